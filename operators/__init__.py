@@ -1,0 +1,1 @@
+"""Bytewax operators that host the state."""

@@ -1,0 +1,1 @@
+"""Paced replay and simulation."""

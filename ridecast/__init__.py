@@ -1,0 +1,1 @@
+"""Open, live, self-scoring prediction for public transport."""

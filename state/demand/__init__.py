@@ -1,0 +1,1 @@
+"""Pick-up forecasts by zone."""

@@ -1,0 +1,8 @@
+"""Settings of the demand flow."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class DemandSettings:
+    pass

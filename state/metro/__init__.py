@@ -1,0 +1,1 @@
+"""Metro segment loads and station outflow from gate taps."""

@@ -1,0 +1,48 @@
+"""What every output record shares. Each subject declares its own fields in its `records` module."""
+
+from typing import Literal
+
+from typing_extensions import TypedDict
+
+FORMAT_VERSION = 1
+TOPICS = (
+    "alightings",
+    "arrivals",
+    "crowding",
+    "demand",
+    "stop_demand",
+    "alerts",
+    "metro",
+    "scores",
+    "rejected",
+)
+
+
+class Envelope(TypedDict):
+    """Added to every record as it is published."""
+
+    v: int
+    id: str
+    issued_at: float
+    model: str
+
+
+class AlertFields(TypedDict):
+    """What all kinds of alert share. The records of one alert have the same `alert_id`."""
+
+    alert_id: str
+    kind: Literal["bunching", "event", "surge"]
+    status: Literal["open", "updated", "closed"]
+    message: str
+    action: str
+    stop_ids: list[str]
+    expected_at: float
+
+
+class RejectedFields(TypedDict):
+    """An input row that could not be used, with its card id masked."""
+
+    source: str
+    position: int
+    reason: str
+    row: dict[str, object] | str

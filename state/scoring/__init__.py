@@ -1,0 +1,1 @@
+"""Prequential scoring: predict first, score on the outcome, then learn."""

@@ -1,0 +1,136 @@
+"""The prequential mechanism that every flow uses."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from state.context import Context
+from state.outbox import Outbox
+from state.scoring.records import score_window
+from state.scoring.tally import Tally
+from state.scoring.task import Floats, Task
+
+Case = TypeVar("Case")
+
+_COUNT_NAMES = ("issued", "scored", "expired", "missed")
+_ISSUED, _SCORED, _EXPIRED, _MISSED = range(4)
+
+
+class Ledger(Generic[Case]):
+    """Holds predictions until their outcomes come, and publishes scores for each window.
+
+    `issue` files a case: whatever is needed to score it and learn from it later. When the outcome
+    comes, fetch it with `case`, `score` it, and only then learn. One key may stand for many
+    predictions, such as every stop ahead of a bus; it closes when all have been scored. What is
+    still open `expire_s` after the key's last `issue` is counted as expired.
+
+    >>> from state.scoring.measures import errors
+    >>> task = Task("example", "Example", ("ours", "naive"), ("naive",), errors)
+    >>> ledger, out = Ledger(task, Context(), expire_s=600), Outbox()
+    >>> ledger.issue("bus 7", (12.0, 15.0), out.now, route="A")
+    >>> ledger.score("bus 7", (10.0, *ledger.case("bus 7")))
+    >>> ledger.flush(out)
+    >>> [(r["model"], r["sums"]["abs_error"]) for r in out.records("scores") if "sums" in r]
+    [('naive', [1, 50000]), ('ours', [1, 20000])]
+    """
+
+    def __init__(self, task: Task, context: Context, expire_s: float, max_open: int = 1_000_000) -> None:
+        self.task = task
+        self._context = context
+        self._expire_s = expire_s
+        self._max_open = max_open
+        # Key -> [case, last issued at, route, predictions open], oldest first.
+        self._open: dict[Hashable, list[Any]] = {}
+        self._tally = Tally(task)
+        # Route -> its first slice number, for the routes met in this window.
+        self._slices: dict[str, int] = {}
+        self._counts: dict[str, list[int]] = {}
+        self._window_start: float | None = None
+
+    def __len__(self) -> int:
+        return len(self._open)
+
+    def issue(self, key: Hashable, case: Case, now: float, route: str = "", count: int = 1) -> None:
+        """File `count` predictions. On an open key they add to those there, and `case` replaces its case."""
+        earlier = self._open.pop(key, None)
+        self._open[key] = [case, now, route, count + earlier[3] if earlier else count]
+        self._count(route, _ISSUED, count)
+
+    def case(self, key: Hashable) -> Case | None:
+        entry = self._open.get(key)
+        return entry[0] if entry else None
+
+    def score(self, key: Hashable, row: Sequence[float], horizon: int = 0) -> None:
+        """Score one prediction. `row` is what the task's measure takes; `horizon` indexes its horizons."""
+        self._tally.add(self._settle(key, 1) + horizon, row)
+
+    def score_many(self, key: Hashable, rows: Floats, horizons: NDArray[np.integer] | int = 0) -> None:
+        """Score several predictions. The ledger keeps `rows`, so do not change them afterwards."""
+        if len(rows):
+            slices = np.full(len(rows), self._settle(key, len(rows)), dtype=np.int64)
+            slices += horizons
+            self._tally.add_many(slices, rows)
+
+    def miss(self, route: str = "", count: int = 1) -> None:
+        """Count outcomes that had no prediction in time. They lower the coverage."""
+        self._count(route, _MISSED, count)
+
+    def abandon(self, key: Hashable) -> None:
+        """Count what is open on a key as never resolved."""
+        if entry := self._open.pop(key, None):
+            self._count(entry[2], _EXPIRED, entry[3])
+
+    def tick(self, out: Outbox) -> list[tuple[Hashable, Case]]:
+        """Call on every tick. Publishes a finished window, and returns the cases that expired."""
+        window_s = self._context.settings.scores.window_s
+        if self._window_start is None:
+            self._window_start = self._context.calendar.floor(out.now - 1, window_s)
+        if out.now >= self._window_start + window_s:
+            self.flush(out)
+            self._window_start = self._context.calendar.floor(out.now, window_s)
+        expired: list[tuple[Hashable, Case]] = []
+        oldest, excess = out.now - self._expire_s, len(self._open) - self._max_open
+        for key, entry in self._open.items():
+            if entry[1] >= oldest and len(expired) >= excess:
+                break
+            expired.append((key, entry[0]))
+        for key, _ in expired:
+            self.abandon(key)
+        return expired
+
+    def flush(self, out: Outbox) -> None:
+        """Publish the window so far. Call when the input ends."""
+        if not self._counts:
+            return
+        task, calendar = self.task, self._context.calendar
+        window_s = self._context.settings.scores.window_s
+        start = calendar.floor(out.now, window_s) if self._window_start is None else self._window_start
+        shared = {"issued_at": start + window_s, "task": task.name, **score_window(calendar, start)}
+        about = {"title": task.title, "headline": task.headline, "higher_is_better": task.higher_is_better}
+        about |= {"unit": task.unit, "horizons": task.horizons}
+        for route, counts in self._counts.items():
+            named = dict(zip(_COUNT_NAMES, counts, strict=True))
+            fields = {"role": "counts", "route_id": route, "horizon": "", "counts": named}
+            out.publish("scores", task.models[0], task.name, shared | fields | about)
+        routes = list(self._slices)
+        for number, model, sums in self._tally.drain():
+            place, horizon = divmod(number, len(task.horizons))
+            where = {"role": task.role(model), "route_id": routes[place], "horizon": task.horizons[horizon]}
+            out.publish("scores", model, task.name, shared | where | sums)
+        self._counts, self._slices = {}, {}
+
+    def _settle(self, key: Hashable, count: int) -> int:
+        entry = self._open[key]
+        entry[3] -= count
+        if entry[3] <= 0:
+            del self._open[key]
+        self._count(entry[2], _SCORED, count)
+        return self._slices.setdefault(entry[2], len(self._slices) * len(self.task.horizons))
+
+    def _count(self, route: str, which: int, amount: int) -> None:
+        counts = self._counts.get(route)
+        if counts is None:
+            counts = self._counts[route] = [0, 0, 0, 0]
+        counts[which] += amount

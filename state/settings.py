@@ -1,0 +1,48 @@
+"""Every setting that can change a prediction or a score."""
+
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Literal
+
+from state.crowds.settings import EventSettings
+from state.demand.settings import DemandSettings
+from state.metro.settings import MetroSettings
+from state.neural.settings import NeuralSettings
+from state.riders.settings import RiderSettings
+from state.setting import setting
+from state.trajectories.settings import TrajectorySettings
+from state.vehicles.settings import ArrivalSettings, BunchingSettings, CrowdingSettings
+
+
+@dataclass(frozen=True)
+class OrderingSettings:
+    reorder_window_s: float = setting(
+        5.0, "How long events are held, in event time, so that stragglers take their place.", low=0, high=3600
+    )
+    max_jump_s: float = setting(
+        900.0, "An event further ahead of the clock than this waits for other devices to agree.", low=60
+    )
+
+
+@dataclass(frozen=True)
+class ScoreSettings:
+    window_s: Literal[300, 600, 900, 1800, 3600] = setting(3600, "How often scores are published.")
+
+
+@dataclass(frozen=True)
+class Settings:
+    timezone: str = setting(
+        "", "The city's IANA time zone. Default: the GTFS feed's, or else UTC.", shapes_state=True
+    )
+    holidays: tuple[date, ...] = setting((), "Dates that are treated as Sundays.")
+    ordering: OrderingSettings = field(default_factory=OrderingSettings)
+    scores: ScoreSettings = field(default_factory=ScoreSettings)
+    riders: RiderSettings = field(default_factory=RiderSettings)
+    trajectories: TrajectorySettings = field(default_factory=TrajectorySettings)
+    arrivals: ArrivalSettings = field(default_factory=ArrivalSettings)
+    bunching: BunchingSettings = field(default_factory=BunchingSettings)
+    crowding: CrowdingSettings = field(default_factory=CrowdingSettings)
+    demand: DemandSettings = field(default_factory=DemandSettings)
+    events: EventSettings = field(default_factory=EventSettings)
+    metro: MetroSettings = field(default_factory=MetroSettings)
+    neural: NeuralSettings = field(default_factory=NeuralSettings)

@@ -1,0 +1,73 @@
+"""The contract between a model and the engine that hosts it.
+
+A stage is split into a fixed number of shards, and each shard is one instance of the class. A shard
+sees its messages and the clock's ticks in one order, whatever the batch size or the worker count.
+It keeps the same results only if it
+
+- reads no wall clock, draws only from generators that it seeds and keeps, and never iterates a set;
+- changes no message that it has sent or received, as threads share them;
+- keeps only what `state.snapshots` can store.
+"""
+
+import zlib
+from collections.abc import Callable, Mapping
+from functools import lru_cache
+from typing import Any, ClassVar
+
+from state.context import Context
+from state.outbox import Item, Outbox
+
+# Takes a message and gives a whole number (its shard is that modulo `shards`), EVERY_SHARD, or None
+# for a message that the stage does not want.
+Route = Callable[[Any], int | None]
+EVERY_SHARD = -1
+
+
+@lru_cache(maxsize=65_536)
+def shard_of(key: str) -> int:
+    """A number for a key that is the same in every process, unlike `hash`."""
+    return zlib.crc32(key.encode(errors="replace")) >> 8
+
+
+def first_shard(_message: object) -> int:
+    return 0
+
+
+class Stage:
+    # Names the step, its stored state and its record ids: renaming it orphans users' state.
+    name: ClassVar[str]
+    # Part of the stored format too. At most 32.
+    shards: ClassVar[int] = 8
+    # A multiple of 60 that divides 900, so that ticks fall on local quarter hours.
+    tick_s: ClassVar[int] = 60
+    # Sharded by card hash. Such a stage only passes messages on, one event at a time: what it
+    # published, counted or sent on a tick would depend on the hash key.
+    is_keyed_by_card: ClassVar[bool] = False
+
+    def __init__(self, context: Context) -> None:
+        """Called just before the shard's first message. Until then it gets no ticks."""
+        self.context = context
+
+    @classmethod
+    def routes(cls, context: Context) -> Mapping[type, Route]:
+        """The types of message that this stage takes, and how each finds its shard."""
+        raise NotImplementedError
+
+    def on_message(self, message: Any, out: Outbox) -> None:
+        raise NotImplementedError
+
+    def on_messages(self, items: list[Item], out: Outbox) -> None:
+        """Messages with no tick among them. An override must not depend on where the list is cut."""
+        handle = self.on_message
+        for out.order, out.now, message in items:  # noqa: B020
+            handle(message, out)
+
+    def on_tick(self, out: Outbox) -> None:
+        """Every event before `out.now` has been seen, as has what earlier stages sent on this tick.
+
+        Ticks pause six hours into a silence. The next one comes just before the next event, on any
+        whole minute.
+        """
+
+    def on_end(self, out: Outbox) -> None:
+        """The input has ended: flush the ledgers, and nothing else. A later run may go on from here."""

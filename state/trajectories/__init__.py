@@ -1,0 +1,1 @@
+"""Stop visits rebuilt from card taps."""

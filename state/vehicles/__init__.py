@@ -1,0 +1,1 @@
+"""Arrivals, headways, bunching and crowding from stop visits."""
