@@ -1,0 +1,86 @@
+"""The records of the arrivals and crowding flows."""
+
+from typing import Literal
+
+from typing_extensions import TypedDict
+
+from state.records import AlertFields
+
+Status = Literal["upcoming", "running", "finished", "cancelled"]
+Level = Literal["seats", "standing", "crowded"]
+
+
+class RunFields(TypedDict):
+    """Where one run stands. A run is a service date, a trip id and a start time.
+
+    Each record replaces the run's earlier ones. A `finished` or `cancelled` run has empty lists, and a
+    finished one runs again if it visits a further stop. A run that goes silent gets no last record:
+    drop it at `expires_at`.
+    """
+
+    service_date: str
+    trip_id_performed: str
+    start_time: str  # HH:MM:SS for a run of a frequency-based trip, else empty
+    scheduled_trip_id: str  # the GTFS trip that it performs, or empty
+    route_id: str
+    direction_id: str
+    vehicle_id: str
+    status: Status
+    # The stop last visited. All three are null before the trip starts.
+    trip_stop_sequence: int | None
+    stop_id: str | None
+    arrived_at: float | None
+    load: int | None  # riders aboard on leaving that stop, if counted
+    expires_at: float
+    # The stops ahead, nearest first. The other lists run in parallel with this one.
+    stop_ids: list[str]
+    stop_sequences: list[int] | None  # their GTFS stop_sequence, for a timetabled run
+
+
+class ArrivalFields(RunFields):
+    """When a bus will reach each stop ahead, and how close to the bus in front."""
+
+    skipped_stop_ids: list[str]  # stops ahead that the agency says it will not serve
+    headway: float | None  # seconds behind the bus in front, at the stop last visited
+    usual_headway: float | None
+    arrival_times: list[float]
+    arrival_lows: list[float]  # with the highs, an 80% interval
+    arrival_highs: list[float]
+    headways: list[float | None]  # null where no bus is known to be in front
+    bunching_probabilities: list[float]
+
+
+class CrowdingFields(RunFields):
+    """How full a bus will be on leaving each stop ahead."""
+
+    # The richest data that this bus had: past loads alone, its headways too, or its own counts too.
+    data_level: Literal["history", "headways", "counts"]
+    seats: int
+    capacity: int  # seated and standing
+    loads: list[float]
+    levels: list[Level]
+
+
+class BunchingAlertFields(AlertFields):
+    """Two buses are likely to bunch. `stop_ids` holds the first stop at which that is expected."""
+
+    service_date: str
+    route_id: str
+    direction_id: str
+    follower_trip_id: str
+    follower_vehicle_id: str
+    leader_trip_id: str
+    leader_vehicle_id: str
+    probability: float
+    stops_ahead: int  # 0 when they are bunched already
+    headway_s: float  # expected there
+    usual_headway_s: float
+    hold_s: int  # how long the follower should wait at `hold_stop_id`
+    hold_stop_id: str
+
+
+RECORDS: dict[str, type] = {
+    "arrivals": ArrivalFields,
+    "crowding": CrowdingFields,
+    "alerts": BunchingAlertFields,
+}
