@@ -4,9 +4,12 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from state.timetable import Timetable
 
-_EARTH_RADIUS_M = 6_371_000.0
+EARTH_RADIUS_M = 6_371_000.0
 
 
 class Stop(NamedTuple):
@@ -44,6 +47,8 @@ class Network:
     route_names: dict[str, str] = field(default_factory=dict)
     timetable: Timetable = field(default_factory=Timetable)
     timezone: str = ""
+    # The path of each GTFS shape, as rows of (latitude, longitude).
+    shapes: dict[str, NDArray[np.float64]] = field(default_factory=dict, compare=False)
 
     def station(self, stop_id: str) -> str:
         stop = self.stops.get(stop_id)
@@ -57,4 +62,4 @@ class Network:
 def distance_m(a: tuple[float, float], b: tuple[float, float]) -> float:
     """Metres between two (latitude, longitude) points, on a flat map: exact enough within a city."""
     east = math.radians(b[1] - a[1]) * math.cos(math.radians(a[0] + b[0]) / 2)
-    return _EARTH_RADIUS_M * math.hypot(east, math.radians(b[0] - a[0]))
+    return EARTH_RADIUS_M * math.hypot(east, math.radians(b[0] - a[0]))

@@ -1,12 +1,20 @@
 """Scheduled trips, and the days on which they run."""
 
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from datetime import date
+from functools import cached_property
+from operator import itemgetter
 from typing import NamedTuple
 
-from state.calendar import Calendar
+from state.calendar import DAY_S, HOUR_S, Calendar
+
+_CACHED_DATES = 16
 
 
 class ScheduledRun(NamedTuple):
-    """One trip on one service date, with POSIX times."""
+    """One trip on one service date, with POSIX times. The time at the first stop is its departure."""
 
     service_date: str
     trip_id: str
@@ -18,11 +26,178 @@ class ScheduledRun(NamedTuple):
     arrivals: tuple[float, ...]
 
 
-class Timetable:
-    def run(self, calendar: Calendar, service_date: str, trip_id: str, start_time: str = "") -> ScheduledRun | None:
-        """The schedule of one run, or None for a trip that the timetable lacks."""
+class Service(NamedTuple):
+    """The dates of one GTFS service, as YYYY-MM-DD. Monday is weekday 0."""
+
+    weekdays: frozenset[int] = frozenset()
+    first_date: str = ""
+    last_date: str = ""
+    added: frozenset[str] = frozenset()
+    removed: frozenset[str] = frozenset()
+
+    def runs_on(self, service_date: str) -> bool:
+        if service_date in self.added:
+            return True
+        return (
+            self.first_date <= service_date <= self.last_date
+            and service_date not in self.removed
+            and date.fromisoformat(service_date).weekday() in self.weekdays
+        )
+
+
+class Frequency(NamedTuple):
+    """A trip repeats from `start_s` until before `end_s`."""
+
+    start_s: int
+    end_s: int
+    headway_s: int
+    exact: bool = False  # False: only the headway is promised, and runs start at times of their own
+
+
+class Trip(NamedTuple):
+    """A GTFS trip. Equal tuples are shared between trips, which keeps a large timetable small."""
+
+    route_id: str
+    direction_id: str
+    service_id: str
+    stop_ids: tuple[str, ...]
+    sequences: tuple[int, ...]
+    start_s: int  # the first departure, in seconds from the origin of the service date
+    offsets_s: tuple[int, ...]  # from then to the arrival at each stop
+    shape_id: str = ""
+    frequencies: tuple[Frequency, ...] = ()
+
+    def starts_s(self) -> Iterator[int]:
+        if not self.frequencies:
+            yield self.start_s
+        for frequency in self.frequencies:
+            yield from range(frequency.start_s, frequency.end_s, frequency.headway_s)
+
+
+def clock_seconds(text: str) -> int | None:
+    """Seconds of a GTFS time, or None for text that is not one.
+
+    >>> clock_seconds("28:10:00"), clock_seconds("5:07"), clock_seconds("noon")
+    (101400, 18420, None)
+    """
+    parts = text.strip().split(":")
+    if len(parts) not in (2, 3) or not all(part.isdecimal() and len(part) <= 3 for part in parts):
         return None
+    hours, minutes, seconds = map(int, [*parts, "0"][:3])
+    return hours * HOUR_S + minutes * 60 + seconds if minutes < 60 and seconds < 60 else None
+
+
+def clock_text(seconds: int) -> str:
+    return f"{seconds // HOUR_S:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+
+
+class Timetable:
+    """Trips by id, and services by id. It is empty, and false, when the user gives no GTFS."""
+
+    def __init__(
+        self, trips: Mapping[str, Trip] | None = None, services: Mapping[str, Service] | None = None
+    ) -> None:
+        self.trips = trips or {}
+        self.services = services or {}
+        self._running: dict[str, list[str]] = {}
+
+    def __bool__(self) -> bool:
+        return bool(self.trips)
+
+    def run(
+        self, calendar: Calendar, service_date: str, trip_id: str, start_time: str = ""
+    ) -> ScheduledRun | None:
+        """The schedule of one run, or None for a trip that the timetable lacks.
+
+        The calendar is not consulted: a trip that is seen on the road runs, whatever it says.
+        A frequency-based trip has no schedule without its `start_time`.
+        """
+        trip = self.trips.get(trip_id)
+        if trip is None:
+            return None
+        start_s = clock_seconds(start_time) if trip.frequencies else trip.start_s
+        return None if start_s is None else self._run(calendar, service_date, trip_id, start_s)
 
     def starting(self, calendar: Calendar, after: float, until: float) -> list[ScheduledRun]:
         """The runs whose first stop is due in (after, until], earliest first."""
-        return []
+        runs = []
+        for service_date in self._dates(calendar, after, until):
+            origin = calendar.service_origin(service_date)
+            for service_id in self._services_on(service_date):
+                starts = self._starts[service_id]
+                low, high = (bisect_right(starts, at - origin, key=itemgetter(0)) for at in (after, until))
+                runs += [self._run(calendar, service_date, trip, at_s) for at_s, trip in starts[low:high]]
+        return sorted(runs, key=lambda run: (run.arrivals[0], run.service_date, run.trip_id))
+
+    def service_date(self, calendar: Calendar, trip_id: str, at: float, start_time: str = "") -> str | None:
+        """The service date of a trip seen at `at`: the one whose run is nearest in time.
+
+        A date on which the calendar runs the trip wins, unless another is half a day nearer.
+        """
+        trip = self.trips.get(trip_id)
+        if trip is None:
+            return None
+        stated_s = clock_seconds(start_time) if trip.frequencies else None
+        starts_s = list(trip.starts_s()) if stated_s is None else [stated_s]
+        service = self.services.get(trip.service_id, Service())
+
+        def remoteness_s(service_date: str) -> float:
+            since_s = at - calendar.service_origin(service_date)
+            gap_s = max(min(starts_s) - since_s, since_s - max(starts_s) - trip.offsets_s[-1], 0)
+            return gap_s + (0 if service.runs_on(service_date) else DAY_S / 2)
+
+        return min(self._dates(calendar, at - trip.offsets_s[-1], at), key=remoteness_s)
+
+    def trip_starting(self, route_id: str, direction_id: str, service_date: str, start_s: int) -> str | None:
+        """The trip that a realtime feed names by route, direction and start, if just one fits."""
+        fits = []
+        for service_id in self._services_on(service_date):
+            starts = self._starts[service_id]
+            low, high = (bisect_right(starts, at_s, key=itemgetter(0)) for at_s in (start_s - 1, start_s))
+            for _, trip_id in starts[low:high]:
+                trip = self.trips[trip_id]
+                if trip.route_id == route_id and direction_id in ("", trip.direction_id):
+                    fits.append(trip_id)
+        return fits[0] if len(fits) == 1 else None
+
+    def _run(self, calendar: Calendar, service_date: str, trip_id: str, start_s: int) -> ScheduledRun:
+        trip = self.trips[trip_id]
+        start = calendar.service_origin(service_date) + start_s
+        return ScheduledRun(
+            service_date,
+            trip_id,
+            clock_text(start_s) if trip.frequencies else "",
+            trip.route_id,
+            trip.direction_id,
+            trip.stop_ids,
+            trip.sequences,
+            tuple(start + offset_s for offset_s in trip.offsets_s),
+        )
+
+    def _dates(self, calendar: Calendar, after: float, until: float) -> list[str]:
+        """Every service date that can have a start in the span. An origin can lie in the day before."""
+        first_day = calendar.local(after - self._latest_start_s)[0] - 1
+        return [calendar.date_text(day) for day in range(first_day, calendar.local(until)[0] + 2)]
+
+    def _services_on(self, service_date: str) -> list[str]:
+        if service_date not in self._running:
+            if len(self._running) >= _CACHED_DATES:
+                self._running.clear()
+            self._running[service_date] = [
+                service_id
+                for service_id, service in self.services.items()
+                if service_id in self._starts and service.runs_on(service_date)
+            ]
+        return self._running[service_date]
+
+    @cached_property
+    def _starts(self) -> dict[str, list[tuple[int, str]]]:
+        """For each service, (start, trip id) of its runs in order."""
+        starts = defaultdict(set)
+        for trip_id, trip in self.trips.items():
+            starts[trip.service_id].update((start_s, trip_id) for start_s in trip.starts_s())
+        return {service_id: sorted(runs) for service_id, runs in starts.items() if runs}
+
+    @cached_property
+    def _latest_start_s(self) -> int:
+        return max((starts[-1][0] for starts in self._starts.values()), default=0)

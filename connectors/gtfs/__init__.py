@@ -1,0 +1,1 @@
+"""Static GTFS: stops, trips, calendars and shapes."""
