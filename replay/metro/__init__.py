@@ -1,0 +1,1 @@
+"""A simulated metro: discrete trains, platform waits, interchanges and route preferences."""
