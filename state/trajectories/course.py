@@ -1,0 +1,162 @@
+"""The order of the stops in one direction of a route, and the running times between them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+MAX_STOPS = 200
+# A stop is filled in only once this many runs have called there, so one diversion adds none.
+TRUSTED_RUNS = 2
+_AVERAGED_RUNS = 20
+# Counts halve at this many runs, so a withdrawn stop fades away.
+_REMEMBERED_RUNS = 256
+# Two stops are on different branches if chance should have put them on one run this many times.
+_RIVAL_EVIDENCE = 3.0
+# A run may have served stops beyond its outermost taps if silence at them all is at least this likely.
+_PLAUSIBLE_SILENCE = 0.02
+
+Slots = NDArray[np.intp]
+
+
+class Course:
+    """Counts, for every pair of stops, the runs that called at one and later at the other.
+
+    No single run need show the whole route: each adds the pairs that it saw. This replaces the
+    given stop sequence in Algorithm 1 of the SD-seq2seq paper (Gong et al., 2020).
+
+    >>> course = Course()
+    >>> for _ in range(2):
+    ...     course.learn(["A", "B", "D"], [0, 60, 240], [0, 60, 240])
+    >>> course.between("A", "D"), course.shares("A", ["B"], "D")
+    (['B'], [0.25])
+    """
+
+    def __init__(self) -> None:
+        self.runs = 0.0
+        self._slots: dict[str, int] = {}
+        self._listed: dict[str, None] = {}
+        # [a, b]: runs that called at a and then b. The diagonal has the runs that called at each.
+        self._counts = np.zeros((0, 0), np.float32)
+        # [a, b]: mean seconds from leaving a to reaching b.
+        self._seconds = np.zeros((0, 0), np.float32)
+
+    def __contains__(self, stop_id: str) -> bool:
+        return stop_id in self._slots
+
+    def describe(self, stop_ids: Sequence[str], offsets_s: Sequence[float]) -> None:
+        """Start from a pattern of the network. Its stops are trusted though nobody taps there."""
+        self._listed |= dict.fromkeys(stop_ids)
+        self.learn(stop_ids, offsets_s, offsets_s)
+
+    def learn(self, stop_ids: Sequence[str], arrivals: Sequence[float], departures: Sequence[float]) -> None:
+        first_calls = [stop_ids.index(stop_id) for stop_id in dict.fromkeys(stop_ids)][:MAX_STOPS]
+        slots = self._admit([stop_ids[call] for call in first_calls])
+        pairs = np.ix_(slots, slots)
+        seen = np.triu(np.ones((len(slots), len(slots)), np.float32))
+        seconds = (np.array(arrivals)[first_calls] - np.array(departures)[first_calls, None]).clip(0)
+        counts, usual = self._counts[pairs], self._seconds[pairs]
+        # A bus that stood parked says little about the road.
+        seconds = np.where(counts >= TRUSTED_RUNS, np.minimum(seconds, 2 * usual + 60), seconds)
+        self._seconds[pairs] = usual + seen * (seconds - usual) / np.minimum(counts + 1, _AVERAGED_RUNS)
+        self._counts[pairs] = counts + seen
+        self.runs += 1
+        if self.runs >= _REMEMBERED_RUNS:
+            self.runs /= 2
+            self._counts = np.where(self._counts > 0.01, self._counts / 2, self._counts)
+
+    def absorb(self, other: "Course") -> None:
+        """Take in a course that has turned out to be a part of this one."""
+        slots = self._admit(list(other._slots))
+        pairs = np.ix_(slots, slots)
+        self._seconds[pairs] = np.where(self._counts[pairs] > 0, self._seconds[pairs], other._seconds)
+        self._counts[pairs] += other._counts
+        self.runs += other.runs
+
+    def leads(self, stop_id: str, later_id: str) -> bool:
+        a, b = self._slots.get(stop_id), self._slots.get(later_id)
+        return a is not None and b is not None and bool(self._counts[a, b] > self._counts[b, a])
+
+    def goes_on_from(self, stop_id: str) -> bool:
+        slot = self._slots.get(stop_id)
+        return slot is not None and bool(self._after(slot).any())
+
+    def agreement(self, stop_ids: Sequence[str]) -> int:
+        """Pairs of these stops that are in the course's order, less those that are against it."""
+        slots = [self._slots[stop_id] for stop_id in stop_ids if stop_id in self._slots]
+        counts = self._counts[np.ix_(slots, slots)]
+        return int(np.triu(np.sign(counts - counts.T)).sum())
+
+    def contradicts(self, other: "Course") -> bool:
+        """Whether the two mostly pass the stops that they share in opposite orders."""
+        shared = [stop_id for stop_id in self._slots if stop_id in other]
+        mine, theirs = (c._counts[np.ix_(*[[c._slots[s] for s in shared]] * 2)] for c in (self, other))
+        return bool((np.sign(mine - mine.T) * np.sign(theirs - theirs.T)).sum() < 0)
+
+    def running_s(self, stop_id: str, later_id: str) -> float | None:
+        a, b = self._slots.get(stop_id), self._slots.get(later_id)
+        return None if a is None or b is None or not self._counts[a, b] else float(self._seconds[a, b])
+
+    def between(self, stop_id: str, later_id: str) -> list[str]:
+        """The stops that a bus passes on its way from one to the other, in order."""
+        a, b = self._slots.get(stop_id), self._slots.get(later_id)
+        if a is None or b is None:
+            return []
+        passed = self._after(a) & self._before(b)
+        if not passed.any():
+            return []
+        if self._counts[a, b]:
+            # On a loop every stop comes after one and before the other, the long way round.
+            passed &= self._seconds[a] + self._seconds[:, b] <= 1.5 * self._seconds[a, b] + 60
+        return self._in_order(passed)
+
+    def beyond(self, stop_id: str, *, is_ahead: bool) -> list[str]:
+        """The stops from here to one end, in running order; none if silence there suggests a short turn."""
+        slot = self._slots.get(stop_id)
+        if slot is None:
+            return []
+        outer = self._after(slot) if is_ahead else self._before(slot)
+        tap_rates = (self._counts.diagonal()[outer] / (self.runs + 1)).clip(max=1)
+        return self._in_order(outer) if np.prod(1 - tap_rates) >= _PLAUSIBLE_SILENCE else []
+
+    def shares(self, stop_id: str, passed_ids: Sequence[str], later_id: str) -> list[float]:
+        """How much of the running time from one stop to a later one has gone at each stop passed."""
+        shares = [0.0]
+        for number, passed_id in enumerate(passed_ids, 1):
+            before_s, after_s = self.running_s(stop_id, passed_id), self.running_s(passed_id, later_id)
+            share = (
+                before_s / (before_s + after_s) if before_s and after_s else number / (len(passed_ids) + 1)
+            )
+            shares.append(max(share, shares[-1]))
+        return shares[1:]
+
+    def _after(self, slot: int) -> NDArray[np.bool_]:
+        return np.greater(self._counts[slot], self._counts[:, slot])
+
+    def _before(self, slot: int) -> NDArray[np.bool_]:
+        return np.greater(self._counts[:, slot], self._counts[slot])
+
+    def _in_order(self, chosen: NDArray[np.bool_]) -> list[str]:
+        """The chosen stops that are trusted, less those where it is unknown which branch the bus took."""
+        stop_ids, calls = list(self._slots), self._counts.diagonal()
+        slots = [s for s in np.flatnonzero(chosen) if calls[s] >= TRUSTED_RUNS or stop_ids[s] in self._listed]
+        if len(slots) < 2:
+            return [stop_ids[slot] for slot in slots]
+        counts = self._counts[np.ix_(slots, slots)]
+        listed = np.array([stop_ids[slot] in self._listed for slot in slots])
+        should_meet = np.outer(calls[slots], calls[slots]) / self.runs >= _RIVAL_EVIDENCE
+        has_rival = ((counts + counts.T == 0) & (should_meet | np.outer(listed, listed))).any(axis=1)
+        order = np.argsort(np.sign(counts - counts.T).sum(axis=0), kind="stable")
+        return [stop_ids[slots[place]] for place in order if not has_rival[place]]
+
+    def _admit(self, stop_ids: list[str]) -> Slots:
+        """The slots of these stops. When the table is full, the least used of the others make room."""
+        if new_ids := [stop_id for stop_id in stop_ids if stop_id not in self._slots]:
+            calls = dict(zip(self._slots, self._counts.diagonal(), strict=True))
+            ranked = sorted(calls, key=lambda stop_id: (stop_id not in stop_ids, -calls[stop_id]))
+            kept_ids = ranked[: MAX_STOPS - len(new_ids)]
+            kept = np.ix_(*[[self._slots[stop_id] for stop_id in kept_ids]] * 2)
+            self._counts = np.pad(self._counts[kept], (0, len(new_ids)))
+            self._seconds = np.pad(self._seconds[kept], (0, len(new_ids)))
+            self._slots = {stop_id: slot for slot, stop_id in enumerate(kept_ids + new_ids)}
+        return np.array([self._slots[stop_id] for stop_id in stop_ids], np.intp)

@@ -1,0 +1,32 @@
+"""The buses that report their own stop visits."""
+
+from state.events import StopVisit
+
+# After this long without a visit, taps take over a vehicle. A trip stays the feed's, or its visits
+# would come from two sources with two numberings.
+_VEHICLE_SILENCE_S = 1_800.0
+_TRIP_SILENCE_S = 7_200.0
+_MAX_IDS = 100_000
+
+
+class ReportingBuses:
+    def __init__(self) -> None:
+        # Id -> when it last reported.
+        self._vehicles: dict[str, float] = {}
+        self._trips: dict[str, float] = {}
+
+    def note(self, visit: StopVisit, now: float) -> None:
+        self._trips[visit.trip_id] = now
+        if visit.vehicle_id:
+            self._vehicles[visit.vehicle_id] = now
+
+    def covers(self, vehicle_id: str, trip_id: str) -> bool:
+        return vehicle_id in self._vehicles or (trip_id != "" and trip_id in self._trips)
+
+    def expire(self, now: float) -> None:
+        self._vehicles = _recent(self._vehicles, now - _VEHICLE_SILENCE_S)
+        self._trips = _recent(self._trips, now - _TRIP_SILENCE_S)
+
+
+def _recent(reported_at: dict[str, float], oldest: float) -> dict[str, float]:
+    return dict([item for item in reported_at.items() if item[1] >= oldest][-_MAX_IDS:])
