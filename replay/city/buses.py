@@ -1,0 +1,153 @@
+"""One day on the road, call by call.
+
+Riders take the first bus with room that goes their way, on any route. Dwell grows with the riders
+who get on and off, so a late bus finds more of them and loses more time, and the one behind catches
+up: nothing else makes buses bunch (Newell and Potts, 1964).
+"""
+
+from heapq import heapify, heappop, heapreplace
+from typing import NamedTuple
+
+import numpy as np
+
+from replay.city.arrays import Floats, Ints
+from replay.city.journeys import Plans
+from replay.city.people import PATIENCE_S
+from replay.city.schedule import Schedule
+from replay.city.streets import Streets
+from replay.city.traffic import STEP_S, STEPS
+
+SHORTEST_RUN_S = 25.0
+_DOORS_S = 6.0
+_BOARDING_S = 3.8
+_ALIGHTING_S = 1.3
+# How much slower riders move through a full bus than an empty one.
+_CRUSH = 0.6
+_TURNAROUND_S = 60.0
+
+
+class Movements(NamedTuple):
+    """What truly happened."""
+
+    # By call.
+    arrival_s: Floats
+    departure_s: Floats
+    boardings: Ints
+    alightings: Ints
+    load: Ints
+    left_behind: Ints
+    # By ride taken.
+    rides: Plans
+    board_call: Ints
+    alight_call: Ints
+    place_in_queue: Ints
+
+
+def run_buses(
+    random: np.random.Generator,
+    streets: Streets,
+    schedule: Schedule,
+    plans: Plans,
+    slowdown: Floats,
+    capacity: int,
+) -> Movements:
+    plans = plans.pick(np.argsort(plans.from_stop * 1e6 + plans.ready_s, kind="stable"))
+    calls, rides = len(schedule.stop), len(plans.card)
+    day = Movements(
+        *(np.zeros(calls), np.zeros(calls)),
+        *(np.zeros(calls, dtype=np.int32) for _ in range(4)),
+        plans,
+        *(np.full(rides, -1, dtype=np.int32) for _ in range(3)),
+    )
+    _drive(random, streets, schedule, slowdown, capacity, day)
+    taken = day.board_call >= 0
+    return day._replace(
+        rides=plans.pick(taken),
+        board_call=day.board_call[taken],
+        alight_call=day.alight_call[taken],
+        place_in_queue=day.place_in_queue[taken],
+    )
+
+
+def _pull_in_s(random: np.random.Generator, schedule: Schedule) -> Floats:
+    """When each trip's driver is ready at the first stop: mostly on time, now and then minutes late."""
+    trips = len(schedule.line)
+    lateness_s = random.gamma(1.3, 40, trips) + (random.random(trips) < 0.08) * random.uniform(90, 330, trips)
+    return np.asarray(schedule.due_s[schedule.first_call[:-1]] + lateness_s - 30)
+
+
+def _drive(
+    random: np.random.Generator,
+    streets: Streets,
+    schedule: Schedule,
+    slowdown: Floats,
+    capacity: int,
+    day: Movements,
+) -> None:
+    """Fill in `day`. This loop runs millions of times, so it is flat and reads arrays through memoryviews."""
+    calls = len(schedule.stop)
+    pace = random.lognormal(0, 0.08, len(schedule.line))[schedule.trip] * random.lognormal(0, 0.12, calls)
+    run_s = (schedule.free_run_s * pace).data
+    signal_s = np.where(random.random(calls) < 0.35, random.uniform(0, 50, calls), 0).data
+    fumbling = random.lognormal(0, 0.2, calls).data
+    pull_in_s = _pull_in_s(random, schedule).tolist()
+    slow, stop_at = slowdown.ravel().data, schedule.stop.data
+    ready_s, to_stop = day.rides.ready_s.data, day.rides.to_stop.data
+    arrival_s, departure_s, loads = day.arrival_s.data, day.departure_s.data, day.load.data
+    boardings, alightings, left_behind = day.boardings.data, day.alightings.data, day.left_behind.data
+    board_call, alight_call, place_in_queue = (
+        day.board_call.data,
+        day.alight_call.data,
+        day.place_in_queue.data,
+    )
+
+    positions = [{stop: index for index, stop in enumerate(line.stops.tolist())} for line in streets.lines]
+    position_on = [positions[line] for line in schedule.line.tolist()]
+    first_call, next_trip = schedule.first_call.tolist(), schedule.next_trip.tolist()
+    bounds = np.searchsorted(day.rides.from_stop, np.arange(len(streets.stop_ids) + 1)).tolist()
+    next_rider, end_rider = bounds[:-1], bounds[1:]
+    queues: list[list[int]] = [[] for _ in streets.stop_ids]
+
+    from_depot = set(range(len(next_trip))) - set(next_trip)
+    road = [(pull_in_s[trip], first_call[trip], trip, 0) for trip in from_depot]
+    heapify(road)
+    while road:
+        now, call, trip, load = road[0]
+        stop, off, on = stop_at[call], alightings[call], 0
+        load -= off
+        queue, rider, end = queues[stop], next_rider[stop], end_rider[stop]
+        while rider < end and ready_s[rider] <= now:
+            queue.append(rider)
+            rider += 1
+        next_rider[stop] = rider
+        if queue:
+            position, first, given_up_s = position_on[trip], first_call[trip], now - PATIENCE_S
+            queues[stop] = staying = []
+            for rider in queue:
+                if ready_s[rider] < given_up_s:
+                    continue
+                leaves_at = first + position.get(to_stop[rider], -1)
+                if leaves_at <= call:
+                    staying.append(rider)
+                elif load < capacity:
+                    board_call[rider], alight_call[rider], place_in_queue[rider] = call, leaves_at, on
+                    alightings[leaves_at] += 1
+                    on += 1
+                    load += 1
+                else:
+                    staying.append(rider)
+                    left_behind[call] += 1
+            boardings[call] = on
+
+        arrival_s[call], loads[call] = now, load
+        if on or off:
+            flow_s = max(on * _BOARDING_S, off * _ALIGHTING_S) * (1 + _CRUSH * (load / capacity) ** 2)
+            now += _DOORS_S + flow_s * fumbling[call]
+        departure_s[call] = now
+        if run := run_s[call]:
+            run = run * slow[(stop >> 1) * STEPS + int(now / STEP_S) % STEPS] + signal_s[call]
+            heapreplace(road, (now + max(run, SHORTEST_RUN_S), call + 1, trip, load))
+        elif (trip := next_trip[trip]) >= 0:
+            heapreplace(road, (max(now + _TURNAROUND_S, pull_in_s[trip]), first_call[trip], trip, 0))
+        else:
+            heappop(road)

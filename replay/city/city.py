@@ -1,0 +1,101 @@
+"""A city, built once from its seed and then run one day at a time."""
+
+from collections.abc import Iterator
+from datetime import datetime, time, timedelta
+from functools import cached_property
+from typing import NamedTuple
+
+import pandas as pd
+import pyarrow as pa
+
+from replay.city.buses import run_buses
+from replay.city.gatherings import Visitors, plan_gatherings
+from replay.city.journeys import Journeys
+from replay.city.network import describe_network
+from replay.city.parameters import CityParameters, Stream
+from replay.city.people import People
+from replay.city.schedule import plan_service
+from replay.city.streets import lay_streets
+from replay.city.tables import BusDay
+from replay.city.taxis import Taxis
+from replay.city.traffic import Traffic
+from state.calendar import SATURDAY, Calendar
+from state.network import Network
+
+
+class Table(NamedTuple):
+    """One day's rows of one file, in time order."""
+
+    name: str  # its path in the output folder
+    rows: pa.Table
+
+
+TAPS, STOP_VISITS, PICKUPS = "taps.jsonl", "stop_visits.jsonl", "pickups.jsonl"
+TRUE_RIDES, TRUE_VISITS = "truth/rides.parquet", "truth/stop_visits.parquet"
+
+
+class City:
+    def __init__(self, parameters: CityParameters) -> None:
+        self.parameters = parameters
+        self._calendar = Calendar(parameters.timezone)
+        self._dates = [parameters.first_date + timedelta(day) for day in range(parameters.days)]
+        self._streets = streets = lay_streets(parameters)
+        weekends = sorted({date.weekday() >= SATURDAY for date in self._dates})
+        self._schedules = {weekend: plan_service(parameters, streets, weekend) for weekend in weekends}
+        journeys = Journeys(streets)
+        self._people = People(parameters, streets, journeys)
+        self._gatherings = plan_gatherings(parameters, streets, journeys)
+        self._visitors = Visitors(parameters, streets, journeys, self._people)
+        self._traffic = Traffic(parameters, streets)
+        self._taxis = Taxis(parameters, streets)
+
+    @cached_property
+    def network(self) -> Network:
+        return describe_network(self.parameters, self._streets, list(self._schedules.values()), self._taxis)
+
+    def known_events(self) -> pd.DataFrame:
+        rows = []
+        for number, gathering in enumerate(self._gatherings, start=1):
+            start, end = (
+                datetime.fromtimestamp(self._origin(gathering.day) + at_s, self._calendar.zone).isoformat()
+                for at_s in (gathering.start_s, gathering.end_s)
+            )
+            name = f"Event {number} at {self._streets.stop_names[2 * gathering.place]}"
+            lat, lon = self._streets.position(gathering.xy_m)
+            rows.append((name, start, end, lat, lon, gathering.size.name, gathering.attendees))
+        return pd.DataFrame(
+            rows, columns=["name", "start_time", "end_time", "lat", "lon", "size", "attendees"]
+        )
+
+    def tables(self, day: int) -> Iterator[Table]:
+        """Each is made when asked for, so that a writer holds one at a time."""
+        buses = self._run_buses(day)
+        yield Table(TAPS, buses.taps())
+        yield Table(STOP_VISITS, buses.stop_visits())
+        yield Table(TRUE_RIDES, buses.true_rides())
+        yield Table(TRUE_VISITS, buses.true_visits())
+        if self.parameters.taxi_zones:
+            gatherings = [gathering for gathering in self._gatherings if gathering.day == day]
+            span = self._midnight(day), self._midnight(day + 1)
+            yield Table(PICKUPS, self._taxis.pickups(day, span, self._origin(day), gatherings))
+
+    def _run_buses(self, day: int) -> BusDay:
+        parameters, streets, date = self.parameters, self._streets, self._dates[day]
+        weekend = date.weekday() >= SATURDAY
+        gatherings = [gathering for gathering in self._gatherings if gathering.day == day]
+        plans = self._visitors.added_to(self._people.plans(day, weekend), day, gatherings)
+        crowds = [
+            (event.place, at_s) for event in gatherings for at_s in (event.start_s - 1_800, event.end_s + 900)
+        ]
+        slowdown = self._traffic.slowdown(day, weekend, crowds)
+        schedule, random = self._schedules[weekend], parameters.random(Stream.BUSES, day)
+        movements = run_buses(random, streets, schedule, plans, slowdown, parameters.bus_capacity)
+        categories = self._people.category
+        return BusDay(parameters, streets, schedule, movements, categories, day, str(date), self._origin(day))
+
+    def _origin(self, day: int) -> int:
+        return int(self._calendar.service_origin(str(self._dates[day])))
+
+    def _midnight(self, day: int) -> int:
+        date = self.parameters.first_date + timedelta(day)
+        return int(datetime.combine(date, time(), self._calendar.zone).timestamp())
