@@ -76,6 +76,11 @@ def _pull_in_s(random: np.random.Generator, schedule: Schedule) -> Floats:
     return np.asarray(schedule.due_s[schedule.first_call[:-1]] + lateness_s - 30)
 
 
+def _stops_ahead(stops: list[int]) -> list[dict[int, int]]:
+    """From each stop of a line: the later stops, and how many calls away each is."""
+    return [{stop: away for away, stop in enumerate(stops[index + 1 :], 1)} for index in range(len(stops))]
+
+
 def _drive(
     random: np.random.Generator,
     streets: Streets,
@@ -101,8 +106,8 @@ def _drive(
         day.place_in_queue.data,
     )
 
-    positions = [{stop: index for index, stop in enumerate(line.stops.tolist())} for line in streets.lines]
-    position_on = [positions[line] for line in schedule.line.tolist()]
+    by_line = [_stops_ahead(line.stops.tolist()) for line in streets.lines]
+    stops_ahead = [by_line[line] for line in schedule.line.tolist()]
     first_call, next_trip = schedule.first_call.tolist(), schedule.next_trip.tolist()
     bounds = np.searchsorted(day.rides.from_stop, np.arange(len(streets.stop_ids) + 1)).tolist()
     next_rider, end_rider = bounds[:-1], bounds[1:]
@@ -120,23 +125,20 @@ def _drive(
             queue.append(rider)
             rider += 1
         next_rider[stop] = rider
+        while queue and ready_s[queue[0]] < now - PATIENCE_S:
+            del queue[0]
         if queue:
-            position, first, given_up_s = position_on[trip], first_call[trip], now - PATIENCE_S
-            queues[stop] = staying = []
-            for rider in queue:
-                if ready_s[rider] < given_up_s:
-                    continue
-                leaves_at = first + position.get(to_stop[rider], -1)
-                if leaves_at <= call:
-                    staying.append(rider)
-                elif load < capacity:
-                    board_call[rider], alight_call[rider], place_in_queue[rider] = call, leaves_at, on
-                    alightings[leaves_at] += 1
-                    on += 1
-                    load += 1
-                else:
-                    staying.append(rider)
+            ahead = stops_ahead[trip][call - first_call[trip]]
+            for rider in [rider for rider in queue if to_stop[rider] in ahead]:
+                if load == capacity:
                     left_behind[call] += 1
+                    continue
+                queue.remove(rider)
+                leaves_at = call + ahead[to_stop[rider]]
+                board_call[rider], alight_call[rider], place_in_queue[rider] = call, leaves_at, on
+                alightings[leaves_at] += 1
+                on += 1
+                load += 1
             boardings[call] = on
 
         arrival_s[call], loads[call] = now, load

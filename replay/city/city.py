@@ -11,6 +11,7 @@ import pyarrow as pa
 from replay.city.buses import run_buses
 from replay.city.gatherings import Visitors, plan_gatherings
 from replay.city.journeys import Journeys
+from replay.city.metro import add_metro, gate_table, merged_taps, true_loads
 from replay.city.network import describe_network
 from replay.city.parameters import CityParameters, Stream
 from replay.city.people import People
@@ -19,6 +20,7 @@ from replay.city.streets import lay_streets
 from replay.city.tables import BusDay
 from replay.city.taxis import Taxis
 from replay.city.traffic import Traffic
+from replay.metro.simulator import commuter_metro, gate_taps
 from state.calendar import SATURDAY, Calendar
 from state.network import Network
 
@@ -32,6 +34,7 @@ class Table(NamedTuple):
 
 TAPS, STOP_VISITS, PICKUPS = "taps.jsonl", "stop_visits.jsonl", "pickups.jsonl"
 TRUE_RIDES, TRUE_VISITS = "truth/rides.parquet", "truth/stop_visits.parquet"
+TRUE_METRO_LOADS = "truth/metro_loads.parquet"
 
 
 class City:
@@ -48,10 +51,19 @@ class City:
         self._visitors = Visitors(parameters, streets, journeys, self._people)
         self._traffic = Traffic(parameters, streets)
         self._taxis = Taxis(parameters, streets)
+        rides = parameters.metro_rides_per_weekday
+        self._metro = (
+            commuter_metro(parameters.centre, self._calendar, rides, parameters.seed) if rides else None
+        )
 
     @cached_property
     def network(self) -> Network:
-        return describe_network(self.parameters, self._streets, list(self._schedules.values()), self._taxis)
+        network = describe_network(
+            self.parameters, self._streets, list(self._schedules.values()), self._taxis
+        )
+        if self._metro:
+            add_metro(network, self._metro.layout, self.parameters)
+        return network
 
     def known_events(self) -> pd.DataFrame:
         rows = []
@@ -67,10 +79,20 @@ class City:
             rows, columns=["name", "start_time", "end_time", "lat", "lon", "size", "attendees"]
         )
 
-    def tables(self, day: int) -> Iterator[Table]:
+    def tables(self) -> Iterator[Table]:
+        for day in range(self.parameters.days):
+            yield from self._tables(day)
+
+    def _tables(self, day: int) -> Iterator[Table]:
         """Each is made when asked for, so that a writer holds one at a time."""
         buses = self._run_buses(day)
-        yield Table(TAPS, buses.taps())
+        if self._metro:
+            date, timezone = self._dates[day], self.parameters.timezone
+            journeys = self._metro.journeys(date)
+            yield Table(TAPS, merged_taps(buses.taps(), gate_table(gate_taps(journeys, date), timezone)))
+            yield Table(TRUE_METRO_LOADS, true_loads(journeys, date, timezone))
+        else:
+            yield Table(TAPS, buses.taps())
         yield Table(STOP_VISITS, buses.stop_visits())
         yield Table(TRUE_RIDES, buses.true_rides())
         yield Table(TRUE_VISITS, buses.true_visits())

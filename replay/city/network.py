@@ -11,7 +11,7 @@ from replay.city.taxis import Taxis
 from state.network import Network, Pattern, Stop
 from state.timetable import Service, Timetable, Trip
 
-_WEEKDAYS = {"weekday": frozenset(range(5)), "weekend": frozenset({5, 6})}
+_WEEKDAYS = {"weekday": range(5), "weekend": range(5, 7)}
 
 
 def describe_network(
@@ -46,10 +46,11 @@ def describe_network(
         network.patterns.append(Pattern(route_id, direction_id, stop_ids, "bus", usual_s, len(offsets)))
         network.route_names[route_id] = route_id
 
-    dates = (
-        parameters.first_date.isoformat(),
-        (parameters.first_date + timedelta(parameters.days - 1)).isoformat(),
-    )
-    services = {plan.service_id: Service(_WEEKDAYS[plan.service_id], *dates) for plan in schedules}
+    services = {plan.service_id: service_on(_WEEKDAYS[plan.service_id], parameters) for plan in schedules}
     network.timetable = Timetable(trips, services)
     return network
+
+
+def service_on(weekdays: range, parameters: CityParameters) -> Service:
+    last_date = parameters.first_date + timedelta(parameters.days - 1)
+    return Service(frozenset(weekdays), str(parameters.first_date), str(last_date))

@@ -87,10 +87,12 @@ class CityParameters:
 
         side = math.sqrt(factor)
         routes = times(self.routes)
-        least_side = math.ceil(self.stops_per_route / 2) if factor < 1 else 0
+        # However small the map, a whole route must fit.
+        least = self.stops_per_route * 2 // 3
+        width, height = (max(min(corners, least), times(corners, side)) for corners in self.grid)
         return replace(
             self,
-            grid=(max(least_side, times(self.grid[0], side)), times(self.grid[1], side)),
+            grid=(width, height),
             town_centres=(times(self.town_centres[0], side), times(self.town_centres[1], side)),
             routes=routes,
             cards=times(self.cards, routes / self.routes),
@@ -123,7 +125,7 @@ DEMO = CityParameters(
     rides_per_weekday=7_400,
     taxi_zones=12,
     pickups_per_day=6_800,
-    metro_rides_per_weekday=1_500,
+    metro_rides_per_weekday=1_800,
 )
 TINY = CityParameters(
     days=2,

@@ -63,7 +63,8 @@ class People:
         self._vagueness_s = 60 * random.lognormal(2, 0.6, commuters)
         self._attendance = random.beta(8.5, 1.5, commuters)
         self._works_weekends = on_shifts & ~student & (random.random(commuters) < 0.7)
-        self._mood = np.exp(drift(random, MAX_DAYS, 1, 0.08, memory_steps=2))[:, 0]
+        mood = drift(random, MAX_DAYS, 1, 0.08, memory_steps=2)[:, 0]
+        self._mood = np.exp(mood - mood[0])  # the first day has the stated number of rides
 
     def plans(self, day: int, weekend: bool) -> Plans:
         random = self._parameters.random(Stream.PLANS, day)
@@ -96,7 +97,7 @@ class People:
         )
 
     def _outings(self, random: np.random.Generator, day: int, weekend: bool) -> Plans:
-        rides = self._parameters.rides_per_weekday * (1 - _COMMUTING_SHARE) * self._mood[day] / self._mood[0]
+        rides = self._parameters.rides_per_weekday * (1 - _COMMUTING_SHARE) * self._mood[day]
         count = round(rides * (_WEEKEND_OUTINGS if weekend else 1) / (1 + _RETURNS_BY_BUS))
         weights, commuters = self._restlessness.copy(), len(self._commute)
         weights[:commuters] *= 1 if weekend else 0.25

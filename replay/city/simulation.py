@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from connectors.reading import CardHasher, keyed_hasher
-from replay.city.city import PICKUPS, STOP_VISITS, TAPS, TRUE_RIDES, TRUE_VISITS, City
+from replay.city.city import PICKUPS, STOP_VISITS, TAPS, TRUE_METRO_LOADS, TRUE_RIDES, TRUE_VISITS, City
 from replay.city.parameters import CityParameters
 from state.events import Event, Pickup, StopVisit, Tap
 from state.network import Network
@@ -29,9 +29,8 @@ class Simulation:
         self._hash_card = hash_card or keyed_hasher(b"simulated")
         self._city = City(parameters)
         self._days: dict[str, list[pa.Table]] = defaultdict(list)
-        for day in range(parameters.days):
-            for name, rows in self._city.tables(day):
-                self._days[name].append(rows)
+        for name, rows in self._city.tables():
+            self._days[name].append(rows)
 
     @property
     def network(self) -> Network:
@@ -53,9 +52,9 @@ class Simulation:
     @cached_property
     def visits(self) -> list[StopVisit]:
         names = (
-            "actual_arrival_time service_date trip_id_performed trip_stop_sequence stop_id actual_arrival_time "
-            "actual_departure_time route_id direction_id vehicle_id schedule_arrival_time "
-            "boarding_1 alighting_1 departure_load"
+            "actual_arrival_time service_date trip_id_performed trip_stop_sequence stop_id "
+            "actual_arrival_time actual_departure_time route_id direction_id vehicle_id "
+            "schedule_arrival_time boarding_1 alighting_1 departure_load"
         )
         return sorted((StopVisit(*row) for row in self._rows(STOP_VISITS, names)), key=StopVisit.sort_key)
 
@@ -79,6 +78,11 @@ class Simulation:
         return self._frame(TRUE_VISITS)
 
     @cached_property
+    def true_metro_loads(self) -> pd.DataFrame:
+        """The columns of truth/metro_loads.parquet, with times in POSIX seconds."""
+        return self._frame(TRUE_METRO_LOADS)
+
+    @cached_property
     def known_events(self) -> pd.DataFrame:
         """The columns of truth/events.csv, with times in POSIX seconds."""
         events = self._city.known_events()
@@ -87,6 +91,8 @@ class Simulation:
         return events
 
     def _frame(self, name: str) -> pd.DataFrame:
+        if not self._days[name]:
+            return pd.DataFrame()
         frame: pd.DataFrame = pa.concat_tables(map(_plain, self._days[name])).to_pandas()
         return frame
 

@@ -74,7 +74,7 @@ class BusDay:
         return pa.table(columns).drop_columns([] if self.parameters.trip_ids else list(TRIP_COLUMNS))
 
     def true_rides(self) -> pa.Table:
-        """In order of boarding. The times are those of the taps; `arrival_time` is when the doors opened."""
+        """In order of boarding. The times are those of the taps, made or missed."""
         ride, is_exit, at_s = self._taps
         moved = self.movements
         boardings = np.flatnonzero(~is_exit)
@@ -182,6 +182,11 @@ def labels(names: list[str] | tuple[str, ...], indices: ArrayLike) -> pa.Array:
     """Text for each index, held as small numbers."""
     kind = np.min_scalar_type(-len(names))
     return pa.DictionaryArray.from_arrays(np.asarray(indices).astype(kind), pa.array(names, pa.string()))
+
+
+def plain_schema(schema: pa.Schema) -> pa.Schema:
+    """Labels as plain text."""
+    return pa.schema([f.with_type(pa.string()) if pa.types.is_dictionary(f.type) else f for f in schema])
 
 
 def _numbered(prefix: str, numbers: pa.Array, digits: int) -> pa.Array:
