@@ -1,0 +1,147 @@
+"""What history suggests for a coming period, in many ways: the inputs of the served model."""
+
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+
+from state.demand.drift import LevelDrift
+from state.demand.lifts import Lifts
+from state.demand.seasons import SeasonalMean, Slot
+from state.demand.zones import Rows, take_rows
+from state.scoring.task import Floats
+
+# From the last period alone to about a week of half hours. The first gives the guess to improve on.
+_WEEK_LIFT_RATES = (0.5, 1.0, 0.15, 0.02, 0.004)
+_DAY_LIFT_RATES = (1.0, 0.4)
+_LIFT_OF_LAST_DAY = _WEEK_LIFT_RATES.index(0.02)
+GUESSES = 2 * len(_WEEK_LIFT_RATES) + len(_DAY_LIFT_RATES) + 6
+# Counts added to both sides of yesterday's lift, which rests on a single period.
+_DAMPING = 3.0
+# No guess strays further from the first, so stale means cannot hold up a forecast after a collapse.
+_WIDEST_RATIO = 2.0
+
+
+class Outlook:
+    """Seasonal means, and the lifts over them of each zone and of the city.
+
+    When the city's level drifts, every mean is rescaled at once: the shape of the week is kept, and
+    need not be learned again at the new level. The means learn a period only half a day later, so that
+    the hours before a drift is called do not leave a dent in that shape.
+    """
+
+    def __init__(self, slots_per_day: int) -> None:
+        self._week = SeasonalMean(7 * slots_per_day, alpha=0.12)
+        self._recent_weeks = SeasonalMean(7 * slots_per_day, alpha=0.4)
+        self._day_type = SeasonalMean(2 * slots_per_day, alpha=0.15)
+        self._any_day = SeasonalMean(slots_per_day, alpha=0.2)
+        self._week_lifts, self._day_lifts = Lifts(_WEEK_LIFT_RATES), Lifts(_DAY_LIFT_RATES)
+        self._yesterdays_lifts = np.ones((0, slots_per_day))
+        self._last = np.zeros(0)
+        self._last_usual = np.zeros(0)
+        self._drift = LevelDrift(window_periods=slots_per_day // 2)
+        self._held: deque[tuple[Slot, Floats]] = deque()
+        self._held_periods = slots_per_day // 2
+
+    def usual(self, slots: Sequence[Slot]) -> Floats:
+        """The seasonal mean by zone and slot, from the closest cycle that has one."""
+        return self._means(slots, self._last)[0]
+
+    def highest_usual(self, slot: Slot) -> Floats:
+        """The most that ordinary demand explains; NaN for a time of the week not yet seen."""
+        week, recent = (mean.predict([slot.of_week])[:, 0] for mean in (self._week, self._recent_weeks))
+        return np.maximum(week, recent)
+
+    def guesses(self, slots: Sequence[Slot]) -> Floats:
+        """GUESSES counts for each zone and slot."""
+        week, recent, day = self._means(slots, self._last)
+        yesterday = week * self._yesterdays_lifts[:, [slot.of_day for slot in slots]]
+        latest = np.stack([self._last, self._last_usual], axis=1)[:, None]
+        guesses = np.dstack(
+            [
+                week[..., None] * self._week_lifts.by_zone()[:, None],
+                week[..., None] * self._week_lifts.city_wide(),
+                day[..., None] * self._day_lifts.by_zone()[:, None],
+                *(week, recent, day, yesterday),
+                latest.repeat(len(slots), axis=1),
+            ]
+        )
+        first = guesses[..., :1]
+        return np.clip(guesses, first / _WIDEST_RATIO, (first + 1) * _WIDEST_RATIO)
+
+    def learn(self, slot: Slot, counts: Floats) -> bool:
+        """Take a finished period, and say whether the city's level has drifted."""
+        week, _, day = (mean[:, 0] for mean in self._means([slot], counts))
+        self._follow(slot, counts, week, day)
+        factor = self._drift.learn(float(counts.sum()), self._established_total(slot, week))
+        if factor is not None:
+            self._rescale(factor)
+        self._held.append((slot, counts.copy()))
+        if len(self._held) > self._held_periods:
+            self._release()
+        return factor is not None
+
+    def skip(self, slot: Slot) -> None:
+        """Pass over a period of an outage, letting the short lifts settle to that of the last day."""
+        week, _, day = (mean[:, 0] for mean in self._means([slot], self._last))
+        self._follow(slot, week * self._week_lifts.by_zone()[:, _LIFT_OF_LAST_DAY], week, day)
+        if self._held:
+            self._release()
+
+    def amend(self, slot: Slot, extra: Floats) -> None:
+        """Add late rows to the latest period of a slot."""
+        for held_slot, counts in reversed(self._held):
+            if held_slot == slot:
+                counts += extra
+                return
+        for mean, place in self._cycles(slot):
+            mean.amend(place, extra)
+
+    def take(self, rows: Rows) -> None:
+        for part in (*self._all_means(), self._week_lifts, self._day_lifts):
+            part.take(rows)
+        self._held = deque((slot, take_rows(counts, rows, np.nan)) for slot, counts in self._held)
+        self._yesterdays_lifts = take_rows(self._yesterdays_lifts, rows, 1.0)
+        self._last, self._last_usual = take_rows(self._last, rows), take_rows(self._last_usual, rows)
+
+    def _release(self) -> None:
+        slot, counts = self._held.popleft()
+        for mean, place in self._cycles(slot):
+            mean.learn(place, counts)
+
+    def _established_total(self, slot: Slot, week: Floats) -> float:
+        """NaN in the first week, when a lift may only be the difference between days."""
+        return np.nan if np.isnan(self._week.predict([slot.of_week])).all() else float(week.sum())
+
+    def _all_means(self) -> tuple[SeasonalMean, ...]:
+        return self._week, self._recent_weeks, self._day_type, self._any_day
+
+    def _cycles(self, slot: Slot) -> list[tuple[SeasonalMean, int]]:
+        places = (slot.of_week, slot.of_week, slot.of_day_type, slot.of_day)
+        return list(zip(self._all_means(), places, strict=True))
+
+    def _means(self, slots: Sequence[Slot], last_resort: Floats) -> tuple[Floats, Floats, Floats]:
+        of_day, of_day_type, of_week = map(list, zip(*slots, strict=True))
+        any_day = _known_or(self._any_day.predict(of_day), last_resort[:, None])
+        day = _known_or(self._day_type.predict(of_day_type), any_day)
+        week, recent = (_known_or(mean.predict(of_week), day) for mean in (self._week, self._recent_weeks))
+        return week, recent, day
+
+    def _follow(self, slot: Slot, counts: Floats, week: Floats, day: Floats) -> None:
+        self._week_lifts.learn(counts, week)
+        self._day_lifts.learn(counts, day)
+        self._yesterdays_lifts[:, slot.of_day] = (counts + _DAMPING) / (week + _DAMPING)
+        self._last, self._last_usual = counts.copy(), week
+
+    def _rescale(self, factor: float) -> None:
+        for mean in self._all_means():
+            mean.rescale(factor)
+        self._held.clear()
+        self._week_lifts.restart(factor)
+        self._day_lifts.restart(factor)
+        self._yesterdays_lifts[:] = 1.0
+        self._last_usual = self._last_usual * factor
+
+
+def _known_or(values: Floats, fallback: Floats) -> Floats:
+    return np.where(np.isnan(values), fallback, values)
