@@ -3,7 +3,8 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from state.records import FORMAT_VERSION
+from state.events import Rejection
+from state.records import FORMAT_VERSION, RejectedFields
 
 # The place in the frame of the event or tick that caused it, the clock then, and the message.
 Item = tuple[int, float, Any]
@@ -32,7 +33,9 @@ class Outbox:
         self.sent: list[Item] = []
         self.published: list[Published] = []
         self.counts: dict[str, int] = {}
-        self._origin = origin
+        # Predictions awaiting their outcome at the last tick, by task. For monitoring only.
+        self.pending: dict[str, int] = {}
+        self.origin = origin
         self._wanted = wanted
         self._encode = encode
         self._stamped_at = -1.0
@@ -53,7 +56,7 @@ class Outbox:
         now = self.now
         if now != self._stamped_at:
             self._stamped_at, self._serial = now, 0
-            self._stamp = f"{now:.15g}-{self._origin}-"
+            self._stamp = f"{now:.15g}-{self.origin}-"
         if topic == "scores":
             # Numbered apart, so that scores flushed at the end of a file shift no other record's id.
             record_id = f"{self._stamp}s{self._score_serial}"
@@ -63,6 +66,10 @@ class Outbox:
             self._serial += 1
         record = {"v": FORMAT_VERSION, "id": record_id, "issued_at": now, "model": model, **fields}
         self.published.append((self.order, topic, key, self._encode(record)))
+
+    def reject(self, rejection: Rejection, source: str, position: int) -> None:
+        fields = RejectedFields(source=source, position=position, reason=rejection.reason, row=rejection.row)
+        self.publish("rejected", "input", source, fields)
 
     def count(self, name: str, amount: int = 1) -> None:
         """Count an oddity of the data, such as `exit_without_entry`, for the report's data quality."""

@@ -13,6 +13,9 @@ TOPICS = (
     "stop_demand",
     "alerts",
     "metro",
+    "buses",
+    "visits",
+    "headways",
     "scores",
     "rejected",
 )

@@ -43,6 +43,7 @@ class Ledger(Generic[Case]):
         self._max_open = max_open
         # Key -> [case, last issued at, route, predictions open], oldest first.
         self._open: dict[Hashable, list[Any]] = {}
+        self._pending = 0
         self._tally = Tally(task)
         # Route -> its first slice number, for the routes met in this window.
         self._slices: dict[str, int] = {}
@@ -56,6 +57,7 @@ class Ledger(Generic[Case]):
         """File `count` predictions. On an open key they add to those there, and `case` replaces its case."""
         earlier = self._open.pop(key, None)
         self._open[key] = [case, now, route, count + earlier[3] if earlier else count]
+        self._pending += count
         self._count(route, _ISSUED, count)
 
     def case(self, key: Hashable) -> Case | None:
@@ -80,6 +82,7 @@ class Ledger(Generic[Case]):
     def abandon(self, key: Hashable) -> None:
         """Count what is open on a key as never resolved."""
         if entry := self._open.pop(key, None):
+            self._pending -= entry[3]
             self._count(entry[2], _EXPIRED, entry[3])
 
     def tick(self, out: Outbox) -> list[tuple[Hashable, Case]]:
@@ -98,6 +101,7 @@ class Ledger(Generic[Case]):
             expired.append((key, entry[0]))
         for key, _ in expired:
             self.abandon(key)
+        out.pending[self.task.name] = out.pending.get(self.task.name, 0) + self._pending
         return expired
 
     def flush(self, out: Outbox) -> None:
@@ -123,6 +127,7 @@ class Ledger(Generic[Case]):
 
     def _settle(self, key: Hashable, count: int) -> int:
         entry = self._open[key]
+        self._pending -= min(count, entry[3])
         entry[3] -= count
         if entry[3] <= 0:
             del self._open[key]

@@ -1,0 +1,59 @@
+"""What the source, the sink and whoever watches a run share within one process."""
+
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NoReturn
+
+from state.ordering.frames import Output, Totals
+
+
+@dataclass
+class Progress:
+    # Set to end the run cleanly.
+    stop: threading.Event = field(default_factory=threading.Event)
+    is_running: bool = False
+    elapsed_s: float = 0.0
+    frames_read: int = 0
+    frames_written: int = 0
+    # When a frame last left the dataflow, or entered an empty one, by the monotonic clock.
+    moved_at: float = 0.0
+    rows_read: int = 0
+    # From 0 to 1, where the input has an end.
+    share_read: float = 0.0
+    # Files that the state folder had already read, or that repeat another.
+    skipped_inputs: list[str] = field(default_factory=list)
+    # Messages not yet read, by topic and partition.
+    lag: dict[tuple[str, int], int] = field(default_factory=dict)
+    brokers_reachable: bool = True
+    has_backlog: bool = False
+    totals: Totals = field(default_factory=Totals)
+    pending: dict[str, int] = field(default_factory=dict)
+    records: Counter[str] = field(default_factory=Counter)
+    watchers: list[Callable[[Output], None]] = field(default_factory=list)
+    # Bytewax wraps what a step raises, so a fault that the user should read is left here.
+    fault: Exception | None = None
+    # Reports a fault and exits, which spares the user the engine's traceback.
+    abort: Callable[[Exception], None] | None = None
+
+    def next_frame(self) -> int:
+        if self.frames_read == self.frames_written:
+            self.moved_at = time.monotonic()
+        self.frames_read += 1
+        return self.frames_read - 1
+
+    def wrote(self, output: Output) -> None:
+        self.totals, self.pending = output.totals, output.pending
+        self.records.update([record[1] for record in output.records])
+        for watch in self.watchers:
+            watch(output)
+        self.frames_written, self.moved_at = output.frame + 1, time.monotonic()
+
+    def fail(self, fault: Exception) -> NoReturn:
+        """End the run at once, before any snapshot can cover output that was not written."""
+        self.fault = fault
+        if self.abort:
+            self.abort(fault)
+        raise fault

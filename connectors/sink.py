@@ -1,0 +1,63 @@
+"""The Bytewax sink that every kind of output shares."""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+from bytewax.outputs import FixedPartitionedSink, StatefulSinkPartition
+
+from connectors.progress import Progress
+from connectors.source import Positions
+from state.errors import RidecastError
+from state.ordering.frames import Output
+from state.outbox import Published
+
+
+class Writer(Protocol):
+    name: str
+
+    def write(self, records: list[Published]) -> None: ...
+
+    def confirm(self) -> Any:
+        """Return only when all that was written is safe, with plain data from which to go on."""
+
+    def close(self) -> None: ...
+
+
+class RecordSink(FixedPartitionedSink[Output, Positions]):
+    """Delivery: no snapshot covers a record before its writer has confirmed it.
+
+    `open_writer` is None in a process that does not write.
+    """
+
+    def __init__(self, open_writer: Callable[[Positions], Writer] | None, progress: Progress) -> None:
+        self._open_writer, self._progress = open_writer, progress
+
+    def list_parts(self) -> list[str]:
+        return ["all"] if self._open_writer else []
+
+    def build_part(self, step_id: str, for_part: str, resume_state: Positions | None) -> "_Partition":
+        assert self._open_writer
+        return _Partition(self._open_writer, resume_state or {}, self._progress)
+
+
+class _Partition(StatefulSinkPartition[Output, Positions]):
+    def __init__(self, open_writer: Callable[[Positions], Writer], positions: Positions, progress: Progress):
+        self._positions, self._progress = positions, progress
+        self._writer: Writer = self._guarded(lambda: open_writer(positions))
+
+    def write_batch(self, values: list[Output]) -> None:
+        for output in values:
+            self._guarded(self._writer.write, output.records)
+            self._progress.wrote(output)
+
+    def snapshot(self) -> Positions:
+        return self._positions | {self._writer.name: self._guarded(self._writer.confirm)}
+
+    def close(self) -> None:
+        self._guarded(self._writer.close)
+
+    def _guarded(self, action: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            return action(*arguments)
+        except RidecastError as fault:
+            self._progress.fail(fault)

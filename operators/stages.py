@@ -1,0 +1,92 @@
+"""The operator that runs a stage on its shards."""
+
+from collections.abc import Mapping
+from functools import partial
+
+import bytewax.operators as op
+from bytewax.dataflow import operator
+from bytewax.operators import KeyedStream, StatefulBatchLogic
+
+from operators.hosting import Host, encode_record
+from operators.keys import SHARD_KEYS
+from state.ordering.barrier import Barrier, in_order
+from state.ordering.frames import Emitted
+from state.ordering.shard import Shard
+from state.outbox import Item, Outbox
+from state.stage import EVERY_SHARD, Route, Stage
+
+# A shard's number, which Bytewax does not tell a logic, and its part of a frame.
+Addressed = tuple[int, Emitted]
+
+
+def _split(
+    routes: Mapping[type, Route], shards: int, keyed: tuple[str, Emitted]
+) -> list[tuple[str, Addressed]]:
+    """Every shard gets a part, if only an empty one, so that it knows when the frame is complete."""
+    frame, origin, sent, _, timing = keyed[1][:5]
+    parts: list[list[Item]] = [[] for _ in range(shards)]
+    route_of = routes.get
+    for item in sent:
+        route = route_of(type(item[2]))
+        if route is None or (number := route(item[2])) is None:
+            continue
+        if number == EVERY_SHARD:
+            for part in parts:
+                part.append(item)
+        else:
+            parts[number % shards].append(item)
+    return [(SHARD_KEYS[n], (n, Emitted(frame, origin, part, [], timing))) for n, part in enumerate(parts)]
+
+
+class _StageLogic(StatefulBatchLogic[Addressed, Emitted, bytes]):
+    def __init__(
+        self,
+        stage: type[Stage],
+        host: Host,
+        parts_a_frame: int,
+        wanted: frozenset[type],
+        stored: bytes | None,
+    ) -> None:
+        self._name, self._host = stage.name, host
+        self._barrier = Barrier(parts_a_frame)
+        self._out = Outbox(wanted=wanted, encode=encode_record)
+        self._shard = Shard(stage, host.context, self._out)
+        host.load(self._shard, stored)
+
+    def on_batch(self, values: list[Addressed]) -> tuple[list[Emitted], bool]:
+        out, number, emitted = self._out, values[0][0], []
+        out.origin = f"{self._name}{number}"
+        for parts in self._barrier.complete(part for _, part in values):
+            timing = next(part.timing for part in parts if part.timing is not None)
+            self._shard.run(in_order(part.sent for part in parts), timing)
+            origin = (self._name, number)
+            emitted.append(Emitted(parts[0].frame, origin, out.sent, out.published, pending=out.pending))
+            out.sent, out.published = [], []
+        return emitted, self.RETAIN
+
+    def snapshot(self) -> bytes:
+        return self._host.store(self._shard)
+
+
+@operator
+def run_stage(
+    step_id: str,
+    emitted: KeyedStream[Emitted],
+    stage: type[Stage],
+    host: Host,
+    parts_a_frame: int,
+    wanted: frozenset[type],
+) -> KeyedStream[Emitted]:
+    """Route messages to the stage's shards, and run each on whole frames.
+
+    `emitted` must include the ordering step's parts, as they carry the ticks. `wanted` names the
+    types of message that later stages take from this one.
+    """
+    routed = op.flat_map("route", emitted, partial(_split, stage.routes(host.context), stage.shards))
+    return op.stateful_batch("state", routed, partial(_StageLogic, stage, host, parts_a_frame, wanted))
+
+
+@operator
+def ticks_only(step_id: str, ordered: KeyedStream[Emitted]) -> KeyedStream[Emitted]:
+    """The ordering step's parts without their events, for a stage that other stages feed."""
+    return op.map_value("strip", ordered, lambda part: part._replace(sent=[]))

@@ -1,0 +1,1 @@
+"""One order for all events, and a clock that only events move."""

@@ -1,0 +1,97 @@
+"""An event-time clock that one wrong device cannot move."""
+
+import math
+
+from state.calendar import DAY_S
+from state.events import Event, Rejection, Row
+
+# This many devices in a row, all ahead of the clock, show that time has really passed.
+_AGREEING_DEVICES = 3
+# A lone device is believed once it has reported for this long with no other in between ...
+_LONE_SPAN_S = 60.0
+# ... or, after a long silence, has sent this many events. It also bounds the rows kept waiting.
+_LONE_EVENTS = 200
+_LONGEST_LONE_JUMP_S = 180 * DAY_S
+# A far-off row is rejected when this many later arrivals are still at the old time.
+_DISSENTS = 3
+_SMALLEST_STEP_S = 1.0
+
+
+class Clock:
+    """Small steps move it at once. A larger one waits until the arrivals after it agree.
+
+    A device that is a few minutes fast is thus merely held until its time comes, and one that is
+    hours ahead is rejected. Neither makes the others late.
+    """
+
+    def __init__(self, window_s: float, max_jump_s: float) -> None:
+        self.time = -math.inf
+        # The latest unbroken run of arrivals ahead of the clock, as (time, device).
+        self.ahead: list[tuple[float, str]] = []
+        # Rows too far ahead to pass on yet, with the arrivals that have contradicted each.
+        self.suspects: list[tuple[Row, int]] = []
+        self.set_limits(window_s, max_jump_s)
+
+    def set_limits(self, window_s: float, max_jump_s: float) -> None:
+        self.step_s = max(window_s, _SMALLEST_STEP_S)
+        self._max_jump_s = max(max_jump_s, self.step_s)
+
+    def see(self, event: Event, row: Row, wall_time: float | None = None) -> list[Row]:
+        """Take one arrival. Returns the rows that are now settled, as events or as rejections."""
+        at = event.time
+        if at < self.time - self.step_s:
+            return [row]
+        self.suspects = [(old, n + (old[0].time - at > self._max_jump_s)) for old, n in self.suspects]
+        self.suspects.append((row, 0))
+        is_now = wall_time is not None and wall_time - self._max_jump_s <= at <= wall_time + self.step_s
+        if is_now or at <= self.time + self.step_s:
+            self.time = max(self.time, at)
+            self.ahead.clear()
+        else:
+            self.ahead.append((at, event.device()))
+            while self.ahead and self._is_agreed():
+                self.time = min(self.ahead)[0]
+                self.ahead = [entry for entry in self.ahead if entry[0] > self.time]
+            del self.ahead[:-_LONE_EVENTS]
+        return self._settle()
+
+    def finish(self) -> list[Row]:
+        """No more will arrive: believe what nothing contradicted."""
+        believed, reach = set(), self.time
+        for at in sorted(row[0].time for row, dissents in self.suspects if not dissents):
+            if reach == -math.inf or at - reach <= _LONGEST_LONE_JUMP_S:
+                believed.add(reach := at)
+        rows = [row if row[0].time in believed else _rejected(row) for row, _ in self.suspects]
+        self.suspects, self.ahead = [], []
+        return rows
+
+    def _is_agreed(self) -> bool:
+        earliest = min(self.ahead)[0]
+        jump_s = earliest - self.time
+        if jump_s <= self.step_s or len({device for _, device in self.ahead}) >= _AGREEING_DEVICES:
+            return True
+        if jump_s <= self._max_jump_s and _LONE_SPAN_S <= max(self.ahead)[0] - earliest <= self._max_jump_s:
+            return True
+        return len(self.ahead) >= _LONE_EVENTS and (jump_s <= _LONGEST_LONE_JUMP_S or math.isinf(jump_s))
+
+    def _settle(self) -> list[Row]:
+        settled, waiting = [], []
+        for row, dissents in self.suspects:
+            if row[0].time <= self.time + self._max_jump_s:
+                settled.append(row)
+            elif dissents >= _DISSENTS:
+                settled.append(_rejected(row))
+                self.ahead = [entry for entry in self.ahead if entry[0] != row[0].time]
+            else:
+                waiting.append((row, dissents))
+        if len(waiting) > _LONE_EVENTS:
+            settled.append(_rejected(waiting.pop(0)[0]))
+        self.suspects = waiting
+        return settled
+
+
+def _rejected(row: Row) -> Row:
+    event, source, position = row
+    fields = {name: "***" if name == "token" else value for name, value in event._asdict().items() if value}
+    reason = "its time is far ahead of the other devices' (see ordering.max_jump_s); is its clock wrong?"
+    return Rejection(reason, fields), source, position

@@ -1,0 +1,52 @@
+"""The unit in which work moves through a dataflow: all that one batch of input released."""
+
+from typing import NamedTuple
+
+from state.outbox import Item, Published
+
+
+class Tick(NamedTuple):
+    order: int
+    previous: float
+    time: float
+
+
+class Timing(NamedTuple):
+    ticks: list[Tick]
+    # If the input ends with this frame: the order and the clock at which it does.
+    end: tuple[int, float] | None = None
+
+
+class Totals(NamedTuple):
+    """What ordering has seen since this process started."""
+
+    events: int = 0
+    late: int = 0
+    duplicate: int = 0
+    rejected: int = 0
+    held: int = 0
+    clock: float = 0.0
+
+
+class Emitted(NamedTuple):
+    """What the ordering step, or one shard of a stage, made of one frame. There is one for every frame."""
+
+    frame: int
+    # The step's name and the shard. It breaks ties between items of one order.
+    origin: tuple[str, int]
+    sent: list[Item]
+    published: list[Published]
+    # From the ordering step only.
+    timing: Timing | None = None
+    totals: Totals | None = None
+    # From a shard only.
+    pending: dict[str, int] | None = None
+
+
+class Output(NamedTuple):
+    """Every record of one frame, in order."""
+
+    frame: int
+    records: list[Published]
+    totals: Totals
+    pending: dict[str, int]

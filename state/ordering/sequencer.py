@@ -1,0 +1,188 @@
+"""Puts all input into one order, and adds the ticks of the clock."""
+
+import math
+from bisect import bisect_left
+from operator import itemgetter
+from typing import Any
+
+from state.calendar import HOUR_S
+from state.context import Context
+from state.events import Batch, Event, Rejection, Row
+from state.ordering.clock import Clock
+from state.ordering.frames import Emitted, Tick, Timing, Totals
+from state.outbox import Outbox
+from state.scoring.quality import publish_counts, publish_counts_if_due
+
+NAME = "input"
+TICK_S = 60
+# Ticks pause this far into a silence, so that a gap of years costs nothing.
+TICKING_SILENCE_S = 6 * HOUR_S
+# A repeat is recognised among at least this many of the latest events, and at most twice as many.
+REMEMBERED_EVENTS = 25_000
+# Bounds memory if a feed's clock sticks: past this, what is held is released.
+MAX_HELD_EVENTS = 1_000_000
+
+
+class Sequencer:
+    """Holds events for the reorder window, then releases them by time and content.
+
+    What it releases depends on the order of arrivals alone, never on how they were batched, and
+    not even on that order while they stay within the window.
+    """
+
+    def __init__(self, context: Context, out: Outbox) -> None:
+        self._context, self._out = context, out
+        self._window_s = context.settings.ordering.reorder_window_s
+        self._clock = Clock(self._window_s, context.settings.ordering.max_jump_s)
+        self._held: list[tuple[tuple[Any, ...], Event]] = []
+        # Events before this have been released; one that comes now is late.
+        self._released_until = -math.inf
+        self._last_event_at = -math.inf
+        self._last_tick_at = -math.inf
+        self._recent: set[tuple[Any, ...]] = set()
+        self._older: set[tuple[Any, ...]] = set()
+        self._ticks: list[Tick] = []
+        self._totals = {"events": 0, "late": 0, "duplicate": 0, "rejected": 0}
+
+    def take(self, batch: Batch) -> Emitted:
+        out, clock, held, window_s = self._out, self._clock, self._held, self._window_s
+        out.order = 0
+        for row in batch.rows:
+            item = row[0]
+            if isinstance(item, Rejection):
+                self._release(clock.time - window_s)
+                self._reject(item, row)
+                continue
+            watermark = max(clock.time - window_s, self._released_until)
+            if watermark <= item.time <= clock.time + clock.step_s and not (clock.ahead or clock.suspects):
+                held.append((item.sort_key(), item))
+                if item.time > clock.time:
+                    clock.time = item.time
+            else:
+                self._admit(clock.see(item, row, batch.wall_time), watermark)
+        if batch.is_last:
+            self._finish()
+        self._release(clock.time - window_s)
+        if len(held) > MAX_HELD_EVENTS:
+            self._release_all()
+        timing = Timing(self._ticks, (out.order + 1, out.now) if batch.is_last else None)
+        totals = Totals(**self._totals, held=len(held), clock=out.now)
+        emitted = Emitted(batch.number, (NAME, 0), out.sent, out.published, timing, totals)
+        self._ticks, out.sent, out.published = [], [], []
+        return emitted
+
+    def snapshot(self) -> dict[str, Any]:
+        return {
+            "clock": self._clock,
+            "held": [event for _, event in self._held],
+            "times": (self._released_until, self._last_event_at, self._last_tick_at),
+            # Plain tuples equal the events, and are several times quicker to store.
+            "remembered": [list(map(tuple, events)) for events in (self._recent, self._older)],
+            "outbox": self._out.snapshot(),
+        }
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        self._clock = snapshot["clock"]
+        self._clock.set_limits(self._window_s, self._context.settings.ordering.max_jump_s)
+        self._held = [(event.sort_key(), event) for event in snapshot["held"]]
+        self._released_until, self._last_event_at, self._last_tick_at = snapshot["times"]
+        self._recent, self._older = map(set, snapshot["remembered"])
+        self._out.restore(snapshot["outbox"])
+
+    def _admit(self, rows: list[Row], watermark: float) -> None:
+        for row in rows:
+            item = row[0]
+            if isinstance(item, Rejection):
+                self._release(watermark)
+                self._reject(item, row)
+            elif item.time < watermark:
+                self._release(watermark)
+                self._pass_late(item)
+            else:
+                self._held.append((item.sort_key(), item))
+
+    def _reject(self, rejection: Rejection, row: Row) -> None:
+        self._out.reject(rejection, *row[1:])
+        self._count("rejected")
+
+    def _pass_late(self, event: Event) -> None:
+        self._count("events")
+        if self._is_repeat(event):
+            self._count("duplicate")
+            return
+        self._count("late")
+        self._out.now = max(self._out.now, self._released_until)
+        self._out.order += 1
+        self._out.send(event)
+
+    def _release(self, until: float) -> None:
+        if until <= self._released_until:
+            return
+        self._released_until = until
+        self._held.sort(key=itemgetter(0))
+        self._send_first(bisect_left(self._held, until, key=lambda entry: entry[1].time))
+        self._tick_until(until)
+
+    def _release_all(self) -> None:
+        self._held.sort(key=itemgetter(0))
+        self._send_first(len(self._held))
+        self._released_until = max(self._released_until, self._last_event_at)
+
+    def _send_first(self, count: int) -> None:
+        out, uncounted = self._out, 0
+        for _, event in self._held[:count]:
+            at = event.time
+            if at >= self._last_tick_at + TICK_S:
+                self._count("events", uncounted)
+                uncounted = 0
+                self._tick_until(at)
+                if at >= self._last_tick_at + TICK_S:
+                    self._tick(at // TICK_S * TICK_S)
+            uncounted += 1
+            out.now = self._last_event_at = at
+            if self._is_repeat(event):
+                self._count("duplicate")
+            else:
+                out.order += 1
+                out.sent.append((out.order, at, event))
+        self._count("events", uncounted)
+        del self._held[:count]
+
+    def _is_repeat(self, event: Event) -> bool:
+        recent = self._recent
+        size = len(recent)
+        recent.add(event)
+        repeated = len(recent) == size or event in self._older
+        if size >= REMEMBERED_EVENTS:
+            self._older, self._recent = recent, set()
+        return repeated and event.is_identifiable()
+
+    def _tick_until(self, until: float) -> None:
+        until = min(until, self._last_event_at + TICKING_SILENCE_S)
+        while -math.inf < self._last_tick_at + TICK_S <= until:
+            self._tick(self._last_tick_at + TICK_S)
+
+    def _tick(self, at: float) -> None:
+        previous, self._last_tick_at = self._last_tick_at, at
+        if previous == -math.inf:
+            return
+        out = self._out
+        out.order += 1
+        out.now = at
+        self._ticks.append(Tick(out.order, previous, at))
+        publish_counts_if_due(out, self._context, previous)
+
+    def _finish(self) -> None:
+        self._admit(self._clock.finish(), self._released_until)
+        self._release_all()
+        if math.isfinite(self._last_event_at):
+            # Counts stamped at a period's last second have completed that period.
+            self._tick_until(self._last_event_at + 1)
+            self._released_until = max(self._released_until, self._out.now)
+            self._clock.time = max(self._clock.time, self._out.now)
+        publish_counts(self._out, self._context, self._out.now)
+
+    def _count(self, name: str, amount: int = 1) -> None:
+        if amount:
+            self._totals[name] += amount
+            self._out.count(name, amount)
