@@ -1,0 +1,25 @@
+"""Settings of the Kafka connection."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from state.setting import setting
+
+
+@dataclass(frozen=True)
+class KafkaSettings:
+    brokers: str = setting("", "HOST:PORT of one or more brokers, separated by commas.")
+    prefix: str = setting("ridecast.", "Put before every topic's name.")
+    topics: dict[str, str] = setting({}, "Full names for single topics, such as `taps: afc.validations`.")
+    group: str = setting("ridecast", "The consumer group to which offsets are committed, for lag tools.")
+    start: Literal["earliest", "latest"] = setting("earliest", "Where to start when no state says.")
+    create_topics: bool = setting(True, "Create missing topics.")
+    partitions: int = setting(4, "Partitions of a created topic.", low=1, high=1000)
+    replicas: int | None = setting(None, "Replicas of a created topic. Default: the broker's.", low=1)
+    idle_s: float = setting(
+        1.0, "Wall time for which a partition with nothing to read holds the others back.", low=0, high=600
+    )
+    client: dict[str, str] = setting({}, "librdkafka settings. `${NAME}` reads the environment.")
+
+    def topic(self, name: str) -> str:
+        return self.topics.get(name, self.prefix + name)
