@@ -1,0 +1,5 @@
+import sys
+
+from ridecast.cli import main
+
+sys.exit(main())

@@ -1,0 +1,84 @@
+"""The whole configuration, and the checks that span its sections."""
+
+import dataclasses
+import zoneinfo
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+from connectors.input_settings import InputSettings
+from connectors.kafka.settings import KafkaSettings
+from connectors.reading import CardHasher, Reading
+from ridecast.text import suggestion
+from state.context import FLOW_NAMES, Context
+from state.errors import RidecastError
+from state.events import KINDS
+from state.network import Network
+from state.records import TOPICS
+from state.setting import setting
+from state.settings import Settings
+
+
+@dataclass(frozen=True)
+class RunSettings:
+    inputs: tuple[Path, ...] = setting((), "Files or folders to read. Default: the input topics on Kafka.")
+    out: Path | None = setting(None, "The output folder. Default: Kafka if brokers are set, or else `out`.")
+    state: Path | None = setting(None, "The folder that keeps what is learned, and survives a crash.")
+    until_end: bool = setting(False, "Stop at the input topics' present ends.")
+    workers: int = setting(1, "Threads in each process. They share one core.", low=1, high=32)
+    processes: int = setting(1, "Processes on this machine.", low=1, high=32)
+    snapshot_s: float = setting(30.0, "Wall time between snapshots of the state.", low=0.05, high=3600)
+
+
+@dataclass(frozen=True)
+class MonitorSettings:
+    port: int | None = setting(None, "Serve `/metrics` and `/health` on this port.", low=1, high=65535)
+    host: str = setting("127.0.0.1", "The address to serve them on.")
+    logs: Literal["text", "json"] = setting("text", "The format of log lines on standard error.")
+
+
+@dataclass(frozen=True)
+class Config(Settings):
+    network: Path | None = setting(None, "A GTFS zip or folder, a `stops.txt`, or a lines table.")
+    flows: tuple[str, ...] = setting(FLOW_NAMES, "The flows to run.", shapes_state=True)
+    input: InputSettings = field(default_factory=InputSettings)
+    run: RunSettings = field(default_factory=RunSettings)
+    kafka: KafkaSettings = field(default_factory=KafkaSettings)
+    monitor: MonitorSettings = field(default_factory=MonitorSettings)
+
+    def checked(self) -> "Config":
+        """This configuration with its flows in the usual order, or an error."""
+        if self.timezone:
+            _check_timezone(self.timezone)
+        for name in self.flows or ("",):
+            if name not in FLOW_NAMES:
+                raise RidecastError(f"there is no flow {name!r}{suggestion(name, FLOW_NAMES)}")
+        names = (*KINDS.values(), *TOPICS)
+        for name in self.kafka.topics:
+            if name not in names:
+                raise RidecastError(f"kafka.topics: there is no topic {name!r}{suggestion(name, names)}")
+        if len({self.kafka.topic(name) for name in names}) < len(names):
+            raise RidecastError("kafka.topics: two topics have one name; each kind of record needs its own")
+        return dataclasses.replace(self, flows=tuple(name for name in FLOW_NAMES if name in self.flows))
+
+    def load_context(self) -> Context:
+        if self.network is None:
+            return Context(self, Network(), self.flows)
+        from connectors.network import load_network
+
+        return Context(self, load_network(self.network), self.flows)
+
+    def reading(self, context: Context, hash_card: CardHasher) -> Reading:
+        return Reading(hash_card, self.timezone or context.network.timezone, self.input, context.network)
+
+
+def _check_timezone(name: str) -> None:
+    try:
+        zoneinfo.ZoneInfo(name)
+    except (ValueError, OSError, zoneinfo.ZoneInfoNotFoundError):
+        zones = sorted(zoneinfo.available_timezones())
+        cities = [zone for zone in zones if zone.lower().endswith("/" + name.lower().replace(" ", "_"))]
+        hint = f"; did you mean {cities[0]}?" if cities else suggestion(name, zones)
+        raise RidecastError(
+            f"there is no time zone {name!r}{hint or '; give one such as Europe/Zurich'}"
+        ) from None

@@ -1,0 +1,66 @@
+"""The flows for `python -m bytewax.run`, configured by the YAML file named in RIDECAST_CONFIG.
+
+python -m bytewax.run ridecast.dataflows:flow       # the flows that the file names
+python -m bytewax.run ridecast.dataflows:arrivals   # one flow
+"""
+
+import argparse
+import atexit
+import os
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+from bytewax.dataflow import Dataflow
+
+from connectors.progress import Progress
+from ridecast.cli import FAULT_STATUS
+from ridecast.config_file import load_config
+from ridecast.logs import report_fault, start_logging
+from ridecast.running.assembly import assemble, prepare_ends
+from ridecast.running.console import exit_with_fault
+from ridecast.running.state_folder import StateFolder
+from state.context import FLOW_NAMES
+from state.errors import RidecastError
+
+CONFIG_VARIABLE = "RIDECAST_CONFIG"
+
+
+def __getattr__(name: str) -> Dataflow:
+    if name != "flow" and name not in FLOW_NAMES:
+        raise AttributeError(name)
+    start_logging("text")
+    try:
+        return _build(name)
+    except RidecastError as fault:
+        report_fault(fault)
+        sys.exit(FAULT_STATUS)
+
+
+def _build(name: str) -> Dataflow:
+    if not (path := os.environ.get(CONFIG_VARIABLE)):
+        raise RidecastError(f"set {CONFIG_VARIABLE} to the path of a YAML configuration")
+    config = load_config(Path(path))
+    config = replace(config, flows=config.flows if name == "flow" else (name,)).checked()
+    start_logging(config.monitor.logs)
+    engine = _engine_options()
+    recoverable = engine.recovery_directory is not None
+    if config.run.state and not recoverable:
+        raise RidecastError("bytewax.run does not read run.state; give it -r DIR -s SECONDS -b 0")
+    context, progress, ends = config.load_context(), Progress(abort=exit_with_fault), None
+    # A fault in the input ends the dataflow cleanly, so it is reported afterwards.
+    atexit.register(lambda: progress.fault and exit_with_fault(progress.fault))
+    if engine.process_id == 0:
+        # The folder stays locked until the process ends.
+        key = StateFolder(engine.recovery_directory, context).card_key if recoverable else None
+        ends = prepare_ends(config, context, progress, key, recoverable=recoverable)
+    return assemble(context, ends, progress, recoverable=recoverable)
+
+
+def _engine_options() -> argparse.Namespace:
+    """Bytewax keeps its options from the dataflow, so read the two that matter as it does."""
+    parser = argparse.ArgumentParser(add_help=False)
+    folder, process = (os.environ.get(f"BYTEWAX_{name}") for name in ("RECOVERY_DIRECTORY", "PROCESS_ID"))
+    parser.add_argument("-r", "--recovery-directory", type=Path, default=folder)
+    parser.add_argument("-i", "--process-id", type=int, default=process or 0)
+    return parser.parse_known_args()[0]

@@ -1,0 +1,1 @@
+"""Accuracy reports, from the records on `scores`."""

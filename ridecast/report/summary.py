@@ -1,0 +1,77 @@
+"""The report as plain data: what `ridecast report --json` prints, and what every other form shows."""
+
+import math
+from typing import Any
+
+from ridecast.report.probabilities import calibration, detection, merged
+from ridecast.report.totals import SLICES, ModelTotals, ScoreTotals, Sums, TaskTotals
+from ridecast.report.verdict import verdict
+
+Report = dict[str, Any]
+
+REPORT_VERSION = 1
+_ROLES = ("served", "baseline", "component")
+_INTERNAL = ("paired", "probability", "outcome")
+_METRO_NOTE = "Segment loads have no observed truth, so they are not scored here."
+
+
+def summarise(totals: ScoreTotals) -> Report:
+    return {
+        "v": REPORT_VERSION,
+        "first_day": min(totals.days, default=None),
+        "last_day": max(totals.days, default=None),
+        "tasks": {name: _task(name, task) for name, task in sorted(totals.tasks.items()) if task.about},
+        "data_quality": dict(sorted(totals.quality.items())),
+    }
+
+
+def _task(name: str, task: TaskTotals) -> dict[str, Any]:
+    counts, headline = task.counts, task.about["headline"]
+    models = dict(sorted(task.models.items(), key=lambda entry: (_ROLES.index(entry[1].role), entry[0])))
+    served = next((name for name, model in models.items() if model.role == "served"), None)
+    outcomes = counts["scored"] + counts["missed"]
+    return {
+        **task.about,
+        "note": _METRO_NOTE if name.startswith("metro") else "",
+        "served": served,
+        "counts": {
+            **{kind: counts[kind] for kind in ("issued", "scored", "expired", "missed")},
+            # Outcomes inside a range of days can belong to predictions issued before it.
+            "pending": max(counts["issued"] - counts["scored"] - counts["expired"], 0),
+        },
+        "coverage": counts["scored"] / outcomes if outcomes else None,
+        "verdict": verdict(task),
+        "models": {label: _model(model, headline) for label, model in models.items()},
+        "by": {by: _slices(models, by, task.about) for by in SLICES},
+        "calibration": calibration(merged(models[served].bins.values())) if served else [],
+    }
+
+
+def _model(model: ModelTotals, headline: str) -> dict[str, Any]:
+    figures = _figures(model.overall, headline)
+    if headline == "brier":
+        figures |= detection(merged(model.bins.values()))
+    return {"role": model.role, **figures}
+
+
+def _figures(sums: Sums, headline: str) -> dict[str, Any]:
+    figures: dict[str, Any] = {"cases": sums.cases(headline), "served_on_same_cases": sums.mean("paired")}
+    figures |= {metric: sums.mean(metric) for metric in sums.metrics if metric not in _INTERNAL}
+    if "squared_error" in figures:
+        figures["rmse"] = math.sqrt(figures["squared_error"])
+    return figures
+
+
+def _slices(models: dict[str, ModelTotals], by: str, about: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    labels = sorted({label for model in models.values() for label in model.slices[by]} - {""})
+    if by == "horizon":
+        labels.sort(key=lambda label: [*about["horizons"], label].index(label))
+    table: dict[str, dict[str, Any]] = {}
+    for label in labels:
+        row = table[str(label)] = {}
+        for name, model in models.items():
+            if label in model.slices[by]:
+                row[name] = _figures(model.slices[by][label], about["headline"])
+                if by == "horizon" and about["headline"] == "brier":
+                    row[name] |= detection(model.bins.get(label, {}))
+    return table

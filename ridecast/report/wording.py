@@ -1,0 +1,71 @@
+"""The report's plain words, shared by the terminal and the web page."""
+
+from typing import Any
+
+from ridecast.report.verdict import FEWEST_DAYS
+from ridecast.text import number
+
+_METRIC_NAMES = {
+    "abs_error": "MAE",
+    "squared_error": "MSE",
+    "rmse": "RMSE",
+    "error": "bias",
+    "smape": "sMAPE",
+    "brier": "Brier",
+    "interval_holds": "in interval",
+    "average_precision": "avg precision",
+}
+_NOT_METRICS = ("role", "cases", "served_on_same_cases")
+
+
+def words(name: str) -> str:
+    return _METRIC_NAMES.get(name, name.replace("_", " "))
+
+
+def headline_name(task: dict[str, Any]) -> str:
+    has_unit = task["unit"] and task["headline"] in ("abs_error", "rmse", "error")
+    return f"{words(task['headline'])} ({task['unit']})" if has_unit else words(task["headline"])
+
+
+def shown_metrics(task: dict[str, Any]) -> list[str]:
+    """The headline first. RMSE says all that MSE does."""
+    found = [task["headline"], *(metric for model in task["models"].values() for metric in model)]
+    hidden = {*_NOT_METRICS, "squared_error"} - {task["headline"]}
+    return [metric for metric in dict.fromkeys(found) if metric not in hidden]
+
+
+def percent(share: float | None, sign: str = "") -> str:
+    return "-" if share is None else f"{share:{sign}.1%}"
+
+
+def verdict_sentence(task: dict[str, Any]) -> str:
+    found = task["verdict"]
+    if found is None:
+        return (
+            "No baseline could answer these cases." if task["counts"]["scored"] else "Nothing is scored yet."
+        )
+    baseline, gain = f"the best baseline ({words(found['baseline'])})", found["improvement"]
+    values = (
+        f"{headline_name(task)} {number(found['served_value'])} against {number(found['baseline_value'])}"
+    )
+    basis = f"on {found['cases']:,} cases over {found['days']} day{'s' * (found['days'] != 1)}"
+    if gain is None:
+        return f"No ratio can be given to {baseline}: {values}, {basis}."
+    if found["outcome"] == "too_few_days":
+        side = "Ahead of" if gain > 0 else "Behind" if gain < 0 else "Level with"
+        return f"{side} {baseline} by {percent(abs(gain))} so far: {values}, {basis}. A verdict needs {FEWEST_DAYS} days."
+    low, high = (percent(bound, "+") for bound in found["interval_95"])
+    opening = {
+        "better": f"Better than {baseline} by {percent(gain)}",
+        "worse": f"Worse than {baseline} by {percent(-gain)}",
+        "unclear": f"No clear difference from {baseline}, at {percent(gain, '+')}",
+    }[found["outcome"]]
+    return f"{opening} (95% interval {low} to {high}): {values}, {basis}."
+
+
+def coverage_sentence(task: dict[str, Any]) -> str:
+    counts = task["counts"]
+    return (
+        f"Coverage {percent(task['coverage'])}. Of {counts['issued']:,} predictions, "
+        f"{counts['expired']:,} were never resolved and {counts['pending']:,} are pending."
+    )

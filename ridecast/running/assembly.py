@@ -1,0 +1,113 @@
+"""From a configuration to a dataflow with its source and sink."""
+
+import secrets
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from bytewax.dataflow import Dataflow
+
+from connectors.file_feed import FileFeed
+from connectors.file_writer import FileWriter, topic_file
+from connectors.inputs import open_inputs
+from connectors.progress import Progress
+from connectors.reading import Reading, keyed_hasher
+from connectors.sink import RecordSink, Writer
+from connectors.source import Feed, FeedSource, Positions
+from flows.dataflow import build_dataflow, wire_flows
+from ridecast.config import Config
+from ridecast.logs import log
+from ridecast.running.state_folder import card_key_from_environment
+from state.context import FLOW_NAMES, Context
+from state.errors import RidecastError
+from state.events import KINDS
+from state.records import TOPICS
+
+DEFAULT_OUT = Path("out")
+
+OpenFeed = Callable[[Positions], Feed]
+OpenWriter = Callable[[Positions], Writer]
+
+
+def output_folder(config: Config) -> Path | None:
+    """None when the records go to Kafka."""
+    return config.run.out or (None if config.kafka.brokers else DEFAULT_OUT)
+
+
+def prepare_ends(
+    config: Config, context: Context, progress: Progress, card_key: bytes | None, *, recoverable: bool
+) -> tuple[OpenFeed, OpenWriter]:
+    """Checks the input and the brokers now, so that a fault shows before anything is overwritten."""
+    key = card_key or card_key_from_environment() or secrets.token_bytes(32)
+    open_feed = _prepare_feed(config, context, config.reading(context, keyed_hasher(key)), progress)
+    if folder := output_folder(config):
+        return open_feed, partial(FileWriter, folder, durable=recoverable)
+    from connectors.kafka.publisher import KafkaWriter
+
+    writer = KafkaWriter(config.kafka)
+    return open_feed, lambda _: writer
+
+
+def assemble(
+    context: Context, ends: tuple[OpenFeed, OpenWriter] | None, progress: Progress, *, recoverable: bool
+) -> Dataflow:
+    """`ends` is None in every process but the first, which alone reads and writes."""
+    if context.settings.neural.enabled:
+        from state.neural.extra import require_extra
+
+        require_extra()
+    open_feed, open_writer = ends or (None, None)
+    source = FeedSource(open_feed, progress, recoverable=recoverable)
+    return build_dataflow(
+        wire_flows(context), source, RecordSink(open_writer, progress), recoverable=recoverable
+    )
+
+
+def _prepare_feed(config: Config, context: Context, reading: Reading, progress: Progress) -> OpenFeed:
+    if config.run.inputs:
+        _refuse_overwriting(config)
+        inputs = open_inputs(config.run.inputs, reading)
+        _check_flows_are_fed(context, {kind for source in inputs for kind in source.kinds})
+        return partial(FileFeed, inputs, progress)
+    if not config.kafka.brokers:
+        raise RidecastError(
+            "give input files, or --brokers HOST:PORT to read Kafka; `ridecast demo` needs neither"
+        )
+    from connectors.kafka.cluster import Cluster
+    from connectors.kafka.feed import KafkaFeed
+
+    Cluster(config.kafka).partitions(map(config.kafka.topic, KINDS.values()), create=True)
+    return partial(
+        KafkaFeed, config.kafka, config.ordering, reading, progress, until_end=config.run.until_end
+    )
+
+
+def _refuse_overwriting(config: Config) -> None:
+    if folder := output_folder(config):
+        written = {folder.resolve(), *(topic_file(folder, topic).resolve() for topic in TOPICS)}
+        for path in config.run.inputs:
+            if path.resolve() in written:
+                raise RidecastError(f"{path} is both input and output; choose another --out")
+
+
+def _check_flows_are_fed(context: Context, kinds: set[str]) -> None:
+    if context.flows == FLOW_NAMES:
+        return
+    fed = flows_fed_by(kinds, context)
+    unfed = [name for name in context.flows if name not in fed]
+    problem = f"the input has only {' and '.join(sorted(kinds)) or 'empty files'}, which cannot feed {', '.join(unfed)}"
+    if not fed:
+        raise RidecastError(f"{problem}; leave out --flows to run those that it can")
+    if unfed:
+        log.warning(problem)
+
+
+def flows_fed_by(kinds: set[str], context: Context) -> list[str]:
+    """Those of the context's flows that take any of these kinds of input."""
+    fed = []
+    for name in context.flows:
+        alone = Context(context.settings, context.network, (name,))
+        taken = {KINDS.get(kind) for stage in wire_flows(alone).upstreams for kind in stage.routes(alone)}
+        if kinds & taken:
+            fed.append(name)
+    return fed

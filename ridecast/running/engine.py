@@ -1,0 +1,70 @@
+"""Runs a dataflow to its end, in one process or as one of several."""
+
+import gc
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from datetime import timedelta
+from pathlib import Path
+
+from bytewax._bytewax import cluster_main, run_main
+from bytewax.recovery import RecoveryConfig
+
+from connectors.progress import Progress
+from ridecast.config import Config
+from ridecast.running.assembly import assemble, prepare_ends
+from ridecast.running.processes import local_processes
+from ridecast.running.state_folder import StateFolder
+from state.context import Context
+
+# Flows make millions of short-lived tuples and almost no cycles. At Python's default of 700
+# allocations, the collector takes a third of the time.
+_ALLOCATIONS_BETWEEN_COLLECTIONS = 200_000
+
+
+def run_dataflow(
+    config: Config, context: Context, progress: Progress, addresses: Sequence[str] = (), process_id: int = 0
+) -> None:
+    """Process 0 reads, writes and keeps the state folder. With no `addresses` it starts the others."""
+    run, recoverable = config.run, config.run.state is not None
+    with ExitStack() as stack:
+        ends, recovery = None, None
+        if process_id == 0:
+            state = StateFolder(run.state, context) if run.state else None
+            if state:
+                stack.callback(state.close)
+                recovery = RecoveryConfig(state.path)
+            if run.processes > 1 and not addresses:
+                addresses = stack.enter_context(local_processes(config, progress))
+            ends = prepare_ends(
+                config, context, progress, state.card_key if state else None, recoverable=recoverable
+            )
+        elif recoverable:
+            # With no database here, the engine sends this process's snapshots to the one that has it.
+            recovery = RecoveryConfig(Path(stack.enter_context(tempfile.TemporaryDirectory())))
+        flow = assemble(context, ends, progress, recoverable=recoverable)
+        options = {"epoch_interval": timedelta(seconds=run.snapshot_s), "recovery_config": recovery}
+        stack.enter_context(_rare_collections())
+        progress.is_running = True
+        try:
+            if addresses or run.workers > 1:
+                cluster_main(flow, list(addresses), process_id, worker_count_per_proc=run.workers, **options)
+            else:
+                run_main(flow, **options)
+        except RuntimeError:
+            if progress.fault is None:
+                raise
+        if progress.fault:
+            raise progress.fault from None
+
+
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    thresholds = gc.get_threshold()
+    gc.freeze()
+    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS, 20, 100)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
+        gc.unfreeze()

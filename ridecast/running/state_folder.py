@@ -1,0 +1,157 @@
+"""The folder that keeps what a run has learned."""
+
+import fcntl
+import json
+import os
+import secrets
+import sqlite3
+import time
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from bytewax.recovery import init_db_dir
+
+from connectors.reading import keyed_hasher
+from ridecast.config_file import all_settings
+from ridecast.logs import log
+from state.context import Context
+from state.errors import RidecastError
+
+STATE_FORMAT = 1
+CARD_KEY_VARIABLE = "RIDECAST_CARD_KEY"
+_MANIFEST = "ridecast.json"
+_KEY_FILE = "card.key"
+_DATABASE = "part-0.sqlite3"
+# The processes of a run that was just killed take a moment to let go.
+_LOCK_WAIT_S = 2.0
+_SHORTEST_KEY = 16
+
+
+def card_key_from_environment() -> bytes | None:
+    key = os.environ.get(CARD_KEY_VARIABLE, "")
+    if 0 < len(key) < _SHORTEST_KEY:
+        log.warning(f"{CARD_KEY_VARIABLE} is short enough to guess; use at least {_SHORTEST_KEY} characters")
+    return os.fsencode(key) or None
+
+
+class StateFolder:
+    """Opens or creates the folder, and holds it against other processes until closed."""
+
+    def __init__(self, path: Path, context: Context) -> None:
+        self.path = path
+        try:
+            path.mkdir(mode=0o700, parents=True, exist_ok=True)
+            self.lock = os.open(path, os.O_RDONLY)
+        except OSError as error:
+            raise RidecastError(f"{path}: cannot use it as a state folder: {error.strerror}") from None
+        try:
+            self._claim()
+            self.card_key = self._resume(context) if (path / _MANIFEST).exists() else self._create(context)
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        os.close(self.lock)
+
+    def _claim(self) -> None:
+        deadline = time.monotonic() + _LOCK_WAIT_S
+        while True:
+            try:
+                return fcntl.flock(self.lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                if time.monotonic() > deadline:
+                    raise RidecastError(
+                        f"{self.path} is in use by another run; stop that one, or choose another --state"
+                    ) from None
+                time.sleep(0.05)
+
+    def _create(self, context: Context) -> bytes:
+        ours = ("part-", _KEY_FILE, _MANIFEST, "lost+found", ".")
+        if strangers := sorted(p.name for p in self.path.iterdir() if not p.name.startswith(ours)):
+            raise RidecastError(
+                f"{self.path} is not a state folder: it holds {strangers[0]}; give an empty one"
+            )
+        if self._snapshots():
+            raise RidecastError(
+                f"{self.path} has lost its {_MANIFEST}; restore it, or start a new state folder"
+            )
+        if not (key := card_key_from_environment()):
+            key = secrets.token_hex(32).encode()
+            self._write(_KEY_FILE, key)
+        # Several parts mean that the user made them, for `python -m bytewax.run`.
+        if not (self.path / "part-1.sqlite3").exists():
+            init_db_dir(self.path, 1)
+        manifest = {"format": STATE_FORMAT, "card_key_check": _check(key), "settings": _shaping(context)}
+        self._write(_MANIFEST, json.dumps(manifest, indent=2).encode())
+        return key
+
+    def _resume(self, context: Context) -> bytes:
+        manifest = self._manifest()
+        for name, value in _shaping(context).items():
+            if (stored := manifest["settings"].get(name, value)) != value:
+                raise RidecastError(
+                    f"{self.path} was learned with {name} = {json.dumps(stored)}, not {json.dumps(value)}; "
+                    "use that value, or start a new state folder"
+                )
+        key_file = self.path / _KEY_FILE
+        key = card_key_from_environment() or (key_file.read_bytes().strip() if key_file.exists() else b"")
+        if _check(key) != manifest["card_key_check"]:
+            remedy = (
+                f"unset {CARD_KEY_VARIABLE}" if key_file.exists() else f"set {CARD_KEY_VARIABLE} to that key"
+            )
+            raise RidecastError(f"{self.path} was learned with another card key; {remedy}")
+        if not (self.path / _DATABASE).exists():
+            raise RidecastError(f"{self.path} has lost {_DATABASE}; restore it, or start a new state folder")
+        self._snapshots()
+        return key
+
+    def _manifest(self) -> dict[str, Any]:
+        path = self.path / _MANIFEST
+        try:
+            manifest: dict[str, Any] = json.loads(path.read_bytes())
+            if manifest["format"] != STATE_FORMAT:
+                raise RidecastError(
+                    f"{self.path} has state format {manifest['format']}, and this Ridecast reads {STATE_FORMAT}; "
+                    "use the release that wrote it or a later one, or start a new state folder"
+                )
+            return {"settings": dict(manifest["settings"]), "card_key_check": manifest["card_key_check"]}
+        except (ValueError, KeyError, TypeError):
+            raise RidecastError(f"{path} is damaged; restore it, or start a new state folder") from None
+
+    def _snapshots(self) -> bool:
+        """Whether anything is stored. A damaged database would make the engine panic."""
+        path = self.path / _DATABASE
+        if not path.exists():
+            return False
+        try:
+            with closing(sqlite3.connect(path)) as database:
+                has_table = database.execute("SELECT 1 FROM sqlite_master WHERE name = 'snaps'").fetchone()
+                return bool(has_table and database.execute("SELECT 1 FROM snaps LIMIT 1").fetchone())
+        except sqlite3.Error as error:
+            raise RidecastError(
+                f"{path} is damaged ({error}); restore it, or start a new state folder"
+            ) from None
+
+    def _write(self, name: str, content: bytes) -> None:
+        draft = self.path / f"{name}.draft"
+        with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(self.path / name)
+        os.fsync(self.lock)
+
+
+def _check(key: bytes) -> str:
+    return keyed_hasher(key)("key check").hex()
+
+
+def _shaping(context: Context) -> dict[str, Any]:
+    found = all_settings(context.settings)
+    values = {name: value for name, declared, value in found if declared.metadata.get("shapes_state")}
+    shaping: dict[str, Any] = json.loads(
+        json.dumps(values | {"timezone": context.calendar.zone.key}, default=str)
+    )
+    return shaping
