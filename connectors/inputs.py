@@ -1,0 +1,150 @@
+"""Opens whatever the user points at: files, folders, archives, TIDES packages and realtime snapshots."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from connectors.reading import Input, Reading
+from connectors.realtime.snapshots import open_snapshots
+from connectors.rows.kinds import COLUMNS, STOP_VISITS, TAPS, TLC_TIMEZONE, TRIPS_PERFORMED, Kind
+from connectors.rows.layout import Layout, check_mappings, find_layout, known_keys, nearest_kind, unrecognised
+from connectors.tables import folders
+from connectors.tables.block import Table, name_key
+from connectors.tables.formats import is_workbook, open_tables
+from connectors.tables.sorting import ROWS_IN_MEMORY
+from connectors.tables.sources import ZIP_MAGIC, Source
+from connectors.tables.table_input import TableInput
+from connectors.tables.tides import Package
+from state.errors import RidecastError
+
+log = logging.getLogger(__name__)
+
+
+class FoundTable(NamedTuple):
+    table: Table
+    source: Source
+    kind: Kind
+    layout: Layout
+    reading: Reading  # with the settings for this table
+
+
+def open_inputs(paths: Sequence[Path], reading: Reading) -> list[Input]:
+    """Every table is surveyed here, so that what the user must mend is known before the run starts."""
+    found = [item for path in dict.fromkeys(paths) for item in find_inputs(path, reading)]
+    tables = [item for item in found if isinstance(item, FoundTable)]
+    joiner = Joiner(tables)
+    return [
+        joiner.open(item) if isinstance(item, FoundTable) else item
+        for item in found
+        if not isinstance(item, FoundTable) or item.kind is not TRIPS_PERFORMED
+    ]
+
+
+def find_inputs(path: Path, reading: Reading) -> Sequence[FoundTable | Input]:
+    """What is at one path. Of a table, only the header has been read."""
+    if not path.exists():
+        raise RidecastError(f"{path}: there is no such file or folder.")
+    if not path.is_dir() and not path.is_file():
+        raise RidecastError(f"{path}: is a pipe or a device. Save it to a file, since input is read twice.")
+    if snapshots := open_snapshots(path, reading):
+        return [snapshots]
+    source = Source(path)
+    if path.is_dir():
+        sources = folders.folder_sources(path)
+    elif path.name == folders.PACKAGE_FILE:
+        sources = folders.package_sources(path)
+    elif source.head().startswith(ZIP_MAGIC) and not is_workbook(source):
+        sources = folders.archive_sources(source)
+    else:
+        sources = [source]
+    skipped: list[str] = []
+    found = [table for source in sources for table in _recognise(source, reading, skipped)]
+    if not found:
+        raise RidecastError(
+            skipped[0]
+            if skipped
+            else f"{path}: holds no taps, rides, stop visits, pick-ups or realtime snapshots. "
+            "If it is a GTFS feed or a list of stops, give it with --network."
+        )
+    for message in skipped:
+        log.warning("Skipped %s", message)
+    return found
+
+
+def _recognise(source: Source, reading: Reading, skipped: list[str]) -> Iterator[FoundTable]:
+    settings = reading.settings.for_table(source.name)
+    check_mappings(settings)
+    from_path = {name: value for name, value in folders.partition_values(source).items() if name in COLUMNS}
+    settings = replace(settings, defaults=settings.defaults | from_path)
+    zone = reading.timezone or reading.network.timezone
+    for table in open_tables(source, known_keys(settings), settings, zone):
+        layout = find_layout(table.names, settings)
+        kind, missing = nearest_kind(layout, settings)
+        if missing and _lists_trips(layout):
+            kind, missing = TRIPS_PERFORMED, []
+        if (
+            kind is TAPS
+            and missing == ["stop_id"]
+            and {"trip_id_performed", "trip_stop_sequence"} <= set(layout)
+        ):
+            missing = []  # the package's stop visits name the stop
+        if missing:
+            message = f"{table.name}: {unrecognised(table.names, kind, missing, settings)}"
+            # A near miss is meant as input, and leaving it out would lose rows.
+            if len(kind.required) - len(missing) >= max(2, len(missing)):
+                raise RidecastError(message)
+            skipped.append(message)
+            continue
+        own = settings
+        if "pulocationid" in map(name_key, table.names) and not settings.local_timezone:
+            own = replace(settings, local_timezone=TLC_TIMEZONE)
+        yield FoundTable(table, source, kind, layout, replace(reading, settings=own))
+
+
+def _lists_trips(layout: Layout) -> bool:
+    of_events = ("stop_id", "trip_stop_sequence", "event_timestamp", "fare_action", "token_id", "board_time")
+    return {"service_date", "trip_id_performed"} <= set(layout) and layout.keys().isdisjoint(of_events)
+
+
+class Joiner:
+    """Opens tables, each joined to the `trips_performed` in its own folder or, failing that, to all."""
+
+    def __init__(self, tables: Sequence[FoundTable]) -> None:
+        self._tables = tables
+        self._packages: dict[tuple[str, ...], Package] = {}
+        if tables and all(found.kind is TRIPS_PERFORMED for found in tables):
+            raise RidecastError(
+                f"{tables[0].table.name}: lists trips, which are not events. "
+                "Give it together with stop visits or fare transactions."
+            )
+
+    def open(self, found: FoundTable) -> TableInput:
+        rows_kept = ROWS_IN_MEMORY // len(self._tables)
+        return TableInput(
+            found.table, found.source, found.kind, found.reading, self._package(found), rows_kept
+        )
+
+    def _beside(self, found: FoundTable, kind: Kind) -> list[FoundTable]:
+        tables = [other for other in self._tables if other.kind is kind]
+        folder = found.source.location.parent
+        return [other for other in tables if other.source.location.parent == folder] or tables
+
+    def _package(self, found: FoundTable) -> Package | None:
+        if "trip_id_performed" not in found.layout or found.kind.topic not in ("taps", "stop_visits"):
+            return None
+        trips = self._beside(found, TRIPS_PERFORMED)
+        by_sequence = found.kind is TAPS and "trip_stop_sequence" in found.layout
+        visits = self._beside(found, STOP_VISITS) if by_sequence else []
+        key = tuple(other.table.name for other in trips + visits)
+        if key and key not in self._packages:
+            package = self._packages[key] = Package()
+            for other in trips:
+                if unusable := package.add_trips(other.table, other.reading):
+                    log.warning(
+                        "%s: %d rows cannot be read, so they are not joined.", other.table.name, unusable
+                    )
+            for other in visits:
+                package.add_stops(other.table, other.reading)
+        return self._packages.get(key)

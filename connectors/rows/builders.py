@@ -1,0 +1,142 @@
+"""Columns into events, for each kind of input."""
+
+from collections.abc import Callable, Sequence
+from itertools import repeat
+from typing import Any
+
+from connectors.rows.cells import CellError, SetAside
+from connectors.rows.columns import Columns, Times, first_given
+from connectors.rows.kinds import Kind
+from state.calendar import DAY_S, HOUR_S
+from state.events import Pickup, StopVisit, Tap, TripUpdate
+
+# For each event that a row can give, that event of every row, or None.
+Built = tuple[list[Any], ...]
+
+_LONGEST_RIDE_S = DAY_S
+_LONGEST_DWELL_S = 12 * HOUR_S
+_FURTHEST_FROM_SCHEDULE_S = 12 * HOUR_S
+_FARE_COLUMNS = (
+    *("token_id", "transaction_id", "route_id", "direction_id", "vehicle_id", "trip_id_performed"),
+    *("service_date", "rider_category", "num_riders", "mode"),
+)
+
+
+def _events(event_type: Any, *fields: Sequence[Any]) -> list[Any]:
+    """As `map(event_type, *fields)`, without a Python call for each row."""
+    return list(map(tuple.__new__, repeat(event_type), zip(*fields, strict=True)))
+
+
+def _needed(columns: Columns, name: str) -> Sequence[Any]:
+    columns.require(name, columns[name])
+    return columns[name]
+
+
+def row_times(kind: Kind, columns: Columns) -> Times:
+    """When the first event of each row became known."""
+    if kind.name != "stop_visits":
+        return columns.times(kind.clock[0])
+    arrivals = columns.times("actual_arrival_time")
+    arrivals = first_given(arrivals, columns.times("actual_departure_time", arrivals, is_after=True))
+    if "known_at" not in columns.layout:
+        return arrivals
+    known = columns.times("known_at", arrivals, is_after=True)
+    return [
+        at if at is None or seen is None else max(at, seen) for at, seen in zip(arrivals, known, strict=True)
+    ]
+
+
+def _taps(columns: Columns, times: Times) -> Built:
+    is_exit = [action == "Exit" for action in _needed(columns, "fare_action")]
+    fare = [columns[name] for name in _FARE_COLUMNS]
+    return (_events(Tap, times, is_exit, _needed(columns, "stop_id"), *fare),)
+
+
+def _rides(columns: Columns, times: Times) -> Built:
+    fare = [columns[name] for name in _FARE_COLUMNS]
+    entries = _events(Tap, times, [False] * columns.size, _needed(columns, "board_stop_id"), *fare)
+    ends = columns.times("alight_time", times, is_after=True)
+    exits = _events(Tap, ends, [True] * columns.size, columns["alight_stop_id"], *fare)
+    for index, (start, end, stop_id) in enumerate(zip(times, ends, columns["alight_stop_id"], strict=True)):
+        if start is None or end is None or not stop_id:
+            exits[index] = None  # a missed tap-off
+        elif not 0 <= end - start <= _LONGEST_RIDE_S:
+            cause = "is before board_time" if end < start else "is more than a day after board_time"
+            columns.fault(index, "alight_time", CellError(cause))
+    return entries, exits
+
+
+def _within(times: Times, anchors: Times, before_s: float, after_s: float) -> Times:
+    """A secondary time that cannot be right is unknown. The visit is good without it."""
+    return [
+        at if at is not None and anchor is not None and -before_s <= at - anchor <= after_s else None
+        for at, anchor in zip(times, anchors, strict=True)
+    ]
+
+
+def _both_doors(columns: Columns, name: str) -> Sequence[int | None]:
+    front, rear = columns[f"{name}_1"], f"{name}_2"
+    if rear not in columns.layout:
+        return front
+    # An empty second count means one set of doors. A spoilt one makes the total unknown.
+    is_empty = columns.empty_cells(rear)
+    return [
+        a if empty else None if a is None or b is None else a + b
+        for a, b, empty in zip(front, columns[rear], is_empty, strict=True)
+    ]
+
+
+def _stop_visits(columns: Columns, times: Times) -> Built:
+    for index, relationship in enumerate(columns["schedule_relationship"]):
+        if relationship and relationship.casefold() in ("skipped", "missing"):
+            if times[index] is None or relationship.casefold() == "skipped":
+                columns.fault(index, "schedule_relationship", SetAside("says that no call was recorded"))
+    departures = columns["actual_departure_time"]
+    arrivals = first_given(columns["actual_arrival_time"], departures)
+    due = first_given(
+        *(columns.times(f"schedule_{name}_time", arrivals) for name in ("arrival", "departure"))
+    )
+    visits = _events(
+        StopVisit,
+        times,
+        *(_needed(columns, name) for name in ("service_date", "trip_id_performed", "trip_stop_sequence")),
+        _needed(columns, "stop_id"),
+        arrivals,
+        _within(departures, arrivals, 0, _LONGEST_DWELL_S),
+        *(columns[name] for name in ("route_id", "direction_id", "vehicle_id")),
+        _within(due, arrivals, _FURTHEST_FROM_SCHEDULE_S, _FURTHEST_FROM_SCHEDULE_S),
+        _both_doors(columns, "boarding"),
+        _both_doors(columns, "alighting"),
+        *(columns[name] for name in ("departure_load", "start_time", "trip_id_scheduled")),
+        *(columns[name] for name in ("visit_origin", "by_category")),
+    )
+    return (visits,)
+
+
+def _pickups(columns: Columns, times: Times) -> Built:
+    zones = _needed(columns, "zone_id")
+    return (_events(Pickup, times, zones, columns["pickups"], columns["transaction_id"]),)
+
+
+def _trip_updates(columns: Columns, times: Times) -> Built:
+    updates = _events(
+        TripUpdate,
+        times,
+        *(_needed(columns, name) for name in ("service_date", "trip_id_performed")),
+        *(columns[name] for name in ("start_time", "route_id", "direction_id", "vehicle_id")),
+        *(columns[name] for name in ("stop_ids", "arrival_times", "skipped_stop_ids")),
+        [word == "true" for word in columns["cancelled"]],
+    )
+    for index, update in enumerate(updates):
+        if len(update.stop_ids or ()) != len(update.arrival_times or ()):
+            columns.fault(index, "arrival_times", CellError("does not have one time for each of stop_ids"))
+    return (updates,)
+
+
+BUILDERS: dict[str, Callable[[Columns, Times], Built]] = {
+    "taps": _taps,
+    "rides": _rides,
+    "stop_visits": _stop_visits,
+    "pickups": _pickups,
+    "trip_updates": _trip_updates,
+}

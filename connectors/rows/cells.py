@@ -1,0 +1,193 @@
+"""One cell into one id, number or keyword."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+from connectors.tables.block import name_key
+from connectors.tables.limits import MAX_ID_CHARS
+
+# TIDES, pandas, R, SQL and spreadsheets each have their way to write nothing.
+MISSING = frozenset(
+    ["", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NaT", "NULL", "null", "None", "\\N", "-"]
+)
+_PADDING = " \t\n\r\x00\xa0\u3000\u200b"
+_WHOLE_WITH_POINT = re.compile(r"(-?\d+)[.,]0+")
+_ROUNDED_BY_SPREADSHEET = re.compile(r"\d[.,]\d+[eE]\+\d+")
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
+_GROUPED = re.compile(
+    r"-?[1-9]\d{0,2}(?P<mark>[ ,.'\u2019])\d{3}((?P=mark)\d{3})*(?P<part>(?!(?P=mark))[.,]\d+)?"
+)
+_PLAIN_IDS = re.compile(r"[A-Za-z0-9_:/=|#@*+-]*")
+_EXACT_FLOAT_LIMIT = 2**53
+_MEMO_SIZE = 50_000
+_LOST_DIGITS = "is a rounded number, so digits of the id are lost; export the column as text"
+
+SYNONYMS = {
+    "Enter": "enter entry entrance transferentrance in on tapin tapon checkin board boarding",
+    "Exit": "exit transferexit out off tapout tapoff checkout alight alighting",
+    "bus": "bus trolleybus coach brt",
+    "metro": "metro subway underground rail train tram lightrail mrt lrt",
+    "true": "true yes 1",
+    "false": "false no 0",
+}
+# The other fare actions of TIDES.
+_NOT_TRAVEL = "unknownactiontype purchase add new capture extend combine void activate adjust other"
+
+
+class CellError(ValueError):
+    """Why a cell cannot be used, as words that follow its column's name. It never quotes the cell."""
+
+
+class SetAside(CellError):
+    """The row is sound but tells of no travel, so it does not count towards failing the run."""
+
+
+class Memo(dict[Any, Any]):
+    """A bounded cache whose hits cost no Python call. It also makes equal ids one object."""
+
+    def __init__(self, convert: Callable[[Any], Any], size: int = _MEMO_SIZE) -> None:
+        super().__init__()
+        self._convert = convert
+        self._size = size
+
+    def __missing__(self, cell: Any) -> Any:
+        if len(self) >= self._size:
+            self.clear()
+        value = self._convert(cell)
+        if not isinstance(cell, str) or len(cell) <= MAX_ID_CHARS:
+            self[cell] = value
+        return value
+
+
+def is_missing(cell: object) -> bool:
+    if isinstance(cell, str):
+        return cell.strip(_PADDING) in MISSING
+    return cell is None or (isinstance(cell, float) and math.isnan(cell))
+
+
+def exact_id(cell: object) -> str:
+    if not isinstance(cell, str):
+        raise CellError("is not text")
+    if len(cell) > MAX_ID_CHARS:
+        raise CellError(f"is longer than the limit of {MAX_ID_CHARS} characters")
+    if not cell.isascii() and re.search("[\ud800-\udfff]", cell):
+        raise CellError("is not valid Unicode")
+    return cell
+
+
+def clean_id(cell: object) -> str:
+    """An id as text. Leading zeros stay.
+
+    >>> clean_id(" 007 "), clean_id("12.0"), clean_id(12.0), clean_id("12.10"), clean_id("NULL")
+    ('007', '12', '12', '12.10', '')
+    """
+    if is_missing(cell):
+        return ""
+    if isinstance(cell, float):
+        if abs(cell) > _EXACT_FLOAT_LIMIT:
+            raise CellError(_LOST_DIGITS)
+        return str(int(cell)) if cell.is_integer() else repr(cell)
+    if isinstance(cell, list | dict):
+        raise CellError("holds a list or an object, not one value")
+    if isinstance(cell, bytes):
+        cell = cell.decode() if cell.isascii() else cell.hex()
+    text = exact_id(str(int(cell) if isinstance(cell, int) else cell).strip(_PADDING))
+    if "\ufffd" in text:
+        raise CellError("has bytes that are not UTF-8; name the file's code page in input.encoding")
+    if text.startswith('="') and text.endswith('"'):  # how exports make Excel keep leading zeros
+        text = text[2:-1]
+    if _ROUNDED_BY_SPREADSHEET.fullmatch(text):
+        raise CellError(_LOST_DIGITS)
+    if _SPREADSHEET_ERROR.fullmatch(text):
+        raise CellError("is a spreadsheet error")
+    whole = _WHOLE_WITH_POINT.fullmatch(text)
+    return whole[1] if whole else unicodedata.normalize("NFC", text)
+
+
+def are_clean_ids(cells: Sequence[Any]) -> bool:
+    """Whether `clean_id` would change none of them. One test for a whole column."""
+    try:
+        joined = "".join(cells)
+    except TypeError:
+        return False
+    return (
+        _PLAIN_IDS.fullmatch(joined) is not None
+        and MISSING.intersection(cells) <= {""}
+        and max(map(len, cells), default=0) <= MAX_ID_CHARS
+    )
+
+
+def number(cell: object) -> float | None:
+    """A number with either decimal mark, or None for an empty cell.
+
+    >>> number("1,5"), number("1 234,5"), number("2e1"), number("")
+    (1.5, 1234.5, 20.0, None)
+    """
+    if is_missing(cell):
+        return None
+    if isinstance(cell, str):
+        cell = unicodedata.normalize("NFKC", cell.strip(_PADDING))
+        grouped = _GROUPED.fullmatch(cell)
+        # A lone point or comma is a decimal mark.
+        if grouped and (grouped["part"] or grouped["mark"] not in ".," or cell.count(grouped["mark"]) > 1):
+            cell = cell.replace(grouped["mark"], "")
+        cell = cell.replace(",", ".").replace("_", "?")
+    try:
+        value = float(cell)  # type: ignore[arg-type]
+    except (ValueError, TypeError, OverflowError):
+        raise CellError("is not a number") from None
+    if not math.isfinite(value):
+        raise CellError("is not a number")
+    return value
+
+
+def whole_number(cell: object, low: int, high: int) -> int | None:
+    value = number(cell)
+    if value is None:
+        return None
+    if isinstance(cell, str) and (grouped := _GROUPED.fullmatch(cell.strip())) and abs(value) < 1000:
+        # 1,234 is not whole unless the mark groups thousands, but 1,000 is whole either way.
+        thousands = float(grouped[0].replace(grouped["mark"], ""))
+        if value.is_integer() and thousands <= high:
+            raise CellError("could be units or thousands; export numbers without grouping or decimals")
+        value = value if value.is_integer() else thousands
+    if not value.is_integer() or not low <= value <= high:
+        raise CellError(f"is not a whole number from {low} to {high:,}")
+    return int(value)
+
+
+def door_count(cell: object, most: int) -> int | None:
+    """Counters fail often, and the visit's time is good all the same, so a bad count is just unknown."""
+    try:
+        return whole_number(cell, 0, most)
+    except CellError:
+        return None
+
+
+def keyword_reader(column: str, words: Sequence[str]) -> Callable[[object], str | None]:
+    meanings = {synonym: word for word in words for synonym in SYNONYMS.get(word, word).split()}
+    remedy = f"say what it means under input.values.{column}"
+
+    def keyword(cell: object) -> str | None:
+        key = name_key(clean_id(cell))
+        if not key or key in meanings:
+            return meanings.get(key)
+        if column == "fare_action" and key in _NOT_TRAVEL.split():
+            raise SetAside(f"is neither a tap-on nor a tap-off; if it is one, {remedy}")
+        raise CellError(f"is not {' or '.join(words)}; {remedy}")
+
+    return keyword
+
+
+def network_spellings(ids: Iterable[str]) -> dict[str, str]:
+    """The network's own id for each way that a spreadsheet may have saved it: 0012 for 12."""
+    ids = set(ids)
+    spellings: dict[str, str] = {}
+    for known in ids:
+        short = known.lstrip("0") or "0"
+        if known.isdigit():
+            spellings[short] = "" if short in spellings else known
+    return {short: known for short, known in spellings.items() if known} | {known: known for known in ids}

@@ -1,0 +1,161 @@
+"""For each column, the function from a cell to its value, with the user's mappings applied."""
+
+import math
+from collections.abc import Callable, Sequence
+from datetime import date
+from functools import partial
+from typing import Any
+
+from connectors.input_settings import Word
+from connectors.reading import Reading
+from connectors.rows import cells
+from connectors.rows.cells import CellError, Memo
+from connectors.rows.kinds import COLUMNS
+from connectors.rows.times import EARLIEST_S, LATEST_S, Clock
+from connectors.tables.limits import MAX_STOPS_PER_TRIP
+from state.errors import RidecastError
+
+Convert = Callable[[Any], Any]
+
+_STOP_COLUMNS = ("stop_id", "board_stop_id", "alight_stop_id")
+_YAML_BOOLEANS = {True: ("on", "yes", "true"), False: ("off", "no", "false")}
+
+
+def _exact_time(cell: object) -> float:
+    if not isinstance(cell, int | float) or not 0 <= cell < LATEST_S:
+        raise CellError("is not a time in POSIX seconds")
+    return float(cell)
+
+
+def _exact_date(cell: object) -> str | None:
+    try:
+        return date.fromisoformat(cells.exact_id(cell)).isoformat() if cell else None
+    except ValueError:
+        raise CellError("is not a date as YYYY-MM-DD") from None
+
+
+def _each(convert: Convert, cell: object) -> tuple[Any, ...]:
+    if not isinstance(cell, list):
+        raise CellError("is not a list")
+    if len(cell) > MAX_STOPS_PER_TRIP:
+        raise CellError(f"has more than {MAX_STOPS_PER_TRIP:,} entries, the limit of stops in a trip")
+    return tuple(map(convert, cell))
+
+
+def _mapped(meanings: dict[Word, str | int], convert: Convert) -> Convert:
+    table = {
+        text.casefold(): meaning
+        for word, meaning in meanings.items()
+        for text in (_YAML_BOOLEANS[word] if isinstance(word, bool) else (_spelling(word),))
+    }
+    return lambda cell: convert(table.get(_spelling(cell).casefold(), cell))
+
+
+def _spelling(cell: object) -> str:
+    if cell is None or isinstance(cell, bool):
+        return "" if cell is None else str(cell)
+    return cells.clean_id(cell) or str(cell).strip()
+
+
+class Converters(dict[str, Convert]):
+    """With `exact`, cells are checked but not tidied or mapped: Ridecast wrote them itself."""
+
+    def __init__(self, reading: Reading, exact: bool = False) -> None:
+        super().__init__()
+        self.settings = reading.settings
+        self.clock = Clock(reading.timezone or reading.network.timezone, reading.settings)
+        self._reading = reading
+        self._exact = exact
+        self._id: Convert = cells.exact_id if exact else cells.clean_id
+        self._customised = {*self.settings.values, *self.settings.defaults}
+        self.calendar_date = Memo(self.clock.date).__getitem__
+
+    def prepare(self, names: Sequence[str]) -> None:
+        """Builds these converters now, so that a fault in the mappings shows before any row is read."""
+        for name in names:
+            self[name](None)
+
+    def whole_column(self, name: str, column: Sequence[Any]) -> Sequence[Any] | None:
+        """A short cut for clean columns in which few cells repeat, where a cache would not help."""
+        cell_type = COLUMNS[name].type
+        if name in self._customised:
+            return None
+        if cell_type == "time":
+            if not self.settings.time_format and set(map(type, column)) <= {int, float}:
+                is_clean = (
+                    min(column) >= EARLIEST_S and max(column) < LATEST_S and not math.isnan(sum(column))
+                )
+                return list(map(float, column)) if is_clean else None
+        elif cell_type in ("serial", "card"):
+            if None in column:
+                column = ["" if cell is None else cell for cell in column]
+            if cells.are_clean_ids(column):
+                hash_card = self._reading.hash_card
+                return column if cell_type == "serial" else [hash_card(c) if c else b"" for c in column]
+        return None
+
+    def __missing__(self, name: str) -> Convert:
+        column = COLUMNS[name]
+        convert, default = self._plain(name), column.default
+        if not self._exact:
+            if name in self.settings.defaults:
+                default = self._stated(convert, self.settings.defaults[name], f"defaults.{name}")
+            if meanings := self.settings.values.get(name):
+                for meaning in meanings.values():
+                    self._stated(convert, meaning, f"values.{name}")
+                convert = _mapped(meanings, convert)
+
+        def or_default(cell: object) -> Any:
+            value = None if cell is None else convert(cell)
+            return default if value is None or value == "" else value
+
+        is_cached = column.type in ("time", "date", "id", "word", "whole", "count")
+        self[name] = Memo(or_default).__getitem__ if is_cached else or_default
+        return self[name]
+
+    @staticmethod
+    def _stated(convert: Convert, value: object, key: str) -> Any:
+        try:
+            return convert(value)
+        except cells.SetAside:
+            return None
+        except CellError as error:
+            raise RidecastError(f"input.{key}: {value!r} {str(error).partition(';')[0]}.") from None
+
+    def _plain(self, name: str) -> Convert:
+        column, network = COLUMNS[name], self._reading.network
+        if name in _STOP_COLUMNS and network.stops:
+            return partial(self._network_id, cells.network_spellings(network.stops))
+        if name == "route_id" and network.patterns:
+            return partial(self._network_id, cells.network_spellings(p.route_id for p in network.patterns))
+        converters: dict[str, Convert] = {
+            "time": _exact_time if self._exact else self.clock.time,
+            "date": _exact_date if self._exact else self.clock.date,
+            "id": self._id,
+            "serial": self._id,
+            "card": self._card,
+            "word": cells.keyword_reader(name, column.words),
+            "whole": partial(cells.whole_number, low=column.bounds[0], high=column.bounds[1]),
+            "count": partial(cells.door_count, most=self.settings.max_riders),
+            "ids": partial(_each, self._id),
+            "times": partial(_each, _exact_time),
+            "categories": partial(_each, self._category),
+        }
+        return converters[column.type]
+
+    def _network_id(self, spellings: dict[str, str], cell: object) -> str:
+        if isinstance(cell, str) and spellings.get(cell) == cell:
+            return cell
+        text: str = self._id(cell)
+        return spellings.get(text) or (text.isdigit() and spellings.get(text.lstrip("0") or "0")) or text
+
+    def _card(self, cell: object) -> bytes | None:
+        card_id = self._id(cell)
+        return self._reading.hash_card(card_id) if card_id else None
+
+    def _category(self, entry: object) -> tuple[str, int, int]:
+        if isinstance(entry, list) and len(entry) == 3:
+            on, off = (cells.whole_number(count, 0, COLUMNS["pickups"].bounds[1]) for count in entry[1:])
+            if on is not None and off is not None:
+                return self._id(entry[0]), on, off
+        raise CellError("is not a list of [category, boardings, alightings]")

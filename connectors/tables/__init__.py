@@ -1,0 +1,1 @@
+"""Files as people save them, read as blocks of cells and given out in time order."""

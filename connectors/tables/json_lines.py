@@ -1,0 +1,131 @@
+"""JSON Lines, and a file that holds one JSON array."""
+
+import json
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import chain, islice, repeat
+from typing import Any
+
+import orjson
+
+from connectors.tables.block import BLOCK_ROWS, Block
+from connectors.tables.limits import MAX_COLUMNS, MAX_JSON_ARRAY_BYTES, MAX_NESTING, MIB
+from connectors.tables.masking import malformed
+from connectors.tables.text import LONG_LINE, LONG_LINE_REASON, Text
+from state.errors import RidecastError
+from state.events import Rejection
+
+_NOT_AN_OBJECT = "the JSON value is not an object"
+_COMMENT_STARTS = ("//", "#", "```")
+_NOT_FINITE = re.compile(r"NaN|Infinity")
+
+
+def _loads(text: str) -> Any:
+    try:
+        return orjson.loads(text)
+    except orjson.JSONDecodeError as error:
+        if re.search("depth|recursion", error.msg):
+            raise ValueError(f"the JSON is nested deeper than the limit of {MAX_NESTING}") from None
+        try:
+            # Python and pandas write NaN for a missing number, which strict JSON forbids.
+            if _NOT_FINITE.search(text):
+                return json.loads(text)
+        except (ValueError, RecursionError):
+            pass
+        place = f"line {error.lineno}, " if error.lineno > 1 else ""
+        raise ValueError(f"not valid JSON at {place}character {error.colno}") from None
+
+
+def parse_object(text: str) -> dict[str, Any] | Rejection:
+    try:
+        value = _loads(text.strip().removesuffix(","))
+    except ValueError as error:
+        return malformed(str(error), text)
+    if not isinstance(value, dict):
+        return malformed(_NOT_AN_OBJECT, text)
+    if len(value) > MAX_COLUMNS:
+        return malformed(f"the object has more than {MAX_COLUMNS:,} keys, the limit", text)
+    return value
+
+
+def block_of_objects(
+    positions: Sequence[int], objects: list[dict[str, Any]], broken: Sequence[tuple[int, Rejection]] = ()
+) -> Block:
+    names = tuple(sorted(set().union(*objects)))
+    return Block(names, positions, lambda index: list(map(dict.get, objects, repeat(names[index]))), broken)
+
+
+def _sorted_out(parsed: list[tuple[int, dict[str, Any] | Rejection]]) -> Block:
+    good = {position: value for position, value in parsed if isinstance(value, dict)}
+    broken = [(position, value) for position, value in parsed if isinstance(value, Rejection)]
+    return block_of_objects(list(good), list(good.values()), broken)
+
+
+class JsonTable:
+    """Keys may differ from one object to the next. `names` has those of the first objects."""
+
+    def __init__(self, text: Text, is_array: bool) -> None:
+        self.name = text.source.name
+        self.unit = "item" if is_array else "line"
+        self._text = text
+        self._is_array = is_array
+        first = next((block for block in islice(self.blocks(), 8) if block.positions), None)
+        if first is None and (broken := next(chain.from_iterable(b.malformed for b in self.blocks()), None)):
+            raise RidecastError(f"{self.name}, {self.unit} {broken[0]}: {broken[1].reason}.")
+        self.names = first.names if first else ()
+
+    def describe(self) -> str:
+        return f"{'a JSON array' if self._is_array else 'JSON Lines'}, {self._text.describe()}"
+
+    def blocks(self) -> Iterator[Block]:
+        return self._array_blocks() if self._is_array else self._line_blocks()
+
+    def _line_blocks(self) -> Iterator[Block]:
+        for first, lines in self._text.lines():
+            try:
+                objects = list(map(orjson.loads, lines))
+            except orjson.JSONDecodeError:
+                objects = []
+            if set(map(type, objects)) == {dict} and max(map(len, objects)) <= MAX_COLUMNS:
+                yield block_of_objects(range(first, first + len(lines)), objects)
+                continue
+            yield _sorted_out(
+                [
+                    (number, Rejection(LONG_LINE_REASON, "") if line == LONG_LINE else parse_object(line))
+                    for number, line in enumerate(lines, first)
+                    if line.strip() and not line.startswith(_COMMENT_STARTS)
+                ]
+            )
+
+    def _array_blocks(self) -> Iterator[Block]:
+        data = bytearray()
+        for chunk in self._text.chunks():
+            data += chunk
+            if len(data) > MAX_JSON_ARRAY_BYTES:
+                raise RidecastError(
+                    f"{self.name}: a JSON array is limited to {MAX_JSON_ARRAY_BYTES // MIB} MiB. "
+                    "Save it as JSON Lines, one object a line, which has no limit."
+                )
+        try:
+            items = _loads(self._text.decode(bytes(data)).lstrip("\ufeff"))
+        except ValueError as error:
+            raise RidecastError(f"{self.name}: {error}.") from None
+        for start in range(0, len(items), BLOCK_ROWS):
+            yield _sorted_out(
+                [
+                    (number, item if isinstance(item, dict) else Rejection(_NOT_AN_OBJECT, ""))
+                    for number, item in enumerate(items[start : start + BLOCK_ROWS], start + 1)
+                ]
+            )
+
+
+def json_shape(start: str) -> str:
+    """`lines`, `array` or nothing, from the first text of a file."""
+    lines = [line.strip() for line in start.lstrip("\ufeff").splitlines()[:50]]
+    lines = [line for line in lines if line and not line.startswith(_COMMENT_STARTS)]
+    if re.match(r"\[\s*(\{|\]$)", "".join(lines[:2])):
+        return "array"
+    # Most lines decide, since the first may be the tail of a line that was cut.
+    starts = Counter(bool(re.match(r'\{\s*("|\}|$)', line)) for line in lines)
+    return "lines" if lines and (starts[True] >= starts[False] or lines[0] == "{") else ""

@@ -1,0 +1,72 @@
+"""Parquet files, a batch at a time and only the columns that are used."""
+
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from connectors.tables.block import BLOCK_ROWS, Block, header_names, name_key
+from connectors.tables.sources import Source
+from state.errors import RidecastError
+
+_TICKS_PER_S = {"s": 1, "ms": 1e3, "us": 1e6}
+
+
+def _cells(column: Any) -> list[Any]:
+    if pa.types.is_dictionary(column.type):
+        column = column.dictionary_decode()
+    kind = column.type
+    if pa.types.is_timestamp(kind) and kind.tz:
+        unit = "us" if kind.unit == "ns" else kind.unit
+        ticks = column.cast(pa.timestamp(unit, kind.tz), safe=False).cast(pa.int64())
+        column = pc.divide(ticks.cast(pa.float64(), safe=False), float(_TICKS_PER_S[unit]))
+    elif pa.types.is_decimal(kind) or (pa.types.is_temporal(kind) and not pa.types.is_duration(kind)):
+        # As text, because Python's dates end at the year 9999 and stray ones do not.
+        column = column.cast(pa.string())
+    cells: list[Any] = column.to_pylist()
+    return cells
+
+
+class ParquetTable:
+    unit = "row"
+
+    def __init__(self, source: Source, known: Collection[str]) -> None:
+        self.name = source.name
+        self._source = source
+        with self._opened() as file:
+            self.names = header_names(self.name, file.schema_arrow.names)
+            self._used = [name for name in file.schema_arrow.names if name_key(name) in known]
+
+    def describe(self) -> str:
+        return "Parquet"
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except (pa.ArrowException, OSError, ValueError, OverflowError) as error:
+            raise RidecastError(
+                f"{self.name}: is not a readable Parquet file. It may be damaged or cut short "
+                f"({type(error).__name__})."
+            ) from error
+
+    @contextmanager
+    def _opened(self) -> Iterator[Any]:
+        with self._source.seekable() as stream, self._explained():
+            yield pq.ParquetFile(stream, buffer_size=1 << 20, pre_buffer=False)
+
+    def _column(self, batch: Any, index: int) -> list[Any]:
+        with self._explained():
+            return _cells(batch.column(index))
+
+    def blocks(self) -> Iterator[Block]:
+        first = 1
+        with self._opened() as file:
+            for batch in file.iter_batches(BLOCK_ROWS, columns=self._used, use_threads=False):
+                positions = range(first, first + batch.num_rows)
+                yield Block(tuple(batch.schema.names), positions, partial(self._column, batch))
+                first += batch.num_rows

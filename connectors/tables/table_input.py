@@ -1,0 +1,170 @@
+"""One table as an input: surveyed when opened, then read in time order."""
+
+import hashlib
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property, partial
+from itertools import chain, repeat
+
+from connectors.reading import Reading
+from connectors.rows.builders import row_times
+from connectors.rows.converters import Converters
+from connectors.rows.kinds import RIDES, STOP_VISITS, Kind
+from connectors.rows.reader import RowReader, Step, row_devices
+from connectors.tables.block import Table
+from connectors.tables.screens import fast_clock_screen, stray_date_screen, trip_length_screen
+from connectors.tables.sorting import ROWS_IN_MEMORY, Sorter
+from connectors.tables.sources import Source
+from connectors.tables.survey import Survey, settle_spelling
+from connectors.tables.tally import RejectionTally
+from connectors.tables.tides import Package
+from connectors.tables.wrong_clocks import fast_clocks, stray_hours
+from state.calendar import Calendar
+from state.errors import RidecastError
+from state.events import Row
+
+# The survey builds the events of the first blocks and of a few later ones, to foresee a failure.
+_FIRST_BLOCKS_TRIED = 4
+_THEN_ONE_BLOCK_IN = 50
+# So many rows with not one usable end the survey at once.
+_HOPELESS_ROWS = 20_000
+
+
+class TableInput:
+    def __init__(
+        self,
+        table: Table,
+        source: Source,
+        kind: Kind,
+        reading: Reading,
+        package: Package | None = None,
+        rows_kept: int = ROWS_IN_MEMORY,
+    ) -> None:
+        self.table = table
+        self.kind = kind
+        self.name = table.name
+        self.kinds = frozenset([kind.topic])
+        self.reading = replace(reading, settings=settle_spelling(table, kind, reading.settings))
+        self.package = package
+        self.rows_read = 0
+        self._source = source
+        self._rows_kept = rows_kept
+        self._given = 0
+        self._screens: list[Step] = []
+        self._trusts_order = True
+        self.survey, looks_bad = self._survey()
+        if self.survey.is_shuffled:
+            # Rows in a repeated hour have been placed by an order that means nothing. They only move the
+            # survey's floors down, so it still holds once they are rejected.
+            self._trusts_order = False
+        self._find_wrong_clocks()
+        if looks_bad:
+            for _ in self._blocks():
+                pass
+            self.rows_read = 0
+
+    @cached_property
+    def fingerprint(self) -> str:
+        sheet = self.name.removeprefix(self._source.name)
+        return hashlib.sha256(f"{self._source.digest()}{sheet}".encode()).hexdigest()[:32]
+
+    @property
+    def progress(self) -> float:
+        expected = self.survey.rows * (2 if self.kind is RIDES else 1)
+        return min(1.0, self._given / expected) if expected else 1.0
+
+    def rows(self) -> Iterator[Row]:
+        return chain.from_iterable(self._counted())
+
+    def _counted(self) -> Iterator[list[Row]]:
+        self._given = 0
+        for rows in self._in_time_order():
+            self._given += len(rows)
+            yield rows
+        self._given = 2 * self.survey.rows
+
+    def _in_time_order(self) -> Iterator[list[Row]]:
+        if self.survey.is_sorted and self.kind is not RIDES:
+            for events, rejections in self._blocks():
+                yield rejections + events if rejections else events
+            return
+        sorter = Sorter(self.name, self._rows_kept)
+        floors = chain(self.survey.floors(), repeat(math.inf))
+        with sorter.files:
+            for events, rejections in self._blocks():
+                yield rejections + sorter.add(events, next(floors))
+            yield from sorter.rest()
+
+    def _reader(self) -> RowReader:
+        converters = Converters(self.reading)
+        converters.prepare(self.kind.columns)
+        return RowReader(self.kind, converters, self._trusts_order)
+
+    def _steps(self) -> list[Step]:
+        steps: list[Step] = []
+        if self.package:
+            calendar = Calendar(self.reading.timezone or self.reading.network.timezone or "UTC")
+            steps.append(partial(self.package.join, self.kind, calendar))
+        if self.kind is STOP_VISITS:
+            steps.append(trip_length_screen())
+        return steps + self._screens
+
+    def _blocks(self) -> Iterator[tuple[list[Row], list[Row]]]:
+        reader, steps, tally = self._reader(), self._steps(), RejectionTally()
+        self.rows_read = 0
+        for block in self.table.blocks():
+            events, rejections = reader.read(block, self.name, steps)
+            tally.add(rejections)
+            self.rows_read += len(block.positions) + len(block.malformed)
+            yield events, rejections
+        if tally.exceeds(self.reading.settings.max_rejected_share, self.rows_read):
+            raise self._refusal(tally, f"its {self.rows_read:,}")
+
+    def _survey(self) -> tuple[Survey, bool]:
+        """Also says whether so many rows look unusable that they should be counted before the run."""
+        reader, steps, survey, tally = self._reader(), self._steps(), Survey(), RejectionTally()
+        share, tried = self.reading.settings.max_rejected_share, 0
+        for number, block in enumerate(self.table.blocks()):
+            columns = reader.columns(block)
+            times = row_times(self.kind, columns)
+            survey.add(block, times)
+            if number < _FIRST_BLOCKS_TRIED or number % _THEN_ONE_BLOCK_IN == 0 or tally.unusable == tried:
+                tally.add(reader.build(columns, times, self.name, steps)[1])
+                tried += len(block.positions) + len(block.malformed)
+                if tally.unusable == tried >= _HOPELESS_ROWS and share < 1:
+                    raise self._refusal(tally, f"its first {tried:,}")
+        untimed = survey.rows - survey.timed_rows
+        return survey, share < 1 and (tally.exceeds(share / 2, tried) or untimed > share / 2 * survey.rows)
+
+    def _find_wrong_clocks(self) -> None:
+        settings, survey = self.reading.settings, self.survey
+        if self.kind.device and survey.longest_step_back_s > settings.max_clock_lead_s:
+            if stretches := fast_clocks(self._device_times(), settings.max_clock_lead_s):
+                self._screens.append(fast_clock_screen(self.kind, stretches))
+        if settings.reject_stray_dates and (hours := stray_hours(survey.by_hour)):
+            self._screens.append(stray_date_screen(self.kind, hours))
+
+    def _device_times(self) -> Iterator[tuple[int, str, float]]:
+        reader = self._reader()
+        joins = self._steps()[:1] if self.package else []
+        for block in self.table.blocks():
+            columns = reader.columns(block)
+            times = row_times(self.kind, columns)
+            for join in joins:
+                join(columns, times)
+            for position, device, at in zip(
+                block.positions, row_devices(self.kind, columns), times, strict=True
+            ):
+                if device and at is not None:
+                    yield position, device, at
+
+    def _refusal(self, tally: RejectionTally, out_of: str) -> RidecastError:
+        causes = "".join(
+            f"\n  {count:,} like {self.table.unit} {position}: {reason}"
+            for count, position, reason in tally.causes(3)
+        )
+        return RidecastError(
+            f"{self.name}: {tally.unusable + tally.set_aside:,} of {out_of} rows cannot be used as "
+            f"{self.kind.name}.{causes}\nTo run on the rest anyway, raise input.max_rejected_share."
+        )
