@@ -1,6 +1,7 @@
 """The order of the stops in one direction of a route, and the running times between them."""
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +17,10 @@ _RIVAL_EVIDENCE = 3.0
 # A run may have served stops beyond its outermost taps if silence at them all is at least this likely.
 _PLAUSIBLE_SILENCE = 0.02
 
-Slots = NDArray[np.intp]
+
+@cache
+def _pairs_in_order(stops: int) -> NDArray[np.float32]:
+    return np.triu(np.ones((stops, stops), np.float32))
 
 
 class Course:
@@ -53,7 +57,7 @@ class Course:
         first_calls = [stop_ids.index(stop_id) for stop_id in dict.fromkeys(stop_ids)][:MAX_STOPS]
         slots = self._admit([stop_ids[call] for call in first_calls])
         pairs = np.ix_(slots, slots)
-        seen = np.triu(np.ones((len(slots), len(slots)), np.float32))
+        seen = _pairs_in_order(len(slots))
         seconds = (np.array(arrivals)[first_calls] - np.array(departures)[first_calls, None]).clip(0)
         counts, usual = self._counts[pairs], self._seconds[pairs]
         # A bus that stood parked says little about the road.
@@ -84,14 +88,15 @@ class Course:
     def agreement(self, stop_ids: Sequence[str]) -> int:
         """Pairs of these stops that are in the course's order, less those that are against it."""
         slots = [self._slots[stop_id] for stop_id in stop_ids if stop_id in self._slots]
-        counts = self._counts[np.ix_(slots, slots)]
-        return int(np.triu(np.sign(counts - counts.T)).sum())
+        if len(slots) < 2:
+            return 0
+        return int(np.vdot(self._order_among(slots), _pairs_in_order(len(slots))))
 
     def contradicts(self, other: "Course") -> bool:
         """Whether the two mostly pass the stops that they share in opposite orders."""
         shared = [stop_id for stop_id in self._slots if stop_id in other]
-        mine, theirs = (c._counts[np.ix_(*[[c._slots[s] for s in shared]] * 2)] for c in (self, other))
-        return bool((np.sign(mine - mine.T) * np.sign(theirs - theirs.T)).sum() < 0)
+        mine, theirs = (c._order_among([c._slots[stop_id] for stop_id in shared]) for c in (self, other))
+        return bool(np.vdot(mine, theirs) < 0)
 
     def running_s(self, stop_id: str, later_id: str) -> float | None:
         a, b = self._slots.get(stop_id), self._slots.get(later_id)
@@ -130,11 +135,16 @@ class Course:
             shares.append(max(share, shares[-1]))
         return shares[1:]
 
+    def _order_among(self, slots: list[int]) -> NDArray[np.float32]:
+        """1 where the row's stop mostly comes before the column's, -1 where after, and else 0."""
+        counts = self._counts.take(slots, 0).take(slots, 1)
+        return np.asarray(np.sign(counts - counts.T))
+
     def _after(self, slot: int) -> NDArray[np.bool_]:
-        return np.greater(self._counts[slot], self._counts[:, slot])
+        return np.asarray(self._counts[slot] > self._counts[:, slot])
 
     def _before(self, slot: int) -> NDArray[np.bool_]:
-        return np.greater(self._counts[:, slot], self._counts[slot])
+        return np.asarray(self._counts[:, slot] > self._counts[slot])
 
     def _in_order(self, chosen: NDArray[np.bool_]) -> list[str]:
         """The chosen stops that are trusted, less those where it is unknown which branch the bus took."""
@@ -149,7 +159,7 @@ class Course:
         order = np.argsort(np.sign(counts - counts.T).sum(axis=0), kind="stable")
         return [stop_ids[slots[place]] for place in order if not has_rival[place]]
 
-    def _admit(self, stop_ids: list[str]) -> Slots:
+    def _admit(self, stop_ids: list[str]) -> NDArray[np.intp]:
         """The slots of these stops. When the table is full, the least used of the others make room."""
         if new_ids := [stop_id for stop_id in stop_ids if stop_id not in self._slots]:
             calls = dict(zip(self._slots, self._counts.diagonal(), strict=True))

@@ -108,7 +108,7 @@ class Run:
         self._boardings = self._alightings = 0
 
     def _stretches(self) -> list[tuple[int, int]]:
-        """Spans of calls with no terminus inside: the whole run if the feed names it, else what rides join."""
+        """Spans of calls with no terminus inside: all, if the feed names the run, else what rides join."""
         if self.has_trip_id or self.stated_direction:
             return [(max(0, self._learned - 1), len(self.calls) - 1)]
         spans = sorted(self._reach.items())
