@@ -70,7 +70,8 @@ class Clock:
         jump_s = earliest - self.time
         if jump_s <= self.step_s or len({device for _, device in self.ahead}) >= _AGREEING_DEVICES:
             return True
-        if jump_s <= self._max_jump_s and _LONE_SPAN_S <= max(self.ahead)[0] - earliest <= self._max_jump_s:
+        spans_s = (at - earliest for at, _ in self.ahead)
+        if jump_s <= self._max_jump_s and any(_LONE_SPAN_S <= span <= self._max_jump_s for span in spans_s):
             return True
         return len(self.ahead) >= _LONE_EVENTS and (jump_s <= _LONGEST_LONE_JUMP_S or math.isinf(jump_s))
 
