@@ -9,6 +9,7 @@ from state.errors import RidecastError
 
 _POLL_S = 0.2
 _LINES_A_TURN = 2_000
+_USUAL_LINE = 1_000
 _LONGEST_LINE = 16 * 2**20
 
 # A topic's name, where the line was found, and the line.
@@ -27,7 +28,7 @@ class _Follower:
         """The next whole lines, with their byte offsets."""
         if not self.path.exists():
             return []
-        lines = []
+        lines: list[tuple[int, bytes]] = []
         with self.path.open("rb") as file:
             file.seek(self._offset - len(self._last_line))
             if file.read(len(self._last_line)) != self._last_line:
@@ -43,12 +44,13 @@ class _Follower:
 
 
 def file_lines(
-    folder: Path, names: Iterable[str], *, follow: bool, last_bytes: int | None = None
+    folder: Path, names: Iterable[str], *, follow: bool, recent: int | None = None
 ) -> Iterator[Line | None]:
-    """Lines in each file's order, from its start or its `last_bytes`.
+    """Lines in each file's order, from its start or from roughly its `recent` last records.
 
     When following, None says that all that is there has been read.
     """
+    last_bytes = None if recent is None else recent * _USUAL_LINE
     try:
         followers = {name: _Follower(topic_file(folder, name), last_bytes) for name in names}
         while True:

@@ -1,6 +1,5 @@
 """Records as one JSON Lines file for each topic."""
 
-import fcntl
 import os
 import zlib
 from collections.abc import Iterator
@@ -8,6 +7,7 @@ from contextlib import contextmanager
 from io import BufferedRandom
 from pathlib import Path
 
+from connectors.folder_lock import lock_folder
 from connectors.source import Positions
 from state.errors import RidecastError
 from state.outbox import Published
@@ -46,8 +46,9 @@ class FileWriter:
         self._files: dict[str, BufferedRandom] = {}
         with self._explained():
             folder.mkdir(parents=True, exist_ok=True)
-            self._lock = os.open(folder, os.O_RDONLY)
-            self._claim()
+            if (lock := lock_folder(folder)) is None:
+                raise RidecastError(f"{folder}: another run is writing here; choose another --out")
+            self._lock = lock
             lengths = self._lengths_to_keep(positions.get(self.name, {}))
             for topic in TOPICS:
                 if topic in lengths or topic in _ALWAYS_WRITTEN:
@@ -97,17 +98,9 @@ class FileWriter:
         for topic, (length, checksum) in kept.items():
             if _checksum(path := topic_file(self._folder, topic), length) != checksum:
                 raise RidecastError(
-                    f"{path} is not as this state folder left it; use the last run's --out, or an empty folder"
+                    f"{path} is not as this state folder left it; give the last --out, or an empty folder"
                 )
         return {topic: length for topic, (length, _) in kept.items()}
-
-    def _claim(self) -> None:
-        try:
-            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise RidecastError(
-                f"{self._folder}: another run is writing here; choose another --out"
-            ) from None
 
     def _open(self, topic: str, length: int) -> BufferedRandom:
         file = self._files[topic] = topic_file(self._folder, topic).open("a+b")

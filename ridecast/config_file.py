@@ -150,7 +150,9 @@ class _Reader:
         except (ValidationError, OverflowError):
             pass
         wanted = {"int": "a whole number", "float": "a number", "bool": "true or false", "date": "YYYY-MM-DD"}
-        self._fail(node, f"{name} must be {wanted.get(kind.__name__, kind.__name__)}, not {text[:40]!r}")
+        return self._fail(
+            node, f"{name} must be {wanted.get(kind.__name__, kind.__name__)}, not {text[:40]!r}"
+        )
 
     def _fail(self, node: yaml.Node, problem: str) -> NoReturn:
         raise RidecastError(f"{self._path} line {node.start_mark.line + 1}: {problem}")

@@ -30,19 +30,19 @@ def read_records(outputs: Outputs, topic: str) -> Iterator[Record]:
 
 
 def watch_records(
-    outputs: Outputs, topics: Iterable[str], *, follow: bool = True, last_bytes: int | None = None
+    outputs: Outputs, topics: Iterable[str], *, follow: bool = True, recent: int | None = None
 ) -> Iterator[tuple[str, Record] | None]:
     """(topic, record) without repeats, and None whenever the reader has caught up.
 
-    `last_bytes` skips all but the end of each file. On Kafka, 0 skips to the end.
+    `recent` skips all but roughly that many records of each file or partition.
     """
     if isinstance(outputs, KafkaSettings):
         from connectors.kafka.records import kafka_lines
 
-        return _decoded(kafka_lines(outputs, topics, follow=follow, from_start=last_bytes != 0))
+        return _decoded(kafka_lines(outputs, topics, follow=follow, recent=recent))
     if not follow:
         require_output_folder(outputs)
-    return _decoded(file_lines(outputs, topics, follow=follow, last_bytes=last_bytes))
+    return _decoded(file_lines(outputs, topics, follow=follow, recent=recent))
 
 
 def require_output_folder(folder: Path) -> None:

@@ -122,7 +122,12 @@ class Pickup(NamedTuple):
 Event = Tap | StopVisit | TripUpdate | Pickup
 
 # The input kind of each event type, as in topic names and messages.
-KINDS: dict[type, str] = {Tap: "taps", StopVisit: "stop_visits", TripUpdate: "trip_updates", Pickup: "pickups"}
+KINDS: dict[type, str] = {
+    Tap: "taps",
+    StopVisit: "stop_visits",
+    TripUpdate: "trip_updates",
+    Pickup: "pickups",
+}
 
 
 class Rejection(NamedTuple):

@@ -14,7 +14,9 @@ settings.load_profile("seeded")
 
 
 def pytest_addoption(parser):
-    parser.addoption("--broker", choices=["tansu", "apache"], default="tansu", help="the broker for Kafka tests")
+    parser.addoption(
+        "--broker", choices=["tansu", "apache"], default="tansu", help="the broker for Kafka tests"
+    )
 
 
 def pytest_configure(config):
@@ -51,5 +53,7 @@ def broker(running_broker):
 def broker_config(broker, tmp_path):
     """Those settings as a file for --config."""
     path = tmp_path / "kafka.yaml"
-    path.write_text(f"kafka:\n  brokers: {broker.brokers}\n  prefix: {broker.prefix}\n  group: {broker.group}\n")
+    path.write_text(
+        f"kafka:\n  brokers: {broker.brokers}\n  prefix: {broker.prefix}\n  group: {broker.group}\n"
+    )
     return path

@@ -11,14 +11,19 @@ from connectors.kafka.feed import CONSUMER
 from connectors.kafka.settings import KafkaSettings
 from state.errors import RidecastError
 
+# librdkafka reads an offset of this minus n as n messages before the end.
+_BEFORE_END = -2_000
 _POLL_S = 0.2
 _MESSAGES_A_POLL = 1_000
 
 
 def kafka_lines(
-    settings: KafkaSettings, names: Iterable[str], *, follow: bool, from_start: bool
+    settings: KafkaSettings, names: Iterable[str], *, follow: bool, recent: int | None
 ) -> Iterator[Line | None]:
-    """Messages in each partition's order. When following, None says that nothing came for a moment."""
+    """Messages in each partition's order, from its start or from its `recent` last ones.
+
+    When following, None says that all that is there has been read.
+    """
     cluster, short = Cluster(settings), {settings.topic(name): name for name in names}
     topics = cluster.partitions(short, create=False)
     unfinished = {(topic, number) for topic, numbers in topics.items() for number in numbers}
@@ -29,7 +34,7 @@ def kafka_lines(
     }
     consumer = cluster.client(Consumer, options)
     try:
-        start = OFFSET_BEGINNING if from_start else OFFSET_END
+        start = OFFSET_BEGINNING if recent is None else _BEFORE_END - recent if recent else OFFSET_END
         consumer.assign([TopicPartition(*key, start) for key in sorted(unfinished)])
         while follow or unfinished:
             messages = consumer.consume(_MESSAGES_A_POLL, _POLL_S)

@@ -53,7 +53,8 @@ def verdict_sentence(task: dict[str, Any]) -> str:
         return f"No ratio can be given to {baseline}: {values}, {basis}."
     if found["outcome"] == "too_few_days":
         side = "Ahead of" if gain > 0 else "Behind" if gain < 0 else "Level with"
-        return f"{side} {baseline} by {percent(abs(gain))} so far: {values}, {basis}. A verdict needs {FEWEST_DAYS} days."
+        caveat = f"A verdict needs {FEWEST_DAYS} days."
+        return f"{side} {baseline} by {percent(abs(gain))} so far: {values}, {basis}. {caveat}"
     low, high = (percent(bound, "+") for bound in found["interval_95"])
     opening = {
         "better": f"Better than {baseline} by {percent(gain)}",

@@ -95,7 +95,8 @@ def _check_flows_are_fed(context: Context, kinds: set[str]) -> None:
         return
     fed = flows_fed_by(kinds, context)
     unfed = [name for name in context.flows if name not in fed]
-    problem = f"the input has only {' and '.join(sorted(kinds)) or 'empty files'}, which cannot feed {', '.join(unfed)}"
+    present = " and ".join(sorted(kinds)) or "empty files"
+    problem = f"the input has only {present}, which cannot feed {', '.join(unfed)}"
     if not fed:
         raise RidecastError(f"{problem}; leave out --flows to run those that it can")
     if unfed:

@@ -8,6 +8,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
+from typing import NoReturn
 
 from tqdm import tqdm
 
@@ -23,7 +24,7 @@ _REDRAW_S = 0.25
 _LOG_EVERY_S = 60.0
 
 
-def exit_with_fault(fault: Exception) -> None:
+def exit_with_fault(fault: Exception) -> NoReturn:
     report_fault(fault)
     os._exit(FAULT_STATUS)
 

@@ -1,17 +1,16 @@
 """The folder that keeps what a run has learned."""
 
-import fcntl
 import json
 import os
 import secrets
 import sqlite3
-import time
 from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 from bytewax.recovery import init_db_dir
 
+from connectors.folder_lock import lock_folder
 from connectors.reading import keyed_hasher
 from ridecast.config_file import all_settings
 from ridecast.logs import log
@@ -23,8 +22,6 @@ CARD_KEY_VARIABLE = "RIDECAST_CARD_KEY"
 _MANIFEST = "ridecast.json"
 _KEY_FILE = "card.key"
 _DATABASE = "part-0.sqlite3"
-# The processes of a run that was just killed take a moment to let go.
-_LOCK_WAIT_S = 2.0
 _SHORTEST_KEY = 16
 
 
@@ -42,11 +39,13 @@ class StateFolder:
         self.path = path
         try:
             path.mkdir(mode=0o700, parents=True, exist_ok=True)
-            self.lock = os.open(path, os.O_RDONLY)
+            lock = lock_folder(path)
         except OSError as error:
             raise RidecastError(f"{path}: cannot use it as a state folder: {error.strerror}") from None
+        if lock is None:
+            raise RidecastError(f"{path} is in use by another run; stop that one, or choose another --state")
+        self.lock = lock
         try:
-            self._claim()
             self.card_key = self._resume(context) if (path / _MANIFEST).exists() else self._create(context)
         except BaseException:
             self.close()
@@ -54,18 +53,6 @@ class StateFolder:
 
     def close(self) -> None:
         os.close(self.lock)
-
-    def _claim(self) -> None:
-        deadline = time.monotonic() + _LOCK_WAIT_S
-        while True:
-            try:
-                return fcntl.flock(self.lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                if time.monotonic() > deadline:
-                    raise RidecastError(
-                        f"{self.path} is in use by another run; stop that one, or choose another --state"
-                    ) from None
-                time.sleep(0.05)
 
     def _create(self, context: Context) -> bytes:
         ours = ("part-", _KEY_FILE, _MANIFEST, "lost+found", ".")
@@ -113,8 +100,8 @@ class StateFolder:
             manifest: dict[str, Any] = json.loads(path.read_bytes())
             if manifest["format"] != STATE_FORMAT:
                 raise RidecastError(
-                    f"{self.path} has state format {manifest['format']}, and this Ridecast reads {STATE_FORMAT}; "
-                    "use the release that wrote it or a later one, or start a new state folder"
+                    f"{self.path} has state format {manifest['format']}, not {STATE_FORMAT}; "
+                    "use the release that wrote it, or start a new state folder"
                 )
             return {"settings": dict(manifest["settings"]), "card_key_check": manifest["card_key_check"]}
         except (ValueError, KeyError, TypeError):
