@@ -4,10 +4,12 @@ import math
 from pathlib import Path
 
 from connectors.gtfs.feed import read_gtfs
-from connectors.gtfs.files import is_feed, read_lone_table
-from connectors.gtfs.stops import read_stops
+from connectors.gtfs.files import is_feed, read_columns
+from connectors.gtfs.stops import STOP_COLUMNS, read_stops
 from connectors.gtfs.table import Table
-from connectors.gtfs.trips import MAX_STOPS_PER_TRIP
+from connectors.rows.cells import clean_id
+from connectors.tables.limits import MAX_STOPS_PER_TRIP
+from connectors.tables.sources import Source
 from state.errors import RidecastError
 from state.network import Network, Pattern
 
@@ -18,7 +20,10 @@ def load_network(path: Path) -> Network:
         raise RidecastError(f"{path}: there is no such file or folder.")
     if is_feed(path):
         return read_gtfs(path)
-    table = read_lone_table(path)
+    # A lone table may come from a spreadsheet, so its ids are tidied as those of the input are.
+    table = read_columns(
+        Source(path), ["stop_id", "route_id", "stop_sequence", "trip_id", *STOP_COLUMNS], clean_id
+    )
     if "stop_id" not in table or "trip_id" in table:
         raise RidecastError(
             f"{path}: this is not a network. Give a GTFS zip or folder, a stops.txt, "

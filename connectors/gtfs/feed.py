@@ -1,5 +1,6 @@
 """A whole GTFS feed as a `Network`."""
 
+import logging
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -7,15 +8,25 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 
-from connectors.gtfs.files import FeedFiles, open_feed
-from connectors.gtfs.services import read_services
-from connectors.gtfs.stops import read_shapes, read_stops, read_transfers
+from connectors.gtfs.files import FeedFiles
+from connectors.gtfs.services import WEEKDAYS, read_services
+from connectors.gtfs.stops import (
+    SHAPE_COLUMNS,
+    STOP_COLUMNS,
+    TRANSFER_COLUMNS,
+    read_shapes,
+    read_stops,
+    read_transfers,
+)
 from connectors.gtfs.table import Table, number
 from connectors.gtfs.trips import read_trips
 from state.errors import RidecastError
-from state.network import Network, Pattern
+from state.network import Network, Pattern, Stop
 from state.timetable import Timetable, Trip
 
+log = logging.getLogger("ridecast")
+
+_ROUTE_COLUMNS = ("route_short_name", "route_long_name", "route_type")
 # GTFS route types that run on rails: tram, subway, rail, cable tram, funicular and monorail, then
 # the extended types for railways, urban railways and trams.
 _RAIL_TYPES = frozenset([0, 1, 2, 5, 7, 12, *range(100, 200), *range(300, 700), *range(900, 1000), 1400])
@@ -23,39 +34,48 @@ _RAIL_TYPES = frozenset([0, 1, 2, 5, 7, 12, *range(100, 200), *range(300, 700), 
 
 def read_gtfs(path: Path) -> Network:
     """Read a zip or a folder. Rows that cannot be used are left out, and each cause is logged once."""
-    with open_feed(path) as files:
-        stops = read_stops(files.required("stops.txt", "stop_id"))
-        trips = _trips(files, Network(stops))
-        route_names, rail_routes = _routes(files.optional("routes.txt", "route_id"))
-        services = read_services(
-            files.optional("calendar.txt", "service_id", "start_date", "end_date"),
-            files.optional("calendar_dates.txt", "service_id", "date", "exception_type"),
-        )
-        shapes = files.optional("shapes.txt", "shape_id", "shape_pt_lat", "shape_pt_lon", "shape_pt_sequence")
-        return Network(
-            stops=stops,
-            patterns=_patterns(trips.values(), rail_routes),
-            transfers=read_transfers(files.optional("transfers.txt")),
-            route_names=route_names,
-            timetable=Timetable(trips, services),
-            timezone=_timezone(files.optional("agency.txt")),
-            shapes=read_shapes(shapes),
-        )
+    files = FeedFiles(path)
+    stops = read_stops(files.read("stops.txt", ["stop_id"], STOP_COLUMNS))
+    timetable = _timetable(files, stops) if "trips.txt" in files or "stop_times.txt" in files else Timetable()
+    route_names, rail_routes = _routes(files.read("routes.txt", ["route_id"], _ROUTE_COLUMNS))
+    network = Network(
+        stops=stops,
+        patterns=_patterns(timetable.trips.values(), rail_routes),
+        transfers=read_transfers(files.read("transfers.txt", [], TRANSFER_COLUMNS)),
+        route_names=route_names,
+        timetable=timetable,
+        timezone=_timezone(files.read("agency.txt", [], ["agency_timezone"])),
+        shapes=read_shapes(files.read("shapes.txt", ["shape_id", *SHAPE_COLUMNS])),
+    )
+    files.warn()
+    if timetable and not network.timezone:
+        log.warning("%s: agency.txt gives no time zone, so its times are in --timezone, or else UTC", path)
+    if timetable and not timetable.services:
+        log.warning("%s: it has no calendar, so trips are predicted only once they are seen", path)
+    return network
 
 
-def _trips(files: FeedFiles, network: Network) -> Mapping[str, Trip]:
-    described = files.required("trips.txt", "trip_id", "route_id", "service_id")
-    stop_times = files.required("stop_times.txt", "trip_id", "stop_id", "stop_sequence")
-    frequencies = files.optional("frequencies.txt", "trip_id", "start_time", "end_time", "headway_secs")
-    trips = read_trips(described, stop_times, frequencies, network.stops)
+def _timetable(files: FeedFiles, stops: Mapping[str, Stop]) -> Timetable:
+    described = files.read("trips.txt", ["trip_id", "route_id", "service_id"], ["direction_id", "shape_id"])
+    stop_times = files.read(
+        "stop_times.txt", ["trip_id", "stop_id", "stop_sequence"], ["arrival_time", "departure_time"]
+    )
+    frequencies = files.read(
+        "frequencies.txt", ["trip_id", "start_time", "end_time", "headway_secs"], ["exact_times"]
+    )
+    trips = read_trips(described, stop_times, frequencies, stops)
     if not trips:
-        cause = "; ".join(stop_times.omissions()) or "it has no rows"
+        cause = "; ".join(stop_times.omissions()) or "it is missing or has no rows"
         raise RidecastError(f"{stop_times.name}: no trip can be used: {cause}.")
-    return trips
+    services = read_services(
+        files.read("calendar.txt", ["service_id", "start_date", "end_date", *WEEKDAYS]),
+        files.read("calendar_dates.txt", ["service_id", "date", "exception_type"]),
+    )
+    return Timetable(trips, services)
 
 
 def _routes(table: Table) -> tuple[dict[str, str], set[str]]:
-    rows = list(table.rows("route_id", "route_short_name", "route_long_name", "route_type"))
+    rows = list(table.rows("route_id", *_ROUTE_COLUMNS))
     names = {route_id: short or long or route_id for route_id, short, long, _ in rows}
     return names, {route_id for route_id, *_, kind in rows if number(kind) in _RAIL_TYPES}
 

@@ -6,7 +6,7 @@ from datetime import date
 from connectors.gtfs.table import Table
 from state.timetable import Service
 
-_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _ADDED, _REMOVED = "1", "2"
 
 
@@ -24,7 +24,7 @@ def iso_date(text: str) -> str | None:
 
 def read_services(calendar: Table, exceptions: Table) -> dict[str, Service]:
     services = {}
-    for service_id, start, end, *flags in calendar.rows("service_id", "start_date", "end_date", *_WEEKDAYS):
+    for service_id, start, end, *flags in calendar.rows("service_id", "start_date", "end_date", *WEEKDAYS):
         first_date, last_date = iso_date(start), iso_date(end)
         if first_date and last_date:
             weekdays = frozenset(day for day, flag in enumerate(flags) if flag == "1")

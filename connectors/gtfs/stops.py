@@ -1,13 +1,14 @@
 """Stops, stations, transfers and shapes."""
 
-import math
-
 import numpy as np
 from numpy.typing import NDArray
 
 from connectors.gtfs.table import Table, number
 from state.network import Stop, Transfer
 
+STOP_COLUMNS = ("stop_name", "stop_lat", "stop_lon", "parent_station")
+TRANSFER_COLUMNS = ("from_stop_id", "to_stop_id", "transfer_type", "min_transfer_time")
+SHAPE_COLUMNS = ("shape_pt_lat", "shape_pt_lon", "shape_pt_sequence")
 # Transfer types 3 to 5 forbid a transfer, or keep the rider in the vehicle.
 _WALKING_TRANSFERS = ("", "0", "1", "2")
 
@@ -20,9 +21,7 @@ def is_on_earth(lat: float, lon: float) -> bool:
 def read_stops(table: Table) -> dict[str, Stop]:
     """The first row of each stop id counts. A stop with unusable coordinates has none."""
     stops: dict[str, Stop] = {}
-    for stop_id, name, lat, lon, parent in table.rows(
-        "stop_id", "stop_name", "stop_lat", "stop_lon", "parent_station"
-    ):
+    for stop_id, name, lat, lon, parent in table.rows("stop_id", *STOP_COLUMNS):
         position = (number(lat), number(lon))
         if not stop_id:
             table.skip("it has no stop_id", name)
@@ -35,9 +34,7 @@ def read_stops(table: Table) -> dict[str, Stop]:
 
 def read_transfers(table: Table) -> list[Transfer]:
     transfers = []
-    for origin, destination, kind, time_text in table.rows(
-        "from_stop_id", "to_stop_id", "transfer_type", "min_transfer_time"
-    ):
+    for origin, destination, kind, time_text in table.rows(*TRANSFER_COLUMNS):
         if origin and destination and kind in _WALKING_TRANSFERS:
             time_s = number(time_text)
             transfers.append(Transfer(origin, destination, time_s if time_s >= 0 else None))
@@ -45,9 +42,9 @@ def read_transfers(table: Table) -> list[Transfer]:
 
 
 def read_shapes(table: Table) -> dict[str, NDArray[np.float64]]:
-    lats, lons, sequences = map(table.numbers, ("shape_pt_lat", "shape_pt_lon", "shape_pt_sequence"))
+    lats, lons, sequences = map(table.numbers, SHAPE_COLUMNS)
     usable = (np.abs(lats) <= 90) & (np.abs(lons) <= 180) & ((lats != 0) | (lons != 0))
-    usable &= sequences > -math.inf
+    usable &= ~np.isnan(sequences)
     shapes = {}
     for shape_id, rows in table.groups("shape_id", sequences):
         kept = rows[usable[rows]]

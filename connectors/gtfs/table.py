@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from state.errors import RidecastError
 
-log = logging.getLogger(__name__)
+log = logging.getLogger("ridecast")
 
 
 def number(text: str) -> float:
@@ -48,7 +48,7 @@ class Table:
     def require(self, *columns: str) -> None:
         missing = [column for column in columns if column not in self]
         if missing:
-            raise RidecastError(f"{self.name}: it has no column {', '.join(missing)}.")
+            raise RidecastError(f"{self.name}: has no column {', '.join(missing)}.")
 
     def texts(self, column: str) -> NDArray[Any]:
         codes, values = self._column(column)

@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from connectors.gtfs.table import Table, number
+from connectors.tables.limits import MAX_STOPS_PER_TRIP
 from state.calendar import DAY_S
 from state.errors import RidecastError
 from state.network import Stop, distance_m
 from state.timetable import Frequency, Trip, clock_seconds
 
-MAX_STOPS_PER_TRIP = 500
 # Each run is held in an index, and a few rows of frequencies.txt can describe billions.
 MAX_FREQUENCY_RUNS = 2_000_000
 _MAX_SEQUENCE = 2**32 - 1  # what GTFS-Realtime can carry

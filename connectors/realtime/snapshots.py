@@ -1,10 +1,146 @@
 """Saved GTFS-Realtime snapshots as an input."""
 
+import hashlib
+import lzma
+import re
+import zipfile
+import zlib
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
+from connectors.gtfs.files import is_hidden
 from connectors.reading import Input, Reading
+from connectors.realtime.messages import MAX_SNAPSHOT_BYTES, Snapshot, UnusableError, decode
+from connectors.realtime.runs import NO_TRIP
+from connectors.realtime.tracker import Tracker
+from connectors.tables.sources import ZIP_MAGIC, Source
+from state.errors import RidecastError
+from state.events import Rejection, Row
+
+_SNAPSHOT_NAME = re.compile(r"\.(pb|pbf|protobuf|gtfsrt|gtfs-rt)(\.gz)?$", re.IGNORECASE)
+# A message starts with its header, and the header with the version of the specification.
+_SNAPSHOT_START = re.compile(rb"\n.{1,2}\n[\x01\x03][12]", re.DOTALL)
+# zipfile raises RuntimeError for passwords and unknown methods.
+_READ_ERRORS = (OSError, EOFError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
 
 
 def open_snapshots(path: Path, reading: Reading) -> Input | None:
-    """A .pb file, or a folder or zip of them. None if the path is something else."""
-    return None
+    """A snapshot file, or a folder or zip that holds mostly snapshots. None if the path is something else."""
+    if path.is_dir():
+        files = (file for file in sorted(path.rglob("*")) if file.is_file())
+        sources = [Source(file) for file in files if not is_hidden(file.relative_to(path).as_posix())]
+    elif path.is_file() and _starts(Source(path)).startswith(ZIP_MAGIC):
+        sources = [Source(path, name) for name in Source(path).archive_names() if not is_hidden(name)]
+    else:
+        sources = [Source(path)] if path.is_file() else []
+    sample = sources[:: len(sources) // 9 + 1]
+    found = sum(bool(_SNAPSHOT_NAME.search(s.name) or _SNAPSHOT_START.match(_starts(s))) for s in sample)
+    return Snapshots(Source(path).name, sources, reading) if found and 2 * found >= len(sample) else None
+
+
+def _starts(source: Source) -> bytes:
+    try:
+        return source.head()
+    except RidecastError:
+        return b""
+
+
+class _Survey(NamedTuple):
+    ordered: list[Source]
+    unreadable: list[tuple[Source, str]]
+    kinds: frozenset[str]
+    fingerprint: str
+
+
+class Snapshots:
+    """Snapshots are read in the order of their headers' times, whatever their names. A row is an entity."""
+
+    def __init__(self, name: str, sources: list[Source], reading: Reading) -> None:
+        self.name = name
+        self.rows_read = 0
+        self.progress = 0.0
+        self._sources = sources
+        self._reading = reading
+
+    @property
+    def kinds(self) -> frozenset[str]:
+        return self._survey.kinds
+
+    @property
+    def fingerprint(self) -> str:
+        return self._survey.fingerprint
+
+    def describe(self) -> str:
+        count = len(self._survey.ordered)
+        if count == 1:
+            return "one GTFS-Realtime snapshot; a visit needs two, one from before it and one from after"
+        return f"{count:,} GTFS-Realtime snapshots"
+
+    def rows(self) -> Iterator[Row]:
+        ordered, unreadable, *_ = self._survey
+        tracker = Tracker(self._reading.network, self._reading.timezone)
+        self.rows_read, self.progress = len(unreadable), 0.0
+        for source, reason in unreadable:
+            yield Rejection(reason, ""), source.name, 0
+        for number, (source, _, snapshot) in enumerate(_read(ordered), 1):
+            if isinstance(snapshot, str):
+                raise RidecastError(f"{source.name}: changed while it was being read: {snapshot}.")
+            self.rows_read += len(snapshot.entities)
+            self.progress = number / len(ordered)
+            yield from tracker.rows(snapshot, source.name)
+        self._refuse_if_mostly_unusable(tracker.unusable)
+
+    def _refuse_if_mostly_unusable(self, unusable: Counter[str]) -> None:
+        # Vehicles out of service are no fault of the feed, unless it has no others.
+        idle = unusable.pop(NO_TRIP, 0) if unusable[NO_TRIP] < self.rows_read else 0
+        if unusable.total() > self._reading.settings.max_rejected_share * (self.rows_read - idle):
+            raise RidecastError(
+                f"{self.name}: {unusable.total():,} of its {self.rows_read:,} entities cannot be used. "
+                f"The commonest cause: {unusable.most_common(1)[0][0]}."
+            )
+
+    @cached_property
+    def _survey(self) -> _Survey:
+        timed, unreadable, digests, has_updates = [], [], [], False
+        for source, data, snapshot in _read(self._sources):
+            digests.append(hashlib.sha256(data).digest())
+            if isinstance(snapshot, str):
+                unreadable.append((source, snapshot))
+                continue
+            is_updates = any(entity.HasField("trip_update") for entity in snapshot.entities)
+            has_updates |= is_updates
+            timed.append(((snapshot.time, is_updates, digests[-1]), source))
+        if not timed or len(unreadable) > self._reading.settings.max_rejected_share * len(self._sources):
+            source, reason = unreadable[0]
+            others = f", like {len(unreadable) - 1:,} more files beside it" * (len(unreadable) > 1)
+            raise RidecastError(f"{source.name}: cannot be read{others}: {reason}.")
+        return _Survey(
+            [source for _, source in sorted(timed, key=lambda entry: entry[0])],
+            unreadable,
+            frozenset(["stop_visits", "trip_updates"] if has_updates else ["stop_visits"]),
+            hashlib.sha256(b"".join(sorted(digests))).hexdigest(),
+        )
+
+
+def _read(sources: Iterable[Source]) -> Iterator[tuple[Source, bytes, Snapshot | str]]:
+    """Each file's bytes, with its snapshot or the reason that it has none. A zip is opened just once."""
+    with ExitStack() as stack:
+        archive = None
+        for source in sources:
+            data = b""
+            snapshot: Snapshot | str
+            try:
+                if source.member and archive is None:
+                    archive = stack.enter_context(zipfile.ZipFile(source.path))
+                with archive.open(source.member) if archive else source.path.open("rb") as stream:
+                    data = stream.read(MAX_SNAPSHOT_BYTES + 1)
+                snapshot = decode(data)
+            except UnusableError as fault:
+                snapshot = str(fault)
+            except _READ_ERRORS as error:
+                snapshot = getattr(error, "strerror", None) or "it is damaged or encrypted"
+            yield source, data, snapshot

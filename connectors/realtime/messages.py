@@ -1,0 +1,231 @@
+"""GTFS-Realtime bytes as plain, checked values."""
+
+import zlib
+from collections.abc import Sequence
+from statistics import median_low
+from typing import Any, NamedTuple
+
+from google.protobuf.message import DecodeError
+from google.transit import gtfs_realtime_pb2 as gtfs_rt
+
+from connectors.gtfs.services import iso_date
+from connectors.gtfs.stops import is_on_earth
+from connectors.tables.limits import MAX_ID_CHARS, MAX_STOPS_PER_TRIP, MIB
+from state.timetable import clock_seconds, clock_text
+
+MAX_SNAPSHOT_BYTES = 64 * MIB
+MAX_ENTITIES = 100_000
+_GZIP_MAGIC = b"\x1f\x8b"
+# The years 2000 to 2099.
+_EARLIEST, _LATEST = 946_684_800, 4_102_444_800
+
+_Trip = gtfs_rt.TripDescriptor
+_Call = gtfs_rt.TripUpdate.StopTimeUpdate
+
+
+class UnusableError(ValueError):
+    """A snapshot or an entity that cannot be used. Its message is the reason."""
+
+
+class Snapshot(NamedTuple):
+    time: float
+    entities: Sequence[Any]
+
+
+class TripName(NamedTuple):
+    """A trip as the feed names it. Any part can be empty."""
+
+    trip_id: str
+    service_date: str
+    start_time: str
+    route_id: str
+    direction_id: str
+    copy_of: str = ""  # the GTFS trip that a duplicated trip repeats
+
+
+class Report(NamedTuple):
+    """Where a vehicle was. The stop is the one that it is at, or else the next."""
+
+    time: float
+    trip: TripName
+    vehicle_id: str
+    position: tuple[float, float] | None
+    sequence: int | None
+    stop_id: str
+    is_stopped: bool
+
+
+class Call(NamedTuple):
+    """What the agency says of one stop of a trip."""
+
+    sequence: int | None
+    stop_id: str
+    arrival: float | None = None
+    departure: float | None = None
+    delay_s: float | None = None
+    uncertainty_s: float | None = None
+    is_skipped: bool = False
+
+
+class Forecast(NamedTuple):
+    """One TripUpdate. Its time is when the agency last measured the trip's progress."""
+
+    time: float
+    trip: TripName
+    vehicle_id: str
+    calls: list[Call]
+    delay_s: float | None
+    is_cancelled: bool
+
+
+def posix_seconds(stamp: float) -> float | None:
+    """A timestamp in seconds, milliseconds, microseconds or nanoseconds. None if it is no recent date.
+
+    >>> posix_seconds(1_700_000_000), posix_seconds(1_700_000_000_500), posix_seconds(86_400)
+    (1700000000.0, 1700000000.5, None)
+    """
+    for per_second in (1, 10**3, 10**6, 10**9):
+        if _EARLIEST * per_second <= stamp < _LATEST * per_second:
+            return stamp / per_second
+    return None
+
+
+def decode(data: bytes, fetched_at: float | None = None) -> Snapshot:
+    """A header with no time takes the time of fetching, or else the median of its entities' times."""
+    if data.startswith(_GZIP_MAGIC):
+        try:
+            inflater = zlib.decompressobj(wbits=zlib.MAX_WBITS | 16)
+            data = inflater.decompress(data, MAX_SNAPSHOT_BYTES + 1)
+        except zlib.error:
+            raise UnusableError("its gzip is damaged") from None
+        if not inflater.eof and len(data) <= MAX_SNAPSHOT_BYTES:
+            raise UnusableError("its gzip is cut short")
+    if len(data) > MAX_SNAPSHOT_BYTES:
+        raise UnusableError(f"a snapshot is limited to {MAX_SNAPSHOT_BYTES // MIB} MiB")
+    message = gtfs_rt.FeedMessage()
+    try:
+        message.ParseFromString(data)
+    except DecodeError:
+        message.Clear()
+    if not message.HasField("header"):
+        raise UnusableError(_why_undecodable(data))
+    if len(message.entity) > MAX_ENTITIES:
+        raise UnusableError(f"a snapshot is limited to {MAX_ENTITIES:,} entities")
+    time = posix_seconds(message.header.timestamp) or fetched_at
+    if time is None:
+        stamps = (posix_seconds(e.vehicle.timestamp or e.trip_update.timestamp) for e in message.entity)
+        known = [stamp for stamp in stamps if stamp]
+        if not known:
+            raise UnusableError("neither the header nor any entity has a POSIX timestamp")
+        time = median_low(known)
+    return Snapshot(time, message.entity)
+
+
+def _why_undecodable(data: bytes) -> str:
+    start = data[:200].lstrip()
+    if not start:
+        return "it is empty"
+    if start[:1] in b"<{[" or start.startswith(b"header"):
+        return "it is text (HTML, JSON or the like), not binary GTFS-Realtime"
+    return "it is not GTFS-Realtime, or is cut short"
+
+
+def read_report(entity: Any, snapshot_time: float) -> Report:
+    vehicle = entity.vehicle
+    lat, lon = vehicle.position.latitude, vehicle.position.longitude
+    return Report(
+        _time(vehicle.timestamp) or snapshot_time,
+        _trip_name(vehicle.trip),
+        _id(vehicle.vehicle.id) or _id(vehicle.vehicle.label),
+        (lat, lon) if is_on_earth(lat, lon) else None,
+        vehicle.current_stop_sequence if vehicle.HasField("current_stop_sequence") else None,
+        _id(vehicle.stop_id),
+        vehicle.current_status == gtfs_rt.VehiclePosition.STOPPED_AT,
+    )
+
+
+def read_forecast(entity: Any, snapshot_time: float) -> Forecast:
+    update = entity.trip_update
+    if len(update.stop_time_update) > MAX_STOPS_PER_TRIP:
+        raise UnusableError(f"a trip is limited to {MAX_STOPS_PER_TRIP} stops")
+    name, relationship = _trip_name(update.trip), update.trip.schedule_relationship
+    if relationship == _Trip.DUPLICATED:
+        copy = update.trip_properties
+        name = name._replace(
+            trip_id=_id(copy.trip_id),
+            service_date=_date(copy.start_date),
+            start_time=_start_time(copy.start_time),
+            copy_of=name.trip_id,
+        )
+    return Forecast(
+        _time(update.timestamp) or snapshot_time,
+        name,
+        _id(update.vehicle.id) or _id(update.vehicle.label),
+        [_call(call) for call in update.stop_time_update],
+        update.delay if update.HasField("delay") else None,
+        relationship in (_Trip.CANCELED, _Trip.DELETED),
+    )
+
+
+def describe(entity: Any) -> dict[str, object]:
+    """Enough of an entity to find it again, for a rejected row."""
+    part = entity.vehicle if entity.HasField("vehicle") else entity.trip_update
+    ids = {"entity_id": entity.id, "trip_id": part.trip.trip_id, "vehicle_id": part.vehicle.id}
+    return {
+        **{key: _text(value)[:MAX_ID_CHARS] for key, value in ids.items()},
+        "timestamp": str(part.timestamp),
+    }
+
+
+def _call(call: Any) -> Call:
+    sequence, stop_id = call.stop_sequence if call.HasField("stop_sequence") else None, _id(call.stop_id)
+    if call.schedule_relationship in (_Call.SKIPPED, _Call.NO_DATA):
+        return Call(sequence, stop_id, is_skipped=call.schedule_relationship == _Call.SKIPPED)
+    event = call.arrival if call.arrival.time or call.arrival.HasField("delay") else call.departure
+    return Call(
+        sequence,
+        stop_id,
+        posix_seconds(call.arrival.time),
+        posix_seconds(call.departure.time),
+        event.delay if event.HasField("delay") else None,
+        event.uncertainty if event.HasField("uncertainty") else None,
+    )
+
+
+def _trip_name(trip: Any) -> TripName:
+    return TripName(
+        _id(trip.trip_id),
+        _date(trip.start_date),
+        _start_time(trip.start_time),
+        _id(trip.route_id),
+        str(trip.direction_id) if trip.HasField("direction_id") else "",
+    )
+
+
+def _time(stamp: int) -> float | None:
+    time = posix_seconds(stamp)
+    if stamp and time is None:
+        raise UnusableError("its timestamp is not a date from 2000 to 2099")
+    return time
+
+
+def _date(value: str | bytes) -> str:
+    """A date that cannot be read is left out, as it can be worked out from the time."""
+    text = iso_date(_text(value)) or ""
+    return text if text.startswith("20") else ""
+
+
+def _start_time(value: str | bytes) -> str:
+    seconds = clock_seconds(_text(value))
+    return "" if seconds is None else clock_text(seconds)
+
+
+def _id(value: str | bytes) -> str:
+    if len(value) > MAX_ID_CHARS:
+        raise UnusableError(f"an id is limited to {MAX_ID_CHARS} characters")
+    return _text(value)
+
+
+def _text(value: str | bytes) -> str:
+    """Protobuf gives bytes for a string that is not UTF-8."""
+    return (value.decode("latin-1") if isinstance(value, bytes) else value).strip()
