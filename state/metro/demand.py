@@ -1,0 +1,149 @@
+"""Forecasts of entries at each station, and of trips between pairs of stations."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from state.metro.arrays import Ints, normalised, totals, widened
+from state.metro.cases import Member, cases_of
+from state.metro.forest import Forest
+from state.metro.history import History
+from state.metro.linear import Arima, Ridge, Usual
+from state.metro.pairs import Pairs
+from state.metro.pool import Pool
+from state.metro.windows import WINDOWS_AHEAD, Windows
+from state.scoring.task import Floats
+
+# A pair is thin until it has this many recent trips.
+_BUSY_TRIPS = 30.0
+# A pair takes another's place only when clearly busier, as the other's calendar is lost.
+_INCUMBENT_WEIGHT = 1.25
+_PAIRED_FADE = 0.99
+
+
+class DemandForecast(NamedTuple):
+    entries: Floats  # by (window ahead, station)
+    busy: Ints  # pair numbers
+    flows: Floats  # by (forecaster, window ahead, busy pair): served, then each member of the pool
+
+
+class Demand:
+    """Gate counts are used as soon as a window ends, and flows only once they are complete."""
+
+    def __init__(self, windows: Windows, busy_pairs: int, neural: bool = False) -> None:
+        self.pairs = Pairs(windows)
+        self.entries, self.exits = History(windows), History(windows)
+        self.pool = Pool(_members(neural))
+        self._entry_pool = Pool({"calendar": Usual(), "ridge": Ridge()})
+        self._max_busy = busy_pairs
+        self._busy: Ints = np.zeros(0, np.int64)
+        self._flows = History(windows)
+        # By station, fading sums of entries and of those among them that made a whole trip.
+        self._entered, self._paired = np.zeros((2, 0))
+        # Window -> the busy pairs, and their forecast shares of their origins' trips.
+        self._busy_shares: dict[int, tuple[Ints, Floats]] = {}
+
+    @property
+    def busy_pairs(self) -> int:
+        return len(self._busy)
+
+    def widen(self, stations: int) -> None:
+        self.entries.widen(stations)
+        self.exits.widen(stations)
+        self._entered, self._paired = widened(self._entered, stations), widened(self._paired, stations)
+
+    def learn_gates(self, number: int, entries: Floats, exits: Floats, weight: float = 1.0) -> None:
+        self._entry_pool.learn(number, entries)
+        self.entries.add(number, entries, weight)
+        self.exits.add(number, exits, weight)
+
+    def learn_flows(self, number: int, flows: Floats, weight: float = 1.0) -> None:
+        """Trips for each pair by riders who entered in a window whose gate counts were learned."""
+        self.pool.learn(number, flows[self._busy])
+        self.pairs.learn(number, flows)
+        self._entered = self._entered * _PAIRED_FADE + np.nan_to_num(self.entries.counts([number])[0])
+        self._paired = self._paired * _PAIRED_FADE + totals(self.pairs.origin, flows, len(self._paired))
+        self._choose_busy()
+        self._flows.add(number, flows[self._busy], weight)
+
+    def give_up(self, gates_until: int, flows_until: int) -> None:
+        """Stop waiting for the outcomes of windows up to these."""
+        self._entry_pool.learn(gates_until, None)
+        self.pool.learn(flows_until, None)
+        self._busy_shares = {
+            number: held for number, held in self._busy_shares.items() if number > flows_until
+        }
+
+    def destinations(self, number: int) -> Floats:
+        """For each pair, its share of the riders who enter at its origin in a window."""
+        shares = self.pairs.shares(number)
+        if number in self._busy_shares:
+            busy, forecast = self._busy_shares[number]
+            shares[busy] = forecast
+        return normalised(shares, self.pairs.origin)
+
+    def gate_surprises(self) -> list[Floats]:
+        return [self.entries.surprises(), self.exits.surprises(), self.entries.total_surprises()]
+
+    def forecast(self, first: int) -> DemandForecast:
+        numbers = range(first, first + WINDOWS_AHEAD)
+        usual, echoes = self.entries.usual(numbers), self.entries.echoes(numbers)
+        cases = cases_of(usual, self.entries.lags, [*self.gate_surprises(), echoes])
+        entries = self._entry_pool.forecast(first, cases, self.entries.knows(numbers))[0]
+
+        busy = self._busy
+        origin, destination = self.pairs.origin[busy], self.pairs.destination[busy]
+        paired = ((self._paired + 1) / (self._entered + 1))[origin]
+        shares = np.array([self.pairs.shares(number)[busy] for number in numbers]) * paired
+        usual = self._flows.usual(numbers, otherwise=usual[:, origin] * shares)
+        at_entries, at_exits, overall = self.gate_surprises()
+        own = self._flows.surprises()
+        surprises = [
+            at_entries[:, origin],
+            at_entries[:, destination],
+            at_exits[:, origin],
+            at_exits[:, destination],
+        ]
+        surprises += [
+            overall,
+            own,
+            self._of_return_trips(own),
+            self._flows.echoes(numbers),
+            echoes[..., origin],
+        ]
+        cases = cases_of(usual, self._flows.lags, surprises, rivals=[entries[:, origin] * shares])
+        flows = self.pool.forecast(first, cases, self._flows.knows(numbers))
+        # One rider's worth of the plain shares steadies the ratio where few enter.
+        busy_shares = (flows[0] + shares) / (entries[:, origin] + 1) / paired
+        self._busy_shares |= {number: (busy, row) for number, row in zip(numbers, busy_shares, strict=True)}
+        return DemandForecast(entries, busy, flows)
+
+    def _of_return_trips(self, values: Floats) -> Floats:
+        """For each busy pair, the column of the opposite pair, or zeros if that is thin."""
+        columns = np.full(len(self.pairs) + 1, -1)
+        columns[self._busy] = np.arange(len(self._busy))
+        opposite = self.pairs.find(self.pairs.destination[self._busy], self.pairs.origin[self._busy])
+        return np.asarray(widened(values, len(self._busy) + 1)[:, columns[opposite]])
+
+    def _choose_busy(self) -> None:
+        claims = np.where(self.pairs.trips >= _BUSY_TRIPS, self.pairs.trips, 0)
+        claims[self._busy] = (self.pairs.trips[self._busy] + 1e-9) * _INCUMBENT_WEIGHT
+        claimants = np.flatnonzero(claims)
+        chosen = claimants[np.argsort(-claims[claimants], kind="stable")[: self._max_busy]]
+        if len(newcomers := chosen[~np.isin(chosen, self._busy)]):
+            dropped = np.flatnonzero(~np.isin(self._busy, chosen))
+            places = np.append(dropped, np.arange(len(self._busy), len(chosen)))
+            self._busy = widened(self._busy, len(chosen)).copy()
+            self._busy[places] = newcomers
+            self._flows.widen(len(chosen))
+            self._flows.forget(places)
+            self.pool.forget(dropped)
+
+
+def _members(neural: bool) -> dict[str, Member]:
+    members: dict[str, Member] = {"calendar": Usual(), "forest": Forest(), "ridge": Ridge(), "arima": Arima()}
+    if neural:
+        from state.neural.flow_lstm import FlowLstm
+
+        members["lstm"] = FlowLstm()
+    return members

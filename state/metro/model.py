@@ -1,0 +1,161 @@
+"""PIPE as a whole, a window at a time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from state.context import Context
+from state.metro import loads
+from state.metro.arrays import Ints, totals, widened
+from state.metro.choice_sets import ChoiceSets
+from state.metro.demand import Demand, DemandForecast
+from state.metro.gates import GateWindow
+from state.metro.habits import NO_GUESS, Habits
+from state.metro.outflow import Outflow
+from state.metro.travel import TravelModel, Trips
+from state.metro.volumes import PastVolumes, future_volumes
+from state.metro.windows import PUBLISHED_STEPS, WINDOW_S, WINDOWS_AHEAD, Windows
+from state.scoring.task import Floats
+
+# No tap at all, where the calendar expects this many, is an outage and not zero demand.
+_OUTAGE_TAPS = 10.0
+# A silence in a window never seen before may be either, so the next day's count overrides it.
+_DOUBTFUL_WEIGHT = 0.01
+_LEAST_LOST_SHARE, _LOST_FADE = 0.002, 0.99
+
+
+class Forecast(NamedTuple):
+    exits: Floats  # by (model of `state.metro.outflow`, horizon, station)
+    demand: DemandForecast
+    segments: loads.SegmentLoads | None  # None without a network
+
+
+class Outcomes(NamedTuple):
+    """What a window's end made known. Either is None where an outage hid it."""
+
+    exits: Floats | None
+    # By pair, for the window that is `MetroModel.delay` earlier.
+    flows: Floats | None
+    stray_trips: int
+
+
+class MetroModel:
+    def __init__(self, context: Context, windows: Windows, choice_sets: ChoiceSets, habits: Habits) -> None:
+        self._settings = context.settings.metro
+        self._windows = windows
+        self._choice_sets = choice_sets
+        self._habits = habits
+        # Windows until everyone who entered in one has left.
+        self.delay = -(-self._settings.max_trip_min * 60 // WINDOW_S)
+        self.demand = Demand(windows, self._settings.busy_pairs, context.settings.neural.enabled)
+        self.travel = TravelModel(choice_sets, self._settings)
+        self._outflow = Outflow(windows)
+        # Window of entry -> its weight as a lesson, and its trips so far by pair.
+        self._open_flows: dict[int, tuple[float, Floats]] = {}
+        self._lost = self._ended = 0.0
+
+    def learn(self, number: int, seen: GateWindow, stations: list[str], is_whole: bool = True) -> Outcomes:
+        """Take a window that has just ended. Its counts are not learned unless it was watched throughout."""
+        demand = self.demand
+        demand.widen(len(stations))
+        weight = self._weight(number, seen)
+        if not weight:
+            # Their riders' exits went unseen.
+            self._open_flows.clear()
+        exits = seen.exits if weight and is_whole else None
+        self._outflow.learn(number, exits, weight)
+        if exits is not None:
+            demand.learn_gates(number, seen.entries, exits, weight)
+            self._open_flows[number] = weight, np.zeros(0)
+        stray_trips = self._learn_trips(number, seen, stations)
+        flows = None
+        if complete := self._open_flows.get(number - self.delay):
+            flows = widened(complete[1], len(demand.pairs))
+            demand.learn_flows(number - self.delay, flows, complete[0])
+        self._open_flows = {
+            held: rest for held, rest in self._open_flows.items() if held > number - self.delay
+        }
+        demand.give_up(number, number - self.delay)
+        return Outcomes(exits, flows, stray_trips)
+
+    def forecast(self, first: int, seen: GateWindow, stations: list[str]) -> Forecast:
+        """For the windows from `first`, which starts as `seen` ends."""
+        guesses = seen.inside.guess != NO_GUESS
+        guessed = np.zeros(len(guesses), np.int64)
+        guessed[guesses] = self._pair_numbers(
+            seen.inside.origin[guesses], seen.inside.guess[guesses], stations
+        )
+        demand = self.demand.forecast(first)
+        pairs, routes = self.demand.pairs, self.travel.routes
+        if not len(pairs):
+            # No trip has ended yet, or no tap names a card: the calendar is all that is known.
+            usual = self.demand.exits.usual([first + step for step in PUBLISHED_STEPS])
+            return Forecast(self._outflow.forecast(first, usual, self.demand), demand, None)
+
+        numbers, past_bins = (
+            range(first - self.delay, first + WINDOWS_AHEAD),
+            self.delay * loads.BINS_PER_WINDOW,
+        )
+        destinations = np.array([self.demand.destinations(number) for number in numbers])
+        hours = [self._windows.hour(number) for number in numbers]
+        by_hour = {hour: self.travel.shares.of_everyone(hour) for hour in dict.fromkeys(hours)}
+        route_shares = _by_bin(np.array([by_hour[hour] for hour in hours]))
+        finished = loads.finished_by_age(self.travel, past_bins)
+        staying = np.add.reduceat(route_shares[:, :past_bins] * (1 - finished[:, ::-1]), routes.first[:-1])
+        lost_share = max(self._lost / (self._ended + 1), _LEAST_LOST_SHARE)
+        shares = _by_bin(destinations[: self.delay])
+        past = PastVolumes(self._windows.start(first), pairs.origin, shares, staying, lost_share)
+        trust = self._habits.trust(seen.inside.evidence) * guesses
+        entered = past.by_pair(seen.inside, guessed, trust, seen.anonymous, len(stations))
+        to_enter = future_volumes(demand.entries, pairs.origin, destinations[self.delay :])
+        volumes = np.hstack([entered, to_enter])[routes.pair] * route_shares
+
+        exits = loads.exits(volumes, finished, pairs.destination[routes.pair], len(stations))
+        segments = loads.segment_loads(volumes, self.travel) if self._choice_sets.graph.segments else None
+        return Forecast(self._outflow.forecast(first, exits, self.demand), demand, segments)
+
+    def _weight(self, number: int, seen: GateWindow) -> float:
+        entries, exits = self.demand.entries, self.demand.exits
+        if seen.entries.any() or seen.exits.any():
+            return 1.0
+        if not entries.knows([number]).any():
+            return _DOUBTFUL_WEIGHT
+        nothing = np.zeros(len(seen.entries))
+        return float((entries.usual([number], nothing) + exits.usual([number], nothing)).sum() < _OUTAGE_TAPS)
+
+    def _learn_trips(self, number: int, seen: GateWindow, stations: list[str]) -> int:
+        trips, pairs = seen.finished, self.demand.pairs
+        pair = self._pair_numbers(trips.origin, seen.destination, stations)
+        self._lost = self._lost * _LOST_FADE + seen.lost
+        self._ended = self._ended * _LOST_FADE + seen.lost + len(pair)
+
+        guesses = trips.guess != NO_GUESS
+        guessed = pairs.find(trips.origin[guesses], trips.guess[guesses])
+        chance = np.append(pairs.shares(number), 0.0)[guessed]
+        self._habits.judge(trips.evidence[guesses], (guessed == pair[guesses]).astype(float), chance)
+
+        entered_in = number + ((trips.time - self._windows.start(number)) // WINDOW_S).astype(np.int64)
+        hour = np.zeros(len(pair), np.int64)
+        for window in np.unique(entered_in).tolist():
+            rows = entered_in == window
+            hour[rows] = self._windows.hour(window)
+            if window in self._open_flows:
+                weight, flows = self._open_flows[window]
+                flows = widened(flows, len(pairs)) + totals(pair[rows], trips.riders[rows], len(pairs))
+                self._open_flows[window] = weight, flows
+        return self.travel.learn(Trips(pair, trips.category, hour, seen.exit_time - trips.time, trips.riders))
+
+    def _pair_numbers(self, origins: Ints, destinations: Ints, stations: list[str]) -> Ints:
+        """Finds the routes of new pairs, and of all pairs if the run resumed with another network."""
+        pairs = self.demand.pairs
+        numbers = pairs.numbers(origins, destinations)
+        if self.travel.fingerprint != self._choice_sets.graph.fingerprint:
+            self.travel = TravelModel(self._choice_sets, self._settings)
+        if (routed := self.travel.routes.pairs) < len(pairs):
+            new = zip(pairs.origin[routed:].tolist(), pairs.destination[routed:].tolist(), strict=True)
+            self.travel.add_pairs((stations[origin], stations[destination]) for origin, destination in new)
+        return numbers
+
+
+def _by_bin(by_window: Floats) -> Floats:
+    return np.repeat(by_window.T, loads.BINS_PER_WINDOW, axis=1)
