@@ -6,9 +6,6 @@ from typing import Any, Literal
 
 from state.setting import setting
 
-# YAML reads an unquoted 1 as a number and an unquoted On as true.
-Word = str | int | bool
-
 
 @dataclass(frozen=True)
 class TableSettings:
@@ -18,8 +15,8 @@ class TableSettings:
     columns: dict[str, str | tuple[str, ...]] = setting(
         {}, "Ridecast's column name, and yours. For a time, yours may be a pair: [date, time of day]."
     )
-    values: dict[str, dict[Word, str | int]] = setting({}, "For a column, your words and what each means.")
-    defaults: dict[str, str | int] = setting({}, "For a column, the value to use where the input has none.")
+    values: dict[str, dict[str, str]] = setting({}, "For a column, your words and what each means.")
+    defaults: dict[str, str] = setting({}, "For a column, the value to use where the input has none.")
     encoding: str = setting("", "The encoding of text that has no byte-order mark, such as cp1251.")
     delimiter: str = setting("", "The character between cells. Default: comma, semicolon, tab or bar.")
     date_order: Literal["", "day_first", "month_first"] = setting(

@@ -19,7 +19,7 @@ from connectors.tables.table_input import TableInput
 from connectors.tables.tides import Package
 from state.errors import RidecastError
 
-log = logging.getLogger(__name__)
+log = logging.getLogger("ridecast.inputs")
 
 
 class FoundTable(NamedTuple):

@@ -6,10 +6,10 @@ from typing import Any
 import orjson
 
 from connectors.reading import Reading
-from connectors.rows.cells import Memo
-from connectors.rows.converters import Converters
-from connectors.rows.kinds import INPUT_KINDS
-from connectors.rows.layout import check_mappings, find_layout, nearest_kind
+from connectors.rows.cells import CellError, Memo
+from connectors.rows.converters import Convert, Converters
+from connectors.rows.kinds import INPUT_KINDS, TAPS
+from connectors.rows.layout import Layout, check_mappings, find_layout, nearest_kind
 from connectors.rows.reader import RowReader
 from connectors.tables.block import Block
 from connectors.tables.json_lines import parse_object
@@ -52,32 +52,67 @@ def encode_event(event: Event) -> bytes:
     return orjson.dumps(message, option=orjson.OPT_SERIALIZE_NUMPY)
 
 
-class _Topic:
-    """Finds the reader for each set of keys that the messages of one topic have."""
+class _Shape:
+    """Reads the messages that have one set of keys."""
 
-    def __init__(self, topic: str, reading: Reading, exact: bool) -> None:
-        converters = Converters(reading, exact)
-        self._settings = reading.settings
-        self._kinds = [kind for kind in INPUT_KINDS.values() if kind.topic == topic]
-        self._readers = {kind.name: RowReader(kind, converters) for kind in self._kinds}
-        self.readers = Memo(self._reader, size=64)
-        for kind in self._kinds:
-            converters.prepare(kind.columns)
+    def __init__(
+        self, names: tuple[str, ...], layout: Layout, reader: RowReader, converters: Converters
+    ) -> None:
+        self._names = names
+        self._reader = reader
+        # Taps are nearly all of the traffic, and a block of one row costs several times its conversions.
+        self._tap_fields: list[tuple[Convert, str | None]] = []
+        if reader.kind is TAPS and all(len(p.indexes) == 1 and not p.date_indexes for p in layout.values()):
+            self._tap_fields = [
+                (converters[column], names[layout[column].indexes[0]] if column in layout else None)
+                for column in _KEYS[Tap]
+            ]
 
-    def _reader(self, names: tuple[str, ...]) -> RowReader:
-        kind, _ = nearest_kind(find_layout(names, self._settings), self._settings, self._kinds)
-        return self._readers[kind.name]
+    def read(self, message: dict[Any, Any]) -> list[Event | Rejection]:
+        if self._tap_fields and (tap := self._plain_tap(message)):
+            return [tap]
+        block = Block(self._names, (0,), list(zip(message.values())).__getitem__, is_keyed=True)
+        events, rejections = self._reader.read(block, "")
+        return [row[0] for row in events or rejections]
+
+    def _plain_tap(self, message: dict[Any, Any]) -> Tap | None:
+        """None if anything is wrong with it or left to settle."""
+        try:
+            fields = [convert(message.get(key)) for convert, key in self._tap_fields]
+        except (CellError, TypeError):
+            return None
+        at, action, stop_id = fields[:3]
+        if type(at) is not float or not action or not stop_id:
+            return None
+        self._reader.hour.remember("event_timestamp", (at,))
+        fields[1] = action == "Exit"
+        return Tap._make(fields)
+
+
+def _shapes(topic: str, reading: Reading, exact: bool) -> Memo:
+    """The `_Shape` for each set of keys that messages on one topic have."""
+    converters, settings = Converters(reading, exact), reading.settings
+    kinds = [kind for kind in INPUT_KINDS.values() if kind.topic == topic]
+    readers = {kind.name: RowReader(kind, converters) for kind in kinds}
+    for kind in kinds:
+        converters.prepare(kind.columns)
+
+    def shape(names: tuple[str, ...]) -> _Shape:
+        layout = find_layout(names, settings)
+        return _Shape(names, layout, readers[nearest_kind(layout, settings, kinds)[0].name], converters)
+
+    return Memo(shape, size=64)
 
 
 class MessageDecoder:
     def __init__(self, reading: Reading) -> None:
-        self._topics: dict[tuple[str, bool], _Topic] = {}
+        self._shapes: dict[tuple[str, bool], Memo] = {}
         for topic in KINDS.values():
             settings = reading.settings.for_table(topic)
             check_mappings(settings)
             unmapped = replace(settings, columns={}, values={}, defaults={}, time_format="")
-            self._topics[topic, False] = _Topic(topic, replace(reading, settings=settings), exact=False)
-            self._topics[topic, True] = _Topic(topic, replace(reading, settings=unmapped), exact=True)
+            self._shapes[topic, False] = _shapes(topic, replace(reading, settings=settings), exact=False)
+            self._shapes[topic, True] = _shapes(topic, replace(reading, settings=unmapped), exact=True)
 
     def decode(self, value: bytes | None, kind: str) -> list[Event | Rejection]:
         """One event, two for a ride, or one rejection. `kind` is a value of `state.events.KINDS`."""
@@ -88,7 +123,5 @@ class MessageDecoder:
         message = parse_object(value.decode(errors="replace").removeprefix("\ufeff"))
         if isinstance(message, Rejection):
             return [message]
-        names = tuple(message)
-        reader: RowReader = self._topics[kind, message.get(OWN_KEY) == _OWN_VERSION].readers[names]
-        events, rejections = reader.read(Block(names, (0,), list(zip(message.values())).__getitem__), kind)
-        return [row[0] for row in events or rejections]
+        shape: _Shape = self._shapes[kind, message.get(OWN_KEY) == _OWN_VERSION][tuple(message)]
+        return shape.read(message)

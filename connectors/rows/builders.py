@@ -88,9 +88,9 @@ def _both_doors(columns: Columns, name: str) -> Sequence[int | None]:
 
 def _stop_visits(columns: Columns, times: Times) -> Built:
     for index, relationship in enumerate(columns["schedule_relationship"]):
-        if relationship and relationship.casefold() in ("skipped", "missing"):
-            if times[index] is None or relationship.casefold() == "skipped":
-                columns.fault(index, "schedule_relationship", SetAside("says that no call was recorded"))
+        said = relationship and relationship.casefold()
+        if said == "skipped" or (said == "missing" and times[index] is None):
+            columns.fault(index, "schedule_relationship", SetAside("says that no call was recorded"))
     departures = columns["actual_departure_time"]
     arrivals = first_given(columns["actual_arrival_time"], departures)
     due = first_given(

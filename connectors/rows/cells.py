@@ -84,6 +84,8 @@ def clean_id(cell: object) -> str:
     >>> clean_id(" 007 "), clean_id("12.0"), clean_id(12.0), clean_id("12.10"), clean_id("NULL")
     ('007', '12', '12', '12.10', '')
     """
+    if isinstance(cell, str) and _PLAIN_IDS.fullmatch(cell) and len(cell) <= MAX_ID_CHARS:
+        return "" if cell in MISSING else cell
     if is_missing(cell):
         return ""
     if isinstance(cell, float):

@@ -19,7 +19,7 @@ def first_given(*columns: Sequence[Any]) -> Sequence[Any]:
     """For each row, the first of the columns that has a value."""
     result = columns[0]
     for column in columns[1:]:
-        if None in result or "" in result:
+        if not all(result):
             result = [b if a is None or a == "" else a for a, b in zip(result, column, strict=True)]
     return result
 

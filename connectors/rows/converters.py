@@ -6,7 +6,6 @@ from datetime import date
 from functools import partial
 from typing import Any
 
-from connectors.input_settings import Word
 from connectors.reading import Reading
 from connectors.rows import cells
 from connectors.rows.cells import CellError, Memo
@@ -18,7 +17,6 @@ from state.errors import RidecastError
 Convert = Callable[[Any], Any]
 
 _STOP_COLUMNS = ("stop_id", "board_stop_id", "alight_stop_id")
-_YAML_BOOLEANS = {True: ("on", "yes", "true"), False: ("off", "no", "false")}
 
 
 def _exact_time(cell: object) -> float:
@@ -42,19 +40,14 @@ def _each(convert: Convert, cell: object) -> tuple[Any, ...]:
     return tuple(map(convert, cell))
 
 
-def _mapped(meanings: dict[Word, str | int], convert: Convert) -> Convert:
-    table = {
-        text.casefold(): meaning
-        for word, meaning in meanings.items()
-        for text in (_YAML_BOOLEANS[word] if isinstance(word, bool) else (_spelling(word),))
-    }
-    return lambda cell: convert(table.get(_spelling(cell).casefold(), cell))
+def _mapped(meanings: dict[str, str], convert: Convert) -> Convert:
+    table = {_spelling(word): meaning for word, meaning in meanings.items()}
+    return lambda cell: convert(table.get(_spelling(cell), cell))
 
 
 def _spelling(cell: object) -> str:
-    if cell is None or isinstance(cell, bool):
-        return "" if cell is None else str(cell)
-    return cells.clean_id(cell) or str(cell).strip()
+    tidied = "" if isinstance(cell, bool) else cells.clean_id(cell)
+    return (tidied or str(cell).strip()).casefold()
 
 
 class Converters(dict[str, Convert]):
@@ -87,7 +80,7 @@ class Converters(dict[str, Convert]):
                 )
                 return list(map(float, column)) if is_clean else None
         elif cell_type in ("serial", "card"):
-            if None in column:
+            if not all(column):
                 column = ["" if cell is None else cell for cell in column]
             if cells.are_clean_ids(column):
                 hash_card = self._reading.hash_card

@@ -28,11 +28,11 @@ class RowReader:
     def __init__(self, kind: Kind, converters: Converters, trusts_order: bool = True) -> None:
         self.kind = kind
         self._converters = converters
-        self._hour = RepeatedHour(converters.settings.repeated_hour, trusts_order)
+        self.hour = RepeatedHour(converters.settings.repeated_hour, trusts_order)
         self._layouts = Memo(lambda names: find_layout(names, converters.settings), size=64)
 
     def columns(self, block: Block) -> Columns:
-        return Columns(block, self._layouts[block.names], self._converters, self._hour)
+        return Columns(block, self._layouts[block.names], self._converters, self.hour)
 
     def read(self, block: Block, source: str, steps: Sequence[Step] = ()) -> tuple[list[Row], list[Row]]:
         columns = self.columns(block)
@@ -43,7 +43,7 @@ class RowReader:
     ) -> tuple[list[Row], list[Row]]:
         """The events in the order of their rows, and the rejections."""
         kind, positions, faults = self.kind, columns.block.positions, columns.faults
-        if None in times:
+        if not all(times):
             clock = [name for name in kind.clock if name != "known_at"]
             columns.require(clock[0], times)
         for step in steps:

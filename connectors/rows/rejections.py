@@ -1,10 +1,13 @@
 """A faulty row as a rejection that cannot give away a card id."""
 
+from collections.abc import Collection
+from typing import Any
+
 from connectors.rows.cells import CellError, SetAside, is_missing
 from connectors.rows.columns import Columns
 from connectors.rows.kinds import COLUMNS, Kind
 from connectors.tables.limits import MAX_ID_CHARS
-from connectors.tables.masking import HIDDEN, shown
+from connectors.tables.masking import HIDDEN, looks_like_moment, outline, shown
 from state.events import Rejection
 
 SET_ASIDE = "set aside: "
@@ -15,7 +18,7 @@ _SHORTEST_TELLING_ID = 4
 def _text(cell: object) -> str:
     if isinstance(cell, list | dict):
         return HIDDEN
-    return str(cell).strip()[:MAX_ID_CHARS].encode(errors="replace").decode()
+    return "" if cell is None else str(cell).strip()[:MAX_ID_CHARS].encode(errors="replace").decode()
 
 
 def _fits(columns: Columns, name: str, cell: object) -> bool:
@@ -28,32 +31,48 @@ def _fits(columns: Columns, name: str, cell: object) -> bool:
     return True
 
 
-def reject(kind: Kind, columns: Columns, index: int) -> Rejection:
-    """Shows known columns only, since any other may be a card number under another name.
+def _suspect_columns(kind: Kind, columns: Columns, index: int, cells: dict[str, Any]) -> Collection[str]:
+    """The columns into which a card id may have slipped, judging by the row's faults."""
+    layout = columns.layout
+    faults = {name: f for name, f in columns.faults[index].items() if not isinstance(f, SetAside)}
+    if kind.topic != "taps" and "token_id" not in layout:
+        return ()
+    if len(set(map(str, faults.values()))) > 1 or any(
+        _fits(columns, n, cells.get("token_id")) for n in faults
+    ):
+        return cells
+    odd = [
+        n for n in faults if not (_fits(columns, n, cells.get(n)) or looks_like_moment(_text(cells.get(n))))
+    ]
+    if not odd or columns.block.is_keyed:
+        return ()
+    used = {place for name in layout for place in layout[name].indexes + layout[name].date_indexes}
+    cards = (
+        layout["token_id"].indexes if "token_id" in layout else set(range(len(columns.block.names))) - used
+    )
+    beside = {place + step for place in cards for step in (-1, 1)}
+    return [name for name in cells if name not in faults and beside.intersection(layout[name].indexes)]
 
-    Where cells may have slipped into each other's columns, ids and faulty cells are hidden too.
-    """
+
+def reject(kind: Kind, columns: Columns, index: int) -> Rejection:
+    """Shows known columns only, since any other may be a card number under another name."""
     faults, layout = columns.faults[index], columns.layout
     name, error = next((f for f in faults.items() if isinstance(f[1], SetAside)), next(iter(faults.items())))
     cells = {c: columns.raw(layout[c].indexes)[index] for c in (*kind.columns, "token_id") if c in layout}
-    card = cells.get("token_id")
-    card_text = "" if is_missing(card) else _text(card)
-    causes = {str(fault) for fault in faults.values() if not isinstance(fault, SetAside)}
-    has_slipped = "token_id" in layout and (
-        len(causes) > 1 or any(_fits(columns, faulty, card) for faulty in faults)
-    )
+    card = "" if is_missing(cells.get("token_id")) else _text(cells["token_id"])
+    suspects = _suspect_columns(kind, columns, index, cells)
     row: dict[str, object] = {}
     for column, cell in cells.items():
-        text = "" if cell is None else _text(cell)
-        repeats_card = text == card_text or (len(card_text) >= _SHORTEST_TELLING_ID and card_text in text)
-        if text and (repeats_card or (has_slipped and not _fits(columns, column, cell))):
+        text = _text(cell)
+        repeats_card = text == card or (len(card) >= _SHORTEST_TELLING_ID and card in text)
+        is_understood = _fits(columns, column, cell) or looks_like_moment(text)
+        if text and (repeats_card or (column in suspects and not is_understood)):
             text = HIDDEN
-        elif column in faults and not _fits(columns, column, cell):
+        elif column in faults and not is_understood:
             text = shown(text)
-        if column in layout and layout[column].date_indexes and not has_slipped:
-            text = f"{shown(columns.raw(layout[column].date_indexes)[index])} {text}"
+        if layout[column].date_indexes:
+            day = _text(columns.raw(layout[column].date_indexes)[index])
+            text = f"{day if looks_like_moment(day) else outline(day)} {text}"
         row[column] = text
-    if "token_id" in row and not is_missing(card):
-        row["token_id"] = HIDDEN
     value = f" {row[name]!r}" if row.get(name) else ""
     return Rejection(f"{SET_ASIDE if isinstance(error, SetAside) else ''}{name}{value} {error}", row)

@@ -1,6 +1,6 @@
 """Which of its two moments a local time means, in the hour that repeats when the clocks go back."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
 from connectors.rows.cells import CellError
 from connectors.rows.times import Repeated
@@ -20,9 +20,16 @@ class RepeatedHour:
     """Time runs forward: take the first moment that is not well before the previous row's."""
 
     def __init__(self, stated: str, trusts_order: bool) -> None:
+        self.rows_placed = 0
         self._stated = stated
         self._trusts_order = trusts_order
         self._last: dict[str, Sequence[float | None]] = {}
+        # For each night, by the hour that follows the repeat: whether any row was placed in the second pass.
+        self._went_back: dict[int, bool] = {}
+
+    def left_a_hole(self, busy_hours: Container[int]) -> bool:
+        """Whether service ran on through a second pass with no rows, as in a table sorted by local time."""
+        return any(hour in busy_hours and not went_back for hour, went_back in self._went_back.items())
 
     def remember(self, column: str, times: Sequence[float | None]) -> None:
         if any(last := times[-_ROWS_CONSULTED:]):
@@ -44,9 +51,11 @@ class RepeatedHour:
         if self._trusts_order:
             recent = [*self._last.get(column, ()), *times[max(0, index - _ROWS_CONSULTED) : index]]
             known = [at for at in recent[-_ROWS_CONSULTED:] if at is not None]
-            if not recent:
-                return earlier
-            for previous in reversed(known):
+            for previous in reversed(known if recent else [earlier]):
                 if previous <= later + HOUR_S:
-                    return earlier if earlier >= previous - STRAGGLE_S else later
+                    is_later = earlier < previous - STRAGGLE_S
+                    next_hour = int(later // HOUR_S) + 1
+                    self._went_back[next_hour] = is_later or self._went_back.get(next_hour, False)
+                    self.rows_placed += 1
+                    return later if is_later else earlier
         raise CellError(_UNSETTLED)

@@ -20,6 +20,12 @@ class Block(NamedTuple):
     column: Callable[[int], Sequence[Any]]
     # Rows that could not be split into cells, with their positions.
     malformed: Sequence[tuple[int, Rejection]] = ()
+    # Whether each cell came with its name, so that none can have slipped into the next column.
+    is_keyed: bool = False
+
+    @property
+    def size(self) -> int:
+        return len(self.positions) + len(self.malformed)
 
 
 class Table(Protocol):
@@ -30,8 +36,12 @@ class Table(Protocol):
     def describe(self) -> str:
         """The format, in words."""
 
-    def blocks(self) -> Iterator[Block]:
-        """The same blocks on every call."""
+    def blocks(self, skim: str = "") -> Iterator[Block]:
+        """The same blocks on every call.
+
+        With `skim`, the column of that name is quick to get and the others may be slow. A malformed row
+        may then pass for an incomplete one.
+        """
 
 
 def name_key(name: object) -> str:

@@ -22,9 +22,9 @@ _WESTERN = "cp1252"
 # Accented letters come singly or in pairs; other scripts fill whole words.
 _OTHER_SCRIPT = re.compile(rb"[\x80-\xff]{3}|(?<![A-Za-z])[\x80-\xff]{2}(?![A-Za-z])")
 _HIGH_BYTES = re.compile(rb"[\x80-\xff]+")
-_WESTERN_MARKS = frozenset(
-    "ÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÑÒÓÔÕÖØÙÚÛÜßàáâãäåæçèéêëìíîïñòóôõöøùúûüœŒ°ºª·€\xa0–—‘’“”«»".encode(_WESTERN)
-)
+_WESTERN_LETTERS = "ÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÑÒÓÔÕÖØÙÚÛÜßàáâãäåæçèéêëìíîïñòóôõöøùúûüœŒ°ºª·€«»"
+# With curly quotes, dashes and the no-break space.
+_WESTERN_MARKS = frozenset(_WESTERN_LETTERS.encode(_WESTERN) + b"\x91\x92\x93\x94\x96\x97\xa0")
 
 
 def _decodes(data: bytes, encoding: str) -> bool:

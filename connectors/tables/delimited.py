@@ -62,13 +62,13 @@ class DelimitedTable:
         between = _DELIMITERS.get(self._delimiter, repr(self._delimiter))
         return f"text with {between}, {self._text.describe()}, header on line {self._header_line}"
 
-    def blocks(self) -> Iterator[Block]:
+    def blocks(self, skim: str = "") -> Iterator[Block]:
         held: list[str] = []
         end = 1
         for first, lines in self._text.lines():
             end = first + len(lines)
             lines = held + lines[max(0, self._header_line + 1 - first) :]
-            block = self._regular_block(lines, end - len(lines))
+            block = self._regular_block(lines, end - len(lines), skim)
             held = []
             if block is None:
                 block, held = self._irregular_block(lines, end - len(lines), is_last=False)
@@ -76,7 +76,7 @@ class DelimitedTable:
         if held:
             yield self._irregular_block(held, end - len(held), is_last=True)[0]
 
-    def _regular_block(self, lines: list[str], first: int) -> Block | None:
+    def _regular_block(self, lines: list[str], first: int, skim: str) -> Block | None:
         """The quick way, for lines that each hold one full row."""
         delimiter, width = self._delimiter, self._width
         if width < 2 or not all(map(str.strip, lines, repeat(f'{delimiter} \t"'))):
@@ -89,8 +89,16 @@ class DelimitedTable:
             return block_of_rows(self.names, positions, rows) if is_regular else None
         if set(map(str.count, lines, repeat(delimiter))) != {width - 1}:
             return None
-        cells = joined.split(delimiter)
-        return Block(self.names, positions, lambda index: cells[index::width])
+        cells: list[str] = []
+
+        def column(index: int) -> list[str]:
+            if not cells:
+                if skim and self.names[index] == skim:
+                    return [line.split(delimiter, index + 1)[index] for line in lines]
+                cells.extend(joined.split(delimiter))
+            return cells[index::width]
+
+        return Block(self.names, positions, column)
 
     def _irregular_block(self, lines: list[str], first: int, is_last: bool) -> tuple[Block, list[str]]:
         """Also gives back the last lines, if they may be the start of a row that goes on."""

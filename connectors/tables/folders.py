@@ -18,7 +18,7 @@ _OTHER_TABLES = {
     *("agency", "stops", "routes", "trips", "stop_times", "calendar", "calendar_dates", "shapes", "lines"),
     *("frequencies", "transfers", "feed_info", "fare_attributes", "fare_rules", "pathways", "levels"),
     *("vehicle_locations", "passenger_events", "station_activities", "devices", "operators", "vehicles"),
-    *("train_cars", "vehicle_train_cars", "datapackage", "readme", "license"),
+    *("train_cars", "vehicle_train_cars", "datapackage"),
 }
 
 
@@ -30,7 +30,10 @@ def may_be_table(relative: PurePosixPath) -> bool:
     if name.suffix in _PACKED_SUFFIXES:
         name = PurePosixPath(name.stem)
     return (
-        name.suffix in _TABLE_SUFFIXES and name.stem not in _OTHER_TABLES and ".schema" not in name.suffixes
+        name.suffix in _TABLE_SUFFIXES
+        and name.stem not in _OTHER_TABLES
+        and not name.stem.startswith(("readme", "licen"))
+        and ".schema" not in name.suffixes
     )
 
 

@@ -4,7 +4,9 @@ import json
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import chain, islice, repeat
+from operator import itemgetter
 from typing import Any
 
 import orjson
@@ -49,17 +51,50 @@ def parse_object(text: str) -> dict[str, Any] | Rejection:
     return value
 
 
-def block_of_objects(
+def _block_of_objects(
     positions: Sequence[int], objects: list[dict[str, Any]], broken: Sequence[tuple[int, Rejection]] = ()
 ) -> Block:
+    if len(set(map(len, objects))) == 1 and len(names := tuple(objects[0])) > 1:
+        with suppress(KeyError):  # the quick way, where all have the same keys
+            columns = list(zip(*map(itemgetter(*names), objects), strict=True))
+            return Block(names, positions, columns.__getitem__, broken, is_keyed=True)
     names = tuple(sorted(set().union(*objects)))
-    return Block(names, positions, lambda index: list(map(dict.get, objects, repeat(names[index]))), broken)
+
+    def column(index: int) -> list[Any]:
+        return list(map(dict.get, objects, repeat(names[index])))
+
+    return Block(names, positions, column, broken, is_keyed=True)
+
+
+def _skimmed(names: tuple[str, ...], key: str, first: int, lines: list[str]) -> Block | None:
+    """Finds one key's values without parsing the lines, if there is one for each."""
+    found = re.findall(rf'"{re.escape(key)}": ?("[^"\n]+"|[\d.]+(?=[,}}]))', "\n".join(lines))
+    if len(found) != len(lines):
+        return None
+    try:
+        values = orjson.loads(f"[{','.join(found)}]")
+    except orjson.JSONDecodeError:
+        return None
+    objects: list[dict[str, Any]] = []
+
+    def column(index: int) -> Any:
+        if names[index] == key:
+            return values
+        if not objects:
+            objects.extend(value if isinstance(value, dict) else {} for value in map(parse_object, lines))
+        return [value.get(names[index]) for value in objects]
+
+    return (
+        Block(names, range(first, first + len(lines)), column, is_keyed=True)
+        if len(values) == len(lines)
+        else None
+    )
 
 
 def _sorted_out(parsed: list[tuple[int, dict[str, Any] | Rejection]]) -> Block:
     good = {position: value for position, value in parsed if isinstance(value, dict)}
     broken = [(position, value) for position, value in parsed if isinstance(value, Rejection)]
-    return block_of_objects(list(good), list(good.values()), broken)
+    return _block_of_objects(list(good), list(good.values()), broken)
 
 
 class JsonTable:
@@ -78,17 +113,20 @@ class JsonTable:
     def describe(self) -> str:
         return f"{'a JSON array' if self._is_array else 'JSON Lines'}, {self._text.describe()}"
 
-    def blocks(self) -> Iterator[Block]:
-        return self._array_blocks() if self._is_array else self._line_blocks()
+    def blocks(self, skim: str = "") -> Iterator[Block]:
+        return self._array_blocks() if self._is_array else self._line_blocks(skim)
 
-    def _line_blocks(self) -> Iterator[Block]:
+    def _line_blocks(self, skim: str) -> Iterator[Block]:
         for first, lines in self._text.lines():
+            if skim and (block := _skimmed(self.names, skim, first, lines)):
+                yield block
+                continue
             try:
                 objects = list(map(orjson.loads, lines))
             except orjson.JSONDecodeError:
                 objects = []
             if set(map(type, objects)) == {dict} and max(map(len, objects)) <= MAX_COLUMNS:
-                yield block_of_objects(range(first, first + len(lines)), objects)
+                yield _block_of_objects(range(first, first + len(lines)), objects)
                 continue
             yield _sorted_out(
                 [

@@ -63,7 +63,7 @@ class ParquetTable:
         with self._explained():
             return _cells(batch.column(index))
 
-    def blocks(self) -> Iterator[Block]:
+    def blocks(self, skim: str = "") -> Iterator[Block]:
         first = 1
         with self._opened() as file:
             for batch in file.iter_batches(BLOCK_ROWS, columns=self._used, use_threads=False):

@@ -16,7 +16,7 @@ from typing import IO, Any
 from connectors.tables.limits import MAX_ARCHIVE_FILES, MAX_EXPANSION, expands_too_far
 from state.errors import RidecastError
 
-CHUNK_BYTES = 1 << 17
+CHUNK_BYTES = 1 << 16
 ZIP_MAGIC = b"PK\x03\x04"
 _COMPRESSIONS: dict[str, tuple[tuple[bytes, ...], Callable[[IO[bytes]], Any]]] = {
     "gzip": ((b"\x1f\x8b",), gzip.open),

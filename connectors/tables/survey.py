@@ -85,8 +85,8 @@ class Survey:
     _last: float = -math.inf
 
     def add(self, block: Block, times: Times) -> None:
-        self.rows += len(block.positions) + len(block.malformed)
-        known = np.array([at for at in times if at is not None] if None in times else times, dtype=float)
+        self.rows += block.size
+        known = np.array(times if all(times) else [at for at in times if at], dtype=float)
         self._block_minimums.append(float(known.min(initial=math.inf)))
         if not known.size:
             return

@@ -11,6 +11,7 @@ from connectors.reading import Reading
 from connectors.rows.builders import row_times
 from connectors.rows.converters import Converters
 from connectors.rows.kinds import RIDES, STOP_VISITS, Kind
+from connectors.rows.layout import find_layout
 from connectors.rows.reader import RowReader, Step, row_devices
 from connectors.tables.block import Table
 from connectors.tables.screens import fast_clock_screen, stray_date_screen, trip_length_screen
@@ -48,21 +49,16 @@ class TableInput:
         self.reading = replace(reading, settings=settle_spelling(table, kind, reading.settings))
         self.package = package
         self.rows_read = 0
+        self.tally = RejectionTally()
         self._source = source
         self._rows_kept = rows_kept
         self._given = 0
         self._screens: list[Step] = []
         self._trusts_order = True
         self.survey, looks_bad = self._survey()
-        if self.survey.is_shuffled:
-            # Rows in a repeated hour have been placed by an order that means nothing. They only move the
-            # survey's floors down, so it still holds once they are rejected.
-            self._trusts_order = False
         self._find_wrong_clocks()
         if looks_bad:
-            for _ in self._blocks():
-                pass
-            self.rows_read = 0
+            self._count_rejections()
 
     @cached_property
     def fingerprint(self) -> str:
@@ -111,37 +107,53 @@ class TableInput:
         return steps + self._screens
 
     def _blocks(self) -> Iterator[tuple[list[Row], list[Row]]]:
-        reader, steps, tally = self._reader(), self._steps(), RejectionTally()
-        self.rows_read = 0
+        reader, steps = self._reader(), self._steps()
+        self.rows_read, self.tally = 0, RejectionTally()
         for block in self.table.blocks():
             events, rejections = reader.read(block, self.name, steps)
-            tally.add(rejections)
-            self.rows_read += len(block.positions) + len(block.malformed)
+            self.tally.add(rejections)
+            self.rows_read += block.size
             yield events, rejections
-        if tally.exceeds(self.reading.settings.max_rejected_share, self.rows_read):
-            raise self._refusal(tally, f"its {self.rows_read:,}")
+        if self.tally.exceeds(self.reading.settings.max_rejected_share, self.rows_read):
+            raise self._refusal("its")
+
+    def _count_rejections(self) -> None:
+        for _ in self._blocks():
+            if self.tally.unusable == self.rows_read >= _HOPELESS_ROWS:
+                raise self._refusal("its first")
+        self.rows_read = 0
+
+    def _time_header(self) -> str:
+        """The table's own name for the column of times, if they come from one column."""
+        place = find_layout(self.table.names, self.reading.settings).get(self.kind.clock[0])
+        is_single = place and len(self.kind.clock) == len(place.indexes) == 1 and not place.date_indexes
+        return self.table.names[place.indexes[0]] if place and is_single else ""
 
     def _survey(self) -> tuple[Survey, bool]:
         """Also says whether so many rows look unusable that they should be counted before the run."""
         reader, steps, survey, tally = self._reader(), self._steps(), Survey(), RejectionTally()
         share, tried = self.reading.settings.max_rejected_share, 0
-        for number, block in enumerate(self.table.blocks()):
+        for number, block in enumerate(self.table.blocks(self._time_header())):
             columns = reader.columns(block)
             times = row_times(self.kind, columns)
             survey.add(block, times)
-            if number < _FIRST_BLOCKS_TRIED or number % _THEN_ONE_BLOCK_IN == 0 or tally.unusable == tried:
+            is_trial = number < _FIRST_BLOCKS_TRIED or number % _THEN_ONE_BLOCK_IN == 0
+            if share < 1 and (is_trial or tally.unusable == tried < _HOPELESS_ROWS):
                 tally.add(reader.build(columns, times, self.name, steps)[1])
-                tried += len(block.positions) + len(block.malformed)
-                if tally.unusable == tried >= _HOPELESS_ROWS and share < 1:
-                    raise self._refusal(tally, f"its first {tried:,}")
-        untimed = survey.rows - survey.timed_rows
-        return survey, share < 1 and (tally.exceeds(share / 2, tried) or untimed > share / 2 * survey.rows)
+                tried += block.size
+                if tally.unusable == tried >= _HOPELESS_ROWS:
+                    self._count_rejections()
+        # Rows placed by an order that proves meaningless are rejected from now on, so the floors still hold.
+        self._trusts_order = not survey.is_shuffled and not reader.hour.left_a_hole(survey.by_hour)
+        doubtful = survey.rows - survey.timed_rows + (0 if self._trusts_order else reader.hour.rows_placed)
+        return survey, share < 1 and (tally.exceeds(share / 2, tried) or doubtful > share / 2 * survey.rows)
 
     def _find_wrong_clocks(self) -> None:
         settings, survey = self.reading.settings, self.survey
-        if self.kind.device and survey.longest_step_back_s > settings.max_clock_lead_s:
-            if stretches := fast_clocks(self._device_times(), settings.max_clock_lead_s):
-                self._screens.append(fast_clock_screen(self.kind, stretches))
+        limit_s = settings.max_clock_lead_s
+        steps_back = self.kind.device and survey.longest_step_back_s > limit_s
+        if steps_back and (stretches := fast_clocks(self._device_times(), limit_s)):
+            self._screens.append(fast_clock_screen(self.kind, stretches))
         if settings.reject_stray_dates and (hours := stray_hours(survey.by_hour)):
             self._screens.append(stray_date_screen(self.kind, hours))
 
@@ -159,12 +171,14 @@ class TableInput:
                 if device and at is not None:
                     yield position, device, at
 
-    def _refusal(self, tally: RejectionTally, out_of: str) -> RidecastError:
-        causes = "".join(
-            f"\n  {count:,} like {self.table.unit} {position}: {reason}"
+    def _refusal(self, which: str) -> RidecastError:
+        tally = self.tally
+        causes = " ".join(
+            f"{count:,} like {self.table.unit} {position}: {reason}."
             for count, position, reason in tally.causes(3)
         )
+        rejected = tally.unusable + tally.set_aside
         return RidecastError(
-            f"{self.name}: {tally.unusable + tally.set_aside:,} of {out_of} rows cannot be used as "
-            f"{self.kind.name}.{causes}\nTo run on the rest anyway, raise input.max_rejected_share."
+            f"{self.name}: {rejected:,} of {which} {self.rows_read:,} rows cannot be used as "
+            f"{self.kind.name}. {causes} To run on the rest anyway, raise input.max_rejected_share."
         )

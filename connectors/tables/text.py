@@ -22,7 +22,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 
-log = logging.getLogger(__name__)
+log = logging.getLogger("ridecast.inputs")
 
 
 def _evident_encoding(head: bytes) -> str:

@@ -101,4 +101,4 @@ def _lookup_rows(
         columns = reader.columns(block)
         rows = list(zip(*(columns[name] for name in names), strict=True))
         sound = [row for index, row in enumerate(rows) if index not in columns.faults and row[0] and row[1]]
-        yield sound, len(rows) - len(sound) + len(block.malformed)
+        yield sound, block.size - len(sound)

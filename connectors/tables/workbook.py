@@ -60,7 +60,7 @@ class Sheet:
     def describe(self) -> str:
         return f"xlsx, sheet {self._title!r}, header on row {self._header_row}"
 
-    def blocks(self) -> Iterator[Block]:
+    def blocks(self, skim: str = "") -> Iterator[Block]:
         with _opened(self._source) as book:
             rows = islice(enumerate(_rows(book[self._title], len(self.names)), 1), self._header_row, None)
             filled = (row for row in rows if any(cell is not None and str(cell).strip() for cell in row[1]))

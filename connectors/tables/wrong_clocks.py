@@ -9,9 +9,11 @@ from statistics import median_low
 
 from state.calendar import DAY_S, HOUR_S
 
-# (gap, share): a group of rows at least this far from the rest is stray if it has at most this share.
-_STRAY_RULES = ((3 * DAY_S, 0.001), (30 * DAY_S, 0.01), (365 * DAY_S, 0.1))
-# However large the file, this many rows in one group are a real day of service.
+# A group of rows this far outside the span of the rest is stray, up to this share or this number of rows.
+_STRAY_RULES = ((3 * DAY_S, 0.001, 0), (30 * DAY_S, 0.01, 0), (365 * DAY_S, 0.1, 1))
+# A few rows after a shorter gap may be service resuming, just as the file ends.
+_LONGEST_OUTAGE_S = 30 * DAY_S
+# However large the file, more rows than this in one group are real service.
 _MOST_STRAY_ROWS = 1000
 _NEIGHBOURS = 8
 _MOST_LATE_SHARE = 0.1
@@ -22,18 +24,18 @@ def stray_hours(by_hour: Counter[int]) -> set[int]:
     """The hours of small groups of rows that lie far outside the span of the rest."""
     total = by_hour.total()
     stray: set[int] = set()
-    for gap_s, share in _STRAY_RULES:
+    for gap_s, share, least in _STRAY_RULES:
         groups: list[list[int]] = []
         for hour in sorted(by_hour):
             if not groups or (hour - groups[-1][-1]) * HOUR_S > gap_s:
                 groups.append([])
             groups[-1].append(hour)
-        most = share * total if gap_s >= 365 * DAY_S else min(share * total, _MOST_STRAY_ROWS)
-        sizes = [sum(by_hour[hour] for hour in group) for group in groups]
-        solid = [index for index, size in enumerate(sizes) if size > most]
+        most = min(max(share * total, least), _MOST_STRAY_ROWS)
+        solid = [n for n, group in enumerate(groups) if sum(by_hour[hour] for hour in group) > most]
         if solid:
-            outside = list(chain(*groups[: solid[0]], *groups[solid[-1] + 1 :]))
-            if sum(by_hour[hour] for hour in outside) <= 2 * share * total:
+            after = groups[solid[-1] + 1 :] if gap_s >= _LONGEST_OUTAGE_S else []
+            outside = list(chain(*groups[: solid[0]], *after))
+            if sum(by_hour[hour] for hour in outside) <= 2 * most:
                 stray.update(outside)
     return stray
 

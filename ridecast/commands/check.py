@@ -1,0 +1,105 @@
+"""Say how each input will be read, its span and gaps, what would be rejected and which flows it feeds."""
+
+import argparse
+import json
+import secrets
+from collections.abc import Iterator
+from dataclasses import asdict, replace
+from pathlib import Path
+
+from connectors.inputs import FoundTable, Joiner, find_inputs
+from connectors.reading import Input, Reading, keyed_hasher
+from connectors.rows.kinds import TRIPS_PERFORMED
+from ridecast.checking import Findings, examine
+from ridecast.commands.options import add_reading_options, configure
+from ridecast.running.assembly import flows_fed_by
+from ridecast.text import printable
+from state.context import FLOW_NAMES, Context
+from state.errors import RidecastError
+
+REFUSED_STATUS = 1
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("inputs", nargs="+", type=Path, metavar="INPUT", help="files or folders")
+    add_reading_options(parser)
+    parser.add_argument("--json", action="store_true", help="print the findings as JSON")
+
+
+def main(args: argparse.Namespace) -> int:
+    config = configure(args)
+    context = replace(config.load_context(), flows=FLOW_NAMES)
+    reading = config.reading(context, keyed_hasher(secrets.token_bytes(16)))
+    findings = list(_check_all(args.inputs, reading, context))
+    if args.json:
+        print(json.dumps([asdict(found) for found in findings], indent=2))
+    else:
+        print("\n\n".join("\n".join(map(printable, _lines(found))) for found in findings))
+    return REFUSED_STATUS if any(found.error for found in findings) else 0
+
+
+def _check_all(paths: list[Path], reading: Reading, context: Context) -> Iterator[Findings]:
+    """A refusal of one input does not hide what the others hold."""
+    items: list[FoundTable | Input] = []
+    for path in dict.fromkeys(paths):
+        try:
+            items += find_inputs(path, reading)
+        except RidecastError as error:
+            yield Findings(str(path), format="", error=str(error))
+    joiner = Joiner([item for item in items if isinstance(item, FoundTable)])
+    for item in items:
+        try:
+            if isinstance(item, FoundTable) and item.kind is TRIPS_PERFORMED:
+                yield Findings(item.table.name, item.kind.name, item.table.describe())
+                continue
+            source = joiner.open(item) if isinstance(item, FoundTable) else item
+            found, traits = examine(source, context.calendar)
+            found.flows = _flows(source, traits, context) if found.events else []
+            yield found
+        except RidecastError as error:
+            name = item.table.name if isinstance(item, FoundTable) else item.name
+            yield Findings(name, format="", error=str(error))
+
+
+def _flows(source: Input, traits: set[str], context: Context) -> list[str]:
+    """The flows that take this kind of input, less those that need something it lacks."""
+    has_taps = "taps" in source.kinds
+    is_possible = {
+        "metro": "metro" in traits,
+        "riders": "bus" in traits,
+        "arrivals": "bus" in traits or not has_taps,
+        "crowding": "counts" in traits or {"bus", "exits"} <= traits,
+    }
+    return [name for name in flows_fed_by(set(source.kinds), context) if is_possible.get(name, True)]
+
+
+def _lines(found: Findings) -> Iterator[str]:
+    yield found.name
+    for label, texts in _facts(found).items():
+        for number, text in enumerate(filter(None, texts)):
+            yield f"  {'' if number else label:<10}{text}"
+
+
+def _facts(found: Findings) -> dict[str, list[str]]:
+    if found.error:
+        return {"refused": [found.error.removeprefix(found.name).lstrip(":, ")]}
+    if found.kind == TRIPS_PERFORMED.name:
+        return {"kind": ["trips_performed, joined to the stop visits and taps"], "format": [found.format]}
+    columns = (ours if ours == theirs else f"{ours} ({theirs})" for ours, theirs in found.columns.items())
+    gaps = [f"{gap['length']}, from {gap['from']} to {gap['to']}" for gap in found.longest_gaps]
+    if found.gap_count > len(gaps):
+        gaps.append(f"and {found.gap_count - len(gaps):,} shorter ones")
+    return {
+        "kind": [found.kind],
+        "format": [found.format],
+        "columns": [", ".join(columns)],
+        "unused": [", ".join(found.unused_columns)],
+        "rows": [f"{found.rows:,}, giving {found.events:,} events; {found.rejected:,} rejected"],
+        "rejected": [
+            f"{r['rows']:,} like the one at {r['first_position']}: {r['reason']}" for r in found.rejections
+        ],
+        "span": [f"{found.first_time} to {found.last_time}" if found.events else "none"],
+        "gaps": gaps or ["none"],
+        "notes": found.notes,
+        "flows": [", ".join(found.flows) or "none"],
+    }
