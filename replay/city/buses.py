@@ -53,11 +53,11 @@ def run_buses(
 ) -> Movements:
     plans = plans.pick(np.argsort(plans.from_stop * 1e6 + plans.ready_s, kind="stable"))
     calls, rides = len(schedule.stop), len(plans.card)
+    arrival_s, departure_s = np.zeros((2, calls))
+    ons, offs, load, left_behind = np.zeros((4, calls), dtype=np.int32)
+    board_call, alight_call, place = np.full((3, rides), -1, dtype=np.int32)
     day = Movements(
-        *(np.zeros(calls), np.zeros(calls)),
-        *(np.zeros(calls, dtype=np.int32) for _ in range(4)),
-        plans,
-        *(np.full(rides, -1, dtype=np.int32) for _ in range(3)),
+        arrival_s, departure_s, ons, offs, load, left_behind, plans, board_call, alight_call, place
     )
     _drive(random, streets, schedule, slowdown, capacity, day)
     taken = day.board_call >= 0

@@ -91,7 +91,7 @@ def lay_streets(parameters: CityParameters) -> Streets:
         lines += [Line(route, 0, stops, headway_s), Line(route, 1, stops[::-1] + 1, headway_s)]
 
     xy_m = (corners - np.array(parameters.grid) / 2 + random.uniform(-0.2, 0.2, corners.shape)) * BLOCK_M
-    to_town_m = distances_m(corners[:, None] * BLOCK_M, np.array(towns) * BLOCK_M).min(axis=1)
+    to_town_m = BLOCK_M * distances_m(corners[:, None].astype(float), np.array(towns)).min(axis=1)
     sides = np.tile([[-_KERB_OFFSET_M], [_KERB_OFFSET_M]], (len(corners), 2))
     streets = _STREETS.split()
     return Streets(

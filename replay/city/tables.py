@@ -47,7 +47,7 @@ class BusDay:
 
         def counted(riders: Ints) -> Ints:
             wrong = (random.random(len(riders)) < self.parameters.miscounts) & (riders > 0)
-            return (riders + wrong * random.choice([-1, 1], len(riders))).astype(np.int32)
+            return np.asarray(riders + wrong * random.choice([-1, 1], len(riders)), dtype=np.int32)
 
         boardings, alightings = counted(moved.boardings), counted(moved.alightings)
         change = np.append(0, np.cumsum(boardings - alightings))
