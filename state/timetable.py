@@ -193,7 +193,7 @@ class Timetable:
     @cached_property
     def _starts(self) -> dict[str, list[tuple[int, str]]]:
         """For each service, (start, trip id) of its runs in order."""
-        starts = defaultdict(set)
+        starts: dict[str, set[tuple[int, str]]] = defaultdict(set)
         for trip_id, trip in self.trips.items():
             starts[trip.service_id].update((start_s, trip_id) for start_s in trip.starts_s())
         return {service_id: sorted(runs) for service_id, runs in starts.items() if runs}

@@ -49,7 +49,7 @@ def take_forecast(run: Run, forecast: Forecast, now: float) -> list[StopVisit | 
         for stop in stops
         if stop.time is not None
         and now - _OVERDUE_S <= stop.time <= now + DAY_S
-        and (stop.sequence is None or stop.sequence > run.sequence)
+        and not run.has_passed(stop.sequence)
         and not (forecast.is_cancelled or _is_measured(stop, forecast))
     ]
     name = run.name

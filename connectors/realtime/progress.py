@@ -42,6 +42,8 @@ class CourseProgress:
         self._doubts: list[_Fix] = []
         self._departure: float | None = None
         self._next_call = 0
+        # It has gone from the second half of the course to the first quarter: it is on another lap.
+        self.has_restarted = False
         self.moved_at = 0.0
 
     def advance(self, report: Report, places: list[Place]) -> list[Passage]:
@@ -56,6 +58,9 @@ class CourseProgress:
                 ]
             return []
         start, end = move
+        if self._last and self._next_call:
+            length_m = self.course.stops_m[-1]
+            self.has_restarted |= self._last.place.low_m > length_m / 2 and end.place.high_m < length_m / 4
         if end.place.high_m > start.place.high_m + _SLACK_M / 10:
             self.moved_at = end.time
         passages = self._passages(start, end)
@@ -95,7 +100,7 @@ class CourseProgress:
         ]
         if passages and passages[0].call == 0:
             self._departure = passages.pop(0).time
-        elif not passed or start is not self._last:
+        elif not passed or start is not self._last or end.time - (self._departure or 0) > MAX_GAP_S:
             self._departure = None
         is_under_way = passages or end.place.high_m >= self.course.stops_m[0] + _UNDER_WAY_M
         if self._departure is not None and is_under_way:

@@ -1,7 +1,7 @@
 """Which run an entity speaks of, and what is remembered of each run."""
 
 from collections import OrderedDict
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import lru_cache
 
 from connectors.realtime.course import Course
@@ -37,14 +37,19 @@ class Run:
     # From TripUpdates
     forecast: Forecast | None = None
     published: TripUpdate | None = None
-    skipped: frozenset[tuple[int | None, str]] = field(default_factory=frozenset)
+    skipped: frozenset[tuple[int | None, str]] = frozenset()
     # The last visit
     sequence: int = -1
+    stop_id: str = ""
     arrival: float = 0.0
+    is_renumbered: bool = False  # the feed has left a sequence out, so the run has its own
 
     @property
     def is_finished(self) -> bool:
         return self.trip is not None and self.sequence >= self.trip.sequences[-1]
+
+    def has_passed(self, sequence: int | None) -> bool:
+        return sequence is not None and not self.is_renumbered and sequence <= self.sequence
 
     def calls(self, sequence: int | None, stop_id: str) -> list[int]:
         """The indexes in the trip that a sequence and a stop id can mean. The stop id wins a dispute."""
@@ -71,12 +76,14 @@ class Run:
         arrival = min(max(round(arrival, 1), self.arrival), now)
         if (sequence, stop_id) in self.skipped or (None, stop_id) in self.skipped:
             return []
-        if sequence is None:
+        if sequence is None or self.is_renumbered:
+            if stop_id == self.stop_id:
+                return []
             # The second of the service day grows along the trip, and also across a restart of ingest.
-            sequence = max(int(arrival - self.origin), self.sequence + 1)
+            sequence, self.is_renumbered = max(int(arrival - self.origin), self.sequence + 1), True
         if sequence <= self.sequence:
             return []
-        self.sequence, self.arrival = sequence, arrival
+        self.sequence, self.stop_id, self.arrival = sequence, stop_id, arrival
         name = self.name
         return [
             StopVisit(
@@ -188,7 +195,8 @@ class Runs:
         if name.start_time and run.name.start_time:
             return name.start_time == run.name.start_time
         if run.trip and run.trip.frequencies and run.is_timetabled:
-            return vehicle_id == run.vehicle_id and not run.is_finished
+            has_restarted = isinstance(run.progress, CourseProgress) and run.progress.has_restarted
+            return vehicle_id == run.vehicle_id and not (run.is_finished or has_restarted)
         return True
 
     def _start(self, name: TripName, now: float) -> Run:

@@ -18,7 +18,7 @@ from connectors.realtime.progress import MAX_GAP_S, CourseProgress, StopProgress
 from connectors.realtime.runs import Run, Runs
 from state.calendar import HOUR_S, Calendar
 from state.events import Rejection, Row, StopVisit
-from state.network import Network
+from state.network import Network, distance_m
 from state.timetable import clock_seconds
 
 # How far a device's clock may differ from the feed's before its reports are rejected.
@@ -26,6 +26,10 @@ _MAX_AHEAD_S = 120.0
 _MAX_BEHIND_S = 1_800.0
 # A run changes hands when a second vehicle claims it and the first has not moved for this long.
 _STALLED_S = 180.0
+_TERMINAL_M = 150.0
+# Before its trip is due, a bus often drives the first stops of it on the way to its layover.
+_EARLIEST_START_S = 300.0
+_LAYOVER_M = 2_000.0
 _REMEMBERED_FAULTS = 50_000
 
 Timed = TypeVar("Timed", Report, Forecast)
@@ -47,6 +51,7 @@ class Tracker:
     """
 
     def __init__(self, network: Network, timezone: str = "") -> None:
+        self._network = network
         self._runs = Runs(network, Calendar(timezone or network.timezone or "UTC"))
         # How many entities were unusable, by reason. Unlike rejections, this counts every repeat.
         self.unusable: Counter[str] = Counter()
@@ -165,18 +170,26 @@ class Tracker:
         run, report, _ = claim
         if report.time <= run.reported_at:
             return []
-        visits = []
         before = self._run_of_vehicle.get(report.vehicle_id)
-        if before and before is not run and before.vehicle_id == report.vehicle_id and before.trip:
-            # Drivers often sign on to the next trip just short of the last stop of this one.
-            ending = report._replace(sequence=None, stop_id="")
-            if before.sequence >= before.trip.sequences[-3:][0] and report.time > before.reported_at:
-                visits += self._advance(before, ending)
+        visits = self._finish(before, report) if before and before is not run else []
         if report.vehicle_id != run.vehicle_id or not run.taken_over_at:
             run.vehicle_id, run.taken_over_at = report.vehicle_id, self._now
         if report.vehicle_id:
             self._run_of_vehicle[report.vehicle_id] = run
         return visits + self._advance(run, report)
+
+    def _finish(self, run: Run, report: Report) -> list[StopVisit]:
+        """Most systems switch to the next trip on nearing the terminal, and never report its stop."""
+        trip = run.trip
+        if not trip or run.vehicle_id != report.vehicle_id or report.time <= run.reported_at:
+            return []
+        terminal = self._network.position(trip.stop_ids[-1])
+        if not terminal or not report.position or distance_m(terminal, report.position) > _TERMINAL_M:
+            return []
+        if run.sequence < trip.sequences[-3:][0]:
+            return []
+        arrived = report._replace(sequence=trip.sequences[-1], stop_id=trip.stop_ids[-1], is_stopped=True)
+        return self._advance(run, arrived)
 
     def _advance(self, run: Run, report: Report) -> list[StopVisit]:
         run.reported_at = report.time
@@ -186,7 +199,10 @@ class Tracker:
                 visits += run.visit(self._now, arrival, *stop)
         elif run.progress and run.trip:
             trip = run.trip
-            places = run.progress.course.places(report, run.calls(report.sequence, report.stop_id))
+            calls = run.calls(report.sequence, report.stop_id)
+            places = run.progress.course.places(report, calls)
+            if not calls and run.sequence < 0 and report.time < (run.start or 0) - _EARLIEST_START_S:
+                places = [place for place in places if place.low_m > _LAYOVER_M]
             for call, arrival in run.progress.advance(report, places):
                 visits += run.visit(
                     self._now, arrival, trip.sequences[call], trip.stop_ids[call], run.scheduled(call)
