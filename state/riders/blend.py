@@ -1,0 +1,64 @@
+"""An online blend of several forecasts of a count, with an interval."""
+
+import numpy as np
+
+from state.scoring.task import Floats
+
+# How firmly the starting weights are held, and how much evidence outlasts each batch.
+_PRIOR_PRECISION = 20.0
+_KEEPS = 0.995
+# Forecasts are grouped by size, as their errors differ in shape. Each group keeps a histogram of
+# the error on the square-root scale, on which a Poisson count has a spread of one half at any size.
+_SIZE_EDGES = np.sqrt(2.0) ** np.arange(-6, 13)
+_ERROR_EDGES = np.linspace(-4, 4, 161)
+_POISSON_ERRORS = np.exp(-2 * np.square(_ERROR_EDGES))
+_OUTSIDE = (0.1, 0.9)
+
+
+class CountBlend:
+    """Least squares over all stops at once, with each case weighed as a Poisson count would be.
+
+    The 80% interval comes from the errors of earlier forecasts of the same size. It is written in
+    NumPy because a River model takes 30 microseconds a case, and a city has thousands a window.
+
+    >>> blend, parts = CountBlend([1.0, 1.0]), np.array([[10.0, 0.0], [0.0, 10.0]])
+    >>> for _ in range(300):
+    ...     blend.learn_many(parts, np.array([10.0, 5.0]))
+    >>> blend.predict_many(parts)[0].round().tolist()
+    [10.0, 5.0]
+    """
+
+    def __init__(self, weights: list[float]) -> None:
+        self._start = self.weights = np.array(weights)
+        self._moments = np.zeros((len(weights), len(weights) + 1))
+        self._errors = np.zeros((len(_SIZE_EDGES) + 1, len(_ERROR_EDGES)))
+
+    def predict_many(self, parts: Floats) -> tuple[Floats, Floats, Floats]:
+        """The mean, low and high for each row of `parts`."""
+        mean = self._mean(parts)
+        below = (self._errors + _POISSON_ERRORS).cumsum(axis=1)
+        size = _SIZE_EDGES.searchsorted(mean)
+        low, high = (
+            np.square(
+                np.maximum(np.sqrt(mean) + _ERROR_EDGES[(below >= below[:, -1:] * share).argmax(1)][size], 0)
+            )
+            for share in _OUTSIDE
+        )
+        return mean, low.round(), high.round()
+
+    def learn_many(self, parts: Floats, counts: Floats) -> None:
+        mean = self._mean(parts)
+        error = _ERROR_EDGES[1:].searchsorted(np.sqrt(counts) - np.sqrt(mean) - 0.025)
+        self._errors *= _KEEPS
+        np.add.at(self._errors, (_SIZE_EDGES.searchsorted(mean), error), 1)
+        self._moments *= _KEEPS
+        # One absurd count must not drag the weights of every stop.
+        bounded = np.minimum(counts, 5 * mean + 20)
+        self._moments += (parts / (parts.sum(axis=1, keepdims=True) + 0.5)).T @ np.column_stack(
+            [parts, bounded]
+        )
+        precision = self._moments[:, :-1] + _PRIOR_PRECISION * np.eye(len(self.weights))
+        self.weights = np.linalg.solve(precision, self._moments[:, -1] + _PRIOR_PRECISION * self._start)
+
+    def _mean(self, parts: Floats) -> Floats:
+        return np.maximum((parts * self.weights).sum(axis=1), 0)

@@ -1,0 +1,157 @@
+"""The stage keyed by commuter: it pairs tap-offs with tap-ons and keeps each card's profile."""
+
+from collections.abc import Hashable, Mapping
+from itertools import takewhile
+from typing import NamedTuple
+
+from state.calendar import DAY_S
+from state.context import Context
+from state.events import Tap
+from state.outbox import Outbox
+from state.riders import profiles
+from state.riders.contexts import context_at
+from state.riders.places import stop_code
+from state.stage import Route, Stage, shard_of
+
+# A card tapped again this soon, at the same stop on the same bus, is the same rider.
+DOUBLE_TAP_S = 60
+# Tap-ons of one card that can wait at once: a tap-off may be uploaded after the next tap-on.
+_OPEN_A_CARD = 3
+_LATEST_STAMP = 2**32 - 1
+
+# Time, stop, vehicle, trip, transaction, route and context. A plain tuple snapshots fastest.
+_Waiting = tuple[float, str, str, str, str, str, int]
+
+
+class TapOn(NamedTuple):
+    route_id: str
+    tap: Tap
+    ride: Hashable | None  # None if no tap-off could ever be matched to it
+    context: int
+    profile: bytes  # as it was before this tap
+    is_regular: bool
+
+
+class TapOff(NamedTuple):
+    route_id: str  # the tap-on's, if there was one
+    tap: Tap
+    ride: Hashable | None
+    knows_stop: bool
+
+
+class DoubleTap(NamedTuple):
+    route_id: str
+
+
+def _card_shard(tap: Tap) -> int | None:
+    if tap.mode == "metro":
+        return None
+    return tap.token[-1] if tap.token else shard_of(tap.transaction_id)
+
+
+class Commuters(Stage):
+    """Ages are checked as a card is used, so the sweep on each tick frees memory and changes no result."""
+
+    name = "commuters"
+    shards = 32
+    tick_s = 900
+    is_keyed_by_card = True
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        # Both are in order of last use. A ride without a card waits under its transaction id.
+        self.profiles: dict[bytes, bytes] = {}
+        self.waiting: dict[bytes | str, tuple[_Waiting, ...]] = {}
+
+    @classmethod
+    def routes(cls, context: Context) -> Mapping[type, Route]:
+        return {Tap: _card_shard}
+
+    def on_message(self, tap: Tap, out: Outbox) -> None:
+        profile = self.profiles.get(tap.token, b"")
+        if profile:
+            profile = profiles.since(profile, out.now - self.context.settings.riders.profile_days * DAY_S)
+        out.send((self._tap_off if tap.is_exit else self._tap_on)(tap, profile, out.now))
+
+    def on_tick(self, out: Outbox) -> None:
+        settings = self.context.settings.riders
+        excess = len(self.profiles) - settings.max_commuters // self.shards
+        oldest = out.now - settings.profile_days * DAY_S
+        idle = takewhile(
+            lambda found: found[0] < excess or profiles.latest(found[1][1])[1] < oldest,
+            enumerate(self.profiles.items()),
+        )
+        for token in [token for _, (token, _) in idle]:
+            del self.profiles[token]
+        boarded_by = out.now - settings.max_ride_s
+        for holder, _ in list(takewhile(lambda found: found[1][-1][0] < boarded_by, self.waiting.items())):
+            del self.waiting[holder]
+
+    def _tap_on(self, tap: Tap, profile: bytes, now: float) -> TapOn | DoubleTap:
+        at, _, stop_id, token, transaction_id, route_id, _, vehicle_id, trip_id = tap[:9]
+        holder = token or transaction_id
+        waiting = self._waiting(holder, now) if holder in self.waiting else ()
+        for earlier in waiting:
+            if abs(at - earlier[0]) <= DOUBLE_TAP_S and earlier[1:3] == (stop_id, vehicle_id):
+                return DoubleTap(earlier[5])
+        context = context_at(self.context.calendar, at)
+        if not holder:
+            return TapOn(route_id, tap, None, context, b"", False)
+        if waiting:
+            del self.waiting[holder]
+        boarding = (at, stop_id, vehicle_id, trip_id, transaction_id, route_id, context)
+        self.waiting[holder] = (*waiting[1 - _OPEN_A_CARD :], boarding)
+        stop = stop_code(stop_id)
+        if token:
+            self.profiles.pop(token, None)
+            self.profiles[token] = profiles.with_boarding(profile, stop, context, _stamp(now))
+        is_regular = profiles.has_boarded(profile, stop, context)
+        return TapOn(route_id, tap, (holder, at, stop_id, vehicle_id), context, profile, is_regular)
+
+    def _tap_off(self, tap: Tap, profile: bytes, now: float) -> TapOff | DoubleTap:
+        token, stop = tap.token, stop_code(tap.stop_id)
+        holder = token or tap.transaction_id
+        waiting = self._waiting(holder, now)
+        boarding = _boarding_of(tap, waiting)
+        if profile and not (boarding and tap.transaction_id and boarding[4] == tap.transaction_id):
+            last_stop, last_at = profiles.latest(profile)
+            if last_stop == stop and now - last_at <= DOUBLE_TAP_S:
+                return DoubleTap(tap.route_id)
+        knows_stop = profiles.knows_stop(profile, stop)
+        if boarding is None:
+            return TapOff(tap.route_id, tap, None, knows_stop)
+        if len(waiting) == 1:
+            del self.waiting[holder]
+        else:
+            self.waiting[holder] = tuple(other for other in waiting if other is not boarding)
+        at, stop_id, vehicle_id, _, _, route_id, context = boarding
+        if token:
+            self.profiles.pop(token, None)
+            self.profiles[token] = profiles.with_ride(profile, stop_code(stop_id), context, stop, _stamp(now))
+        return TapOff(route_id, tap, (holder, at, stop_id, vehicle_id), knows_stop)
+
+    def _waiting(self, holder: bytes | str, now: float) -> tuple[_Waiting, ...]:
+        oldest = now - self.context.settings.riders.max_ride_s
+        return tuple([boarding for boarding in self.waiting.get(holder, ()) if boarding[0] >= oldest])
+
+
+def _boarding_of(tap: Tap, waiting: tuple[_Waiting, ...]) -> _Waiting | None:
+    """The tap-on with the same transaction id, or else the latest earlier one on the same bus."""
+    found = None
+    for boarding in waiting:
+        at, _, vehicle_id, trip_id, transaction_id, route_id, _ = boarding
+        if at > tap.time:
+            continue
+        if transaction_id and transaction_id == tap.transaction_id:
+            return boarding
+        # One agreeing id is enough: a bus can change trip, and a trip its bus, with riders aboard.
+        ids = ((vehicle_id, tap.vehicle_id), (trip_id, tap.trip_id))
+        agree = [on == off for on, off in ids if on and off]
+        is_same_bus = any(agree) if agree else not route_id or tap.route_id in ("", route_id)
+        if is_same_bus and (found is None or at >= found[0]):
+            found = boarding
+    return found
+
+
+def _stamp(now: float) -> int:
+    return int(now) if 0 <= now < _LATEST_STAMP else 0
