@@ -65,3 +65,8 @@ class CrowdingSettings:
     def room(self, route_id: str, vehicle_id: str) -> tuple[int, int]:
         """Seats and capacity."""
         return self.by_vehicle.get(vehicle_id) or self.by_route.get(route_id) or (self.seats, self.capacity)
+
+    def level_limits(self, route_id: str, vehicle_id: str) -> tuple[int, int]:
+        """The most riders with seats for all, and the most without crowding."""
+        seats, capacity = self.room(route_id, vehicle_id)
+        return seats, seats + round(self.crowded_share * max(capacity - seats, 0))

@@ -1,0 +1,116 @@
+"""Dealing lines to shards. Every visit passes through here, so it does as little as it can."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from state.context import Context
+from state.events import StopVisit, TripUpdate
+from state.outbox import Outbox
+from state.stage import Route, Stage, first_shard
+from state.timetable import ScheduledRun
+from state.vehicles.run import LineKey, RunKey
+
+LINE_SHARDS = 8
+MAX_LINES = 4_000
+_MAX_RUNS = 30_000
+_MAX_LINKS = 200_000
+_MAX_LINES_ON_LINK = 8
+
+
+class Dealt(NamedTuple):
+    """A stop visit, as a plain tuple since that pickles several times faster."""
+
+    shard: int
+    line: LineKey
+    visit: tuple[Any, ...]
+
+
+class Notice(NamedTuple):
+    shard: int
+    line: LineKey
+    news: TripUpdate | ScheduledRun
+
+
+class LinkTime(NamedTuple):
+    """What a bus of another line has just met on a link that this line shares."""
+
+    shard: int
+    line: LineKey
+    link: tuple[str, str]
+    seconds: float
+
+
+class Dispatcher(Stage):
+    name = "dispatcher"
+    shards = 1
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._shards: dict[LineKey, int] = {}
+        self._lines_dealt = 0
+        # Run -> its line, and the stop and time of its last observed visit. Longest unused first.
+        self._runs: dict[RunKey, tuple[LineKey, str, float]] = {}
+        self._lines_on_link: dict[tuple[str, str], tuple[LineKey, ...]] = {}
+        self._announced_until = 0.0
+
+    @classmethod
+    def routes(cls, context: Context) -> Mapping[type, Route]:
+        return {StopVisit: first_shard, TripUpdate: first_shard}
+
+    def on_message(self, message: StopVisit | TripUpdate, out: Outbox) -> None:
+        key = message.service_date, message.trip_id, message.start_time
+        if isinstance(message, TripUpdate):
+            line = self._runs[key][0] if key in self._runs else self._line_of(message, message.trip_id)
+            out.send(Notice(self._shard_of(line), line, message))
+            return
+        if known := self._runs.pop(key, None):
+            line, from_stop_id, left_at = known
+        else:
+            line = self._line_of(message, message.scheduled_trip_id or message.trip_id)
+            from_stop_id, left_at = "", 0.0
+        out.send(Dealt(self._shard_of(line), line, tuple(message)))
+        if message.arrival < left_at:
+            self._runs[key] = line, from_stop_id, left_at
+        elif message.origin == "inferred":
+            self._runs[key] = line, "", message.arrival
+        else:
+            self._runs[key] = line, message.stop_id, message.arrival
+            if from_stop_id:
+                self._share(line, (from_stop_id, message.stop_id), message.arrival - left_at, out)
+
+    def on_tick(self, out: Outbox) -> None:
+        context = self.context
+        oldest = out.now - 2 * context.settings.arrivals.silence_s
+        while self._runs and (len(self._runs) > _MAX_RUNS or next(iter(self._runs.values()))[2] < oldest):
+            del self._runs[next(iter(self._runs))]
+        if context.network.timetable:
+            after, until = max(self._announced_until, out.now), out.now + context.settings.arrivals.upcoming_s
+            for run in context.network.timetable.starting(context.calendar, after, until):
+                line = run.route_id, run.direction_id
+                out.send(Notice(self._shard_of(line), line, run))
+            self._announced_until = max(until, after)
+
+    def _line_of(self, event: StopVisit | TripUpdate, scheduled_trip_id: str) -> LineKey:
+        trip = self.context.network.timetable.trips.get(scheduled_trip_id)
+        return (trip.route_id, trip.direction_id) if trip else (event.route_id, event.direction_id)
+
+    def _shard_of(self, line: LineKey) -> int:
+        shard = self._shards.pop(line, None)
+        if shard is None:
+            # Shard 0 gets none: its worker also reads, orders, deals and writes.
+            shard = 1 + self._lines_dealt % (LINE_SHARDS - 1)
+            self._lines_dealt += 1
+            if len(self._shards) >= MAX_LINES:
+                del self._shards[next(iter(self._shards))]
+        self._shards[line] = shard
+        return shard
+
+    def _share(self, line: LineKey, link: tuple[str, str], seconds: float, out: Outbox) -> None:
+        lines = self._lines_on_link.get(link, ())
+        if line not in lines:
+            if len(self._lines_on_link) >= _MAX_LINKS:
+                self._lines_on_link.clear()
+            self._lines_on_link[link] = (line, *lines[: _MAX_LINES_ON_LINK - 1])
+        for other in lines:
+            if other != line and other in self._shards:
+                out.send(LinkTime(self._shards[other], other, link, seconds))

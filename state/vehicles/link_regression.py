@@ -1,0 +1,59 @@
+"""The first stage of the bunching paper: link travel times from the link, the hour and the kind of day."""
+
+from typing import Any
+
+_RATE = 0.02
+# Errors past this count as this, so one breakdown does not move the model far.
+_ROBUST_S = 120.0
+_HOURS_IN_BAND = 3
+
+
+class LinkRegression:
+    """River's online linear regression on indicators, in place of the paper's nightly random forest.
+
+    It learns each link's difference from the first time that it was given, so it needs no warm-up.
+
+    >>> model = LinkRegression()
+    >>> for seconds in [60] + [80] * 200:
+    ...     model.learn_one(link=0, hour=8, is_weekend=False, seconds=seconds)
+    >>> round(model.predict_one(link=0, hour=8, is_weekend=False, otherwise_s=0))
+    80
+    """
+
+    def __init__(self) -> None:
+        self._first_s: dict[int, float] = {}
+        self._model = _regression()
+
+    def forget(self, link: int) -> None:
+        self._first_s.pop(link, None)
+
+    def predict_one(self, link: int, hour: int, is_weekend: bool, otherwise_s: float) -> float:
+        if link not in self._first_s:
+            return otherwise_s
+        difference_s: float = self._model.predict_one(_indicators(link, hour, is_weekend))
+        return max(self._first_s[link] + difference_s, 0.0)
+
+    def learn_one(self, link: int, hour: int, is_weekend: bool, seconds: float) -> None:
+        first_s = self._first_s.setdefault(link, seconds)
+        self._model.learn_one(_indicators(link, hour, is_weekend), seconds - first_s)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"first_s": self._first_s, "weights": self._model.weights}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._first_s = state["first_s"]
+        self._model = _regression()
+        self._model._weights.update(state["weights"])
+
+
+def _regression() -> Any:
+    # River takes a second to import, which a run with no buses need not spend.
+    from river import linear_model, optim
+
+    return linear_model.LinearRegression(optim.SGD(_RATE), intercept_lr=0.0, clip_gradient=2 * _ROBUST_S)
+
+
+def _indicators(link: int, hour: int, is_weekend: bool) -> dict[Any, float]:
+    """Features are named by numbers, which River looks up fastest: the link, its band, and the hour."""
+    hour += 24 * is_weekend
+    return {link * 32: 1.0, link * 32 + 1 + hour // _HOURS_IN_BAND: 1.0, -1 - hour: 0.5}

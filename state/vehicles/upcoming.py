@@ -1,0 +1,60 @@
+"""Arrivals of timetabled trips that have not started."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from state.vehicles import plan as at
+from state.vehicles.arrays import Array
+from state.vehicles.patterns import Place
+from state.vehicles.plan import Plan
+from state.vehicles.run import Run
+
+_QUANTILES = np.array([0.1, 0.5, 0.9])
+_FIRST_OFFSETS = (-1.0, 0.0, 1.5)
+_RATE = 0.1
+# The spread of departures from the first stop.
+_START_SPREAD_S = 100.0
+# Drivers steer towards the timetable, so a trip runs between it and the usual link times.
+_TIMETABLE_SHARE = 0.5
+
+
+@dataclass(slots=True)
+class Outlook:
+    issued_at: float
+    # Place -> the low end of the interval, the arrival, the high end.
+    times: dict[Place, list[float]]
+    is_filed: bool = False
+
+
+class UpcomingModel:
+    """The timetable and the usual link times, shifted by tracked quantiles of their error.
+
+    >>> model = UpcomingModel()
+    >>> model.learn_many(np.array([[0.0, 60.0, 200.0]]), np.array([500.0]))
+    >>> model.offsets.round(2).tolist()
+    [-0.99, 0.05, 1.59]
+    """
+
+    def __init__(self) -> None:
+        self.offsets = np.array(_FIRST_OFFSETS)
+
+    def predict_many(self, plan: Plan, start: float, now: float) -> Array:
+        """Whole POSIX seconds at each stop of the plan, in rows: low, arrival, high."""
+        totals = plan.totals.astype(float)
+        base = start + totals[:, at.BASE_S] + _TIMETABLE_SHARE * totals[:, at.TIMETABLE_S]
+        times = base + self.offsets[:, None] * np.sqrt(totals[:, at.VARIANCE] + _START_SPREAD_S**2)
+        whole: Array = np.maximum.accumulate(np.maximum(np.rint(times), math.ceil(now)), 1)
+        return whole
+
+    def learn_run(self, run: Run) -> None:
+        told = run.outlook.times if run.outlook else {}
+        if calls := [call for call in run.calls if call.is_observed and call.place in told]:
+            self.learn_many(
+                np.array([told[call.place] for call in calls]), np.array([call.start for call in calls])
+            )
+
+    def learn_many(self, times: Array, arrivals: Array) -> None:
+        """One step of the pinball loss for one trip. `times` has a row for each of its arrivals."""
+        self.offsets = np.sort(self.offsets + _RATE * (_QUANTILES - (arrivals[:, None] <= times).mean(0)))
