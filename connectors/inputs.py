@@ -13,7 +13,6 @@ from connectors.rows.layout import Layout, check_mappings, find_layout, known_ke
 from connectors.tables import folders
 from connectors.tables.block import Table, name_key
 from connectors.tables.formats import is_workbook, open_tables
-from connectors.tables.sorting import ROWS_IN_MEMORY
 from connectors.tables.sources import ZIP_MAGIC, Source
 from connectors.tables.table_input import TableInput
 from connectors.tables.tides import Package
@@ -121,10 +120,8 @@ class Joiner:
             )
 
     def open(self, found: FoundTable) -> TableInput:
-        rows_kept = ROWS_IN_MEMORY // len(self._tables)
-        return TableInput(
-            found.table, found.source, found.kind, found.reading, self._package(found), rows_kept
-        )
+        package = self._package(found)
+        return TableInput(found.table, found.source, found.kind, found.reading, package, len(self._tables))
 
     def _beside(self, found: FoundTable, kind: Kind) -> list[FoundTable]:
         tables = [other for other in self._tables if other.kind is kind]

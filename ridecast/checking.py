@@ -5,7 +5,7 @@ from datetime import datetime
 
 from connectors.reading import Input
 from connectors.rows.layout import find_layout
-from connectors.tables.masking import shown
+from connectors.tables.masking import shown_name
 from connectors.tables.screens import duration_text
 from connectors.tables.table_input import TableInput
 from connectors.tables.tally import RejectionTally
@@ -99,7 +99,7 @@ def _describe_table(source: TableInput, found: Findings) -> None:
             found.columns[column] = " + ".join(table.names[index] for index in indexes)
             used.update(indexes)
     found.unused_columns = [
-        shown(name) for index, name in enumerate(table.names) if name and index not in used
+        shown_name(name) for index, name in enumerate(table.names) if name and index not in used
     ]
     zone = settings.local_timezone or source.reading.timezone
     notes = {

@@ -32,6 +32,14 @@ def _exact_date(cell: object) -> str | None:
         raise CellError("is not a date as YYYY-MM-DD") from None
 
 
+def _pickup_count(cell: object) -> int | None:
+    """No count means one pick-up, but NaN means a count that was lost."""
+    count = cells.whole_number(cell, *COLUMNS["pickups"].bounds)
+    if count is None and str(cell).strip():
+        raise CellError("is not a number")
+    return count
+
+
 def _each(convert: Convert, cell: object) -> tuple[Any, ...]:
     if not isinstance(cell, list):
         raise CellError("is not a list")
@@ -121,6 +129,8 @@ class Converters(dict[str, Convert]):
             return partial(self._network_id, cells.network_spellings(network.stops))
         if name == "route_id" and network.patterns:
             return partial(self._network_id, cells.network_spellings(p.route_id for p in network.patterns))
+        if name == "pickups":
+            return _pickup_count
         converters: dict[str, Convert] = {
             "time": _exact_time if self._exact else self.clock.time,
             "date": _exact_date if self._exact else self.clock.date,

@@ -5,9 +5,9 @@ from difflib import get_close_matches
 from typing import NamedTuple
 
 from connectors.input_settings import TableSettings
-from connectors.rows.kinds import ALIASES, COLUMNS, INPUT_KINDS, Kind
+from connectors.rows.kinds import ALIASES, COLUMNS, INPUT_KINDS, PICKUPS, Kind
 from connectors.tables.block import name_key
-from connectors.tables.masking import looks_like_moment, shown
+from connectors.tables.masking import looks_like_moment, shown_name
 from state.errors import RidecastError
 
 _NAMES_SHOWN = 25
@@ -79,7 +79,13 @@ def nearest_kind(
     layout: Layout, settings: TableSettings, kinds: Iterable[Kind] = ()
 ) -> tuple[Kind, list[str]]:
     """The kind that the columns fit, or come closest to, and the columns that it lacks."""
-    stated = [INPUT_KINDS[settings.kind]] if settings.kind else INPUT_KINDS.values()
+    stated = [INPUT_KINDS[settings.kind]] if settings.kind else list(INPUT_KINDS.values())
+    if (
+        not settings.kind
+        and "stop_id" in layout
+        and not layout.keys().isdisjoint(("token_id", "fare_action"))
+    ):
+        stated = [kind for kind in stated if kind is not PICKUPS]  # its zone is a fare zone
     lacks = [(kind, missing_columns(kind, [*layout, *settings.defaults])) for kind in kinds or stated]
     return min(lacks, key=lambda pair: (bool(pair[1]), 2 * len(pair[1]) - len(pair[0].required)))
 
@@ -95,13 +101,13 @@ def unrecognised(names: Sequence[str], kind: Kind, missing: list[str], settings:
         return (
             f"has no header row with known column names. A table of {kind.name} needs {', '.join(missing)}."
         )
-    listed = ", ".join(shown(name) for name in names[:_NAMES_SHOWN] if name)
+    listed = ", ".join(shown_name(name) for name in names[:_NAMES_SHOWN] if name)
     wanted = missing[0].split()[0]
     if mapped := _theirs(settings, wanted):
         remedy = f"input.columns.{wanted} names {' and '.join(map(repr, mapped))}, which is not there."
     else:
         close = get_close_matches(wanted, [name for name in names if name not in COLUMNS], 1, 0.5)
-        example = shown(close[0]) if close else "YOUR_COLUMN"
+        example = shown_name(close[0]) if close else "YOUR_COLUMN"
         remedy = f"Name yours under input.columns in the configuration, such as `{wanted}: {example}`."
     return (
         f"is no known kind of table. As {kind.name}, it lacks {', '.join(missing)}. It has {listed}. {remedy}"

@@ -68,7 +68,7 @@ def _block_of_objects(
 
 def _skimmed(names: tuple[str, ...], key: str, first: int, lines: list[str]) -> Block | None:
     """Finds one key's values without parsing the lines, if there is one for each."""
-    found = re.findall(rf'"{re.escape(key)}": ?("[^"\n]+"|[\d.]+(?=[,}}]))', "\n".join(lines))
+    found = re.findall(rf'"{re.escape(key)}": ?("[^"]++"|[\d.]++(?=[,}}]))', "\n".join(lines))
     if len(found) != len(lines):
         return None
     try:

@@ -10,6 +10,7 @@ MAX_STOPS_PER_TRIP = 1000
 MAX_TITLE_ROWS = 50
 MAX_LINES_PER_ROW = 20
 MAX_JSON_ARRAY_BYTES = 64 * MIB
+MAX_UNPACKED_IN_MEMORY_BYTES = 256 * MIB
 MAX_ARCHIVE_FILES = 10_000
 # Real tables shrink 5 to 40 times. Small files may do better, and cost little whatever they hold.
 MAX_EXPANSION = 200

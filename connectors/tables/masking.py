@@ -31,6 +31,11 @@ def looks_like_moment(text: str) -> bool:
     return bool(_MOMENT.fullmatch(text))
 
 
+def shown_name(name: str) -> str:
+    """A column's name. It may be a cell of data, if the header is missing."""
+    return name if len(re.findall(r"\d", name)) == 1 and len(name) > 5 and name.isprintable() else shown(name)
+
+
 def shown(cell: object) -> str:
     """A cell that was not understood: itself if it is words, a small number or a date, else its outline."""
     if isinstance(cell, list | dict):

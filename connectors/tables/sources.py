@@ -13,7 +13,13 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
-from connectors.tables.limits import MAX_ARCHIVE_FILES, MAX_EXPANSION, expands_too_far
+from connectors.tables.limits import (
+    MAX_ARCHIVE_FILES,
+    MAX_EXPANSION,
+    MAX_UNPACKED_IN_MEMORY_BYTES,
+    MIB,
+    expands_too_far,
+)
 from state.errors import RidecastError
 
 CHUNK_BYTES = 1 << 16
@@ -106,7 +112,15 @@ class Source:
     def seekable(self) -> Iterator[IO[bytes]]:
         """For formats with an index at the end. A packed one is unpacked in memory."""
         if self.member or self.compression():
-            yield io.BytesIO(b"".join(self.chunks()))
+            unpacked = io.BytesIO()
+            for chunk in self.chunks():
+                if unpacked.tell() + unpacked.write(chunk) > MAX_UNPACKED_IN_MEMORY_BYTES:
+                    limit = f"{MAX_UNPACKED_IN_MEMORY_BYTES // MIB} MiB"
+                    raise RidecastError(
+                        f"{self.name}: is past the limit of {limit} when packed. Unpack it first."
+                    )
+            unpacked.seek(0)
+            yield unpacked
         else:
             with self.stored() as stream:
                 yield stream

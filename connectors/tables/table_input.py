@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property, partial
-from itertools import chain, repeat
+from itertools import chain, islice, repeat
 
 from connectors.reading import Reading
 from connectors.rows.builders import row_times
@@ -13,7 +13,7 @@ from connectors.rows.converters import Converters
 from connectors.rows.kinds import RIDES, STOP_VISITS, Kind
 from connectors.rows.layout import find_layout
 from connectors.rows.reader import RowReader, Step, row_devices
-from connectors.tables.block import Table
+from connectors.tables.block import BLOCK_ROWS, Table
 from connectors.tables.screens import fast_clock_screen, stray_date_screen, trip_length_screen
 from connectors.tables.sorting import ROWS_IN_MEMORY, Sorter
 from connectors.tables.sources import Source
@@ -23,13 +23,14 @@ from connectors.tables.tides import Package
 from connectors.tables.wrong_clocks import fast_clocks, stray_hours
 from state.calendar import Calendar
 from state.errors import RidecastError
-from state.events import Row
+from state.events import Rejection, Row
 
 # The survey builds the events of the first blocks and of a few later ones, to foresee a failure.
 _FIRST_BLOCKS_TRIED = 4
 _THEN_ONE_BLOCK_IN = 50
 # So many rows with not one usable end the survey at once.
 _HOPELESS_ROWS = 20_000
+_MOST_KEPT_OPEN = 64
 
 
 class TableInput:
@@ -40,7 +41,7 @@ class TableInput:
         kind: Kind,
         reading: Reading,
         package: Package | None = None,
-        rows_kept: int = ROWS_IN_MEMORY,
+        tables_in_run: int = 1,
     ) -> None:
         self.table = table
         self.kind = kind
@@ -51,7 +52,7 @@ class TableInput:
         self.rows_read = 0
         self.tally = RejectionTally()
         self._source = source
-        self._rows_kept = rows_kept
+        self._tables_in_run = tables_in_run
         self._given = 0
         self._screens: list[Step] = []
         self._trusts_order = True
@@ -71,7 +72,20 @@ class TableInput:
         return min(1.0, self._given / expected) if expected else 1.0
 
     def rows(self) -> Iterator[Row]:
+        return self._rows_on_demand() if self._tables_in_run > _MOST_KEPT_OPEN else self._rows()
+
+    def _rows(self) -> Iterator[Row]:
         return chain.from_iterable(self._counted())
+
+    def _rows_on_demand(self) -> Iterator[Row]:
+        """A merge takes one event from every input at the start. The file is closed until it wants more."""
+        head: list[Row] = []
+        for row in islice(self._rows(), BLOCK_ROWS):
+            head.append(row)
+            if not isinstance(row[0], Rejection):
+                break
+        yield from head
+        yield from islice(self._rows(), len(head), None)
 
     def _counted(self) -> Iterator[list[Row]]:
         self._given = 0
@@ -85,7 +99,7 @@ class TableInput:
             for events, rejections in self._blocks():
                 yield rejections + events if rejections else events
             return
-        sorter = Sorter(self.name, self._rows_kept)
+        sorter = Sorter(self.name, ROWS_IN_MEMORY // self._tables_in_run)
         floors = chain(self.survey.floors(), repeat(math.inf))
         with sorter.files:
             for events, rejections in self._blocks():

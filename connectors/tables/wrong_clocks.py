@@ -17,6 +17,8 @@ _LONGEST_OUTAGE_S = 30 * DAY_S
 _MOST_STRAY_ROWS = 1000
 _NEIGHBOURS = 8
 _MOST_LATE_SHARE = 0.1
+# With this many, and most rows so far late, the file is plainly not in time order.
+_ENOUGH_LATE_ROWS = 20_000
 _MOST_TRACKED = 100_000
 
 
@@ -118,6 +120,8 @@ def fast_clocks(rows: Iterable[tuple[int, str, float]], limit_s: float) -> list[
             sound_rows += burst.rows
             late_rows += burst.rows * (burst.start < latest - limit_s)
             latest = max(latest, burst.end)
+            if late_rows > max(_ENOUGH_LATE_ROWS, sound_rows / 2):
+                return []
             if len(sound_devices) < _MOST_TRACKED:
                 sound_devices.add(burst.device)
         elif known:
