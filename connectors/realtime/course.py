@@ -20,7 +20,8 @@ _OFF_ROUTE_M = 100.0
 # With no shape, the road strays from the straight line between two stops by up to this share of it.
 _BEND_SHARE = 0.35
 _LINK_WITHOUT_MAP_M = 300.0
-_MAX_SHAPE_POINTS = 10_000
+_MAX_SHAPE_POINTS = 4_000
+_STEP_M = 50.0
 _MAX_PLACES = 6
 _SLOWEST_TOP_SPEED_M_S = 35.0
 _TOP_TO_AVERAGE_SPEED = 3.0
@@ -74,6 +75,16 @@ class _Path:
         return along_m, off_m
 
 
+def _in_short_steps(shape: Floats) -> Floats:
+    """The shape with points added along its straights, as `snap` keeps order only between segments."""
+    along_m = _Path(shape).starts_m
+    corners_m = along_m[:: len(along_m) // _MAX_SHAPE_POINTS + 1]
+    steps_m = np.linspace(0, along_m[-1], min(int(along_m[-1] / _STEP_M) + 2, _MAX_SHAPE_POINTS))
+    points_m = np.union1d(corners_m, steps_m) if along_m[-1] else steps_m
+    lons = np.unwrap(shape[:, 1], period=360)
+    return np.column_stack([np.interp(points_m, along_m, column) for column in (shape[:, 0], lons)])
+
+
 def _lay_out(trip: Trip, network: Network) -> tuple[_Path | None, Floats]:
     """The shape if it fits the stops, or else straight lines between them, or else no map at all."""
     positions = [network.position(stop_id) for stop_id in trip.stop_ids]
@@ -82,8 +93,7 @@ def _lay_out(trip: Trip, network: Network) -> tuple[_Path | None, Floats]:
     stops = np.array(positions)
     shape = network.shapes.get(trip.shape_id)
     if shape is not None:
-        kept = np.linspace(0, len(shape) - 1, min(len(shape), _MAX_SHAPE_POINTS)).round().astype(int)
-        path = _Path(shape[kept])
+        path = _Path(_in_short_steps(shape))
         along_m, off_m = path.snap(stops)
         if np.quantile(off_m, 0.8) <= _OFF_ROUTE_M:
             return path, along_m

@@ -120,7 +120,8 @@ def _observations(
 ) -> Iterator[tuple[_Stop, float]]:
     """The stops that the vehicle is shown to have reached. A prediction whose time passes shows nothing."""
     earlier = list(_stops(run, previous)) if previous and forecast.time - previous.time <= MAX_GAP_S else []
-    if previous and earlier and stops:
+    # With no new measurement, a list that shortens is only running on from the last one.
+    if previous and forecast.time > previous.time and stops:
         dropped = _dropped(earlier, stops, previous.time, forecast.time)
         step_s = (forecast.time - previous.time) / (len(dropped) + 1)
         yield from ((stop, previous.time + step_s * number) for number, stop in enumerate(dropped, 1))

@@ -1,12 +1,14 @@
 """Fetching a live feed. No message from here holds the API key or a URL's query."""
 
-import random
-import time
+from concurrent.futures import Future
 from dataclasses import dataclass, field
 from email.utils import parsedate_to_datetime
 from http import HTTPStatus
 from http.client import HTTPException, HTTPResponse
 from importlib.metadata import version
+from random import uniform
+from threading import Thread
+from time import monotonic, time
 from urllib.parse import parse_qsl, urlencode, urljoin, urlsplit
 from urllib.request import HTTPHandler, HTTPSHandler, OpenerDirector, ProxyHandler, Request
 
@@ -70,32 +72,35 @@ class Poller:
 
     def poll(self) -> Snapshot | None:
         """The feed, or None if the server says that it has not changed."""
-        started = time.monotonic()
+        started = monotonic()
         try:
             snapshot = self._fetch(started + self._timeout_s)
         except FetchError as fault:
             self._back_off_s = min(2 * self._back_off_s, max(MAX_BACK_OFF_S, self._every_s))
             # The jitter keeps clients that failed together from returning together.
-            wait_s = max(self._back_off_s * random.uniform(0.8, 1.0), self._every_s, fault.retry_after_s)
-            self.due_at = time.monotonic() + wait_s
+            wait_s = max(self._back_off_s * uniform(0.8, 1.0), self._every_s, fault.retry_after_s)
+            self.due_at = monotonic() + wait_s
             raise
         self.due_at, self._back_off_s = started + self._every_s, self._every_s
         self.successes += 1
         return snapshot
 
     def _fetch(self, deadline: float) -> Snapshot | None:
+        # A socket's time-out covers neither a name look-up nor headers that trickle in. A thread's does.
+        answer: Future[tuple[HTTPResponse, bytes]] = Future()
+        Thread(target=self._download, args=(deadline, answer), daemon=True).start()
         try:
-            with self._follow_redirects(deadline) as response:
-                if response.status == HTTPStatus.NOT_MODIFIED and self._conditions:
-                    return None
-                if response.status != HTTPStatus.OK:
-                    raise _refusal(response)
-                snapshot = decode(self._body(response, deadline), fetched_at=time.time())
+            response, body = answer.result(self._timeout_s)
+            if response.status == HTTPStatus.NOT_MODIFIED and self._conditions:
+                return None
+            if response.status != HTTPStatus.OK:
+                raise _refusal(response)
+            snapshot = decode(body, fetched_at=time())
         except UnusableError as fault:
             raise FetchError(f"the answer cannot be used: {fault}", lasting=True) from None
         except (OSError, HTTPException, ValueError) as error:
             raise FetchError(self._explain(getattr(error, "reason", None), error)) from None
-        if snapshot.time > time.time() + _MAX_AHEAD_S:
+        if snapshot.time > time() + _MAX_AHEAD_S:
             raise FetchError("its header's time is in the future: its clock or this machine's is wrong")
         self.header_time = snapshot.time
         self._conditions = {
@@ -105,10 +110,18 @@ class Poller:
         }
         return snapshot
 
+    def _download(self, deadline: float, answer: Future[tuple[HTTPResponse, bytes]]) -> None:
+        try:
+            with self._follow_redirects(deadline) as response:
+                body = self._body(response, deadline) if response.status == HTTPStatus.OK else b""
+            answer.set_result((response, body))
+        except Exception as error:
+            answer.set_exception(error)
+
     def _follow_redirects(self, deadline: float) -> HTTPResponse:
         url, is_trusted = self._url, True
         for _ in range(_MAX_REDIRECTS + 1):
-            wait_s = max(deadline - time.monotonic(), 0.001)
+            wait_s = max(deadline - monotonic(), 0.001)
             response: HTTPResponse = self._opener.open(self._request(url, is_trusted), timeout=wait_s)
             if response.status not in _REDIRECTS or "Location" not in response.headers:
                 return response
@@ -141,7 +154,7 @@ class Poller:
     def _body(self, response: HTTPResponse, deadline: float) -> bytes:
         body = bytearray()
         while len(body) + (response.length or 0) <= self._max_bytes:
-            if time.monotonic() > deadline:
+            if monotonic() > deadline:
                 raise TimeoutError
             chunk = response.read1(_CHUNK_BYTES)
             if not chunk:
@@ -193,6 +206,6 @@ def _seconds_until(retry_after: str) -> float:
     try:
         if retry_after.strip().isdecimal():
             return float(retry_after)
-        return parsedate_to_datetime(retry_after).timestamp() - time.time()
+        return parsedate_to_datetime(retry_after).timestamp() - time()
     except (ValueError, OverflowError):
         return 0.0

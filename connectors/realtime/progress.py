@@ -42,7 +42,7 @@ class CourseProgress:
         self._doubts: list[_Fix] = []
         self._departure: float | None = None
         self._next_call = 0
-        # It has gone from the second half of the course to the first quarter: it is on another lap.
+        # It has gone back by half the course, so it is on another lap.
         self.has_restarted = False
         self.moved_at = 0.0
 
@@ -59,8 +59,7 @@ class CourseProgress:
             return []
         start, end = move
         if self._last and self._next_call:
-            length_m = self.course.stops_m[-1]
-            self.has_restarted |= self._last.place.low_m > length_m / 2 and end.place.high_m < length_m / 4
+            self.has_restarted |= self._last.place.low_m - start.place.high_m > self.course.stops_m[-1] / 2
         if end.place.high_m > start.place.high_m + _SLACK_M / 10:
             self.moved_at = end.time
         passages = self._passages(start, end)

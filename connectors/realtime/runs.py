@@ -3,6 +3,7 @@
 from collections import OrderedDict
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import takewhile
 
 from connectors.realtime.course import Course
 from connectors.realtime.messages import Forecast, TripName, UnusableError
@@ -13,13 +14,13 @@ from state.network import Network
 from state.timetable import Trip, clock_seconds, clock_text
 
 NO_TRIP = "it is on no trip: it has no trip_id, nor a route_id with a start_time"
-MAX_TRIPS = 50_000
+MAX_RUNS = 50_000
 _MAX_RUNS_OF_A_TRIP = 200
-_CACHED_COURSES = 4_096
+_CACHED_COURSES = 2_048
 _IDLE_S = 2 * HOUR_S
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class Run:
     """One trip on one service date. With no `trip`, its stops are known only as the feed names them."""
 
@@ -28,7 +29,6 @@ class Run:
     start: float | None  # when it is due to leave, if it has a schedule
     origin: float  # of its service date
     first_seen: float
-    last_seen: float = 0.0
     vehicle_id: str = ""
     # From VehiclePositions
     progress: CourseProgress | StopProgress | None = None
@@ -110,13 +110,14 @@ class Runs:
         self._network = network
         self._timetable = network.timetable
         self._calendar = calendar
-        self._by_trip: OrderedDict[str, list[Run]] = OrderedDict()
+        self._by_trip: dict[str, list[Run]] = {}
+        self._last_seen: OrderedDict[Run, float] = OrderedDict()
         self._course = lru_cache(_CACHED_COURSES)(lambda trip: Course(trip, network))
         # The first trip of each layout stands for all of them, so that they share a course.
         self._layouts: dict[tuple[str, tuple[str, ...]], Trip] = {}
 
     def __len__(self) -> int:
-        return sum(map(len, self._by_trip.values()))
+        return len(self._last_seen)
 
     def course(self, trip: Trip) -> Course:
         return self._course(self._layouts.setdefault((trip.shape_id, trip.stop_ids), trip))
@@ -125,23 +126,21 @@ class Runs:
         """`active_at` is a time at which the run is known to be on the road, if there is one."""
         name = self._complete(name, now, active_at)
         runs = self._by_trip.setdefault(name.trip_id, [])
-        self._by_trip.move_to_end(name.trip_id)
-        runs[:] = [run for run in runs[-_MAX_RUNS_OF_A_TRIP:] if now - run.last_seen <= _IDLE_S]
         run = next((run for run in reversed(runs) if self._is_same(run, name, vehicle_id, now)), None)
         if run is None:
             run = self._start(name, now)
             runs.append(run)
-        run.last_seen = now
-        if len(self._by_trip) > MAX_TRIPS:
-            self._by_trip.popitem(last=False)
+        self._last_seen[run] = now
+        self._last_seen.move_to_end(run)
+        if len(runs) > _MAX_RUNS_OF_A_TRIP:
+            self._forget(min(runs, key=self._last_seen.__getitem__))
+        if len(self._last_seen) > MAX_RUNS:
+            self._forget(next(iter(self._last_seen)))
         return run
 
     def expire(self, now: float) -> None:
-        while self._by_trip:
-            trip_id, runs = next(iter(self._by_trip.items()))
-            if any(now - run.last_seen <= _IDLE_S for run in runs):
-                return
-            del self._by_trip[trip_id]
+        for run in list(takewhile(lambda run: now - self._last_seen[run] > _IDLE_S, self._last_seen)):
+            self._forget(run)
 
     def usual_trip(self, name: TripName) -> Trip | None:
         """The most run pattern of a route and direction, for an added trip that gives only positions."""
@@ -156,6 +155,12 @@ class Runs:
         patterns = self._network.patterns
         directions = {p.direction_id for p in patterns if p.route_id == route_id and stop_id in p.stop_ids}
         return directions.pop() if len(directions) == 1 else ""
+
+    def _forget(self, run: Run) -> None:
+        del self._last_seen[run]
+        self._by_trip[run.name.trip_id].remove(run)
+        if not self._by_trip[run.name.trip_id]:
+            del self._by_trip[run.name.trip_id]
 
     def _complete(self, name: TripName, now: float, active_at: float | None) -> TripName:
         """Fill in, from the timetable, what the feed leaves out."""

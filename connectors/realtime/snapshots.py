@@ -1,6 +1,7 @@
 """Saved GTFS-Realtime snapshots as an input."""
 
 import hashlib
+import logging
 import lzma
 import re
 import zipfile
@@ -16,10 +17,12 @@ from connectors.gtfs.files import is_hidden
 from connectors.reading import Input, Reading
 from connectors.realtime.messages import MAX_SNAPSHOT_BYTES, Snapshot, UnusableError, decode
 from connectors.realtime.runs import NO_TRIP
-from connectors.realtime.tracker import Tracker
+from connectors.realtime.tracker import STALE, Tracker
 from connectors.tables.sources import ZIP_MAGIC, Source
 from state.errors import RidecastError
 from state.events import Rejection, Row
+
+log = logging.getLogger("ridecast")
 
 _SNAPSHOT_NAME = re.compile(r"\.(pb|pbf|protobuf|gtfsrt|gtfs-rt)(\.gz)?$", re.IGNORECASE)
 # A message starts with its header, and the header with the version of the specification.
@@ -74,12 +77,6 @@ class Snapshots:
     def fingerprint(self) -> str:
         return self._survey.fingerprint
 
-    def describe(self) -> str:
-        count = len(self._survey.ordered)
-        if count == 1:
-            return "one GTFS-Realtime snapshot; a visit needs two, one from before it and one from after"
-        return f"{count:,} GTFS-Realtime snapshots"
-
     def rows(self) -> Iterator[Row]:
         ordered, unreadable, *_ = self._survey
         tracker = Tracker(self._reading.network, self._reading.timezone)
@@ -95,9 +92,12 @@ class Snapshots:
         self._refuse_if_mostly_unusable(tracker.unusable)
 
     def _refuse_if_mostly_unusable(self, unusable: Counter[str]) -> None:
-        # Vehicles out of service are no fault of the feed, unless it has no others.
-        idle = unusable.pop(NO_TRIP, 0) if unusable[NO_TRIP] < self.rows_read else 0
-        if unusable.total() > self._reading.settings.max_rejected_share * (self.rows_read - idle):
+        # Vehicles out of service or switched off are no fault of the feed, unless it has no others.
+        idle = Counter({reason: unusable[reason] for reason in (NO_TRIP, STALE)})
+        in_service = self.rows_read - idle.total()
+        if in_service:
+            unusable = unusable - idle
+        if unusable.total() > self._reading.settings.max_rejected_share * in_service:
             raise RidecastError(
                 f"{self.name}: {unusable.total():,} of its {self.rows_read:,} entities cannot be used. "
                 f"The commonest cause: {unusable.most_common(1)[0][0]}."
@@ -118,6 +118,8 @@ class Snapshots:
             source, reason = unreadable[0]
             others = f", like {len(unreadable) - 1:,} more files beside it" * (len(unreadable) > 1)
             raise RidecastError(f"{source.name}: cannot be read{others}: {reason}.")
+        if len(timed) == 1:
+            log.warning("%s is one snapshot. A visit needs two, so give a folder or zip of them.", self.name)
         return _Survey(
             [source for _, source in sorted(timed, key=lambda entry: entry[0])],
             unreadable,

@@ -21,6 +21,7 @@ from state.events import Rejection, Row, StopVisit
 from state.network import Network, distance_m
 from state.timetable import clock_seconds
 
+STALE = "its timestamp is over 30 minutes old: the device is silent or its clock is slow"
 # How far a device's clock may differ from the feed's before its reports are rejected.
 _MAX_AHEAD_S = 120.0
 _MAX_BEHIND_S = 1_800.0
@@ -105,9 +106,7 @@ class Tracker:
     def _report(self, entity: Any, snapshot_time: float) -> tuple[Run, Report]:
         report = _not_ahead(read_report(entity, snapshot_time), snapshot_time)
         if report.time < snapshot_time - _MAX_BEHIND_S:
-            raise UnusableError(
-                "its timestamp is over 30 minutes old: the device is silent or its clock is slow"
-            )
+            raise UnusableError(STALE)
         run = self._runs.find(report.trip, report.vehicle_id, self._now, report.time)
         if run.progress is None:
             if run.trip is None and not report.stop_id and report.position:
@@ -149,7 +148,7 @@ class Tracker:
             of_vehicle[claim.report.vehicle_id or claim.position].append(claim)
         for rivals in of_vehicle.values():
             claim = min(rivals, key=self._current_first)
-            of_run[id(claim.run)].append(claim)
+            of_run[claim.run].append(claim)
         for rivals in of_run.values():
             yield min(rivals, key=self._holder_first)
 

@@ -1,10 +1,12 @@
 """Ridecast's predictions as a GTFS-Realtime TripUpdates feed."""
 
 from collections.abc import Iterable
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 from google.transit import gtfs_realtime_pb2 as gtfs_rt
 
+from state.calendar import DAY_S
 from state.context import Context
 from state.network import Network
 from state.timetable import Trip, clock_seconds
@@ -16,6 +18,8 @@ _Trip = gtfs_rt.TripDescriptor
 _Call = gtfs_rt.TripUpdate.StopTimeUpdate
 _Occupancy = gtfs_rt.VehiclePosition
 _FEW_SEATS_SHARE = 0.75
+# No record this old is still live, so a long run's history need not be held.
+_FORGOTTEN_S = 2 * DAY_S
 
 
 class _Stop(NamedTuple):
@@ -26,17 +30,15 @@ class _Stop(NamedTuple):
     occupancy: int | None = None
 
 
-def latest_of_each_run(records: Iterable[Record], now: float) -> dict[RunKey, Record]:
+def _latest_of_each_run(records: Iterable[Record], now: float) -> dict[RunKey, Record]:
     """The last record issued by `now` for each run, unless it has expired. Of equals, the later read wins."""
     latest: dict[RunKey, Record] = {}
     for record in records:
         trip_id = record["scheduled_trip_id"] or record["trip_id_performed"]
         key = (record["service_date"], trip_id, record["start_time"])
-        if latest.get(key, record)["issued_at"] <= record["issued_at"] <= now:
-            latest[key] = record
-            if record["expires_at"] < now:
-                del latest[key]
-    return latest
+        if now - _FORGOTTEN_S <= record["issued_at"] <= now:
+            latest[key] = max(record, latest.get(key, record), key=itemgetter("issued_at"))
+    return {key: record for key, record in latest.items() if record["expires_at"] >= now}
 
 
 def build_feed(arrivals: Iterable[Record], crowding: Iterable[Record], now: float, context: Context) -> bytes:
@@ -45,8 +47,8 @@ def build_feed(arrivals: Iterable[Record], crowding: Iterable[Record], now: floa
     feed.header.gtfs_realtime_version = "2.0"
     feed.header.incrementality = gtfs_rt.FeedHeader.FULL_DATASET
     feed.header.timestamp = int(now)
-    loads = latest_of_each_run(crowding, now)
-    for key, record in sorted(latest_of_each_run(arrivals, now).items()):
+    loads = _latest_of_each_run(crowding, now)
+    for key, record in sorted(_latest_of_each_run(arrivals, now).items()):
         update = _trip_update(key, record, loads.get(key), now, context.network)
         if update is not None:
             feed.entity.add(id="/".join(filter(None, key)), trip_update=update)

@@ -4,10 +4,9 @@ import argparse
 import os
 import re
 import signal
-import threading
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import orjson
@@ -17,6 +16,7 @@ from connectors.realtime.messages import MAX_SNAPSHOT_BYTES, Snapshot
 from connectors.realtime.polling import ApiKey, FetchError, Poller
 from connectors.realtime.tracker import Tracker
 from connectors.tables.limits import MIB
+from connectors.tables.screens import duration_text
 from ridecast.commands.options import (
     add_brokers_option,
     add_reading_options,
@@ -32,6 +32,7 @@ from state.outbox import Outbox
 KEY_VARIABLE = "RIDECAST_FEED_KEY"
 # A feed older than this is frozen or a recording, and its events keep the time of its header.
 _FRESH_S = 300.0
+_SIGNAL_CHECK_S = 0.2
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -64,8 +65,8 @@ def main(args: argparse.Namespace) -> int:
     rejections, out = Publisher(config.kafka, ["rejected"]), Outbox("ingest", encode=orjson.dumps)
     counts: Counter[str] = Counter()
     reasons: set[str] = set()
-    with _stop_on_signal() as stop, EventPublisher(config.kafka) as publisher:
-        for name, snapshot, known_at in _snapshots(pollers, args.polls, stop.wait):
+    with _catch_signals() as signals, EventPublisher(config.kafka) as publisher:
+        for name, snapshot, known_at in _snapshots(pollers, args.polls, signals):
             out.now = max(out.now, known_at)
             for item, source, position in tracker.rows(snapshot, name, known_at):
                 counts[KINDS.get(type(item), "rejected")] += 1
@@ -83,7 +84,7 @@ def main(args: argparse.Namespace) -> int:
         f"Published {counts['stop_visits']:,} stop visits and {counts['trip_updates']:,} trip updates; "
         f"{counts['rejected']:,} entities were rejected."
     )
-    if not stop.is_set() and (failed := [poller.name for poller in pollers if not poller.successes]):
+    if not signals and (failed := [poller.name for poller in pollers if not poller.successes]):
         raise RidecastError(f"{failed[0]}: every poll failed")
     return 0
 
@@ -100,27 +101,31 @@ def _api_key(args: argparse.Namespace) -> ApiKey:
 
 
 @contextmanager
-def _stop_on_signal() -> Iterator[threading.Event]:
-    stop = threading.Event()
+def _catch_signals() -> Iterator[list[int]]:
+    """Note Ctrl-C and SIGTERM in a list, so that the poll under way is still published."""
+    signals: list[int] = []
     before = {
-        number: signal.signal(number, lambda *_: stop.set()) for number in (signal.SIGINT, signal.SIGTERM)
+        number: signal.signal(number, lambda caught, _: signals.append(caught))
+        for number in (signal.SIGINT, signal.SIGTERM)
     }
     try:
-        yield stop
+        yield signals
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)
 
 
 def _snapshots(
-    pollers: Sequence[Poller], polls: int | None, stopped_within: Callable[[float], bool]
+    pollers: Sequence[Poller], polls: int | None, signals: list[int]
 ) -> Iterator[tuple[str, Snapshot, float]]:
     """Each new snapshot, with its URL and when it became known. A feed that has worked is never given up."""
     made: Counter[Poller] = Counter()
     troubled: set[Poller] = set()
     while waiting := [poller for poller in pollers if polls is None or made[poller] < polls]:
         poller = min(waiting, key=lambda poller: poller.due_at)
-        if stopped_within(max(poller.due_at - time.monotonic(), 0)):
+        while not signals and (wait_s := poller.due_at - time.monotonic()) > 0:
+            time.sleep(min(wait_s, _SIGNAL_CHECK_S))
+        if signals:
             return
         made[poller] += 1
         try:
@@ -134,7 +139,7 @@ def _snapshots(
         age_s = time.time() - poller.header_time
         if age_s > _FRESH_S and poller not in troubled:
             troubled.add(poller)
-            log.warning("%s: its newest snapshot is %.0f minutes old", poller.name, age_s / 60)
+            log.warning("%s: its newest snapshot is %s old", poller.name, duration_text(age_s))
         elif age_s <= _FRESH_S and (poller in troubled or poller.successes == 1):
             troubled.discard(poller)
             log.info("%s: receiving", poller.name)
