@@ -77,6 +77,11 @@ def next_case(line: Line, stop_features: Floats, calendar: Calendar, now: float)
     trend_s = np.array([_mean(_table(profiles, "headways_s"), axis=0) for profiles in in_turn])
     usual_s = (average_s + np.nan_to_num(_carried(trend_s), nan=average_s)) / 2
     previous_s = np.nan_to_num(_carried(_table(today, "headways_s").T)[:, -1], nan=average_s)
+    # How long from now until the trend's trips left, by the time of day: a late leader shortens it.
+    waits_s = [
+        [line.seconds_later(left_at, p.started_at) for p in turn if p is not unknown] for turn in in_turn
+    ]
+    due = [np.mean(turn) / average_s - ahead if turn else 0 for ahead, turn in enumerate(waits_s, 1)]
     history = in_turn[0] + _last(today, CLOSENESS_TRIPS, unknown)
     headways_s = _table(history, "headways_s")
 
@@ -102,6 +107,7 @@ def next_case(line: Line, stop_features: Floats, calendar: Calendar, now: float)
     }
     inputs = {name: _padded(values) for name, values in along_line.items()}
     inputs |= {"demand": np.array([[p.demand for p in history]]), "clock": np.array([clock], np.float16)}
+    inputs["due"] = np.array([due], np.float16).clip(-2, 2)
     return Case(now, segment, average_s, usual_s, np.tile(previous_s, (TRIPS_AHEAD, 1)), inputs)
 
 

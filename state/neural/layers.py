@@ -46,10 +46,10 @@ def lstm(
     return last, hidden.swapaxes(0, 1)
 
 
-def convolve(weights: Weights, name: str, images: Array) -> Array:
-    """Images are [batch, row, column, channel], and keep their size."""
-    layout = ("NHWC", "HWIO", "NHWC")
-    filtered = jax.lax.conv_general_dilated(images, weights[name], (1, 1), "SAME", dimension_numbers=layout)
+def convolve(weights: Weights, name: str, images: Array, stride: int) -> Array:
+    """Images are [batch, row, column, channel]."""
+    strides, layout = (stride, stride), ("NHWC", "HWIO", "NHWC")
+    filtered = jax.lax.conv_general_dilated(images, weights[name], strides, "SAME", dimension_numbers=layout)
     return filtered + weights[f"{name}_bias"]
 
 

@@ -8,6 +8,9 @@ from numpy.typing import NDArray
 
 from state.neural.compiled import Architecture, compile_network
 
+# Predictions use the mean weights of about this many steps, which evens out the noise of small batches.
+_AVERAGED_STEPS = 40
+
 # Name -> one row for each example.
 Examples = dict[str, NDArray[Any]]
 
@@ -37,6 +40,7 @@ class OnlineNetwork:
         random = np.random.default_rng(seed)
         parts = [_first_weights(name, shape, random) for name, shape in architecture.shapes().items()]
         self._weights = np.concatenate(parts, dtype=np.float32)
+        self._averaged = self._weights
         self._optimiser_state = compile_network(architecture).first_optimiser_state
 
     def predict(self, inputs: Examples) -> NDArray[np.float64]:
@@ -45,7 +49,7 @@ class OnlineNetwork:
         outputs = []
         for start in range(0, rows, self._predict_rows):
             padded = np.arange(start, start + self._predict_rows).clip(max=rows - 1)
-            outputs.append(np.asarray(predict(self._weights, _take(inputs, padded))))
+            outputs.append(np.asarray(predict(self._averaged, _take(inputs, padded))))
         return np.concatenate(outputs, dtype=np.float64)[:rows]
 
     def learn(self, examples: Examples, steps: int) -> None:
@@ -63,6 +67,8 @@ class OnlineNetwork:
             # One step that overflowed would ruin every later prediction.
             if np.isfinite(np.asarray(weights)).all():
                 self._weights, self._optimiser_state = np.array(weights), [np.array(part) for part in state]
+            share = max(1 / _AVERAGED_STEPS, 2 / (self.steps + 1))
+            self._averaged = self._averaged + share * (self._weights - self._averaged)
 
 
 def _first_weights(name: str, shape: tuple[int, ...], random: np.random.Generator) -> NDArray[np.float64]:

@@ -99,6 +99,10 @@ class Line:
                 trends.append((profiles, place))
         return trends[:TREND_DAYS]
 
+    def seconds_later(self, at: float, other_at: float) -> float:
+        """How much later in its own day the other moment is."""
+        return self._service_time(other_at)[1] - self._service_time(at)[1]
+
     def _remember(self, profile: Profile) -> None:
         today = self._service_time(profile.started_at)[0]
         profiles = self._days.setdefault(today, [])

@@ -24,9 +24,10 @@ from state.neural.layers import (
 from state.neural.trip import CHANNELS, GRID
 
 UNITS = 16
-_POOL = 4
+# The convolution is most of a training step, and a stride of 2 does a quarter of the work.
+_STRIDE = _POOL = 2
 # The fused demand features fill the supply LSTM's hidden and cell states.
-_FILTERS = 2 * UNITS // (GRID // _POOL) ** 2
+_FILTERS = 2 * UNITS // (GRID // _STRIDE // _POOL) ** 2
 _STOP_ID_FEATURES = 2
 _DEMAND_SCALE = 1 / 64
 # An untrained network gives bunching a probability of about 0.08.
@@ -38,8 +39,8 @@ class HeadwayNetwork:
     """Outputs are [batch, trip ahead, stop, 2]: the headway, and the log-odds of bunching."""
 
     stops: int
-    learning_rate: ClassVar[float] = 0.005
-    weight_decay: ClassVar[float] = 0.3
+    learning_rate: ClassVar[float] = 0.01
+    weight_decay: ClassVar[float] = 0.5
 
     def forward(self, weights: Weights, inputs: Inputs) -> Array:
         prior = jnp.stack([inputs["usual"], jnp.full_like(inputs["usual"], _FIRST_LOG_ODDS)], axis=-1)
@@ -74,7 +75,7 @@ class SdSeq2seq(HeadwayNetwork):
             | lstm_shapes("supply", SUPPLY_FEATURES + _STOP_ID_FEATURES, UNITS)
             | lstm_shapes("decoder", self.stops + CLOCK_FEATURES, UNITS)
             | dense_shapes("read_stop", 2 * HISTORY_TRIPS + 1 + UNITS, UNITS)
-            | dense_shapes("read_trip", 2 * UNITS + 1 + CLOCK_FEATURES, UNITS)
+            | dense_shapes("read_trip", 2 * UNITS + 2 + CLOCK_FEATURES, UNITS)
             | {"read_usual": (1, UNITS)}
             | dense_shapes("output", UNITS, 2)
         )
@@ -96,7 +97,7 @@ class SdSeq2seq(HeadwayNetwork):
         place = jnp.broadcast_to(inputs["supply"][:, 2:3], (batch, 1, self.stops))
         at_stop = jnp.concatenate([inputs["headways"], inputs["known"], place], axis=1).swapaxes(1, 2)
         ahead = jnp.broadcast_to(jnp.linspace(-1, 1, TRIPS_AHEAD)[:, None], (batch, TRIPS_AHEAD, 1))
-        of_trip = jnp.concatenate([decoded[:, HISTORY_TRIPS:], ahead], axis=2)
+        of_trip = jnp.concatenate([decoded[:, HISTORY_TRIPS:], ahead, inputs["due"][..., None]], axis=2)
         mixed = (
             dense(weights, "read_stop", jnp.concatenate([at_stop, along], axis=2))[:, None]
             + dense(weights, "read_trip", _beside(of_trip, jnp.hstack([clock, memory[0]])))[:, :, None]
@@ -107,7 +108,7 @@ class SdSeq2seq(HeadwayNetwork):
     def _demand(self, weights: Weights, matrices: Array) -> Array:
         """Equations 1 to 4: convolve, pool and flatten each trip's matrices, then fuse the trips."""
         images = matrices.reshape(-1, GRID, GRID, CHANNELS) * _DEMAND_SCALE
-        pooled = max_pool(jax.nn.relu(convolve(weights, "demand", images)), _POOL)
+        pooled = max_pool(jax.nn.relu(convolve(weights, "demand", images, _STRIDE)), _POOL)
         return jnp.tanh((pooled.reshape(len(matrices), HISTORY_TRIPS, -1) * weights["fusion"]).sum(axis=1))
 
     def _supply(self, weights: Weights, inputs: Inputs, memory: Memory) -> tuple[Memory, Array]:

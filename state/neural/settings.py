@@ -13,7 +13,7 @@ class NeuralSettings:
         32, "The most directions of routes that get a network. Each stores about 4 MB.", low=1, high=1000
     )
     flag_probability: float = setting(
-        0.3, "A trip is flagged as bunched at a stop from this probability.", low=0.01, high=1
+        0.2, "A trip is flagged as bunched at a stop from this probability.", low=0.01, high=1
     )
     steps_per_trip: int = setting(1, "Training steps after each finished trip.", low=1, high=100)
     seed: int = setting(0, "Seeds the headway networks' first weights and their batches.", low=0)
