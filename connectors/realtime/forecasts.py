@@ -13,6 +13,8 @@ from state.events import StopVisit, TripUpdate
 _OVERDUE_S = 60.0
 # A stop that leaves the list longer than this before it is due was cut from the trip, not served.
 _NEARLY_DUE_S = 180.0
+# A prediction that the agency keeps confirming is passed on this often, so that it is not taken for stale.
+_RESTATE_S = 600.0
 
 
 class _Stop(NamedTuple):
@@ -66,7 +68,8 @@ def take_forecast(run: Run, forecast: Forecast, now: float) -> list[StopVisit | 
         tuple(stop.stop_id for stop in skipped),
         forecast.is_cancelled,
     )
-    if run.published is None or update != run.published._replace(time=now):
+    last = run.published
+    if last is None or update != last._replace(time=now) or now - last.time >= _RESTATE_S:
         run.published = update
         events.append(update)
     return events

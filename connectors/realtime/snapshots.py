@@ -7,7 +7,7 @@ import re
 import zipfile
 import zlib
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from functools import cached_property
 from pathlib import Path
@@ -45,6 +45,33 @@ def open_snapshots(path: Path, reading: Reading) -> Input | None:
     return Snapshots(Source(path).name, sources, reading) if found and 2 * found >= len(sample) else None
 
 
+def join_snapshots(inputs: Sequence[Input]) -> list[Input]:
+    """Make one input of snapshots that continue each other. Other inputs stay as they are.
+
+    Loose files, such as a shell pattern gives, are one feed. So are folders or zips that overlap in
+    time, such as one of positions and one of trip updates.
+    """
+    sets = [source for source in inputs if isinstance(source, Snapshots)]
+    if len(sets) < 2:
+        return list(inputs)
+    loose = [found for found in sets if len(found.sources) == 1]
+    sets = [found for found in sets if len(found.sources) > 1] + ([_joined(loose)] if loose else [])
+    groups: list[list[Snapshots]] = []
+    end = 0.0
+    for found in sorted(sets, key=lambda found: found.span):
+        if found.span[0] > end:
+            groups.append([])
+        groups[-1].append(found)
+        end = max(end, found.span[1])
+    return [*(source for source in inputs if not isinstance(source, Snapshots)), *map(_joined, groups)]
+
+
+def _joined(sets: list["Snapshots"]) -> "Snapshots":
+    first, *others = sets
+    sources = list(dict.fromkeys(source for found in sets for source in found.sources))
+    return Snapshots(f"{first.name} and {len(others):,} more", sources, first.reading) if others else first
+
+
 def _starts(source: Source) -> bytes:
     try:
         return source.head()
@@ -57,6 +84,7 @@ class _Survey(NamedTuple):
     unreadable: list[tuple[Source, str]]
     kinds: frozenset[str]
     fingerprint: str
+    span: tuple[float, float]
 
 
 class Snapshots:
@@ -66,8 +94,8 @@ class Snapshots:
         self.name = name
         self.rows_read = 0
         self.progress = 0.0
-        self._sources = sources
-        self._reading = reading
+        self.sources = sources
+        self.reading = reading
 
     @property
     def kinds(self) -> frozenset[str]:
@@ -77,9 +105,14 @@ class Snapshots:
     def fingerprint(self) -> str:
         return self._survey.fingerprint
 
+    @property
+    def span(self) -> tuple[float, float]:
+        """The times of the first and last snapshot."""
+        return self._survey.span
+
     def rows(self) -> Iterator[Row]:
         ordered, unreadable, *_ = self._survey
-        tracker = Tracker(self._reading.network, self._reading.timezone)
+        tracker = Tracker(self.reading.network, self.reading.timezone)
         self.rows_read, self.progress = len(unreadable), 0.0
         for source, reason in unreadable:
             yield Rejection(reason, ""), source.name, 0
@@ -97,7 +130,7 @@ class Snapshots:
         in_service = self.rows_read - idle.total()
         if in_service:
             unusable = unusable - idle
-        if unusable.total() > self._reading.settings.max_rejected_share * in_service:
+        if unusable.total() > self.reading.settings.max_rejected_share * in_service:
             raise RidecastError(
                 f"{self.name}: {unusable.total():,} of its {self.rows_read:,} entities cannot be used. "
                 f"The commonest cause: {unusable.most_common(1)[0][0]}."
@@ -106,7 +139,7 @@ class Snapshots:
     @cached_property
     def _survey(self) -> _Survey:
         timed, unreadable, digests, has_updates = [], [], [], False
-        for source, data, snapshot in _read(self._sources):
+        for source, data, snapshot in _read(self.sources):
             digests.append(hashlib.sha256(data).digest())
             if isinstance(snapshot, str):
                 unreadable.append((source, snapshot))
@@ -114,30 +147,33 @@ class Snapshots:
             is_updates = any(entity.HasField("trip_update") for entity in snapshot.entities)
             has_updates |= is_updates
             timed.append(((snapshot.time, is_updates, digests[-1]), source))
-        if not timed or len(unreadable) > self._reading.settings.max_rejected_share * len(self._sources):
+        if not timed or len(unreadable) > self.reading.settings.max_rejected_share * len(self.sources):
             source, reason = unreadable[0]
             others = f", like {len(unreadable) - 1:,} more files beside it" * (len(unreadable) > 1)
             raise RidecastError(f"{source.name}: cannot be read{others}: {reason}.")
         if len(timed) == 1:
             log.warning("%s is one snapshot. A visit needs two, so give a folder or zip of them.", self.name)
+        timed.sort(key=lambda entry: entry[0])
         return _Survey(
-            [source for _, source in sorted(timed, key=lambda entry: entry[0])],
+            [source for _, source in timed],
             unreadable,
             frozenset(["stop_visits", "trip_updates"] if has_updates else ["stop_visits"]),
             hashlib.sha256(b"".join(sorted(digests))).hexdigest(),
+            (timed[0][0][0], timed[-1][0][0]),
         )
 
 
 def _read(sources: Iterable[Source]) -> Iterator[tuple[Source, bytes, Snapshot | str]]:
     """Each file's bytes, with its snapshot or the reason that it has none. A zip is opened just once."""
     with ExitStack() as stack:
-        archive = None
+        archives: dict[Path, zipfile.ZipFile] = {}
         for source in sources:
             data = b""
             snapshot: Snapshot | str
             try:
-                if source.member and archive is None:
-                    archive = stack.enter_context(zipfile.ZipFile(source.path))
+                if source.member and source.path not in archives:
+                    archives[source.path] = stack.enter_context(zipfile.ZipFile(source.path))
+                archive = archives.get(source.path)
                 with archive.open(source.member) if archive else source.path.open("rb") as stream:
                     data = stream.read(MAX_SNAPSHOT_BYTES + 1)
                 snapshot = decode(data)

@@ -63,6 +63,11 @@ def test_repeats_and_older_updates_give_one_event(town):
     ]
 
 
+def test_an_unchanged_prediction_is_restated_every_ten_minutes(town):
+    updates = Tracked(town, every_30_s(*[update(call("F", 3000))] * 25)).updates
+    assert [event.time - EIGHT for event in updates] == [0, 600]
+
+
 @pytest.mark.parametrize("has_timetable", [True, False])
 class TestObservations:
     @pytest.fixture

@@ -11,7 +11,7 @@ from connectors.messages import MessageDecoder, encode_event
 from connectors.reading import Reading
 from connectors.realtime import messages, runs
 from connectors.realtime.messages import TripName
-from connectors.realtime.snapshots import open_snapshots
+from connectors.realtime.snapshots import join_snapshots, open_snapshots
 from state.errors import RidecastError
 from state.events import KINDS, Rejection, StopVisit
 from state.network import Network
@@ -46,6 +46,19 @@ def test_a_folder_and_a_zip_are_read_in_time_order_whatever_the_names(tmp_path, 
         assert events(source) == Tracked(town, polls).events
         assert (source.rows_read, source.progress, source.kinds) == (5, 1, {"stop_visits"})
     assert sources[0].fingerprint == sources[1].fingerprint != opened(folder / "9", town).fingerprint
+
+
+def test_loose_files_and_overlapping_archives_are_one_feed(tmp_path, town):
+    positions, updates = drive(300, 600, 900, 1200), every_30_s(*[update(call("C", kind="SKIPPED"))] * 2)
+    save(tmp_path, {f"{n}.pb": data for n, data in enumerate(positions)})
+    paths = [
+        *tmp_path.glob("*.pb"),
+        write_zip(tmp_path / "updates.zip", dict(zip("ab", updates, strict=True))),
+        write_zip(tmp_path / "tomorrow.zip", dict(zip("ab", drive(300, 600, start=86_400), strict=True))),
+    ]
+    today, tomorrow = join_snapshots([opened(path, town) for path in paths])
+    assert [event.stop_id for event in events(today) if isinstance(event, StopVisit)] == ["B"]
+    assert tomorrow.fingerprint == opened(paths[-1], town).fingerprint
 
 
 def test_other_input_is_left_to_other_readers(tmp_path, town, town_gtfs):
