@@ -1,6 +1,7 @@
 """How far demand has lately run above or below a seasonal mean."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from state.demand.zones import Rows, take_rows
 from state.scoring.task import Floats
@@ -37,6 +38,9 @@ class Lifts:
         """Return to no lift, at `factor` times the old level of demand."""
         self._expected *= factor
         self._counted = self._expected.copy()
+
+    def forget(self, zones: NDArray[np.bool_]) -> None:
+        self._counted[zones] = self._expected[zones] = 0
 
     def take(self, rows: Rows) -> None:
         self._counted, self._expected = take_rows(self._counted, rows), take_rows(self._expected, rows)

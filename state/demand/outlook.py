@@ -20,6 +20,10 @@ GUESSES = 2 * len(_WEEK_LIFT_RATES) + len(_DAY_LIFT_RATES) + 6
 _DAMPING = 3.0
 # No guess strays further from the first, so stale means cannot hold up a forecast after a collapse.
 _WIDEST_RATIO = 2.0
+# A freak count is learned as no more than this many times usual, plus the margin.
+_FREAK_RATIO, _FREAK_MARGIN = 4.0, 20.0
+# A zone has just opened when one period has this many, and more than all its earlier ones together.
+_OPENING_COUNT = 20.0
 
 
 class Outlook:
@@ -37,6 +41,7 @@ class Outlook:
         self._any_day = SeasonalMean(slots_per_day, alpha=0.2)
         self._week_lifts, self._day_lifts = Lifts(_WEEK_LIFT_RATES), Lifts(_DAY_LIFT_RATES)
         self._yesterdays_lifts = np.ones((0, slots_per_day))
+        self._totals = np.zeros(0)
         self._last = np.zeros(0)
         self._last_usual = np.zeros(0)
         self._drift = LevelDrift(window_periods=slots_per_day // 2)
@@ -71,12 +76,14 @@ class Outlook:
 
     def learn(self, slot: Slot, counts: Floats) -> bool:
         """Take a finished period, and say whether the city's level has drifted."""
+        self._forget_unopened(counts)
         week, _, day = (mean[:, 0] for mean in self._means([slot], counts))
         self._follow(slot, counts, week, day)
         factor = self._drift.learn(float(counts.sum()), self._established_total(slot, week))
         if factor is not None:
             self._rescale(factor)
-        self._held.append((slot, counts.copy()))
+        highest = _FREAK_RATIO * np.maximum(self.highest_usual(slot), day) + _FREAK_MARGIN
+        self._held.append((slot, np.fmin(counts, highest)))
         if len(self._held) > self._held_periods:
             self._release()
         return factor is not None
@@ -102,7 +109,18 @@ class Outlook:
             part.take(rows)
         self._held = deque((slot, take_rows(counts, rows, np.nan)) for slot, counts in self._held)
         self._yesterdays_lifts = take_rows(self._yesterdays_lifts, rows, 1.0)
+        self._totals = take_rows(self._totals, rows)
         self._last, self._last_usual = take_rows(self._last, rows), take_rows(self._last_usual, rows)
+
+    def _forget_unopened(self, counts: Floats) -> None:
+        """A stray row before a station opens must not leave it with a history of zeros."""
+        opens = (counts >= _OPENING_COUNT) & (counts > self._totals)
+        self._totals += counts
+        if opens.any():
+            for part in (*self._all_means(), self._week_lifts, self._day_lifts):
+                part.forget(opens)
+            for _, held_counts in self._held:
+                held_counts[opens] = np.nan
 
     def _release(self) -> None:
         slot, counts = self._held.popleft()

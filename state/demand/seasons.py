@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from state.calendar import DAY_S, Calendar
 from state.demand.zones import Rows, take_rows
@@ -60,6 +61,9 @@ class SeasonalMean:
         """Add to the counts that this slot learned last."""
         weights = self._weights[:, slot]
         self._means[:, slot] += np.where(weights > 0, extra / np.maximum(weights, 1), 0)
+
+    def forget(self, zones: NDArray[np.bool_]) -> None:
+        self._means[zones] = self._weights[zones] = 0
 
     def rescale(self, factor: float) -> None:
         self._means *= factor

@@ -10,6 +10,7 @@ from state.calendar import DAY_S, HOUR_S
 from state.context import Context
 from state.demand.ensemble import MODELS, PaperModels
 from state.demand.outlook import GUESSES, Outlook
+from state.demand.peaks import Peaks
 from state.demand.pooled import Forecast, PooledForecaster
 from state.demand.records import Counted, DemandFields
 from state.demand.seasons import Slot
@@ -28,9 +29,6 @@ TASKS: dict[Counted, Task] = {
         ("boardings", "stop_boardings", "Boardings per stop", "riders"),
     )
 }
-# A count is learned as at most this many times the recent peak of any zone, plus the margin.
-_ABSURD_RATIO, _ABSURD_MARGIN = 5.0, 200.0
-_PEAK_KEEP = 0.999
 
 
 class _Issued(NamedTuple):
@@ -55,7 +53,7 @@ class Series:
         self._issued: dict[tuple[float, int], _Issued] = {}
         self._served = [PooledForecaster(GUESSES) for _ in range(ahead)]
         self._baselines = PaperModels(slots_per_day)
-        self._peak = 0.0
+        self._peaks = Peaks()
         # Periods that are still the newest of their slots, even across a clock change.
         self._amendable: deque[float] = deque(maxlen=(DAY_S - 2 * HOUR_S) // period_s)
 
@@ -66,7 +64,7 @@ class Series:
         """Make room for new zones, and give the counts in the order of `zones`."""
         rows = self.zones.update(counts, now, self._context.settings.demand.max_zones)
         if rows is not None:
-            for learner in (self.outlook, self._baselines, *self._served):
+            for learner in (self.outlook, self._baselines, self._peaks, *self._served):
                 learner.take(rows)
             for key, issued in self._issued.items():
                 self._issued[key] = _Issued(*(take_rows(table, rows, np.nan) for table in issued))
@@ -90,7 +88,7 @@ class Series:
             out.count("demand_level_shift")
         if self._is_published():
             self._baselines.learn(slot, believed)
-        self._peak = max(self._peak * _PEAK_KEEP, float(believed.max(initial=0)))
+        self._peaks.learn(believed)
         self._amendable.append(start)
 
     def skip(self, start: float) -> None:
@@ -136,12 +134,10 @@ class Series:
         return "demand" in self._context.flows
 
     def _believed(self, counts: Floats, out: Outbox) -> Floats:
-        if not self._peak:
-            return counts
-        highest = _ABSURD_RATIO * self._peak + _ABSURD_MARGIN
-        if capped := int((counts > highest).sum()):
+        believed = self._peaks.capped(counts)
+        if capped := int((counts > believed).sum()):
             out.count("demand_count_capped", capped)
-        return np.minimum(counts, highest)
+        return believed
 
     def _score(self, start: float, ahead: int, predictions: Floats, counts: Floats) -> None:
         covered = ~np.isnan(predictions[:, 0])

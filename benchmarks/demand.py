@@ -1,0 +1,59 @@
+"""Pick-ups in the next half hour, on Manhattan's yellow taxis from January to April 2019.
+
+The independent scorer judges 1 March onwards; the baselines, intervals and later periods are from
+Ridecast's own scores over the same days. Features and constants were chosen on February.
+
+For the collapse, each pick-up from 15 March on is kept with probability 0.1, and 16 to 31 March is scored.
+"""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.support import Bench, Figure
+from state.demand.ensemble import MODELS
+from state.demand.series import SERVED
+
+ZONE = "America/New_York"
+
+
+def figures(bench: Bench) -> Iterator[Figure]:
+    source, out = bench.data("manhattan/pickups.parquet"), bench.scratch / "whole"
+    run = bench.ridecast("run", source, "--timezone", ZONE, "--out", out)
+    scored = bench.score("demand", source, out, "--since", "2019-03-01", "--timezone", ZONE)
+    yield Figure("Coverage", scored["coverage"], "real", "at least 0.98")
+    yield Figure("MAE, pick-ups", scored["mae"], "real", "at most 7.54")
+    yield Figure("sMAPE", scored["smape"], "real", "at most 0.110")
+    yield Figure("CPU seconds for the run, with its surge alerts", run.cpu_s, "real", "under 120")
+    by_horizon = _by_horizon(bench, out, "2019-03-01")
+    first, last = by_horizon["next period"], by_horizon["4 periods ahead"]
+    yield Figure("Share of counts inside the 80% interval", first[SERVED]["interval_holds"], "real")
+    for model in MODELS:
+        yield Figure(f"MAE / sMAPE of {model}", "{mae:.2f} / {smape:.3f}".format(**first[model]), "real")
+    for model in (SERVED, "poisson", "ensemble"):
+        yield Figure(f"Two hours ahead: MAE of {model}", last[model]["mae"], "real")
+    yield from _collapse(bench, source)
+
+
+def _collapse(bench: Bench, source: Path) -> Iterator[Figure]:
+    table, thinned, out = (
+        pd.read_parquet(source),
+        bench.scratch / "thinned.parquet",
+        bench.scratch / "thinned",
+    )
+    table = table[table.event_timestamp < pd.Timestamp("2019-04-01", tz=ZONE)].copy()
+    after = table.event_timestamp >= pd.Timestamp("2019-03-15", tz=ZONE)
+    table.loc[after, "pickups"] = np.random.default_rng(1).binomial(table.pickups[after], 0.1)
+    table[table.pickups > 0].to_parquet(thinned)
+    bench.ridecast("run", thinned, "--timezone", ZONE, "--out", out, "--flows", "demand")
+    scored = bench.score("demand", thinned, out, "--since", "2019-03-16", "--timezone", ZONE)
+    yield Figure("Thinned to a tenth: MAE", scored["mae"], "real", "below last_period's")
+    first = _by_horizon(bench, out, "2019-03-16")["next period"]
+    for model in ("last_period", "ensemble"):
+        yield Figure(f"Thinned to a tenth: MAE of {model}", first[model]["mae"], "real")
+
+
+def _by_horizon(bench: Bench, out: Path, since: str) -> dict[str, dict[str, dict[str, float]]]:
+    return bench.report(out, "--since", since)["tasks"]["demand"]["by"]["horizon"]  # type: ignore[no-any-return]

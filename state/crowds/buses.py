@@ -1,0 +1,105 @@
+"""The stage keyed by bus: it carries each bus's irregular riders ahead along its path."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from state.context import Context
+from state.crowds.messages import PERIOD_S, STEP_S, StopScores
+from state.outbox import Outbox
+from state.riders.messages import Alighted, Boarded
+from state.stage import Route, Stage, shard_of
+
+_SILENT_S = 1_800
+
+
+@dataclass(slots=True)
+class _Bus:
+    irregular: int = 0
+    # The stops ahead, and the predicted travel time to each from where the bus was last seen.
+    seen_at: float = 0.0
+    stop_ids: tuple[str, ...] = ()
+    travel_s: NDArray[np.float32] = field(default_factory=lambda: np.zeros(0, dtype=np.float32))
+
+    def reach(self, stop_id: str, at: float) -> None:
+        if stop_id in self.stop_ids:
+            passed = self.stop_ids.index(stop_id) + 1
+            self.stop_ids = self.stop_ids[passed:]
+            self.travel_s = self.travel_s[passed:] - self.travel_s[passed - 1]
+            self.seen_at = at
+
+    def due_at(self, now: float) -> tuple[str, ...]:
+        """The stops that it should reach in the period from `now`."""
+        since_s = now - self.seen_at
+        first, last = self.travel_s.searchsorted((since_s, since_s + PERIOD_S))
+        return self.stop_ids[first:last]
+
+
+class BusScores(Stage):
+    """BuScope's anomaly counts (section 6.1) and their propagation downstream (6.2.3)."""
+
+    name = "bus_scores"
+    tick_s = STEP_S
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._buses: dict[str, _Bus] = {}
+        self._start_step()
+
+    @classmethod
+    def routes(cls, context: Context) -> Mapping[type, Route]:
+        return dict.fromkeys((Boarded, Alighted), lambda message: shard_of(message.bus))
+
+    def on_message(self, message: Boarded | Alighted, out: Outbox) -> None:
+        if message.time < out.now - PERIOD_S:
+            # Counted now, an upload of old taps would look like a crowd.
+            out.count("tap_too_late_for_events")
+        elif isinstance(message, Boarded):
+            self._board(message)
+        else:
+            self._alight(message)
+
+    def on_tick(self, out: Outbox) -> None:
+        self._buses = {name: bus for name, bus in self._buses.items() if bus.seen_at > out.now - _SILENT_S}
+        inbound: dict[str, int] = {}
+        for bus in self._buses.values():
+            for stop_id in bus.due_at(out.now) if bus.irregular else ():
+                inbound[stop_id] = inbound.get(stop_id, 0) + bus.irregular
+        if self._boardings or self._alightings or inbound:
+            by_stop = self._alightings, self._irregular, inbound, self._route_ids
+            out.send(StopScores(*by_stop, self._boardings, self._with_history))
+            self._start_step()
+
+    def _start_step(self) -> None:
+        self._alightings: Counter[str] = Counter()
+        self._irregular: Counter[str] = Counter()
+        self._route_ids: dict[str, list[str]] = {}
+        self._boardings = self._with_history = 0
+
+    def _board(self, boarded: Boarded) -> None:
+        self._boardings += 1
+        self._with_history += boarded.has_history
+        bus = self._buses.get(boarded.bus)
+        if bus is None:
+            bus = self._buses[boarded.bus] = _Bus()
+        if not boarded.is_regular:
+            bus.irregular += 1
+        if boarded.time >= bus.seen_at:
+            bus.seen_at, bus.stop_ids, bus.travel_s = boarded.time, boarded.stop_ids, boarded.travel_s
+
+    def _alight(self, alighted: Alighted) -> None:
+        # A group on one card is one decision to travel, so a huge party cannot raise an alert.
+        self._alightings[alighted.stop_id] += 1
+        if not alighted.knows_stop:
+            self._irregular[alighted.stop_id] += 1
+            route_ids = self._route_ids.setdefault(alighted.stop_id, [])
+            if alighted.route_id and alighted.route_id not in route_ids:
+                route_ids.append(alighted.route_id)
+        if bus := self._buses.get(alighted.bus):
+            if not alighted.is_regular:
+                bus.irregular = max(bus.irregular - 1, 0)
+            if alighted.time >= bus.seen_at:
+                bus.reach(alighted.stop_id, alighted.time)

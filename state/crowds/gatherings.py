@@ -1,0 +1,113 @@
+"""Finds the stops at which irregular riders are gathering, and runs the spot detector beside that."""
+
+from collections import Counter, deque
+
+import numpy as np
+
+from state.context import Context
+from state.crowds.crowd import Sighting
+from state.crowds.messages import PERIOD_S, STEP_S, StopScores
+from state.crowds.norms import Reading, StopNorm
+from state.crowds.stops import Stops
+from state.demand.zones import take_rows
+from state.scoring.task import Floats
+
+_STEPS = PERIOD_S // STEP_S
+# As shares of the threshold: the other period of the two, and what keeps an alert open.
+_OTHER_PERIOD, _STILL_RAISED = 0.5, 0.75
+# Below this share of boardings by cards seen before, "irregular" says more about the profiles than the day.
+_LEAST_WITH_HISTORY = 0.5
+_HISTORY_BOARDINGS = 5_000
+
+
+class Maturity:
+    """Whether profiles are old enough to tell who is irregular."""
+
+    def __init__(self) -> None:
+        self.days = -1  # with taps, before today
+        self._today: int | None = None
+        self._boardings = self._with_history = 0.0
+
+    def learn(self, day: int, boardings: int, with_history: int) -> None:
+        self.days += day != self._today
+        self._today = day
+        keep = _HISTORY_BOARDINGS / (_HISTORY_BOARDINGS + boardings)
+        self._boardings = self._boardings * keep + boardings
+        self._with_history = self._with_history * keep + with_history
+
+    def is_reached(self, warm_up_days: int) -> bool:
+        return self.days >= warm_up_days and self._with_history >= _LEAST_WITH_HISTORY * self._boardings
+
+
+class Gatherings:
+    """The two-periods rule of BuScope (section 6.2), on periods that slide.
+
+    A stop is alarmed when its score passes the threshold in the period just ended, and is also raised
+    in the period before or, by the riders carried ahead, in the one to come. The spot detector has
+    the same rule, but counts every alighting and cannot look ahead.
+    """
+
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self.stops = Stops(context.network)
+        self._maturity = Maturity()
+        # Irregular alightings, all alightings, and the inbound riders, who are a level and not a flow.
+        self._norms = [StopNorm(context.calendar, steps) for steps in (_STEPS, _STEPS, 1)]
+        # The first two's scores over the last period, oldest first.
+        self._earlier: deque[Floats] = deque(maxlen=_STEPS)
+        self._read_at = 0.0
+
+    @property
+    def is_ready(self) -> bool:
+        return self._maturity.is_reached(self._context.settings.events.warm_up_days)
+
+    def read(self, parts: list[StopScores], now: float) -> tuple[list[Sighting], list[Sighting]]:
+        """Take one step. Gives the sightings of irregular riders, and those of the spot detector."""
+        irregular, alightings, inbound = Counter[str](), Counter[str](), Counter[str]()
+        for part in parts:
+            irregular.update(part.irregular_alightings)
+            alightings.update(part.alightings)
+            inbound.update(part.inbound)
+            self._maturity.learn(self._day(now), part.boardings, part.boardings_with_history)
+        self._prepare(alightings, now)
+        readings = [
+            norm.read(self.stops.table.column(counts), now - 1, self.is_ready)
+            for norm, counts in zip(self._norms, (irregular, alightings, inbound), strict=True)
+        ]
+        scores = np.column_stack([self.stops.pooled(reading).scores() for reading in readings])
+        before = self._earlier[0] if len(self._earlier) == _STEPS else np.zeros_like(scores)
+        self._earlier.append(scores)
+        if not self.is_ready:
+            return [], []
+        found = self._sightings(readings[0], scores[:, 0], np.maximum(before[:, 0], scores[:, 2]))
+        for number, sighting in enumerate(found):
+            route_ids = tuple(route for part in parts for route in part.route_ids.get(sighting.stop_id, ()))
+            found[number] = sighting._replace(inbound=inbound[sighting.stop_id], route_ids=route_ids)
+        return found, self._sightings(readings[1], scores[:, 1], before[:, 1])
+
+    def _day(self, now: float) -> int:
+        return self._context.calendar.local(now - 1)[0]
+
+    def _prepare(self, alightings: Counter[str], now: float) -> None:
+        if now - self._read_at > PERIOD_S:
+            self._earlier.clear()
+            for norm in self._norms:
+                norm.interrupt()
+        self._read_at = now
+        rows = self.stops.admit(alightings, now, self._maturity.days)
+        if rows is not None:
+            self._earlier = deque((take_rows(scores, rows) for scores in self._earlier), _STEPS)
+            for norm in self._norms:
+                norm.take(rows)
+
+    def _sightings(self, reading: Reading, scores: Floats, other_period: Floats) -> list[Sighting]:
+        settings = self._context.settings.events
+        is_alarm = (scores >= settings.threshold) & (other_period >= _OTHER_PERIOD * settings.threshold)
+        # Everyone is a stranger at a stop that has just opened.
+        is_known = self._maturity.days - self.stops.first_days >= settings.warm_up_days // 2
+        is_raised = (scores >= _STILL_RAISED * settings.threshold) & (reading.counted > reading.usual)
+        columns = (reading.counted, reading.usual, scores, is_alarm)
+        return [
+            Sighting(self.stops.table.ids[row], *(column[row].item() for column in columns))
+            for row in np.flatnonzero(is_raised & is_known)
+        ]
