@@ -1,7 +1,7 @@
 """`ridecast dispatch` on the riders flow's own predictions, with one seat, 2-minute drives and the default
-look-ahead and expiry. The fleet is always simulated. The small city (seed 5, eight days) is scored on its
-last three days at its 8 busiest stops; Hwaseong's real alightings on all four days at its 16 busiest.
-"Plenty" is the largest default fleet, three times the riders of the busiest four minutes. Stand-by uses no
+look-ahead and expiry. The fleet is always simulated. The small city (seed 5, four days) is scored on its
+last two days at its 8 busiest stops; Hwaseong's real alightings on all four days at its 16 busiest.
+"Plenty" is the largest default fleet, twice the riders of the busiest four minutes. Stand-by uses no
 predictions: each vehicle drives back to its stop.
 """
 
@@ -15,9 +15,9 @@ from benchmarks.support import Bench, Figure
 
 def figures(bench: Bench) -> Iterator[Figure]:
     city = bench.scratch / "city"
-    bench.ridecast("simulate", "--out", city, "--days", 8, "--seed", 5, "--events", 0)
+    bench.ridecast("simulate", "--out", city, "--days", 4, "--seed", 5)
     reading = (city / "taps.jsonl", "--network", city / "gtfs")
-    yield from _study(bench, "Small city", "simulated", reading, "--since", "2025-05-10")
+    yield from _study(bench, "Small city", "simulated", reading, "--since", "2025-05-07")
     stops = bench.data("hwaseong/stops.txt")
     real = (bench.data("hwaseong/rides.csv"), "--network", stops, "--timezone", "Asia/Seoul")
     yield from _study(bench, "Hwaseong", "real", real, "--busiest", 16)

@@ -51,7 +51,7 @@ def plot_study(
             top = max(2.5 * travel_s, 1.5 * best, 1.5 * target[1])
             axes.set_ylim(-0.02 * top, top)
         if measure == "utilisation":
-            axes.yaxis.set_major_formatter(PercentFormatter(1))
+            axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
         if measure == target[0]:
             axes.axhline(target[1], color="#009E73", linestyle=":")
             axes.text(

@@ -13,7 +13,7 @@ from replay.dispatch.staging import staging_orders
 
 REACTIVE, STAND_BY, PROACTIVE, PERFECT = STRATEGIES = ("reactive", "stand-by", "proactive", "perfect")
 # Multiples of the vehicles that the busiest round trip's riders would fill.
-_SIZES = (0.25, 0.375, 0.5, 0.75, 1, 1.5, 2, 3)
+_SIZES = (0.25, 0.375, 0.5, 0.625, 0.75, 1, 1.5, 2)
 
 
 @dataclass(frozen=True)

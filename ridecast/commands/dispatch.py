@@ -106,8 +106,8 @@ def main(args: argparse.Namespace) -> int:
     wait_cut = 1 - outcomes[PROACTIVE][-1].mean_wait_s / outcomes[REACTIVE][-1].mean_wait_s
     riders = sum(alighting.riders for alighting in demand.alightings)
     title = (
-        f"Simulated fleet for {riders:,} riders at {len(stop_ids)} stop(s): "
-        f"{args.travel_min:g}-minute drives, {args.capacity} seat(s)"
+        f"Simulated fleet for {_counted(riders, 'rider')} at {_counted(len(stop_ids), 'stop')}: "
+        f"{args.travel_min:g}-minute drives, {_counted(args.capacity, 'seat')}"
     )
     plot_study(plot, title, outcomes, service.travel_s, (measure, args.wait_s))
     if args.json:
@@ -124,7 +124,7 @@ def main(args: argparse.Namespace) -> int:
         return 0
     print(f"{title}\nStops: {printable(', '.join(stop_ids))}\n\n{_table(outcomes)}\n")
     change = f"{abs(wait_cut):.0%} {'shorter' if wait_cut >= 0 else 'longer'}"
-    print(f"With {sizes[-1]:,} vehicles, the mean proactive wait is {change} than the reactive.")
+    print(f"With {_counted(sizes[-1], 'vehicle')}, the mean proactive wait is {change} than the reactive.")
     print(f"Smallest fleet with a {args.wait_measure} wait of at most {args.wait_s:g} s:")
     for name, size in smallest.items():
         print(f"  {name:<10} {size or f'none up to {sizes[-1]:,}'}")
@@ -166,6 +166,10 @@ def _read_demand(args: argparse.Namespace) -> tuple[list[str], Demand]:
             f"{args.out} predicts no alighting at these stops and times; run the riders flow on this input"
         )
     return stop_ids, demand
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _table(outcomes: dict[str, list[Outcome]]) -> str:

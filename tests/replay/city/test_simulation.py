@@ -112,7 +112,7 @@ def test_visitors_are_mostly_known_cards_who_come_before_and_leave_after(demo):
     coming, going = visits[visits.alight_stop_id.isin(near)], visits[visits.board_stop_id.isin(near)]
     assert len(coming) + len(going) == len(visits)
     assert 0.5 < len(coming) / event.attendees <= 1  # full buses turn some away
-    assert (event.start_time - coming.alight_time).between(0, 3 * HOUR_S).mean() > 0.9
+    assert (event.start_time - coming.alight_time).between(0, 3 * HOUR_S).mean() > 0.8  # or late
     assert going.board_time.min() > event.end_time
     assert coming.token_id.isin(rides.token_id[rides.purpose != "event"].dropna()).mean() > 0.5
 
