@@ -8,7 +8,7 @@ import pandas as pd
 
 from replay.metro.layout import Layout
 from replay.metro.riders import CATEGORIES, CATEGORY_SHARES, Riders, single_use_cards
-from state.calendar import HOUR_S
+from state.calendar import HOUR_S, Calendar
 from state.errors import RidecastError
 from state.network import Network
 
@@ -20,11 +20,13 @@ MAX_TRIPS_PER_DAY = 10_000_000
 class CountedRiders:
     """Keeps each counted trip with probability `sample`, at a uniform time within its period.
 
-    The table is CSV or Parquet, with `COLUMNS` and local times. Counts name no cards, so each rider
+    The table is CSV or Parquet, with `COLUMNS`. Counts name no cards, so each rider
     gets a new one: no habit is invented for a model to find.
     """
 
-    def __init__(self, path: Path, layout: Layout, network: Network, sample: float = 1.0) -> None:
+    def __init__(
+        self, path: Path, layout: Layout, network: Network, calendar: Calendar, sample: float = 1.0
+    ) -> None:
         if not 0 < sample <= 1:
             raise RidecastError(f"the sample is {sample}, but must be above 0 and at most 1")
         table = _read(path)
@@ -34,8 +36,8 @@ class CountedRiders:
             table[column] = _checked(
                 path, table, column, table[column].map(known), "a station of the network"
             )
-        starts = pd.to_datetime(table["period_start"], errors="coerce", format="ISO8601", utc=True)
-        starts = _checked(path, table, "period_start", starts, "a date and time").dt.tz_localize(None)
+        starts = _local_times(table["period_start"], calendar)
+        starts = _checked(path, table, "period_start", starts, "a date and time")
         trips = pd.to_numeric(table["trips"], errors="coerce")
         trips = trips.where(trips.between(0, MAX_TRIPS_PER_DAY) & (trips % 1 == 0))
         table["trips"] = _checked(path, table, "trips", trips, "a count")
@@ -47,7 +49,7 @@ class CountedRiders:
         rows = table[["second", "origin", "destination", "trips"]].astype(np.int32)
         self._days = {pd.Timestamp(str(day)).date(): part.to_numpy() for day, part in rows.groupby(midnights)}
         for day, part in self._days.items():
-            if part[:, 3].sum() * sample > MAX_TRIPS_PER_DAY:
+            if part[:, 3].sum(dtype=np.int64) * sample > MAX_TRIPS_PER_DAY:
                 raise RidecastError(
                     f"{path}: {day} has over {MAX_TRIPS_PER_DAY:,} trips; take a smaller sample"
                 )
@@ -74,6 +76,14 @@ def _read(path: Path) -> pd.DataFrame:
     if table.empty:
         raise RidecastError(f"{path}: the table of counts has no rows")
     return table.reset_index(drop=True)
+
+
+def _local_times(column: pd.Series, calendar: Calendar) -> pd.Series:
+    """What the city's clocks showed, or NaT. A time that states no offset is local already."""
+    codes, distinct = pd.factorize(column, use_na_sentinel=False)
+    times = [pd.to_datetime(str(value), errors="coerce", format="ISO8601") for value in distinct]
+    local = [time.tz_convert(calendar.zone).tz_localize(None) if time.tzinfo else time for time in times]
+    return pd.Series(pd.DatetimeIndex(local)[codes])
 
 
 def _checked(path: Path, table: pd.DataFrame, column: str, values: pd.Series, expected: str) -> pd.Series:

@@ -102,5 +102,5 @@ def counted_metro(
 ) -> tuple[MetroSimulator, list[date]]:
     """Real counts on a real network with made-up trains, and the days that the counts cover."""
     layout = layout_of(network)
-    demand = CountedRiders(counts, layout, network, sample)
+    demand = CountedRiders(counts, layout, network, calendar, sample)
     return MetroSimulator(layout, demand, calendar, seed), demand.days

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csc_array
 
 from state.scoring.task import Floats
 
@@ -22,6 +23,12 @@ def widened(table: NDArray[Any], size: int) -> NDArray[Any]:
 def totals(groups: Ints, values: Floats, size: int = 0) -> Floats:
     """The sum of the values in each group."""
     return np.bincount(groups, values, size).astype(np.float64, copy=False)
+
+
+def group_rows(groups: Ints, table: Floats, size: int) -> Floats:
+    """The sum of the rows in each group."""
+    members = csc_array((np.ones(len(groups)), groups, np.arange(len(groups) + 1)), shape=(size, len(groups)))
+    return np.asarray(members @ table)
 
 
 def shrunk(counts: Floats, groups: Ints, prior: Floats, strength: float) -> Floats:

@@ -76,7 +76,7 @@ class Demand:
 
     def destinations(self, number: int) -> Floats:
         """For each pair, its share of the riders who enter at its origin in a window."""
-        shares = self.pairs.shares(number)
+        shares = self.pairs.shares(number).copy()
         if number in self._busy_shares:
             busy, forecast = self._busy_shares[number]
             shares[busy] = forecast
@@ -88,7 +88,8 @@ class Demand:
     def forecast(self, first: int) -> DemandForecast:
         numbers = range(first, first + WINDOWS_AHEAD)
         usual, echoes = self.entries.usual(numbers), self.entries.echoes(numbers)
-        cases = cases_of(usual, self.entries.lags, [*self.gate_surprises(), echoes])
+        at_entries, at_exits, overall = self.gate_surprises()
+        cases = cases_of(usual, self.entries.lags, [at_entries, at_exits, overall, echoes])
         entries = self._entry_pool.forecast(first, cases, self.entries.knows(numbers))[0]
 
         busy = self._busy
@@ -96,7 +97,6 @@ class Demand:
         paired = ((self._paired + 1) / (self._entered + 1))[origin]
         shares = np.array([self.pairs.shares(number)[busy] for number in numbers]) * paired
         usual = self._flows.usual(numbers, otherwise=usual[:, origin] * shares)
-        at_entries, at_exits, overall = self.gate_surprises()
         own = self._flows.surprises()
         surprises = [
             at_entries[:, origin],
@@ -130,7 +130,8 @@ class Demand:
         claims[self._busy] = (self.pairs.trips[self._busy] + 1e-9) * _INCUMBENT_WEIGHT
         claimants = np.flatnonzero(claims)
         chosen = claimants[np.argsort(-claims[claimants], kind="stable")[: self._max_busy]]
-        if len(newcomers := chosen[~np.isin(chosen, self._busy)]):
+        claims[self._busy] = 0
+        if len(newcomers := chosen[claims[chosen] > 0]):
             dropped = np.flatnonzero(~np.isin(self._busy, chosen))
             places = np.append(dropped, np.arange(len(self._busy), len(chosen)))
             self._busy = widened(self._busy, len(chosen)).copy()

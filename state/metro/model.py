@@ -5,15 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from state.context import Context
-from state.metro import loads
-from state.metro.arrays import Ints, totals, widened
+from state.metro.arrays import Ints, group_rows, totals, widened
 from state.metro.choice_sets import ChoiceSets
 from state.metro.demand import Demand, DemandForecast
 from state.metro.gates import GateWindow
 from state.metro.habits import NO_GUESS, Habits
+from state.metro.loads import BINS_PER_WINDOW, SegmentLoads, Spread
 from state.metro.outflow import Outflow
 from state.metro.travel import TravelModel, Trips
-from state.metro.volumes import PastVolumes, future_volumes
+from state.metro.volumes import PastVolumes
 from state.metro.windows import PUBLISHED_STEPS, WINDOW_S, WINDOWS_AHEAD, Windows
 from state.scoring.task import Floats
 
@@ -27,7 +27,7 @@ _LEAST_LOST_SHARE, _LOST_FADE = 0.002, 0.99
 class Forecast(NamedTuple):
     exits: Floats  # by (model of `state.metro.outflow`, horizon, station)
     demand: DemandForecast
-    segments: loads.SegmentLoads | None  # None without a network
+    segments: SegmentLoads | None  # None without a network
 
 
 class Outcomes(NamedTuple):
@@ -53,6 +53,10 @@ class MetroModel:
         # Window of entry -> its weight as a lesson, and its trips so far by pair.
         self._open_flows: dict[int, tuple[float, Floats]] = {}
         self._lost = self._ended = 0.0
+        self._spread: Spread | None = None
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_spread": None}
 
     def learn(self, number: int, seen: GateWindow, stations: list[str], is_whole: bool = True) -> Outcomes:
         """Take a window that has just ended. Its counts are not learned unless it was watched throughout."""
@@ -92,26 +96,29 @@ class MetroModel:
             usual = self.demand.exits.usual([first + step for step in PUBLISHED_STEPS])
             return Forecast(self._outflow.forecast(first, usual, self.demand), demand, None)
 
-        numbers, past_bins = (
-            range(first - self.delay, first + WINDOWS_AHEAD),
-            self.delay * loads.BINS_PER_WINDOW,
-        )
+        if self._spread is None or self._spread.times is not self.travel.route_times:
+            self._spread = Spread(self.travel, self.delay * BINS_PER_WINDOW)
+        numbers = range(first - self.delay, first + WINDOWS_AHEAD)
         destinations = np.array([self.demand.destinations(number) for number in numbers])
         hours = [self._windows.hour(number) for number in numbers]
         by_hour = {hour: self.travel.shares.of_everyone(hour) for hour in dict.fromkeys(hours)}
         route_shares = _by_bin(np.array([by_hour[hour] for hour in hours]))
-        finished = loads.finished_by_age(self.travel, past_bins)
-        staying = np.add.reduceat(route_shares[:, :past_bins] * (1 - finished[:, ::-1]), routes.first[:-1])
-        lost_share = max(self._lost / (self._ended + 1), _LEAST_LOST_SHARE)
-        shares = _by_bin(destinations[: self.delay])
-        past = PastVolumes(self._windows.start(first), pairs.origin, shares, staying, lost_share)
+        staying = self._spread.staying * route_shares[:, : self.delay * BINS_PER_WINDOW]
+        past = PastVolumes(
+            self._windows.start(first),
+            pairs.origin,
+            _by_bin(destinations[: self.delay]),
+            group_rows(routes.pair, staying, len(pairs)),
+            max(self._lost / (self._ended + 1), _LEAST_LOST_SHARE),
+        )
         trust = self._habits.trust(seen.inside.evidence) * guesses
         entered = past.by_pair(seen.inside, guessed, trust, seen.anonymous, len(stations))
-        to_enter = future_volumes(demand.entries, pairs.origin, destinations[self.delay :])
-        volumes = np.hstack([entered, to_enter])[routes.pair] * route_shares
+        to_enter = _by_bin(demand.entries[:, pairs.origin] * destinations[self.delay :] / BINS_PER_WINDOW)
+        volumes = np.hstack([entered, to_enter])[routes.pair]
+        volumes *= route_shares
 
-        exits = loads.exits(volumes, finished, pairs.destination[routes.pair], len(stations))
-        segments = loads.segment_loads(volumes, self.travel) if self._choice_sets.graph.segments else None
+        exits = self._spread.exits(volumes, pairs.destination[routes.pair], len(stations))
+        segments = self._spread.segment_loads(volumes) if self._choice_sets.graph.segments else None
         return Forecast(self._outflow.forecast(first, exits, self.demand), demand, segments)
 
     def _weight(self, number: int, seen: GateWindow) -> float:
@@ -158,4 +165,4 @@ class MetroModel:
 
 
 def _by_bin(by_window: Floats) -> Floats:
-    return np.repeat(by_window.T, loads.BINS_PER_WINDOW, axis=1)
+    return np.repeat(by_window.T, BINS_PER_WINDOW, axis=1)

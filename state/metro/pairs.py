@@ -33,6 +33,7 @@ class Pairs:
         # By origin and destination: one more than the pair's number, or 0.
         self._places = np.zeros((0, 0), np.int32)
         self._by_hour: dict[tuple[bool, int], Floats] = {}
+        self._shares: dict[tuple[bool, int], Floats] = {}
 
     def __len__(self) -> int:
         return len(self.origin)
@@ -51,18 +52,23 @@ class Pairs:
             self._places[starts, ends] = len(self) + 1 + np.arange(len(starts))
             self.origin, self.destination = np.append(self.origin, starts), np.append(self.destination, ends)
             self.trips = widened(self.trips, len(self))
+            self._shares = {}
         return self.find(origins, destinations)
 
     def learn(self, number: int, flows: Floats) -> None:
         """Take the complete flows of one window."""
+        self._shares = {}
         if flows.any():
             self.trips = self.trips * _TOTAL_FADE + flows
             self._by_hour[self._hour(number)] = (self._hourly(number) * _HOUR_FADE + flows).astype(np.float32)
 
     def shares(self, number: int) -> Floats:
-        # A pair's first trip counts at once, or nothing could be said for the first two hours.
-        overall = normalised(self.trips + 0.5, self.origin)
-        return shrunk(self._hourly(number), self.origin, overall, _HOUR_PRIOR_TRIPS)
+        """By pair, of its origin's riders. The array is shared, so do not change it."""
+        if (hour := self._hour(number)) not in self._shares:
+            # A pair's first trip counts at once, or nothing could be said for the first two hours.
+            overall = normalised(self.trips + 0.5, self.origin)
+            self._shares[hour] = shrunk(self._hourly(number), self.origin, overall, _HOUR_PRIOR_TRIPS)
+        return self._shares[hour]
 
     def _hour(self, number: int) -> tuple[bool, int]:
         return self._windows.is_weekend(number), self._windows.hour(number)

@@ -46,7 +46,7 @@ class TravelModel:
     >>> model.add_pairs([("A", "B")])
     >>> zeros = np.zeros(200, int)
     >>> _ = model.learn(Trips(zeros, zeros, zeros, np.linspace(400, 600, 200), np.ones(200)))
-    >>> model.route_times().mean().round(-1).item()
+    >>> model.route_times.mean().round(-1).item()
     500.0
     """
 
@@ -60,27 +60,19 @@ class TravelModel:
         self._max_trip_s = settings.max_trip_min * 60.0
         self._longest_s: Floats = np.zeros(0)  # by pair
         self._seen = self._fresh = 0.0
+        # Replaced, never changed, so that what is worked out from it can be kept meanwhile.
+        self.route_times = Truncated(*np.zeros((4, 0)))
 
     def add_pairs(self, pairs: Iterable[tuple[str, str]]) -> None:
         self.routes.add(pairs)
         self.sums = widened(self.sums, len(self.routes))
         self._longest_s = widened(self._longest_s, self.routes.pairs)
-        self._refresh_prior_shares()
-
-    def route_times(self) -> Truncated:
-        times = self.times.of_routes(self.routes.links)
-        if len(unrouted := np.flatnonzero(np.diff(self.routes.starts) == 0)):
-            riders, total, squares = self.sums[:, unrouted]
-            mean_s = (total + 1e-6 * _UNROUTED_S) / (riders + 1e-6)
-            scatter = np.maximum(squares - total * mean_s, 0) + (_UNROUTED_SPREAD * mean_s) ** 2 + 1
-            times.mu[unrouted], times.variance[unrouted] = mean_s, scatter / (riders + 1)
-            times.high[unrouted] = self._max_trip_s
-        return times
+        self._refresh()
 
     def expect(self, trips: Trips) -> tuple[Ints, Ints, Floats]:
         """The E step (equation 15). For each route of each trip: the trip, the route and its chance."""
         trip, route = self.routes.of_pairs(trips.pair)
-        times = self.route_times()
+        times = self.route_times
         doubt_s = times.mu * _FIRST_DOUBT / np.sqrt(1 + self._seen / _DOUBT_TRIPS)
         density = times._replace(variance=times.variance + doubt_s**2).density(trips.time_s[trip], route)
         joint = self.shares.of_trips(trip, route, trips.category[trip], trips.hour[trip]) * density
@@ -105,9 +97,11 @@ class TravelModel:
         largest = _BATCH_TRIPS_PER_LINK * (len(self.times.low_s) or len(self.routes))
         if self._fresh >= max(min(self._seen * _BATCH_SHARE, largest), _MIN_BATCH_TRIPS):
             self.times.fit(self.routes.links, self.sums)
-            self._refresh_prior_shares()
+            self._refresh()
             self.sums *= _BATCH_FADE
             self._fresh = 0
+        elif (self.routes.starts[route] == self.routes.starts[route + 1]).any():
+            self._refresh()
         return int((totals(trip, chance) < 0.5).sum())
 
     def _raise_bounds(self, trips: Trips) -> None:
@@ -115,11 +109,24 @@ class TravelModel:
         np.maximum.at(self._longest_s, trips.pair, trips.time_s)
         _, routes = self.routes.of_pairs(np.flatnonzero(self._longest_s > before_s))
         # An entry, one ride and an exit.
-        for route in routes[np.diff(self.routes.starts)[routes] == 3]:
+        one_ride = routes[np.diff(self.routes.starts)[routes] == 3]
+        for route in one_ride:
             ride = graph.edges[self.routes.route(route)[1]].link
             self.times.bound(graph, ride, self._longest_s[self.routes.pair[route]])
+        if len(one_ride):
+            self._refresh()
 
-    def _refresh_prior_shares(self) -> None:
+    def _refresh(self) -> None:
+        """Carry the links' times to the routes."""
+        times = self.times.of_routes(self.routes.links)
+        unrouted = np.flatnonzero(np.diff(self.routes.starts) == 0)
+        riders, total, squares = self.sums[:, unrouted]
+        mean_s = (total + 1e-6 * _UNROUTED_S) / (riders + 1e-6)
+        scatter = np.maximum(squares - total * mean_s, 0) + (_UNROUTED_SPREAD * mean_s) ** 2 + 1
+        times.mu[unrouted], times.variance[unrouted] = mean_s, scatter / (riders + 1)
+        times.high[unrouted] = self._max_trip_s
+        self.route_times = times
         is_transfer = np.array([link.kind == "transfer" for link in self.routes.choice_sets.graph.links])
-        felt_s = self.routes.links @ (self.times.parameters[0] + _TRANSFER_DISLIKE_S * is_transfer)
-        self.shares.set_routes(self.routes.pair, felt_s)
+        self.shares.set_routes(
+            self.routes.pair, times.mu + self.routes.links @ (_TRANSFER_DISLIKE_S * is_transfer)
+        )

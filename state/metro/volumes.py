@@ -1,11 +1,10 @@
-"""How many riders entered, or will enter, for each pair in each bin of `state.metro.loads`."""
+"""How many riders entered for each pair in each past bin of `state.metro.loads`."""
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from state.metro.arrays import Ints, totals
+from state.metro.arrays import Ints, group_rows, totals
 from state.metro.gates import Entries
-from state.metro.loads import BIN_S, BINS_PER_WINDOW
+from state.metro.loads import BIN_S
 from state.scoring.task import Floats
 
 
@@ -30,8 +29,7 @@ class PastVolumes:
     ) -> Floats:
         """`guessed` is the pair that each rider inside is thought to use, with the chance `trust`."""
         pairs, bins = self._shares.shape
-        to_origin = csr_array((np.ones(pairs), (self._origin, np.arange(pairs))), shape=(stations, pairs))
-        crowd_staying = to_origin @ (self._shares * self._staying)
+        crowd_staying = group_rows(self._origin, self._shares * self._staying, stations)
         at = self._bins(inside)
         staying = trust * self._staying[guessed, at] + (1 - trust) * crowd_staying[inside.origin, at]
         weight = inside.riders / (self._lost_share + (1 - self._lost_share) * staying)
@@ -43,8 +41,3 @@ class PastVolumes:
     def _bins(self, entries: Entries) -> Ints:
         bins = self._shares.shape[1]
         return (bins + (entries.time - self._now) // BIN_S).clip(0, bins - 1).astype(np.int64)
-
-
-def future_volumes(entries: Floats, origin: Ints, shares: Floats) -> Floats:
-    """From entries by (window, station) and shares by (window, pair)."""
-    return np.repeat((entries[:, origin] * shares).T / BINS_PER_WINDOW, BINS_PER_WINDOW, axis=1)

@@ -9,6 +9,7 @@ PUBLISHED_STEPS = (0, 3, 5)
 HORIZONS_MIN = tuple((step + 1) * WINDOW_S // 60 for step in PUBLISHED_STEPS)
 # Friday night's last trains belong to Friday.
 _DAY_TURNS_S = 3 * HOUR_S
+_CACHED_SLOTS = 2_048
 
 
 class Windows:
@@ -19,6 +20,11 @@ class Windows:
         self.per_day = DAY_S // period_s
         self._calendar = calendar
         self._phase_s = calendar.floor(first_time, period_s) % period_s
+        self._slots: dict[int, int] = {}
+
+    def __getstate__(self) -> dict[str, object]:
+        # A resumed run may list other holidays.
+        return vars(self) | {"_slots": {}}
 
     def number(self, at: float) -> int:
         return int((at - self._phase_s) // self.period_s)
@@ -27,19 +33,27 @@ class Windows:
         return number * self.period_s + self._phase_s
 
     def hour(self, number: int) -> int:
-        return int(self._calendar.local(self.start(number))[1] // HOUR_S)
+        return self.slot(number) % self.per_day * self.period_s // HOUR_S
 
     def is_weekend(self, number: int) -> bool:
         return self.slot(number) >= self.per_day
 
     def slot(self, number: int) -> int:
         """Its place among a weekday's windows, which are followed by those of a weekend day."""
-        day, second = self._calendar.local(self.start(number))
-        weekend = self._calendar.is_weekend(day - (second < _DAY_TURNS_S))
-        return weekend * self.per_day + int(second // self.period_s)
+        slot = self._slots.get(number)
+        if slot is None:
+            if len(self._slots) >= _CACHED_SLOTS:
+                self._slots.clear()
+            day, second = self._calendar.local(self.start(number))
+            weekend = self._calendar.is_weekend(day - (second < _DAY_TURNS_S))
+            slot = self._slots[number] = weekend * self.per_day + int(second // self.period_s)
+        return slot
 
     def like_day_before(self, number: int) -> int:
         """The same window on the latest earlier day of the same kind, within a week."""
-        weekend = self.is_weekend(number)
-        earlier = [number - days * self.per_day for days in range(1, 8)]
-        return next((other for other in earlier if self.is_weekend(other) == weekend), earlier[-1])
+        weekend, earlier = self.is_weekend(number), number
+        for _ in range(7):
+            earlier -= self.per_day
+            if self.is_weekend(earlier) == weekend:
+                break
+        return earlier
