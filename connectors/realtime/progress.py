@@ -52,10 +52,9 @@ class CourseProgress:
             self._doubts, fixes
         )
         if move is None:
-            if fixes:
-                self._doubts = [
-                    fix._replace(cost_m=fix.cost_m + _PREFER_START_PER_M * fix.place.low_m) for fix in fixes
-                ]
+            self._doubts = [
+                fix._replace(cost_m=fix.cost_m + _PREFER_START_PER_M * fix.place.low_m) for fix in fixes
+            ]
             return []
         start, end = move
         if self._last and self._next_call:

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple, TypeVar
 
 from connectors.realtime.forecasts import take_forecast
@@ -17,7 +18,7 @@ from connectors.realtime.messages import (
 from connectors.realtime.progress import MAX_GAP_S, CourseProgress, StopProgress
 from connectors.realtime.runs import Run, Runs
 from state.calendar import HOUR_S, Calendar
-from state.events import Rejection, Row, StopVisit
+from state.events import Event, Rejection, Row, StopVisit
 from state.network import Network, distance_m
 from state.timetable import clock_seconds
 
@@ -27,6 +28,8 @@ _MAX_AHEAD_S = 120.0
 _MAX_BEHIND_S = 1_800.0
 # A run changes hands when a second vehicle claims it and the first has not moved for this long.
 _STALLED_S = 180.0
+# Of two entities for one vehicle, one that is this much older is left over from its last trip.
+_LEFT_OVER_S = 45.0
 _TERMINAL_M = 150.0
 # Before its trip is due, a bus often drives the first stops of it on the way to its layover.
 _EARLIEST_START_S = 300.0
@@ -69,26 +72,23 @@ class Tracker:
             for vehicle_id, run in self._run_of_vehicle.items()
             if now - run.reported_at <= MAX_GAP_S
         }
-        claims, forecasts, rejected = [], [], []
+        claims, forecasts = [], []
+        rejected: list[tuple[Rejection, int]] = []
         for position, entity in enumerate(snapshot.entities, 1):
-            try:
+            with self._rejecting(entity, position, rejected):
                 if entity.HasField("trip_update") and not entity.is_deleted:
                     forecasts.append((*self._forecast(entity, snapshot.time), position))
                 if entity.HasField("vehicle") and not entity.is_deleted:
                     claims.append(_Claim(*self._report(entity, snapshot.time), position))
-            except UnusableError as fault:
-                rejected += [(rejection, source, position) for rejection in self._reject(entity, str(fault))]
-        events = [(visit, claim.position) for claim in self._settle(claims) for visit in self._follow(claim)]
-        rows = [
-            *events,
-            *(
-                (event, position)
-                for run, forecast, position in forecasts
-                for event in take_forecast(run, forecast, now)
-            ),
-        ]
-        rows.sort(key=lambda row: row[0].sort_key())
-        return [*rejected, *((event, source, position) for event, position in rows)]
+        events: list[tuple[Event, int]] = []
+        for run, report, position in self._settle(claims):
+            with self._rejecting(snapshot.entities[position - 1], position, rejected):
+                for visit in self._follow(run, report):
+                    events.append((visit, position))
+        for run, forecast, position in forecasts:
+            events += [(event, position) for event in take_forecast(run, forecast, now)]
+        events.sort(key=lambda found: found[0].sort_key())
+        return [(item, source, position) for found in (rejected, events) for item, position in found]
 
     def _forecast(self, entity: Any, snapshot_time: float) -> tuple[Run, Forecast]:
         forecast = _not_ahead(read_forecast(entity, snapshot_time), snapshot_time)
@@ -129,17 +129,20 @@ class Tracker:
         if run.trip is None and run.first_seen == self._now and not run.name.direction_id:
             run.name = run.name._replace(direction_id=self._runs.direction(run.name.route_id, stop_id))
 
-    def _reject(self, entity: Any, reason: str) -> list[Rejection]:
+    @contextmanager
+    def _rejecting(self, entity: Any, position: int, rejected: list[tuple[Rejection, int]]) -> Iterator[None]:
         """An entity is polled again and again, so each fault of it is written once an hour."""
-        self.unusable[reason] += 1
-        row = describe(entity)
-        fault = (reason, row["trip_id"], row["vehicle_id"] or row["trip_id"] or row["entity_id"])
-        if self._now - self._faults.get(fault, 0.0) < HOUR_S:
-            return []
-        if len(self._faults) >= _REMEMBERED_FAULTS:
-            self._faults.clear()
-        self._faults[fault] = self._now
-        return [Rejection(reason, row)]
+        try:
+            yield
+        except UnusableError as error:
+            reason, row = str(error), describe(entity)
+            self.unusable[reason] += 1
+            fault = (reason, row["trip_id"], row["vehicle_id"] or row["trip_id"] or row["entity_id"])
+            if self._now - self._faults.get(fault, 0.0) >= HOUR_S:
+                if len(self._faults) >= _REMEMBERED_FAULTS:
+                    self._faults.clear()
+                self._faults[fault] = self._now
+                rejected.append((Rejection(reason, row), position))
 
     def _settle(self, claims: list[_Claim]) -> Iterator[_Claim]:
         """At most one run for each vehicle, and one vehicle for each run."""
@@ -147,7 +150,9 @@ class Tracker:
         for claim in claims:
             of_vehicle[claim.report.vehicle_id or claim.position].append(claim)
         for rivals in of_vehicle.values():
-            claim = min(rivals, key=self._current_first)
+            newest = max(claim.report.time for claim in rivals)
+            fresh = (claim for claim in rivals if claim.report.time >= newest - _LEFT_OVER_S)
+            claim = min(fresh, key=self._current_first)
             of_run[claim.run].append(claim)
         for rivals in of_run.values():
             yield min(rivals, key=self._holder_first)
@@ -165,17 +170,17 @@ class Tracker:
         is_stalled = self._now - moved_at > _STALLED_S
         return (claim.report.vehicle_id == run.vehicle_id) == is_stalled, -claim.report.time
 
-    def _follow(self, claim: _Claim) -> list[StopVisit]:
-        run, report, _ = claim
+    def _follow(self, run: Run, report: Report) -> Iterator[StopVisit]:
         if report.time <= run.reported_at:
-            return []
+            return
         before = self._run_of_vehicle.get(report.vehicle_id)
-        visits = self._finish(before, report) if before and before is not run else []
+        if before and before is not run:
+            yield from self._finish(before, report)
         if report.vehicle_id != run.vehicle_id or not run.taken_over_at:
             run.vehicle_id, run.taken_over_at = report.vehicle_id, self._now
         if report.vehicle_id:
             self._run_of_vehicle[report.vehicle_id] = run
-        return visits + self._advance(run, report)
+        yield from self._advance(run, report)
 
     def _finish(self, run: Run, report: Report) -> list[StopVisit]:
         """Most systems switch to the next trip on nearing the terminal, and never report its stop."""
@@ -200,6 +205,8 @@ class Tracker:
             trip = run.trip
             calls = run.calls(report.sequence, report.stop_id)
             places = run.progress.course.places(report, calls)
+            if not places:
+                raise UnusableError("it names no stop of its trip, and its position is off the trip's route")
             if not calls and run.sequence < 0 and report.time < (run.start or 0) - _EARLIEST_START_S:
                 places = [place for place in places if place.low_m > _LAYOVER_M]
             for call, arrival in run.progress.advance(report, places):

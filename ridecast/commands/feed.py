@@ -8,12 +8,16 @@ from pathlib import Path
 
 from google.transit import gtfs_realtime_pb2 as gtfs_rt
 
-from connectors.realtime.messages import posix_seconds
 from connectors.realtime.trip_updates import build_feed
-from ridecast.commands.options import add_brokers_option, add_reading_options, chosen_outputs, configure
+from ridecast.commands.options import (
+    add_brokers_option,
+    add_reading_options,
+    chosen_outputs,
+    configure,
+    parse_moment,
+)
 from ridecast.outputs import Record, read_records
 from ridecast.text import printable
-from state.context import Context
 from state.errors import RidecastError
 
 
@@ -32,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> int:
     config = configure(args)
     outputs, context = chosen_outputs(args.folder, args, config), config.load_context()
-    now = _moment(args.at, context) if args.at else _last_issue(read_records(outputs, "arrivals"))
+    now = parse_moment(args.at, context) if args.at else _last_issue(read_records(outputs, "arrivals"))
     try:
         feed = build_feed(read_records(outputs, "arrivals"), read_records(outputs, "crowding"), now, context)
     except (KeyError, TypeError, ValueError) as fault:
@@ -51,24 +55,6 @@ def _last_issue(records: Iterable[Record]) -> float:
     if last is None:
         raise RidecastError("the run has no arrival predictions: it needs stop visits and the arrivals flow")
     return last
-
-
-def _moment(text: str, context: Context) -> float:
-    try:
-        if text.replace(".", "", 1).isdecimal():
-            stamp = float(text)
-        else:
-            moment = datetime.fromisoformat(text)
-            if moment.tzinfo is None and not (context.settings.timezone or context.network.timezone):
-                raise RidecastError(f"--at {text} has no zone: add one such as -05:00, or give --timezone")
-            stamp = moment.replace(tzinfo=moment.tzinfo or context.calendar.zone).timestamp()
-        if seconds := posix_seconds(stamp):
-            return seconds
-    except (ValueError, OverflowError):
-        pass
-    raise RidecastError(
-        f"--at {text!r} is not POSIX seconds or a time such as 2026-02-16T14:00, from 2000 on"
-    )
 
 
 def _replace(path: Path, data: bytes) -> None:

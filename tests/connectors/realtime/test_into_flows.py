@@ -41,3 +41,12 @@ def test_parking_or_silence_teaches_no_link_time_and_its_predictions_expire(town
         assert found[1]["stop_id"] == "B" and found[1]["expires_at"] < EIGHT + 1800
         tomorrow = next(record for record in found if record["service_date"] != DAY)
         assert abs(tomorrow["arrival_times"][-1] - (EIGHT + DAY_S + 600)) < 60
+
+
+def test_the_agencys_predictions_are_scored_and_change_none_of_ours(town):
+    late = update(call("A", delay=200))
+    messages = every_30_s(*([bus(east), late] for east in WHOLE_TRIP))
+    records = run_flows(Tracked(town, messages).events, ["arrivals"], network=town)
+    assert "agency" in {score["model"] for score in records["scores"]}
+    ours = [record["arrival_times"] for record in predictions(town, messages)]
+    assert ours == [record["arrival_times"] for record in predictions(town, drive(*WHOLE_TRIP))]

@@ -183,6 +183,12 @@ def test_a_vehicle_shown_on_its_next_trip_too_is_one_bus(town):
     assert (tracked.stops, {visit.trip_id for visit in tracked.visits}) == ("ABC", {"day"})
 
 
+def test_an_entity_left_over_from_the_last_trip_does_not_hold_the_vehicle(town):
+    polls = [[bus(2200, at=690), bus(east, trip="home")] for east in (2500, 2500, 2200, 1900)]
+    visits = Tracked(town, every_30_s(bus(1900), bus(2200), *polls, start=660)).visits
+    assert [(visit.trip_id, visit.stop_id) for visit in visits][-1] == ("home", "E")
+
+
 def test_a_swapped_vehicle_continues_the_run(town):
     tracked = Tracked(town, [*drive(300, 600), *drive(900, 1200, vehicle="v2", start=60)])
     assert [(visit.stop_id, visit.vehicle_id) for visit in tracked.visits] == [("B", "v1"), ("C", "v2")]
@@ -216,6 +222,7 @@ def test_a_parked_bus_with_noisy_positions_visits_once(town):
         (bus(300, trip=None), "on no trip"),
         (bus(300, trip="unknown"), "--network"),
         (bus(stop="elsewhere"), "neither a position nor a stop"),
+        (bus(300, 150), "off the trip's route"),
         (bus(300, vehicle="v" * 257), "256 characters"),
     ],
 )

@@ -41,7 +41,7 @@ def test_the_feed_as_it_was(run, tmp_path, at):
 
 
 @pytest.mark.parametrize(
-    ("at", "cause"), [("2025-06-02T08:00", "--timezone"), ("noon", "not POSIX"), ("5", "2000")]
+    ("at", "cause"), [("2025-06-02T08:00", "--timezone"), ("noon", "not POSIX"), ("5", "not POSIX")]
 )
 def test_a_bad_time_is_refused(run, tmp_path, capsys, at, cause):
     assert feed(run, tmp_path / "trips.pb", "--at", at) == 2
