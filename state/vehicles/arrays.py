@@ -1,6 +1,7 @@
-"""Tables with one row for each stop or link that a line has met."""
+"""Tables with one row for each stop or link that a shard has met."""
 
 from collections.abc import Hashable
+from itertools import islice
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -22,6 +23,14 @@ def with_blank_row(table: Array, row: int, blank: Any = 0.0) -> Array:
     return table
 
 
+def sums_by(keys: Array, values: Array) -> tuple[Array, Array]:
+    """The distinct keys, and the sum of the rows of `values` for each. There must be some."""
+    order = keys.argsort(kind="stable")
+    keys = keys.take(order)
+    starts = np.flatnonzero(np.concatenate(([True], keys[1:] != keys[:-1])))
+    return keys.take(starts), np.add.reduceat(values.take(order, 0), starts)
+
+
 def bounded(value: float, limit: float) -> float:
     """The value held within plus or minus `limit`, and 0 for NaN."""
     if -limit <= value <= limit:
@@ -29,20 +38,24 @@ def bounded(value: float, limit: float) -> float:
     return limit if value > 0 else -limit if value < 0 else 0.0
 
 
-class Numbering(Generic[Key]):
-    """Row numbers for keys. When it is full, a new key takes the number of the one longest unused.
+def or_zero(values: Array) -> Array:
+    return np.where(values == values, values, 0)
 
-    >>> rows = Numbering(limit=2)
-    >>> rows.add("a"), rows.add("b"), rows.find("a"), rows.add("c"), rows.find("b")
-    (0, 1, 0, 1, None)
+
+class Numbering(Generic[Key]):
+    """Row numbers for keys. `trim` frees those of the keys longest unused.
+
+    >>> rows = Numbering()
+    >>> rows.add("a"), rows.add("b"), rows.find("a")
+    (0, 1, 0)
+    >>> rows.trim(1)
+    >>> rows.find("b"), rows.add("c")
+    (None, 1)
     """
 
-    def __init__(self, limit: int) -> None:
-        self._limit = limit
+    def __init__(self) -> None:
         self._numbers: dict[Key, int] = {}
-
-    def __len__(self) -> int:
-        return len(self._numbers)
+        self._free: list[int] = []
 
     def find(self, key: Key) -> int | None:
         number = self._numbers.pop(key, None)
@@ -51,7 +64,9 @@ class Numbering(Generic[Key]):
         return number
 
     def add(self, key: Key) -> int:
-        numbers = self._numbers
-        number = numbers.pop(next(iter(numbers))) if len(numbers) >= self._limit else len(numbers)
-        numbers[key] = number
+        number = self._numbers[key] = self._free.pop() if self._free else len(self._numbers)
         return number
+
+    def trim(self, limit: int) -> None:
+        for key in list(islice(self._numbers, max(len(self._numbers) - limit, 0))):
+            self._free.append(self._numbers.pop(key))

@@ -1,59 +1,98 @@
-"""When every bus of a line is expected at every stop."""
+"""When every bus of a line passed, or is expected at, each of its stops."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from state.vehicles.arrays import Array, with_blank_row
-from state.vehicles.run import RunKey
+from state.vehicles.headways import LONGEST_HEADWAY_S
+from state.vehicles.run import Call, Run
 
-_PASSED = 0
+# The first column is when the last bus passed. Each open run of the stop's line has one of the others.
+FIRST_RUN_COLUMN = 1
+_REVIEW_S = 60
+_GRACE_S = 20
+
+
+@dataclass(slots=True)
+class _Posting:
+    column: int
+    stops: Array
+    due_at: float  # when the bus should next be heard of
+    expires_at: float
+    vehicle_id: str
 
 
 class Board:
-    """One row a stop. The columns: when the last bus passed, one left empty, then each run's predictions."""
+    """One row a stop. Times are whole seconds, and infinite where there is none."""
 
     def __init__(self) -> None:
-        self._times: Array = np.full((0, 2), np.inf)
-        self._columns: dict[RunKey, int] = {}
-        self._free: list[int] = []
+        self._times: Array = np.full((0, FIRST_RUN_COLUMN), np.inf)
+        self._postings: dict[int, _Posting] = {}
+        self._run_of_vehicle: dict[str, int] = {}
+        self._review_at = 0.0
 
     def reset(self, stop: int) -> None:
         self._times = with_blank_row(self._times, stop, np.inf)
 
-    def mark_passed(self, stop: int, at: float) -> None:
-        self._times[stop, _PASSED] = at // 1
+    def make_room(self, run: Run) -> None:
+        if (lacking := FIRST_RUN_COLUMN + run.column + 1 - self._times.shape[1]) > 0:
+            self._times = np.pad(self._times, ((0, 0), (0, lacking)), constant_values=np.inf)
 
-    def post(self, key: RunKey, stops: Array, times: Array) -> None:
-        """Show a run that is not on the board. Times are whole seconds."""
-        if not self._free:
-            self._free.append(self._times.shape[1])
-            self._times = np.pad(self._times, ((0, 0), (0, 1)), constant_values=np.inf)
-        column = self._columns[key] = self._free.pop()
+    def mark_passed(self, run: Run, call: Call, now: float) -> None:
+        """Withdraw the run's predictions, and those of any other trip that its vehicle is shown on."""
+        if now >= self._review_at:
+            self._review(now)
+        self._withdraw(run.number)
+        if call.vehicle_id in self._run_of_vehicle:
+            self._withdraw(self._run_of_vehicle[call.vehicle_id])
+        cells, at = self._times.data, call.arrival // 1
+        cells[call.stop, FIRST_RUN_COLUMN + run.column] = at
+        if not at < cells[call.stop, 0] < np.inf:
+            cells[call.stop, 0] = at
+
+    def post(
+        self, run: Run, vehicle_id: str, stops: Array, times: Array, due_at: float, expires_at: float
+    ) -> Array:
+        """Show a run's predictions. Gives the stops' rows as they were, which hold the other buses."""
+        others = self._times.take(stops, 0)
+        column = FIRST_RUN_COLUMN + run.column
         self._times[:, column][stops] = times
+        self._postings[run.number] = _Posting(column, stops, due_at + _GRACE_S, expires_at, vehicle_id)
+        if vehicle_id:
+            self._run_of_vehicle[vehicle_id] = run.number
+        return others
 
-    def delay(self, key: RunKey, seconds: float) -> None:
-        if column := self._columns.get(key):
-            self._times[:, column] += seconds // 1
+    def remove(self, run: Run) -> None:
+        self._withdraw(run.number)
+        self._times[[call.stop for call in run.calls], FIRST_RUN_COLUMN + run.column] = np.inf
 
-    def withdraw(self, key: RunKey) -> None:
-        if column := self._columns.pop(key, None):
-            self._times[:, column] = np.inf
-            self._free.append(column)
+    def _withdraw(self, run: int) -> None:
+        if posting := self._postings.pop(run, None):
+            self._times[:, posting.column][posting.stops] = np.inf
+            self._run_of_vehicle.pop(posting.vehicle_id, None)
 
-    def gaps(self, stops: Array, times: Array) -> tuple[Array, Array]:
-        """For a bus at `stops` at `times`: one over the seconds to the bus in front, and to the one behind.
+    def _review(self, now: float) -> None:
+        """A bus that is overdue at its next stop will be as late at the others."""
+        self._review_at = now + _REVIEW_S
+        for run, posting in [entry for entry in self._postings.items() if entry[1].due_at < now]:
+            if now >= posting.expires_at:
+                self._withdraw(run)
+            else:
+                self._times[:, posting.column][posting.stops] += (now + _GRACE_S - posting.due_at) // 1
+                posting.due_at = now + _GRACE_S
 
-        The second is negative. Either is 0 where there is no such bus.
-        """
-        closeness = self._closeness(stops, times)
-        closeness.sort()
-        return closeness[:, -1], closeness[:, 0]
 
-    def leader(self, stop: int, time: float) -> RunKey | None:
-        """The run expected just before `time`, or None if that is a bus which has passed already."""
-        column = self._closeness(np.array([stop]), np.array([time])).argmax()
-        return next((key for key, place in self._columns.items() if place == column), None)
+def gaps(times: Array, others: Array) -> tuple[Array, Array]:
+    """Seconds to the bus in front, NaN with none, and to the one behind, infinite with none."""
+    apart_s = np.subtract(times, others.T, order="C")
+    front_s = np.where(apart_s >= 0, apart_s, np.inf).min(0)
+    behind_s = -np.where(apart_s < 0, apart_s, -np.inf).max(0)
+    return np.where(front_s < LONGEST_HEADWAY_S, front_s, np.nan), behind_s
 
-    def _closeness(self, stops: Array, times: Array) -> Array:
-        # The half second puts a tie in front, and keeps the gap from being 0.
-        closeness: Array = np.reciprocal((times + 0.5)[:, None] - self._times.take(stops, 0))
-        return closeness
+
+def column_in_front(time: float, others: Array) -> int | None:
+    """The `Run.column` of the bus in front at one stop, or None if that bus's run has closed."""
+    passed, *posted = (other if other <= time else -np.inf for other in others.tolist())
+    latest = max(posted)
+    return posted.index(latest) if latest >= passed and latest > -np.inf else None

@@ -3,59 +3,58 @@
 import numpy as np
 from scipy.special import expit
 
-from state.vehicles import plan as at
-from state.vehicles.arrays import Array, bounded
-from state.vehicles.forecast import Forecast, Guess, Pairs
-from state.vehicles.perceptron import Perceptron
-from state.vehicles.run import Run
+from state.vehicles.arrays import Array, or_zero
+from state.vehicles.batch import Batch
+from state.vehicles.cases import Settled
+from state.vehicles.perceptron import Perceptron, encode
 
-# A headway errs by a little more than one arrival does.
+# The scale of a headway's error, as a share of that of an arrival's.
 _SPREAD = 0.9
 _LEAST_LOG_ODDS = -7.0
-_STOP_INPUTS, _BUS_INPUTS = 8, 10
+_INPUTS = 18
+# The share that is learned from, of the cases that were not bunched and did not look it.
+_DULL_SHARE, _DULL_RISK = 0.25, 0.03
 
 
 class BunchingModel:
     """A logistic curve of the predicted headway, corrected online under the log loss, which calibrates it."""
 
     def __init__(self) -> None:
-        self._learner = Perceptron(_STOP_INPUTS + _BUS_INPUTS, (24, 12))
+        self._learner = Perceptron(_INPUTS, (24, 12))
 
-    def predict_many(self, run: Run, forecast: Forecast, closeness_behind: Array, shared: Array) -> Guess:
-        plan, call, trend = run.plan, run.calls[-1], run.trend
-        assert plan
-        limit_s = call.bunched_below_s
-        if not limit_s > 0:
-            limit_s = 0.0
-        usual = plan.usual[run.position + 1 :]
-        inputs = np.empty((len(usual), _STOP_INPUTS + _BUS_INPUTS), np.float32)
-        inputs[:, _STOP_INPUTS:] = (
+    def predict_many(self, batch: Batch, headways_s: Array, behind_s: Array) -> tuple[Array, Array, Array]:
+        """Probabilities, the curve's log-odds, and the learner's inputs."""
+        bus, ahead = batch.bus, batch.ahead
+        limit_s, spread_s = batch.spread(or_zero(bus.bunched_below_s)), batch.scale_s * _SPREAD
+        base = np.fmax((limit_s - headways_s) / spread_s, _LEAST_LOG_ODDS)
+        of_stop = (
+            base * 0.5,
+            2 * limit_s / (headways_s + limit_s + 1),
+            3 * spread_s / (behind_s + spread_s),
+            np.sqrt(ahead.bunched * 10),
+            ahead.headway_s / (4 * limit_s + 1),
+            ahead.doubt / batch.stops_ahead,
+            np.sqrt(batch.stops_ahead) - 2.5,
+            np.sqrt(batch.scale_s / 15) - 2,
+        )
+        of_bus = (
             1.0,
-            bounded(call.headway_s / (4 * limit_s + 1), 2.0) * 2,
-            call.headway_s < limit_s,
-            trend.headway_drift * 8,
-            trend.recent_links,
-            limit_s / 120,
-            len(run.calls) == 1,
-            *shared[0, -3:].tolist(),
+            np.minimum(bus.headway_s / (2 * bus.bunched_below_s), 4),
+            bus.headway_s < bus.bunched_below_s,
+            bus.headway_drift * 8,
+            bus.recent_links,
+            bus.bunched_below_s / 120,
+            bus.calls_before == 0,
+            np.minimum(bus.leader_headway_s / batch.here.headway_s - 1, 2),
+            (bus.load - batch.here.load) / (8 + 0.3 * batch.here.load),
+            np.sqrt(batch.here.bunched * 10),
         )
-        spread_s = forecast.scale_s * _SPREAD
-        base = np.fmax((limit_s - forecast.headways_s) / spread_s, _LEAST_LOG_ODDS)
-        np.multiply(base, 0.5, inputs[:, 0])
-        np.tanh(plan.closeness[run.position + 1 :] * limit_s, inputs[:, 1])
-        np.tanh(closeness_behind * spread_s, inputs[:, 2])
-        np.sqrt(usual[:, at.BUNCHED] * 10, inputs[:, 3])
-        np.divide(usual[:, at.HEADWAY_S], 4 * limit_s + 1, inputs[:, 4])
-        inputs[:, 5:8] = shared[:, 6:9]
-        log_odds = self._learner.predict_many(inputs)[:, 0] + base
-        return Guess(expit(log_odds), base, inputs)
+        inputs = np.concatenate((encode(of_stop, batch.size), batch.spread(encode(of_bus, len(bus.now)))), 1)
+        return expit(self._learner.predict_many(inputs)[:, 0] + base), base, inputs
 
-    def learn_many(self, pairs: Pairs, is_usable: Array) -> None:
-        target = pairs.target
-        is_usable = (
-            is_usable & (target.is_headway_observed == 1) & (target.headway_s + target.bunched_below_s >= 0)
-        )
-        guesses = [forecast.bunching for forecast in pairs.forecasts if forecast.bunching]
-        inputs = np.concatenate([guess.inputs for guess in guesses])[is_usable]
-        base = np.concatenate([guess.base for guess in guesses])[is_usable, None]
-        self._learner.learn_many(inputs, (target.headway_s < target.bunched_below_s)[is_usable], 1.0, base)
+    def learn_many(self, settled: Settled, luck: Array) -> None:
+        is_bunched = settled.fact.headway_s < settled.fact.bunched_below_s
+        share = np.where(is_bunched | (settled.told.risk > _DULL_RISK), 1, _DULL_SHARE)
+        rows = np.flatnonzero(settled.is_bunching_known & (luck < share))
+        inputs, base = settled.inputs("bunching_inputs", rows), settled.told.base_log_odds[rows, None]
+        self._learner.learn_many(inputs, is_bunched[rows], 1 / share[rows], base)

@@ -1,4 +1,4 @@
-"""The first stage of the bunching paper: link travel times from the link, the hour and the kind of day."""
+"""The first stage of the bunching paper: link travel times of one line, from the link, the hour and the kind of day."""
 
 from typing import Any
 
@@ -24,8 +24,8 @@ class LinkRegression:
         self._first_s: dict[int, float] = {}
         self._model = _regression()
 
-    def forget(self, link: int) -> None:
-        self._first_s.pop(link, None)
+    def __len__(self) -> int:
+        return len(self._first_s)
 
     def predict_one(self, link: int, hour: int, is_weekend: bool, otherwise_s: float) -> float:
         if link not in self._first_s:

@@ -7,7 +7,7 @@ Place = tuple[str, int]
 TERMINUS: Place = ("", -1)
 MAX_STOPS = 400
 
-_MAX_JUNCTIONS = 20_000
+_MAX_JUNCTIONS = 5_000
 _MAX_BRANCHES = 6
 # Each run through a place fades the earlier ones by this, so that a diversion is followed in a few trips.
 _FADE = 0.85
@@ -31,9 +31,11 @@ class Patterns:
     def __init__(self) -> None:
         # (origin, or None for any; place) -> next place -> votes. The longest unused come first.
         self._votes: dict[tuple[Place | None, Place], dict[Place, float]] = {}
+        self._places_left = 0
 
     def learn_one(self, origin: Place, place: Place, following: Place) -> None:
         table = self._votes
+        self._places_left += (None, place) not in table
         for key in (origin, place), (None, place):
             votes = table[key] = table.pop(key, None) or {}
             for branch in votes:
@@ -44,8 +46,9 @@ class Patterns:
         while len(table) > _MAX_JUNCTIONS:
             del table[next(iter(table))]
 
-    def knows(self, place: Place) -> bool:
-        return (None, place) in self._votes
+    def __len__(self) -> int:
+        """It grows when a run leaves a place that none had left before."""
+        return self._places_left
 
     def predict_one(self, origin: Place, place: Place, visited: Container[Place]) -> tuple[list[Place], bool]:
         """The likeliest places after `place`, and whether the last is known to be a terminus."""

@@ -6,14 +6,13 @@ import numpy as np
 
 from state.calendar import Calendar
 from state.timetable import ScheduledRun
-from state.vehicles import plan as at
 from state.vehicles.arrays import Array
+from state.vehicles.atlas import Atlas
 from state.vehicles.headways import LONGEST_HEADWAY_S
 from state.vehicles.line import Line
 from state.vehicles.patterns import MAX_STOPS, Place
-from state.vehicles.plan import Plan, code_of
-from state.vehicles.profile import cells_of
-from state.vehicles.recent import LAST_S
+from state.vehicles.plan import TOTALS, Plan, Usual
+from state.vehicles.profile import BROAD, HOURLY, SHARP, cells_of
 from state.vehicles.run import Run
 
 # How many observed cases the timetable's link time is worth. Without one, the last vehicle's stands in.
@@ -24,6 +23,7 @@ _UNKNOWN_HEADWAY_S = 600.0
 # Before a link has cases, its spread is this share of its time, and a few seconds.
 _FIRST_SPREAD, _LEAST_SPREAD_S = 0.2, 5.0
 _MOST_ALIGHTING = 0.95
+_SHARED_FOR_S = 900
 
 
 def scheduled_places(schedule: ScheduledRun) -> list[Place]:
@@ -35,110 +35,128 @@ def scheduled_places(schedule: ScheduledRun) -> list[Place]:
     return places
 
 
-def make_plan(line: Line, run: Run, place: Place, start: float, calendar: Calendar) -> Plan:
-    """The plan of a run that leaves `place` at `start`."""
-    sequences, timetable_s = None, None
-    if run.schedule and place in (places := run.scheduled_places):
-        rest = slice(places.index(place), places.index(place) + MAX_STOPS)
-        places, is_complete = places[rest], len(places) <= rest.stop
-        sequences = list(run.schedule.sequences[rest])
-        timetable_s = np.diff(run.schedule.arrivals[rest], prepend=run.schedule.arrivals[rest.start]).clip(0)
-    else:
-        ahead, is_complete = line.patterns.predict_one(run.calls[0].place, place, run.visited)
-        places = [place, *ahead]
-    stops = np.array([line.stop_number(place) for place in places])
-    links = np.array([line.no_link(), *(line.link_number(*pair) for pair in pairwise(places))])
-    usual, steps = _usual(line, stops, links, timetable_s, calendar, start)
-    recent_origin = np.zeros((len(stops), line.recent.table.shape[1]), np.float32)
-    recent_origin[:, LAST_S] = usual[:, at.LINK_S]
-    plan = Plan(
-        places=places,
-        stop_ids=[stop_id for stop_id, _ in places],
-        sequences=sequences,
-        is_complete=is_complete,
-        skipped_stop_ids=run.skipped_stop_ids,
-        known_stops=line.stop_count,
-        demand=line.demand,
-        stops=stops,
-        links=links,
-        totals=steps.cumsum(0),
-        usual=usual,
-        rivals=_rivals(line, stops, links, steps, start),
-        codes=np.array([code_of(line.key, place) for place in places], np.float32),
-        recent_origin=recent_origin,
-        history=line.lasso.history(stops, usual[:, at.LOAD] / line.demand, start) if line.lasso else None,
-        closeness=np.zeros(len(stops), np.float32),
-    )
-    if run.skipped_stop_ids:
-        _leave_out(plan, run.skipped_stop_ids)
-    times = (start + plan.totals[:, at.BASE_S].astype(float)).round()
-    plan.closeness[:] = line.board.gaps(plan.stops, times)[0]
-    return plan
+class Planner:
+    def __init__(self, atlas: Atlas, calendar: Calendar) -> None:
+        self._atlas = atlas
+        self._calendar = calendar
+        self._shared: dict[tuple[object, ...], Plan] = {}
 
+    def refresh(self) -> None:
+        """Call when the profiles have learned."""
+        self._shared = {}
 
-def _usual(
-    line: Line, stops: Array, links: Array, timetable_s: Array | None, calendar: Calendar, start: float
-) -> tuple[Array, Array]:
-    """The plan's `usual`, and the steps that add up to its `totals`."""
-    last_s = line.recent.table[links, LAST_S]
-    if timetable_s is None:
-        prior_s, prior_cases = np.where(last_s > 0, last_s, _UNKNOWN_LINK_S), _LAST_VEHICLE_CASES
-    else:
-        prior_s, prior_cases = timetable_s, _TIMETABLE_CASES
-    prior_s[0] = 0
-    cells = cells_of(calendar, start, prior_s.cumsum())
-    means, cases = line.link_profile.predict_many(links, cells)
-    timed, spreads = cases[:, 0].T
-    link_s = (means[:, 0, at.LINK_S] * timed + prior_s * prior_cases) / (timed + prior_cases)
-    spread_s = (means[:, 0, at.SPREAD_S] * spreads + _FIRST_SPREAD * link_s) / (spreads + 1) + _LEAST_SPREAD_S
-    line.recent.table[links, LAST_S] = np.where(last_s > 0, last_s, link_s)
-    line.usual_link_s.update(zip(links.tolist(), link_s.tolist(), strict=True))
+    def plan(self, line: Line, run: Run, place: Place, start: float) -> Plan:
+        """Give a run that leaves `place` at `start` its plan."""
+        if run.schedule and place in run.scheduled_places:
+            first = run.scheduled_places.index(place)
+            rest = slice(first, first + MAX_STOPS)
+            timetable_s = np.diff(run.schedule.arrivals[rest], prepend=run.schedule.arrivals[first]).clip(0)
+            sequences = list(run.schedule.sequences[rest])
+            is_complete = len(run.scheduled_places) <= rest.stop
+            plan = self._make(
+                line, run, run.scheduled_places[rest], is_complete, start, timetable_s, sequences
+            )
+        else:
+            ahead, is_complete = line.patterns.predict_one(run.calls[0].place, place, run.visited)
+            period, known = start // _SHARED_FOR_S, len(line.patterns)
+            key = line.number, period, known, is_complete, run.skipped_stop_ids, place, *ahead
+            if key not in self._shared:
+                middle = (period + 0.5) * _SHARED_FOR_S
+                self._shared[key] = self._make(line, run, [place, *ahead], is_complete, middle, None, None)
+            plan = self._shared[key]
+        run.plan, run.position, run.trip_factor = plan, 0, line.trip_rule.factor
+        self._set_offline_headways(run, plan, start)
+        return plan
 
-    usual = np.empty((len(stops), at.ALIGHTED + 1), np.float32)
-    usual[:, at.LINK_S], usual[:, at.SPREAD_S] = link_s, spread_s
-    usual[:, at.HEADWAY_S :] = line.stop_profile.predict_many(stops, cells)[0][:, 0]
-    headway_s = usual[:, at.HEADWAY_S]
-    headway_s[headway_s < 1] = (
-        line.usual_headway.seconds if line.usual_headway.seconds > 0 else _UNKNOWN_HEADWAY_S
-    )
-    usual[:, at.LOAD :] *= line.demand
-    load, boarded, alighted = usual[:, at.LOAD :].T
+    def _set_offline_headways(self, run: Run, plan: Plan, start: float) -> None:
+        """The bunching paper's E: this trip's predicted times less those of the trip before."""
+        columns = Usual(*plan.table.T)
+        times = np.outer(columns.base_s + columns.regression_s, (1.0, run.trip_factor)) + start
+        headways_s = times - self._atlas.offline_times[plan.stops]
+        run.offline_headways_s = np.where(np.abs(headways_s) < LONGEST_HEADWAY_S, headways_s, np.nan)
+        self._atlas.offline_times[plan.stops] = times
 
-    steps = np.zeros((len(stops), at.BOARDINGS + 1), np.float32)
-    steps[:, at.BASE_S], steps[:, at.VARIANCE], steps[:, at.STOPS] = link_s, spread_s * spread_s, 1
-    steps[:, at.ACTIVITY], steps[:, at.BOARDINGS] = boarded + alighted + 1, boarded
-    leaving = alighted / np.maximum(load - boarded + alighted, 0.1)
-    steps[:, at.LOG_STAYING] = np.log1p(-np.minimum(leaving, _MOST_ALIGHTING))
-    steps[:, at.HOURLY_S] = np.where(timed > 0, means[:, 1, at.LINK_S] - link_s, 0)
-    steps[:, at.DOUBT] = 1 / (1 + timed)
-    if timetable_s is not None:
-        steps[:, at.TIMETABLE_S] = timetable_s - link_s
-    return usual, steps
+    def _make(
+        self,
+        line: Line,
+        run: Run,
+        places: list[Place],
+        is_complete: bool,
+        start: float,
+        timetable_s: Array | None,
+        sequences: list[int] | None,
+    ) -> Plan:
+        atlas, stop_ids = self._atlas, [stop_id for stop_id, _ in places]
+        stops = np.array([atlas.stop_number(line, place) for place in places])
+        # No link leads to the first stop. The one from nowhere to nowhere stands in, and never has cases.
+        links = np.array([atlas.link_number(line, *pair) for pair in [("", ""), *pairwise(stop_ids)]])
+        table = np.array(self._usual(line, stops, links, timetable_s, start), np.float32)
+        table[:TOTALS] = table[:TOTALS].cumsum(1)
+        # The totals run on past a skipped stop, so its row can simply go.
+        served = [
+            row for row, stop_id in enumerate(stop_ids) if not row or stop_id not in run.skipped_stop_ids
+        ]
+        table = table.T.take(served, 0)
+        return Plan(
+            places=[places[row] for row in served],
+            stop_ids=[stop_ids[row] for row in served],
+            sequences=sequences and [sequences[row] for row in served],
+            is_complete=is_complete,
+            skipped_stop_ids=run.skipped_stop_ids,
+            known_places=len(line.patterns),
+            stops=stops.take(served),
+            links=links.take(served),
+            table=table,
+            rows=list(map(Usual._make, table.tolist())),
+        )
 
+    def _usual(
+        self, line: Line, stops: Array, links: Array, timetable_s: Array | None, start: float
+    ) -> Usual[Array]:
+        """With each link's own part where a plan has totals."""
+        atlas, usual_headway = self._atlas, line.usual_headway
+        last_s = atlas.recent.last_s(links)
+        if timetable_s is None:
+            prior_s, prior_cases = np.where(last_s > 0, last_s, _UNKNOWN_LINK_S), _LAST_VEHICLE_CASES
+        else:
+            prior_s, prior_cases = timetable_s, _TIMETABLE_CASES
+        prior_s[0] = 0
+        cells = cells_of(self._calendar, start, prior_s.cumsum())
+        means, cases = atlas.link_profile.predict_many(links, cells)
+        (mean_s, spread_s), (timed, spreads) = means[BROAD], cases[BROAD]
+        link_s = (mean_s * timed + prior_s * prior_cases) / (timed + prior_cases)
+        spread_s = (spread_s * spreads + _FIRST_SPREAD * link_s) / (spreads + 1) + _LEAST_SPREAD_S
+        hourly_s = np.where(timed > 0, means[HOURLY, 0], link_s)
+        atlas.recent.set_last_s(links, np.where(last_s > 0, last_s, link_s))
+        pairs = list(zip(links.tolist(), link_s.tolist(), strict=True))
+        atlas.usual_link_s.update(pairs)
+        predict, hour, is_weekend = line.regression.predict_one, usual_headway.hour, usual_headway.is_weekend
+        regression_s = np.array([predict(link, hour, is_weekend, seconds) for link, seconds in pairs])
 
-def _rivals(line: Line, stops: Array, links: Array, steps: Array, start: float) -> Array:
-    hour, is_weekend = line.usual_headway.hour, line.usual_headway.is_weekend
-    predict = line.regression.predict_one
-    pairs = zip(links.tolist(), steps[:, at.BASE_S].tolist(), strict=True)
-    rivals = np.empty((len(stops), at.TRIP_RULE_HEADWAY + 1))
-    rivals[:, at.BY_HOURLY_MEAN] = (steps[:, at.BASE_S] + steps[:, at.HOURLY_S]).cumsum()
-    rivals[:, at.BY_REGRESSION] = np.cumsum(
-        [predict(link, hour, is_weekend, usual_s) for link, usual_s in pairs]
-    )
-    rivals[:, at.BY_TRIP_RULE] = rivals[:, at.BY_REGRESSION] * line.trip_rule.factor
-    times = start + rivals[:, at.BY_REGRESSION : at.BY_TRIP_RULE + 1]
-    headways = times - line.offline_times[stops]
-    rivals[:, at.REGRESSION_HEADWAY :] = np.where(np.abs(headways) < LONGEST_HEADWAY_S, headways, np.nan)
-    line.offline_times[stops] = times
-    return rivals
-
-
-def _leave_out(plan: Plan, skipped: tuple[str, ...]) -> None:
-    """The totals run on past a skipped stop, so its row can simply go."""
-    rows = [row for row, stop_id in enumerate(plan.stop_ids) if not row or stop_id not in skipped]
-    for name in Plan.__slots__:
-        value = getattr(plan, name)
-        if isinstance(value, list):
-            setattr(plan, name, [value[row] for row in rows])
-        elif isinstance(value, np.ndarray):
-            setattr(plan, name, value[rows])
+        means, cases = atlas.stop_profile.predict_many(stops, cells)
+        headway_s, _, load, boardings, alightings = means[SHARP]
+        otherwise_s = usual_headway.seconds if usual_headway.seconds > 0 else _UNKNOWN_HEADWAY_S
+        if 0 < len(counted := np.flatnonzero(cases[SHARP, 2])) < len(stops):
+            load = np.interp(np.arange(len(stops)), counted, load[counted])
+        leaving = np.minimum(alightings / np.maximum(load - boardings + alightings, 0.1), _MOST_ALIGHTING)
+        weekday_load, month_load = atlas.lasso.history(stops, load, start)
+        return Usual(
+            base_s=link_s,
+            hourly_s=hourly_s - link_s,
+            regression_s=regression_s - link_s,
+            timetable_s=link_s * 0 if timetable_s is None else timetable_s - link_s,
+            variance=spread_s * spread_s,
+            doubt=1 / (1 + timed),
+            activity=(boardings + alightings) * line.demand + 1,
+            log_staying=np.log1p(-leaving),
+            link_s=link_s,
+            spread_s=spread_s,
+            headway_s=np.where(headway_s >= 1, headway_s, otherwise_s),
+            bunched=means[BROAD, 1],
+            load=load * line.demand,
+            boardings=boardings * line.demand,
+            alightings=alightings * line.demand,
+            time_of_day_load=load,
+            weekday_load=weekday_load,
+            month_load=month_load,
+        )

@@ -1,47 +1,66 @@
 """What the buses ahead have just met on each link."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from state.vehicles.arrays import Array, with_blank_row
 
-# Columns. The first is seconds; the rest are surprises, in seconds and then in riders.
-LAST_S, QUICK_S, SLOW_S, OTHERS_S, QUICK_CHANGE, SLOW_CHANGE, BOARDINGS = range(7)
+
+class Met(NamedTuple):
+    """The columns of the table. All but the first are surprises: differences from the usual."""
+
+    last_s: Array
+    quick_s: Array
+    slow_s: Array
+    other_lines_s: Array
+    # In the change of load, and in the boardings, at the link's far end.
+    quick_change: Array
+    slow_change: Array
+    boardings: Array
+
+
+_LAST, _QUICK, _SLOW, _OTHERS, _QUICK_CHANGE, _SLOW_CHANGE, _BOARDINGS = range(len(Met._fields))
 _MEMORY_S = np.array([np.inf, 1_500, 10_800, 1_500, 1_500, 10_800, 3_600])
-_QUICK_SHARE, _SLOW_SHARE, _MIDDLE_SHARE = 0.6, 0.15, 0.3
-_FADE_EVERY_S = 180
+_QUICK_SHARE, _MIDDLE_SHARE, _SLOW_SHARE = 0.6, 0.3, 0.15
 _FORGOTTEN = 1e-6
 
 
 class Recent:
-    """Running means of how far each link was from its usual, which fade to nothing as time passes."""
+    """Running means that fade to nothing as time passes. One row a link."""
 
     def __init__(self) -> None:
-        self.table: Array = np.zeros((0, len(_MEMORY_S)), np.float32)
-        self._faded_at = 0.0
+        self._table = np.zeros((0, len(_MEMORY_S)))
 
     def reset(self, link: int) -> None:
-        self.table = with_blank_row(self.table, link)
+        self._table = with_blank_row(self._table, link)
 
-    def fade(self, now: float) -> None:
-        if now - self._faded_at >= _FADE_EVERY_S:
-            self.table *= np.exp((self._faded_at - now) / _MEMORY_S)
-            self.table[np.abs(self.table) < _FORGOTTEN] = 0
-            self._faded_at = now
+    def fade(self, seconds: float) -> None:
+        self._table *= np.exp(-seconds / _MEMORY_S)
+        self._table[np.abs(self._table) < _FORGOTTEN] = 0
+
+    def on(self, links: Array) -> Array:
+        """A copy of the links' rows."""
+        return self._table.take(links, 0)
+
+    def last_s(self, links: Array | int) -> Array:
+        """The last vehicle's times, or 0."""
+        return self._table[links, _LAST]
+
+    def set_last_s(self, links: Array | int, seconds: Array | float) -> None:
+        self._table[links, _LAST] = seconds
 
     def learn_time(self, link: int, surprise_s: float) -> None:
-        table = self.table
-        table[link, QUICK_S] = table.item(link, QUICK_S) * (1 - _QUICK_SHARE) + _QUICK_SHARE * surprise_s
-        table[link, SLOW_S] = table.item(link, SLOW_S) * (1 - _SLOW_SHARE) + _SLOW_SHARE * surprise_s
+        cells = self._table.data
+        cells[link, _QUICK] += _QUICK_SHARE * (surprise_s - cells[link, _QUICK])
+        cells[link, _SLOW] += _SLOW_SHARE * (surprise_s - cells[link, _SLOW])
 
     def learn_other_line(self, link: int, surprise_s: float) -> None:
-        table = self.table
-        table[link, OTHERS_S] = table.item(link, OTHERS_S) * (1 - _MIDDLE_SHARE) + _MIDDLE_SHARE * surprise_s
+        cells = self._table.data
+        cells[link, _OTHERS] += _MIDDLE_SHARE * (surprise_s - cells[link, _OTHERS])
 
     def learn_riders(self, link: int, change: float, boardings: float) -> None:
-        """Surprises in the change of load and in the boardings at the link's far end."""
-        quick, slow, boarded = self.table[link, QUICK_CHANGE:].tolist()
-        self.table[link, QUICK_CHANGE:] = (
-            quick + _QUICK_SHARE * (change - quick),
-            slow + _SLOW_SHARE * (change - slow),
-            boarded + _MIDDLE_SHARE * (boardings - boarded),
-        )
+        cells = self._table.data
+        cells[link, _QUICK_CHANGE] += _QUICK_SHARE * (change - cells[link, _QUICK_CHANGE])
+        cells[link, _SLOW_CHANGE] += _SLOW_SHARE * (change - cells[link, _SLOW_CHANGE])
+        cells[link, _BOARDINGS] += _MIDDLE_SHARE * (boardings - cells[link, _BOARDINGS])

@@ -1,17 +1,16 @@
-"""One bus on one trip: the calls that it has made, and what was predicted at each."""
+"""One bus on one trip, and the calls that it has made."""
 
 import math
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import numpy as np
 
 from state.timetable import ScheduledRun
+from state.vehicles.arrays import Array
 from state.vehicles.delta_rules import StopRule
 from state.vehicles.patterns import Place
-
-if TYPE_CHECKING:
-    from state.vehicles.forecast import Forecast
-    from state.vehicles.plan import Plan
-    from state.vehicles.upcoming import Outlook
+from state.vehicles.plan import Plan
 
 # Route id and direction id.
 LineKey = tuple[str, str]
@@ -23,11 +22,12 @@ RunKey = tuple[str, str, str]
 class Call:
     """A stop visit as the models see it. NaN is unknown."""
 
-    key: RunKey
+    run: int
+    calls_before: int
     vehicle_id: str
     sequence: int
     place: Place
-    stop: int  # the line's number for the place
+    stop: int  # the shard's number for the place
     arrival: float
     # When the next link began: the arrival, but the end of the layover at a trip's first stop.
     start: float
@@ -36,56 +36,75 @@ class Call:
     load: float
     boardings: float
     alightings: float
-    link: int = 0  # the line's number for the link that led here
-    link_s: float = math.nan  # unknown if it is not fit to learn from
+    usual_headway_s: float
+    bunched_below_s: float
+    # The bus's riders with seats for all, without crowding, and at capacity.
+    most_seated: int
+    most_uncrowded: int
+    capacity: int
+    # Of the link that led here. Its time is unknown if it is not fit to learn from.
+    link: int = 0
+    link_s: float = math.nan
     surprise_s: float = math.nan
-    regression_residual_s: float = math.nan
-    is_after_halt: bool = False
+    halts: int = 0  # how often the run has been parked or silent so far
     headway_s: float = math.nan
     is_headway_observed: bool = False
     leader_headway_s: float = math.nan
-    bunched_below_s: float = math.nan
 
 
 @dataclass(slots=True)
 class Trend:
-    """How a run has differed from the usual so far. Times are in spreads of a link."""
+    """How a run has differed from the usual so far."""
 
+    # In spreads of a link's time.
     last_link: float = 0.0
     recent_links: float = 0.0
     lost_s: float = 0.0
     # Its headway as a share of the usual one at the stop, less 1.
     headway: float = 0.0
     headway_drift: float = 0.0
-    behind: float = 0.0  # from 0 with no bus behind it, to 1 with one on its tail
+    surplus: float = math.nan  # riders above the usual
+    recent_change: float = 0.0
     boarded: float = 0.0
     usual_boarded: float = 0.0
-    recent_change: float = 0.0
-    # For each of the last few calls, latest first: headway, its square, riders above the usual, seats free.
+    # The lasso's inputs from the last few calls, latest first.
     latest: tuple[float, ...] = ()
+    # Actual minus regression link times, and their number.
+    residual_s: float = 0.0
+    links: int = 0
+
+
+@dataclass(slots=True)
+class Outlook:
+    """What was predicted before a run started."""
+
+    issued_at: float
+    # Place -> the low end of the interval, the arrival, the high end.
+    times: dict[Place, list[float]]
 
 
 @dataclass(slots=True)
 class Run:
     key: RunKey
+    number: int
     schedule: ScheduledRun | None
     scheduled_places: list[Place]
     stop_rule: StopRule
-    vehicle_id: str = ""
+    column: int  # on the board
     skipped_stop_ids: tuple[str, ...] = ()
     calls: list[Call] = field(default_factory=list)
-    # Place -> index in `calls`.
-    visited: dict[Place, int] = field(default_factory=dict)
+    visited: dict[Place, None] = field(default_factory=dict)
     trend: Trend = field(default_factory=Trend)
-    plan: "Plan | None" = None
+    plan: Plan | None = None
     position: int = 0  # of the last call, in the plan
-    forecasts: "list[Forecast]" = field(default_factory=list)
-    # The last model and record on each topic, to be sent again without stops that turn out to be skipped.
-    records: dict[str, tuple[str, dict[str, Any]]] = field(default_factory=dict)
-    outlook: "Outlook | None" = None
-    # When it should be heard of next, when its predictions lapse, and when it is given up.
-    due_at: float = math.inf
-    expires_at: float = math.inf
+    # For each row of the plan: the headway as the regression, and as the trip rule, gave it beforehand.
+    offline_headways_s: Array = field(default_factory=lambda: np.empty((0, 2)))
+    trip_factor: float = 1.0
+    outlook: Outlook | None = None
     closes_at: float = math.inf
     contradiction: int | None = None  # the sequence of a visit that went backwards
-    calls_scored: int = 0
+    # The rest is as last published, which in a batch lags behind the above.
+    vehicle_id: str = ""
+    first_warning: int | None = None  # the index of the call at which bunching first seemed likely
+    # Topic -> model and record, to be sent again without stops that turn out to be skipped.
+    records: dict[str, tuple[str, dict[str, Any]]] = field(default_factory=dict)

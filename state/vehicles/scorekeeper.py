@@ -1,10 +1,7 @@
-"""Scoring a run's forecasts against its later calls.
-
-Forecasts never change once made, so their outcomes are scored in bulk: before the run teaches the served
-models, before a window of scores closes, and when the input ends.
-"""
+"""Scoring predictions in bulk, route by route."""
 
 import math
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -12,33 +9,36 @@ from state.context import Context
 from state.outbox import Outbox
 from state.scoring.ledger import Ledger
 from state.scoring.task import Task
-from state.vehicles import plan as at
 from state.vehicles import tasks
-from state.vehicles.arrays import Array
-from state.vehicles.forecast import Facts, Pairs
-from state.vehicles.lasso import LEVELS, STOPS_AHEAD
-from state.vehicles.line import Line
+from state.vehicles.arrays import Array, or_zero
+from state.vehicles.cases import Facts, Settled, Told
 from state.vehicles.run import Run
 
-_ARRIVAL_TASKS = (
-    tasks.ARRIVALS,
-    tasks.UPCOMING,
-    tasks.HEADWAYS,
-    tasks.BUNCHING,
-    tasks.BUNCHING_TRIPS,
-    tasks.BUNCHING_WEIGHTED,
-)
+# The columns of a task's rows, each row's horizon, and whether it can be scored.
+Rows = tuple[Sequence[Array], Array, Array]
+
+_BY_STOP = (tasks.ARRIVALS, tasks.HEADWAYS, tasks.BUNCHING, tasks.CROWDING)
+_BY_RUN = (tasks.UPCOMING, tasks.BUNCHING_TRIPS, tasks.BUNCHING_WEIGHTED)
 # Makes "the headway persists" a probability that passes a half at the threshold.
 _PERSISTENCE_POWER = 4
+
+
+class RouteLedger(Ledger[None]):
+    """For predictions that wait elsewhere: it keeps only their number for each route."""
+
+    def give_up(self, route: str, count: int) -> None:
+        if count:
+            entry = self._open[route]
+            still_open, entry[3] = entry[3] - count, count
+            self.abandon(route)
+            if still_open:
+                self._open[route] = [*entry[:3], still_open]
 
 
 class Scorekeeper:
     def __init__(self, context: Context) -> None:
         self._context = context
-        # Runs expire themselves, and their predictions with them.
-        self._ledgers: dict[str, Ledger[None]] = {
-            task.name: Ledger(task, context, expire_s=math.inf) for task in (*_ARRIVAL_TASKS, tasks.CROWDING)
-        }
+        self._ledgers = {task.name: RouteLedger(task, context, math.inf) for task in (*_BY_STOP, *_BY_RUN)}
 
     def tick(self, out: Outbox) -> None:
         for ledger in self._ledgers.values():
@@ -48,167 +48,143 @@ class Scorekeeper:
         for ledger in self._ledgers.values():
             ledger.flush(out)
 
-    def score(self, line: Line, run: Run, facts: Array, pairs: Pairs | None) -> None:
-        """Score the calls that the run has made since it was last scored."""
-        calls = Facts(*facts[:, :-1])
-        # For each new observed call, how many earlier calls could have predicted it.
-        chances = np.arange(len(run.calls)) * calls.is_observed
-        chances[: run.calls_scored] = 0
-        flows = self._context.flows
-        if "arrivals" in flows:
-            self._score_arrivals(line, run, pairs, int(chances.sum()))
-            self._score_upcoming(line, run)
-        if "crowding" in flows:
-            with_loads = pairs and pairs.where(lambda forecast: forecast.crowding is not None)
-            self._score_loads(line, run, with_loads, int(chances.dot(calls.load >= 0)))
-        run.calls_scored = len(run.calls)
+    def issue(self, route: str, predictions: int, loads: int) -> None:
+        for task in _BY_STOP:
+            count = loads if task is tasks.CROWDING else predictions
+            if count and self._is_wanted(task):
+                self._ledgers[task.name].issue(route, None, 0.0, route, count)
 
-    def close(self, line: Line, run: Run, pairs: Pairs | None) -> None:
-        if pairs and "arrivals" in self._context.flows and (row := _trip_row(pairs)):
-            was_bunched, row = row[0], row[1:]
-            self._enter(tasks.BUNCHING_TRIPS, line, run, 1, np.array([row]), int(was_bunched))
-            copies = tasks.BUNCHED_TRIP_WEIGHT if row[0] else 1
-            self._enter(tasks.BUNCHING_WEIGHTED, line, run, copies, np.array([row[:3]] * copies), 0)
-        for ledger in self._ledgers.values():
-            ledger.abandon((line.key, run.key))
-
-    def _enter(
-        self,
-        task: Task,
-        line: Line,
-        run: Run,
-        issued: int,
-        rows: Array,
-        horizons: Array | int,
-        chances: int = 0,
+    def score(
+        self, settled: Settled | None, first: int, calls: Facts, call_lines: Array, routes: Mapping[int, str]
     ) -> None:
-        ledger, key, route = self._ledgers[task.name], (line.key, run.key), line.key[0]
-        if issued:
-            ledger.issue(key, None, line.seen_at, route, issued)
-        ledger.score_many(key, rows, horizons)
-        if chances > len(rows):
-            ledger.miss(route, chances - len(rows))
+        """Score against `calls`, which are those from index `first` on. `routes` names each line's."""
+        chances = calls.calls_before * calls.is_observed
+        with_headway = chances * ((calls.is_headway_observed == 1) & (calls.headway_s >= 0))
+        outcomes = chances, with_headway, with_headway, chances * (calls.load >= 0)
+        makers = _arrival_rows, _headway_rows, _bunching_rows, _load_rows
+        for task, make_rows, counts in zip(_BY_STOP, makers, outcomes, strict=True):
+            if not self._is_wanted(task):
+                continue
+            ledger = self._ledgers[task.name]
+            scored = self._score_task(task, settled, make_rows(settled), first, routes) if settled else {}
+            for line, route in routes.items():
+                if (missed := int(counts.dot(call_lines == line)) - scored.get(line, 0)) > 0:
+                    ledger.miss(route, missed)
 
-    def _score_arrivals(self, line: Line, run: Run, pairs: Pairs | None, chances: int) -> None:
-        if pairs is None:
-            self._enter(tasks.ARRIVALS, line, run, 0, np.empty(0), 0, chances)
+    def give_up(self, lost: Told, routes: Mapping[int, str]) -> None:
+        for task in filter(self._is_wanted, _BY_STOP if len(lost.line) else ()):
+            lines = lost.line[_was_issued(task, lost)]
+            for line, route in routes.items():
+                self._ledgers[task.name].give_up(route, int(np.count_nonzero(lines == line)))
+
+    def _score_task(
+        self, task: Task, settled: Settled, rows: Rows, first: int, routes: Mapping[int, str]
+    ) -> dict[int, int]:
+        """Gives how many were scored on each line. One issued after its outcome is given up."""
+        ledger, told, (columns, horizons, is_scored) = self._ledgers[task.name], settled.told, rows
+        is_due = (settled.calls >= first) & _was_issued(task, told)
+        is_scored = is_scored & (told.issued_s <= settled.lead_s.astype(np.float32))
+        table, scored = np.array(columns, float).T, {}
+        for line, route in routes.items():
+            is_mine = is_due & (told.line == line)
+            mine = np.flatnonzero(is_mine & is_scored)
+            ledger.score_many(route, table[mine], horizons[mine])
+            ledger.give_up(route, int(np.count_nonzero(is_mine)) - len(mine))
+            scored[line] = len(mine)
+        return scored
+
+    def score_run(self, route: str, run: Run) -> None:
+        """The tasks whose case is a whole run. Call when it closes."""
+        if "arrivals" not in self._context.flows:
             return
-        issued, is_due = _news(run, pairs)
-        source, target = pairs.source, pairs.target
-        rows = _arrival_rows(pairs)[is_due]
-        leads = tasks.LEAD_EDGES_S.searchsorted(rows[:, 0], "right")
-        self._enter(tasks.ARRIVALS, line, run, issued, rows, leads, chances)
+        if outlook := run.outlook:
+            rows = [
+                (call.start, times[1], call.scheduled, times[0], times[2])
+                for call in run.calls
+                if call.is_observed
+                and outlook.issued_at <= call.start
+                and (times := outlook.times.get(call.place))
+            ]
+            self._enter_run(tasks.UPCOMING, route, rows, 0, len(outlook.times))
+        if verdict := _trip_verdict(run):
+            began_bunched, row = verdict
+            self._enter_run(tasks.BUNCHING_TRIPS, route, [row], began_bunched, 1)
+            copies = tasks.BUNCHED_TRIP_WEIGHT if row[0] else 1
+            self._enter_run(tasks.BUNCHING_WEIGHTED, route, [row[:3]] * copies, 0, copies)
 
-        has_headway = is_due & (target.is_headway_observed == 1) & (target.headway_s >= 0)
-        rows = _headway_rows(pairs)
-        is_scored = has_headway & (rows[:, 1] >= 0)
-        is_further = (pairs.stops_ahead[is_scored] > 1).astype(int)
-        self._enter(tasks.HEADWAYS, line, run, issued, rows[is_scored], is_further, int(has_headway.sum()))
+    def _is_wanted(self, task: Task) -> bool:
+        return ("crowding" if task is tasks.CROWDING else "arrivals") in self._context.flows
 
-        is_scored = has_headway & (target.bunched_below_s > 0)
-        rows = np.column_stack((target.headway_s < target.bunched_below_s, *_risks(pairs)))
-        onsets = tasks.ONSET_EDGES.searchsorted(pairs.stops_ahead)
-        horizons = np.where(source.headway_s < source.bunched_below_s, len(tasks.ONSET_EDGES) + 1, onsets)
-        self._enter(tasks.BUNCHING, line, run, issued, rows[is_scored], horizons[is_scored])
-
-    def _score_upcoming(self, line: Line, run: Run) -> None:
-        if not run.outlook:
-            return
-        outlook, rows = run.outlook, []
-        for call in run.calls[run.calls_scored :]:
-            if call.is_observed and call.place in outlook.times and outlook.issued_at <= call.arrival:
-                low, served, high = outlook.times[call.place]
-                rows.append((call.start, served, call.scheduled, low, high))
-        issued, outlook.is_filed = 0 if outlook.is_filed else len(outlook.times), True
-        self._enter(tasks.UPCOMING, line, run, issued, np.array(rows), 0)
-
-    def _score_loads(self, line: Line, run: Run, pairs: Pairs | None, chances: int) -> None:
-        if pairs is None:
-            self._enter(tasks.CROWDING, line, run, 0, np.empty(0), 0, chances)
-            return
-        issued, is_due = _news(run, pairs)
-        is_due &= pairs.target.load >= 0
-        limits = self._context.settings.crowding.level_limits(line.key[0], run.vehicle_id)
-        lead_s = (pairs.target.arrival - pairs.source.arrival)[is_due]
-        leads = tasks.LOAD_LEAD_EDGES_S.searchsorted(lead_s, "right")
-        self._enter(tasks.CROWDING, line, run, issued, _load_rows(pairs, limits)[is_due], leads, chances)
+    def _enter_run(
+        self, task: Task, route: str, rows: Sequence[Sequence[float]], horizon: int, issued: int
+    ) -> None:
+        ledger = self._ledgers[task.name]
+        ledger.issue(route, None, 0.0, route, issued)
+        for row in rows:
+            ledger.score(route, row, horizon)
+        ledger.abandon(route)
 
 
-def _news(run: Run, pairs: Pairs) -> tuple[int, Array]:
-    """How many predictions are new, and which were made in time for a new outcome."""
-    is_due = pairs.is_in_time() & (pairs.target_call >= run.calls_scored)
-    return int(np.count_nonzero(pairs.source_call >= run.calls_scored)), is_due
-
-
-def _arrival_rows(pairs: Pairs) -> Array:
-    source, target, forecasts = pairs.source, pairs.target, pairs.forecasts
-    low, served, high = np.concatenate([forecast.times for forecast in forecasts], 1) - source.arrival
-    layover_s = source.start - source.arrival
-    rivals = pairs.join("rivals").T + layover_s
-    correction_s = pairs.spread([forecast.stop_rule[0] for forecast in forecasts])
-    agency = np.full(len(low), np.nan)
-    if any(forecast.agency_times is not None for forecast in forecasts):
-        agency = np.concatenate(
-            [f.base_s * np.nan if f.agency_times is None else f.agency_times for f in forecasts]
-        )
+def _load_rows(settled: Settled) -> Rows:
+    told, fact = settled.told, settled.fact
     columns = (
-        target.arrival - source.arrival,
-        served,
-        rivals[at.BY_REGRESSION],
-        rivals[at.BY_TRIP_RULE],
-        rivals[at.BY_TRIP_RULE] + correction_s,
-        rivals[at.BY_HOURLY_MEAN],
-        pairs.join("base_s") + pairs.join("last_vehicle_s") + layover_s,
-        target.scheduled - source.arrival,
-        target.scheduled - source.scheduled + layover_s,
-        agency - source.arrival,
-        low,
-        high,
+        fact.load,
+        told.load,
+        told.lasso_history,
+        told.lasso_headways,
+        told.lasso_counts + told.present_load * 0,
+        told.present_load,
+        np.maximum(told.present_load + told.usual_change, 0),
+        fact.most_seated,
+        fact.most_uncrowded,
     )
-    return np.array(columns).T
+    return columns, tasks.LOAD_LEAD_EDGES_S.searchsorted(settled.lead_s, "right"), told.load + fact.load >= 0
 
 
-def _headway_rows(pairs: Pairs) -> Array:
-    regression_s, trip_rule_s = pairs.join("rivals").T[at.REGRESSION_HEADWAY :]
-    stop_rule_s = trip_rule_s + pairs.spread([forecast.stop_rule[1] for forecast in pairs.forecasts])
-    truth_s, served_s = pairs.target.headway_s, pairs.join("headways_s")
-    return np.array(
-        (truth_s, served_s, *np.abs((regression_s, trip_rule_s, stop_rule_s)), pairs.source.headway_s)
-    ).T
+def _arrival_rows(settled: Settled) -> Rows:
+    told, lead_s = settled.told, settled.lead_s
+    schedule_s = settled.fact.scheduled - settled.visited_at
+    columns = (
+        *(lead_s, told.served_s, told.regression_s, told.trip_rule_s, told.stop_rule_s),
+        *(told.hourly_s, told.last_vehicle_s, schedule_s, schedule_s + told.delay_s, told.agency_s),
+        *(told.low_s, told.high_s),
+    )
+    return columns, tasks.LEAD_EDGES_S.searchsorted(lead_s, "right"), np.ones(len(lead_s), bool)
 
 
-def _risks(pairs: Pairs) -> tuple[Array, Array]:
-    """The served probabilities of bunching, and those if the headway persists."""
-    served = np.concatenate([forecast.bunching.values for forecast in pairs.forecasts if forecast.bunching])
-    persists = 1 / (1 + (pairs.source.headway_s / pairs.source.bunched_below_s) ** _PERSISTENCE_POWER)
-    return served, np.fmax(persists, 0)
+def _headway_rows(settled: Settled) -> Rows:
+    told, fact = settled.told, settled.fact
+    # The paper's headway is negative for a bus that has overtaken.
+    paper_s = np.abs((told.regression_headway_s, told.trip_rule_headway_s, told.stop_rule_headway_s))
+    columns = fact.headway_s, told.headway_s, *paper_s, told.present_headway_s
+    is_scored = (fact.is_headway_observed == 1) & (fact.headway_s + told.headway_s >= 0)
+    return columns, (told.stops_ahead > 1).astype(int), is_scored
 
 
-def _trip_row(pairs: Pairs) -> tuple[float, ...]:
-    """Whether the run began bunched, and then its row. Only warnings before its first bunched stop count."""
-    calls = pairs.calls
-    is_judged = (calls.is_headway_observed == 1) & (calls.headway_s + calls.bunched_below_s >= 0)
-    if not is_judged[1:].any():
-        return ()
-    is_bunched = is_judged & (calls.headway_s < calls.bunched_below_s)
-    happened = bool(is_bunched[1:].any())
-    onset = int(is_bunched[1:].argmax()) + 1 if happened else len(is_bunched)
-    is_before = (pairs.source_call < onset) & pairs.is_in_time()
-    warnings = [pairs.source_call[is_before & (risks >= tasks.ALARM_PROBABILITY)] for risks in _risks(pairs)]
-    stops_of_warning = [onset - found[0] if happened and len(found) else math.nan for found in warnings]
-    return is_bunched[0], happened, *(len(found) > 0 for found in warnings), *stops_of_warning
+def _bunching_rows(settled: Settled) -> Rows:
+    told, fact = settled.told, settled.fact
+    share = told.present_headway_s / told.bunched_below_s
+    columns = fact.headway_s < fact.bunched_below_s, told.risk, or_zero(1 / (1 + share**_PERSISTENCE_POWER))
+    horizons = np.where(
+        share < 1, len(tasks.ONSET_EDGES) + 1, tasks.ONSET_EDGES.searchsorted(told.stops_ahead)
+    )
+    return columns, horizons, settled.is_bunching_known
 
 
-def _load_rows(pairs: Pairs, limits: tuple[float, float]) -> Array:
-    guesses = [forecast.crowding for forecast in pairs.forecasts if forecast.crowding]
-    source = pairs.source
-    lassos = np.full((len(source.load), len(LEVELS)), np.nan)
-    lassos[pairs.stops_ahead <= STOPS_AHEAD] = np.concatenate([guess.lasso_loads for guess in guesses])
-    usual_change = np.concatenate([guess.usual for guess in guesses])
-    usual_change -= pairs.spread([guess.usual_here for guess in guesses])
-    rows = np.empty((len(lassos), len(tasks.CROWDING.models) + 3))
-    rows[:, 0], rows[:, 1] = pairs.target.load, np.concatenate([guess.values for guess in guesses])
-    rows[:, 2:5] = np.maximum(lassos, 0)
-    rows[np.isnan(source.load), 4] = np.nan
-    rows[:, 5], rows[:, 6], rows[:, 7:] = source.load, np.maximum(source.load + usual_change, 0), limits
-    return rows
+def _trip_verdict(run: Run) -> tuple[bool, tuple[float, ...]] | None:
+    """Whether the run began bunched, and its row. Only a warning before its first bunched stop counts."""
+    judged = [
+        call for call in run.calls if call.is_headway_observed and call.headway_s + call.bunched_below_s >= 0
+    ]
+    if not any(call.calls_before for call in judged):
+        return None
+    bunched = [call.calls_before for call in judged if call.headway_s < call.bunched_below_s]
+    onset = next((index for index in bunched if index), math.inf)
+    began_bunched = 0 in bunched
+    warned_at = math.inf if run.first_warning is None else run.first_warning, 0 if began_bunched else math.inf
+    stops_of_warning = (onset - index if index < onset < math.inf else math.nan for index in warned_at)
+    return began_bunched, (onset < math.inf, *(index < onset for index in warned_at), *stops_of_warning)
+
+
+def _was_issued(task: Task, told: Told) -> Array:
+    return told.load >= 0 if task is tasks.CROWDING else np.ones(len(told.load), bool)

@@ -66,7 +66,7 @@ class CrowdingSettings:
         """Seats and capacity."""
         return self.by_vehicle.get(vehicle_id) or self.by_route.get(route_id) or (self.seats, self.capacity)
 
-    def level_limits(self, route_id: str, vehicle_id: str) -> tuple[int, int]:
-        """The most riders with seats for all, and the most without crowding."""
+    def limits(self, route_id: str, vehicle_id: str) -> tuple[int, int, int]:
+        """The most riders with seats for all, the most without crowding, and the capacity."""
         seats, capacity = self.room(route_id, vehicle_id)
-        return seats, seats + round(self.crowded_share * max(capacity - seats, 0))
+        return seats, seats + round(self.crowded_share * max(capacity - seats, 0)), capacity

@@ -1,14 +1,11 @@
 """Arrivals of timetabled trips that have not started."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
-from state.vehicles import plan as at
 from state.vehicles.arrays import Array
-from state.vehicles.patterns import Place
-from state.vehicles.plan import Plan
+from state.vehicles.plan import Plan, Usual
 from state.vehicles.run import Run
 
 _QUANTILES = np.array([0.1, 0.5, 0.9])
@@ -18,14 +15,6 @@ _RATE = 0.1
 _START_SPREAD_S = 100.0
 # Drivers steer towards the timetable, so a trip runs between it and the usual link times.
 _TIMETABLE_SHARE = 0.5
-
-
-@dataclass(slots=True)
-class Outlook:
-    issued_at: float
-    # Place -> the low end of the interval, the arrival, the high end.
-    times: dict[Place, list[float]]
-    is_filed: bool = False
 
 
 class UpcomingModel:
@@ -42,9 +31,9 @@ class UpcomingModel:
 
     def predict_many(self, plan: Plan, start: float, now: float) -> Array:
         """Whole POSIX seconds at each stop of the plan, in rows: low, arrival, high."""
-        totals = plan.totals.astype(float)
-        base = start + totals[:, at.BASE_S] + _TIMETABLE_SHARE * totals[:, at.TIMETABLE_S]
-        times = base + self.offsets[:, None] * np.sqrt(totals[:, at.VARIANCE] + _START_SPREAD_S**2)
+        usual = Usual(*plan.table.T.astype(float))
+        base = start + usual.base_s + _TIMETABLE_SHARE * usual.timetable_s
+        times = base + self.offsets[:, None] * np.sqrt(usual.variance + _START_SPREAD_S**2)
         whole: Array = np.maximum.accumulate(np.maximum(np.rint(times), math.ceil(now)), 1)
         return whole
 

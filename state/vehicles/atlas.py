@@ -1,0 +1,73 @@
+"""The stops and links of a shard's lines, numbered, with the tables that have a row for each."""
+
+import math
+import zlib
+
+import numpy as np
+
+from state.calendar import Calendar
+from state.vehicles.arrays import Array, Numbering, with_blank_row
+from state.vehicles.board import Board
+from state.vehicles.lasso import LoadLasso
+from state.vehicles.line import Line
+from state.vehicles.patterns import Place
+from state.vehicles.perceptron import encode
+from state.vehicles.profile import Profile
+from state.vehicles.recent import Recent
+from state.vehicles.run import Call
+
+MAX_STOPS_KNOWN = 8_000
+MAX_LINKS_KNOWN = 16_000
+CODE_SIZE = 8
+
+
+class Atlas:
+    """A stop or a link that two lines share has a row for each of them."""
+
+    def __init__(self, calendar: Calendar) -> None:
+        # A link's time and spread. A stop's headway, share bunched, load, boardings and alightings.
+        self.link_profile = Profile(2)
+        self.stop_profile = Profile(5)
+        self.recent = Recent()
+        self.board = Board()
+        self.lasso = LoadLasso(calendar)
+        self.passings: dict[int, list[Call]] = {}
+        # A fixed random vector for each stop, by which a model that serves many can tell them apart.
+        self.codes: Array = np.zeros((0, CODE_SIZE), np.int8)
+        # When the latest trip was expected at each stop, by the regression and by the trip rule.
+        self.offline_times: Array = np.zeros((0, 2))
+        # Each link's time in the latest plan, against which other lines' buses are measured.
+        self.usual_link_s: dict[int, float] = {}
+        self._stops: Numbering[tuple[int, Place]] = Numbering()
+        self._links: Numbering[tuple[int, str, str]] = Numbering()
+
+    def stop_number(self, line: Line, place: Place) -> int:
+        stop = self._stops.find((line.number, place))
+        if stop is None:
+            stop = self._stops.add((line.number, place))
+            self.stop_profile.reset(stop)
+            self.board.reset(stop)
+            self.lasso.reset(stop)
+            self.passings[stop] = []
+            random = np.random.default_rng(zlib.crc32(repr((line.key, place)).encode()))
+            self.codes = with_blank_row(
+                self.codes, stop, encode([random.normal(0, 0.7, CODE_SIZE)], CODE_SIZE).T
+            )
+            self.offline_times = with_blank_row(self.offline_times, stop, math.nan)
+        return stop
+
+    def known_link(self, line: Line, from_stop_id: str, to_stop_id: str) -> int | None:
+        return self._links.find((line.number, from_stop_id, to_stop_id))
+
+    def link_number(self, line: Line, from_stop_id: str, to_stop_id: str) -> int:
+        link = self._links.find((line.number, from_stop_id, to_stop_id))
+        if link is None:
+            link = self._links.add((line.number, from_stop_id, to_stop_id))
+            self.link_profile.reset(link)
+            self.recent.reset(link)
+            self.usual_link_s.pop(link, None)
+        return link
+
+    def trim(self) -> None:
+        self._stops.trim(MAX_STOPS_KNOWN)
+        self._links.trim(MAX_LINKS_KNOWN)

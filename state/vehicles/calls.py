@@ -1,0 +1,101 @@
+"""From a stop visit to a call: which of the run's stops it is, and which of its figures can be trusted."""
+
+import math
+
+from state.context import Context
+from state.events import StopVisit
+from state.outbox import Outbox
+from state.vehicles.atlas import Atlas
+from state.vehicles.line import Line
+from state.vehicles.patterns import Place
+from state.vehicles.run import Call, Run
+
+_LONGEST_LAYOVER_S = 3_600
+# A count is absurd past this many riders, if also past this many times the capacity.
+_ABSURD_RIDERS, _ABSURD_TIMES = 400, 3
+
+
+def is_next(run: Run, visit: StopVisit) -> bool:
+    return not run.calls or (
+        visit.sequence > run.calls[-1].sequence and visit.arrival >= run.calls[-1].arrival
+    )
+
+
+def is_fresh_start(run: Run, visit: StopVisit) -> bool:
+    """Whether a visit out of order is the second in a row to show the bus, later, at an earlier stop.
+
+    Then the trip id is in use again, or it was the run's latest visit that was wrong.
+    """
+    last, earlier = run.calls[-1], run.contradiction
+    if visit.arrival <= last.arrival or visit.sequence == last.sequence:
+        return False
+    run.contradiction = visit.sequence
+    return earlier is not None and visit.sequence > earlier
+
+
+def call_of(visit: StopVisit, line: Line, run: Run, atlas: Atlas, context: Context, out: Outbox) -> Call:
+    place = _place_of(visit, run)
+    scheduled = visit.scheduled_arrival or math.nan
+    is_first_stop = not run.calls and visit.sequence <= 1
+    if run.schedule and place in run.scheduled_places:
+        index = run.scheduled_places.index(place)
+        scheduled, is_first_stop = run.schedule.arrivals[index], index == 0
+    vehicle_id = visit.vehicle_id or (run.calls[-1].vehicle_id if run.calls else "")
+    room = context.settings.crowding.limits(line.key[0], vehicle_id)
+    most = max(_ABSURD_RIDERS, _ABSURD_TIMES * room[-1])
+    load = _count(visit.load, most, out)
+    boardings = _count(visit.boardings, most, out)
+    alightings = _count(visit.alightings, most, out)
+    if visit.load is None and (run.calls or is_first_stop):
+        total = (run.calls[-1].load if run.calls else 0.0) + boardings - alightings
+        load = _count(max(total, 0), most, out) if total == total else math.nan
+    usual = line.usual_headway
+    return Call(
+        run.number,
+        len(run.calls),
+        vehicle_id,
+        visit.sequence,
+        place,
+        atlas.stop_number(line, place),
+        visit.arrival,
+        _end_of_layover(visit, scheduled) if is_first_stop else visit.arrival,
+        visit.origin != "inferred",
+        scheduled,
+        load,
+        boardings,
+        alightings,
+        usual.seconds,
+        usual.seconds * context.settings.bunching.share_at(usual.hour, usual.is_weekend),
+        *room,
+    )
+
+
+def _place_of(visit: StopVisit, run: Run) -> Place:
+    stop_id, schedule, plan = visit.stop_id, run.schedule, run.plan
+    if schedule and visit.sequence in schedule.sequences:
+        place = run.scheduled_places[schedule.sequences.index(visit.sequence)]
+        if place[0] == stop_id and place not in run.visited:
+            return place
+    if run.calls and plan and stop_id in plan.stop_ids[run.position + 1 :]:
+        return plan.places[plan.stop_ids.index(stop_id, run.position + 1)]
+    earlier = 0
+    while (stop_id, earlier) in run.visited:
+        earlier += 1
+    return stop_id, earlier
+
+
+def _end_of_layover(visit: StopVisit, scheduled: float) -> float:
+    """A bus that is early at its first stop waits there. Visits from positions give its departure."""
+    if visit.departure is not None and visit.arrival <= visit.departure <= visit.time:
+        return visit.departure
+    is_waiting = visit.origin == "feed" and 0 < scheduled - visit.arrival < _LONGEST_LAYOVER_S
+    return scheduled if is_waiting else visit.arrival
+
+
+def _count(count: float | None, most: int, out: Outbox) -> float:
+    if count is None:
+        return math.nan
+    if 0 <= count <= most:
+        return count
+    out.count("door_count_impossible")
+    return math.nan

@@ -1,0 +1,164 @@
+"""Predictions that wait for their outcomes, and the outcomes when they come."""
+
+from itertools import chain
+from operator import attrgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from state.vehicles.arrays import Array
+from state.vehicles.run import Call
+
+_STOPS_IN_KEY = 2**24
+
+
+class Told(NamedTuple):
+    """Columns of predictions, one value for each stop ahead. Seconds run from the visit's arrival."""
+
+    line: Array
+    stop: Array  # that of the visit
+    stops_ahead: Array
+    issued_s: Array
+    layover_s: Array
+    halts: Array
+    is_observed: Array
+    base_s: Array
+    scale_s: Array
+    low_s: Array
+    served_s: Array
+    high_s: Array
+    hourly_s: Array
+    last_vehicle_s: Array
+    regression_s: Array
+    trip_rule_s: Array
+    stop_rule_s: Array
+    delay_s: Array
+    agency_s: Array
+    headway_s: Array
+    regression_headway_s: Array
+    trip_rule_headway_s: Array
+    stop_rule_headway_s: Array
+    present_headway_s: Array
+    bunched_below_s: Array
+    base_log_odds: Array
+    risk: Array
+    load: Array  # NaN on a line that has had no loads, as are the next three
+    lasso_history: Array
+    lasso_headways: Array
+    lasso_counts: Array
+    present_load: Array
+    usual_load: Array
+    usual_change: Array
+    base_load: Array
+    load_scale: Array
+
+
+class Cases(NamedTuple):
+    """One row for each prediction."""
+
+    keys: Array  # names the run and the stop
+    visited_at: Array
+    told: Array  # the columns of `Told`
+    # What each learner was given.
+    arrival_inputs: Array
+    bunching_inputs: Array
+    load_inputs: Array
+    lasso_inputs: Array
+
+    def take(self, rows: Array) -> "Cases":
+        return Cases(*(part.take(rows, 0) for part in self))
+
+
+class Facts(NamedTuple):
+    """Columns of calls, named as in `Call`."""
+
+    run: Array
+    calls_before: Array
+    stop: Array
+    link: Array
+    arrival: Array
+    is_observed: Array
+    scheduled: Array
+    load: Array
+    boardings: Array
+    alightings: Array
+    link_s: Array
+    surprise_s: Array
+    halts: Array
+    headway_s: Array
+    is_headway_observed: Array
+    usual_headway_s: Array
+    bunched_below_s: Array
+    most_seated: Array
+    most_uncrowded: Array
+
+
+_FACTS_OF_CALL = attrgetter(*Facts._fields)
+
+
+def facts_of(calls: list[Call]) -> Array:
+    """A row for each of `Facts`."""
+    return (
+        np.fromiter(chain.from_iterable(map(_FACTS_OF_CALL, calls)), float)
+        .reshape(-1, len(Facts._fields))
+        .T.copy()
+    )
+
+
+def keys_of(runs: Array, stops: Array) -> Array:
+    return runs.astype(np.int64) * _STOPS_IN_KEY + stops.astype(np.int64)
+
+
+class Settled:
+    """Predictions beside the observed calls that they were about."""
+
+    def __init__(self, waiting: Cases, rows: Array, facts: Array, calls: Array) -> None:
+        # The index of each among the waiting cases, and that of its call.
+        self.rows, self.calls = rows, calls
+        self.waiting = waiting
+        self.told = Told(*waiting.told.take(rows, 0).T.copy())
+        self.fact = fact = Facts(*facts.take(calls, 1))
+        self.visited_at = waiting.visited_at.take(rows)
+        self.lead_s: Array = fact.arrival - self.visited_at
+        self.is_bunching_known: Array = (fact.is_headway_observed == 1) & (
+            fact.headway_s + fact.bunched_below_s >= 0
+        )
+
+    def inputs(self, name: str, rows: Array) -> Array:
+        """Some rows of what a learner was given. `name` is a field of `Cases`."""
+        inputs: Array = getattr(self.waiting, name).take(self.rows.take(rows), 0)
+        return inputs
+
+
+class Waiting:
+    def __init__(self) -> None:
+        self._parts: list[Cases] = []
+
+    def add(self, cases: Cases) -> None:
+        self._parts.append(cases)
+
+    def match(self, facts: Array) -> Settled | None:
+        """The predictions that these calls settle."""
+        if not self._parts:
+            return None
+        cases = Cases(*map(np.concatenate, zip(*self._parts, strict=True)))
+        self._parts, calls = [cases], Facts(*facts)
+        keys = np.where(calls.is_observed, keys_of(calls.run, calls.stop), -1)
+        order = keys.argsort(kind="stable")
+        keys = keys.take(order)
+        found = keys.searchsorted(cases.keys)
+        rows = np.flatnonzero(np.append(keys, -1).take(found) == cases.keys)
+        return Settled(cases, rows, facts, order.take(found.take(rows))) if len(rows) else None
+
+    def release(self, settled: Settled | None, closed_runs: list[int]) -> Told:
+        """Drop what `match` has just settled. Drop too, and give, the predictions of closed runs."""
+        if not self._parts:
+            return Told(*np.empty((len(Told._fields), 0)))
+        (cases,) = self._parts
+        is_open = np.ones(len(cases.keys), bool)
+        if settled:
+            is_open[settled.rows] = False
+        is_lost = is_open & np.isin(cases.keys // _STOPS_IN_KEY, closed_runs)
+        kept = np.flatnonzero(is_open & ~is_lost)
+        self._parts = [cases.take(kept)] if len(kept) else []
+        return Told(*cases.told[is_lost].T)

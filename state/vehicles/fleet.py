@@ -1,0 +1,59 @@
+"""The lines and open runs of one shard, and their limits."""
+
+from state.context import Context
+from state.vehicles.delta_rules import StopRule
+from state.vehicles.dispatch import LINE_SHARDS, MAX_LINES
+from state.vehicles.line import Line
+from state.vehicles.planning import scheduled_places
+from state.vehicles.run import LineKey, Run, RunKey
+
+MAX_RUNS_ON_LINE = 200
+MAX_RUNS = 3_000
+_IDLE_LINE_S = 90 * 86_400
+# Line numbers are kept in 32-bit floats.
+_LINE_NUMBERS = 2**24
+
+
+class Fleet:
+    def __init__(self, context: Context) -> None:
+        self.lines: dict[LineKey, Line] = {}
+        # By number, oldest first.
+        self.runs: dict[int, tuple[Line, Run]] = {}
+        self._context = context
+        self._lines_started = self._runs_started = 0
+
+    def line(self, key: LineKey, now: float) -> Line:
+        line = self.lines.get(key)
+        if line is None:
+            self._lines_started += 1
+            line = self.lines[key] = Line(key, self._lines_started % _LINE_NUMBERS, self._context)
+        line.seen_at = now
+        line.usual_headway.advance(now)
+        return line
+
+    def in_the_way(self, line: Line) -> tuple[Line, Run] | None:
+        """The run that must close before another can start on this line, if there is one."""
+        if len(line.runs) >= MAX_RUNS_ON_LINE:
+            return line, next(iter(line.runs.values()))
+        return next(iter(self.runs.values())) if len(self.runs) >= MAX_RUNS else None
+
+    def start(self, line: Line, key: RunKey, scheduled_key: RunKey) -> Run:
+        context = self._context
+        schedule = context.network.timetable.run(context.calendar, *scheduled_key)
+        places = scheduled_places(schedule) if schedule else []
+        self._runs_started += 1
+        run = Run(
+            key, self._runs_started, schedule, places, StopRule(context.settings.arrivals), line.free_column()
+        )
+        line.runs[key], self.runs[run.number] = run, (line, run)
+        return run
+
+    def remove(self, line: Line, run: Run) -> None:
+        del line.runs[run.key], self.runs[run.number]
+
+    def forget_idle_lines(self, now: float) -> None:
+        """Call when no prediction waits for a run that has closed."""
+        idle = sorted((line for line in self.lines.values() if not line.runs), key=lambda line: line.seen_at)
+        for line in idle:
+            if len(self.lines) > MAX_LINES // (LINE_SHARDS - 1) or line.seen_at < now - _IDLE_LINE_S:
+                del self.lines[line.key]

@@ -1,0 +1,149 @@
+"""The served models of a shard: forecasts for a batch of visits, and lessons from their outcomes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from state.context import Context
+from state.vehicles.arrays import Array, or_zero
+from state.vehicles.arrival_model import ArrivalModel, arrival_inputs
+from state.vehicles.atlas import Atlas
+from state.vehicles.batch import Batch
+from state.vehicles.board import gaps
+from state.vehicles.bunching_model import BunchingModel
+from state.vehicles.cases import Cases, Settled, Told, keys_of
+from state.vehicles.load_model import LoadModel
+
+# A bus this overdue at its next stop has probably turned short, and its predictions lapse.
+GIVEN_UP_S = 600
+# Neighbouring stops' cases are much alike, so the learners take only this share of them, or fewer than
+# this many at a time.
+_SHARE_LEARNED, _MOST_LEARNED = 0.35, 2_000
+
+
+class Forecast(NamedTuple):
+    """One value for each stop ahead."""
+
+    times: Array  # rows: the low end of the interval, the arrival, the high end
+    headways_s: Array
+    behind_s: Array
+    others: Array  # the board's row for the stop
+    risks: Array
+    loads: Array
+
+
+class Forecaster:
+    def __init__(self, atlas: Atlas, context: Context) -> None:
+        self._atlas = atlas
+        self._context = context
+        self._arrivals = ArrivalModel()
+        self._bunching = BunchingModel()
+        self._loads = LoadModel()
+        self._random = np.random.default_rng(0)
+
+    def predict(self, batch: Batch) -> tuple[Forecast, Cases]:
+        bus, here, ahead, spread = batch.bus, batch.here, batch.ahead, batch.spread
+        inputs = arrival_inputs(batch, self._atlas.codes)
+        times = self._arrivals.predict_many(batch, inputs)
+        others = self._post(batch, times)
+        headways_s, behind_s = gaps(times[1], others)
+        risks, base_log_odds, bunching_inputs = self._bunching.predict_many(batch, headways_s, behind_s)
+        guess = self._loads.predict_many(batch, headways_s, inputs)
+        lasso_inputs = _lasso_inputs(batch)
+        stop = spread(bus.stop.astype(np.intp))
+        lasso_loads = self._atlas.lasso.predict_many(stop, batch.stops_ahead, lasso_inputs).T
+        loads = np.where(spread(bus.has_loads) * ("crowding" in self._context.flows), guess.loads, np.nan)
+
+        visited_at, layover_s = spread(bus.arrival), spread(bus.start - bus.arrival)
+        usual_s, regression_s = ahead.base_s + layover_s, ahead.base_s + ahead.regression_s
+        trip_rule_s = regression_s * spread(bus.trip_factor) + layover_s
+        offline_s = np.concatenate([step.offline_headways_s for step in batch.steps]).T
+        told = Told(
+            line=spread(bus.line),
+            stop=stop,
+            stops_ahead=batch.stops_ahead,
+            issued_s=spread(bus.now - bus.arrival),
+            layover_s=layover_s,
+            halts=spread(bus.halts),
+            is_observed=spread(bus.is_observed),
+            base_s=ahead.base_s,
+            scale_s=batch.scale_s,
+            low_s=times[0] - visited_at,
+            served_s=times[1] - visited_at,
+            high_s=times[2] - visited_at,
+            hourly_s=usual_s + ahead.hourly_s,
+            last_vehicle_s=usual_s + batch.met.last_s,
+            regression_s=regression_s + layover_s,
+            trip_rule_s=trip_rule_s,
+            stop_rule_s=trip_rule_s + spread(bus.stop_rule_correction_s),
+            delay_s=spread(bus.start - bus.scheduled),
+            agency_s=_agency_times(batch) - visited_at,
+            headway_s=headways_s,
+            regression_headway_s=offline_s[0],
+            trip_rule_headway_s=offline_s[1],
+            stop_rule_headway_s=offline_s[1] + spread(bus.stop_rule_shift_s),
+            present_headway_s=spread(bus.headway_s),
+            bunched_below_s=spread(bus.bunched_below_s),
+            base_log_odds=base_log_odds,
+            risk=risks,
+            load=loads,
+            lasso_history=lasso_loads[0],
+            lasso_headways=lasso_loads[1],
+            lasso_counts=lasso_loads[2],
+            present_load=spread(bus.load),
+            usual_load=ahead.load,
+            usual_change=ahead.time_of_day_load - spread(here.time_of_day_load),
+            base_load=guess.base,
+            load_scale=guess.scale,
+        )
+        keys, table = keys_of(spread(bus.run), batch.stops), np.array(told, np.float32).T.copy()
+        cases = Cases(keys, visited_at, table, inputs, bunching_inputs, guess.inputs, lasso_inputs)
+        return Forecast(times, headways_s, behind_s, others, risks, loads), cases
+
+    def learn(self, settled: Settled) -> None:
+        told, cases = settled.told, len(settled.lead_s)
+        luck = self._random.random(cases) / min(_SHARE_LEARNED, _MOST_LEARNED / cases)
+        self._arrivals.learn_many(settled, luck)
+        self._bunching.learn_many(settled, luck)
+        self._loads.learn_many(settled, luck)
+        if len(rows := np.flatnonzero((told.load + told.present_load + settled.fact.load >= 0) & (luck < 1))):
+            stops, stops_ahead = told.stop[rows].astype(np.intp), told.stops_ahead[rows].astype(np.intp)
+            inputs = settled.inputs("lasso_inputs", rows)
+            self._atlas.lasso.learn_many(stops, stops_ahead, inputs, settled.fact.load[rows])
+
+    def _post(self, batch: Batch, times: Array) -> Array:
+        """Put each visit on the board in turn. Gives the other buses as each one found them."""
+        board, (_, arrivals, highs), rows = self._atlas.board, times, []
+        for step, first, last in zip(batch.steps, batch.starts.tolist(), batch.ends.tolist(), strict=True):
+            call = step.call
+            board.mark_passed(step.run, call, step.now)
+            if last > first:
+                # Visits that come from positions or taps are heard of a while after they happen.
+                due_at, expires_at = (
+                    arrivals.item(first) + step.now - call.arrival,
+                    highs.item(first) + GIVEN_UP_S,
+                )
+                stops = step.plan.stops[step.position + 1 :]
+                rows.append(
+                    board.post(step.run, call.vehicle_id, stops, arrivals[first:last], due_at, expires_at)
+                )
+        return np.concatenate(rows) if rows else np.empty((0, 1))
+
+
+def _lasso_inputs(batch: Batch) -> Array:
+    bus, here, ahead = batch.bus, batch.here, batch.ahead
+    doors = or_zero(bus.boardings - here.boardings), or_zero(bus.alightings - here.alightings)
+    blank = np.ones(len(bus.now))
+    inputs = batch.spread(
+        np.column_stack((blank, blank, blank, batch.latest, *doors, blank)).astype(np.float32)
+    )
+    inputs[:, 0], inputs[:, 1], inputs[:, 2] = ahead.time_of_day_load, ahead.weekday_load, ahead.month_load
+    return inputs
+
+
+def _agency_times(batch: Batch) -> Array:
+    times = np.full(batch.size, np.nan)
+    for step, first in zip(batch.steps, batch.starts.tolist(), strict=True):
+        if step.agency_times is not None:
+            times[first : first + len(step.agency_times)] = step.agency_times
+    return times

@@ -1,0 +1,77 @@
+"""Scoring predictions against the calls that have come since, and then learning from them."""
+
+import numpy as np
+
+from state.context import Context
+from state.vehicles.arrays import Array
+from state.vehicles.arrival_model import restretch
+from state.vehicles.atlas import Atlas
+from state.vehicles.batch import Batch
+from state.vehicles.cases import Cases, Facts, Settled, Waiting, facts_of
+from state.vehicles.forecaster import Forecaster
+from state.vehicles.lessons import learn_regressions, learn_usual
+from state.vehicles.line import Line
+from state.vehicles.run import Call, Run
+from state.vehicles.scorekeeper import Scorekeeper
+
+
+class Settlement:
+    """Predictions never change once made, so outcomes can wait for the next tick and be taken in bulk."""
+
+    def __init__(self, atlas: Atlas, forecaster: Forecaster, context: Context) -> None:
+        self.scores = Scorekeeper(context)
+        self._atlas = atlas
+        self._forecaster = forecaster
+        self._context = context
+        self._waiting = Waiting()
+        # What has come since the last tick, and how much of it the end of an input has had scored.
+        self._calls: list[tuple[Line, Call]] = []
+        self._closed_runs: list[int] = []
+        self._calls_scored = 0
+        # By number: the lines that have had a call or closed a run.
+        self._lines: dict[int, Line] = {}
+
+    def file(self, batch: Batch, cases: Cases) -> None:
+        self._waiting.add(cases)
+        self._calls += [(step.line, step.call) for step in batch.steps]
+        lines = {step.line.number: step.line for step in batch.steps}
+        self._lines |= lines
+        for number, line in lines.items():
+            sizes = batch.sizes * (batch.bus.line == number)
+            self.scores.issue(line.key[0], int(sizes.sum()), int(sizes.dot(batch.bus.has_loads)))
+
+    def close(self, line: Line, run: Run) -> None:
+        self._closed_runs.append(run.number)
+        self._lines[line.number] = line
+        self.scores.score_run(line.key[0], run)
+
+    def score_so_far(self) -> None:
+        """Score without learning, so that a later run goes on as if there had been no break."""
+        facts = facts_of([call for _, call in self._calls])
+        self._score(self._waiting.match(facts), facts)
+        self._calls_scored = len(self._calls)
+
+    def settle(self) -> None:
+        if not self._lines:
+            return
+        facts = facts_of([call for _, call in self._calls])
+        settled = self._waiting.match(facts)
+        self._score(settled, facts)
+        self.scores.give_up(self._waiting.release(settled, self._closed_runs), self._routes())
+        if settled:
+            self._forecaster.learn(settled)
+            for number, line in self._lines.items():
+                rows = np.flatnonzero(settled.told.line == number)
+                line.interval_stretch = restretch(line.interval_stretch, settled, rows)
+        if self._calls:
+            learn_usual(self._atlas, Facts(*facts), self._context.calendar)
+            learn_regressions(self._calls, self._context.calendar)
+        self._calls, self._closed_runs, self._calls_scored, self._lines = [], [], 0, {}
+
+    def _routes(self) -> dict[int, str]:
+        return {number: line.key[0] for number, line in self._lines.items()}
+
+    def _score(self, settled: Settled | None, facts: Array) -> None:
+        first = self._calls_scored
+        lines = np.array([line.number for line, _ in self._calls[first:]])
+        self.scores.score(settled, first, Facts(*facts[:, first:]), lines, self._routes())
