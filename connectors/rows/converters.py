@@ -25,6 +25,22 @@ def _exact_time(cell: object) -> float:
     return float(cell)
 
 
+def _posix_column(column: Sequence[Any]) -> list[float] | None:
+    """The times, if all are plain POSIX seconds or all are milliseconds."""
+    try:
+        times = list(map(float, column))
+    except (ValueError, TypeError, OverflowError):
+        return None
+    # Text such as 1.71E+09 has been rounded.
+    texts = "".join([cell for cell in column if isinstance(cell, str)])
+    if math.isnan(sum(times)) or texts.strip("0123456789."):
+        return None
+    if min(times) >= EARLIEST_S and max(times) < LATEST_S:
+        return times
+    is_milliseconds = min(times) >= EARLIEST_S * 1000 and max(times) < LATEST_S * 1000
+    return [at / 1000 for at in times] if is_milliseconds else None
+
+
 def _exact_date(cell: object) -> str | None:
     try:
         return date.fromisoformat(cells.exact_id(cell)).isoformat() if cell else None
@@ -81,13 +97,9 @@ class Converters(dict[str, Convert]):
         cell_type = COLUMNS[name].type
         if name in self._customised:
             return None
-        if cell_type == "time":
-            if not self.settings.time_format and set(map(type, column)) <= {int, float}:
-                is_clean = (
-                    min(column) >= EARLIEST_S and max(column) < LATEST_S and not math.isnan(sum(column))
-                )
-                return list(map(float, column)) if is_clean else None
-        elif cell_type in ("serial", "card"):
+        if cell_type == "time" and not self.settings.time_format:
+            return _posix_column(column)
+        if cell_type in ("serial", "card"):
             if not all(column):
                 column = ["" if cell is None else cell for cell in column]
             if cells.are_clean_ids(column):

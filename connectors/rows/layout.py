@@ -102,6 +102,11 @@ def unrecognised(names: Sequence[str], kind: Kind, missing: list[str], settings:
             f"has no header row with known column names. A table of {kind.name} needs {', '.join(missing)}."
         )
     listed = ", ".join(shown_name(name) for name in names[:_NAMES_SHOWN] if name)
+    if len(missing) == len(kind.required) and not settings.columns:
+        return (
+            f"has none of the columns that mark taps, rides, stop visits or pick-ups. It has {listed}. "
+            "Map them under input.columns in the configuration."
+        )
     wanted = missing[0].split()[0]
     if mapped := _theirs(settings, wanted):
         remedy = f"input.columns.{wanted} names {' and '.join(map(repr, mapped))}, which is not there."

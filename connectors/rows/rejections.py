@@ -1,5 +1,6 @@
 """A faulty row as a rejection that cannot give away a card id."""
 
+import re
 from collections.abc import Collection
 from typing import Any
 
@@ -19,6 +20,10 @@ def _text(cell: object) -> str:
     if isinstance(cell, list | dict):
         return HIDDEN
     return "" if cell is None else str(cell).strip()[:MAX_ID_CHARS].encode(errors="replace").decode()
+
+
+def _is_long_number(name: str, text: str) -> bool:
+    return COLUMNS[name].type != "time" and bool(re.search(r"\d{10}", text))
 
 
 def _fits(columns: Columns, name: str, cell: object) -> bool:
@@ -65,6 +70,8 @@ def reject(kind: Kind, columns: Columns, index: int) -> Rejection:
     for column, cell in cells.items():
         text = _text(cell)
         repeats_card = text == card or (len(card) >= _SHORTEST_TELLING_ID and card in text)
+        # With no card cell to compare against, a long number in any column could be the card.
+        repeats_card |= not card and kind.topic == "taps" and _is_long_number(column, text)
         is_understood = _fits(columns, column, cell) or looks_like_moment(text)
         if text and (repeats_card or (column in suspects and not is_understood)):
             text = HIDDEN

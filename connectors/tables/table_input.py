@@ -192,7 +192,8 @@ class TableInput:
             for count, position, reason in tally.causes(3)
         )
         rejected = tally.unusable + tally.set_aside
+        rest = " To run on the rest anyway, raise input.max_rejected_share." * (rejected < self.rows_read)
         return RidecastError(
             f"{self.name}: {rejected:,} of {which} {self.rows_read:,} rows cannot be used as "
-            f"{self.kind.name}. {causes} To run on the rest anyway, raise input.max_rejected_share."
+            f"{self.kind.name}. {causes}{rest}"
         )

@@ -55,6 +55,8 @@ def _check_all(paths: list[Path], reading: Reading, context: Context) -> Iterato
             source = joiner.open(item) if isinstance(item, FoundTable) else item
             found, traits = examine(source, context.calendar)
             found.flows = _flows(source, traits, context) if found.events else []
+            if not reading.timezone:
+                found.notes.append("without --timezone, a run counts days and hours in UTC")
             yield found
         except RidecastError as error:
             name = item.table.name if isinstance(item, FoundTable) else item.name

@@ -21,6 +21,11 @@ def test_a_rejected_row_shows_its_known_columns_and_masks_the_card(tmp_path):
     assert rejection.row == ROW | {"fare_action": "Boarded", "route_id": "***", "token_id": "***"}
 
 
+def test_a_long_number_is_hidden_when_the_row_has_no_card_cell(tmp_path):
+    row = {"event_timestamp": "soon", "fare_action": "Enter", "stop_id": CARD}
+    assert read_all(tmp_path, [json.dumps(row)])[1][1].row == row | {"stop_id": "***"}
+
+
 @pytest.mark.parametrize("card_column", ["token_id", "card_no"])
 def test_no_card_id_shows_when_cells_slip_or_swap(tmp_path, card_column):
     checked = 0
