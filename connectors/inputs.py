@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from connectors.reading import Input, Reading
-from connectors.realtime.snapshots import open_snapshots
+from connectors.realtime.snapshots import join_snapshots, open_snapshots
 from connectors.rows.kinds import COLUMNS, STOP_VISITS, TAPS, TLC_TIMEZONE, TRIPS_PERFORMED, Kind
 from connectors.rows.layout import Layout, check_mappings, find_layout, known_keys, nearest_kind, unrecognised
 from connectors.tables import folders
@@ -31,14 +31,17 @@ class FoundTable(NamedTuple):
 
 def open_inputs(paths: Sequence[Path], reading: Reading) -> list[Input]:
     """Every table is surveyed here, so that what the user must mend is known before the run starts."""
-    found = [item for path in dict.fromkeys(paths) for item in find_inputs(path, reading)]
-    tables = [item for item in found if isinstance(item, FoundTable)]
+    tables, snapshots = sort_out(
+        [item for path in dict.fromkeys(paths) for item in find_inputs(path, reading)]
+    )
     joiner = Joiner(tables)
-    return [
-        joiner.open(item) if isinstance(item, FoundTable) else item
-        for item in found
-        if not isinstance(item, FoundTable) or item.kind is not TRIPS_PERFORMED
-    ]
+    return [*(joiner.open(found) for found in tables if found.kind is not TRIPS_PERFORMED), *snapshots]
+
+
+def sort_out(found: Sequence[FoundTable | Input]) -> tuple[list[FoundTable], list[Input]]:
+    """The tables, and the snapshots with those that continue each other made one input."""
+    tables = [item for item in found if isinstance(item, FoundTable)]
+    return tables, join_snapshots([item for item in found if not isinstance(item, FoundTable)])
 
 
 def find_inputs(path: Path, reading: Reading) -> Sequence[FoundTable | Input]:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import asdict, replace
 from pathlib import Path
 
-from connectors.inputs import FoundTable, Joiner, find_inputs
+from connectors.inputs import FoundTable, Joiner, find_inputs, sort_out
 from connectors.reading import Input, Reading, keyed_hasher
 from connectors.rows.kinds import TRIPS_PERFORMED
 from ridecast.checking import Findings, examine
@@ -46,7 +46,8 @@ def _check_all(paths: list[Path], reading: Reading, context: Context) -> Iterato
             items += find_inputs(path, reading)
         except RidecastError as error:
             yield Findings(str(path), format="", error=str(error))
-    joiner = Joiner([item for item in items if isinstance(item, FoundTable)])
+    tables, snapshots = sort_out(items)
+    joiner, items = Joiner(tables), [*tables, *snapshots]
     for item in items:
         try:
             if isinstance(item, FoundTable) and item.kind is TRIPS_PERFORMED:
