@@ -75,11 +75,11 @@ def _score(alerts: list[_Alert], events: list[KnownEvent]) -> dict[str, Any]:
 
 def summarise_rows(rows: list[Record]) -> dict[str, float | None]:
     """Averages over the events that were found."""
-    averages = {"median_lead_min": statistics.median, "mean_metres_off": statistics.fmean}
-    averages |= {"mean_final_metres_off": statistics.fmean, "mean_start_off_min": statistics.fmean}
     summary: dict[str, float | None] = {}
-    for name, average in averages.items():
-        values = [value for row in rows if (value := row[name.partition("_")[2]]) is not None]
+    for name in ("median_lead_min", "mean_metres_off", "mean_final_metres_off", "mean_start_off_min"):
+        kind, _, field = name.partition("_")
+        values = [row[field] for row in rows if row[field] is not None]
+        average = statistics.median if kind == "median" else statistics.mean
         summary[name] = round(average(values), 1) if values else None
     return summary
 

@@ -1,11 +1,13 @@
 """Finds the stops at which irregular riders are gathering, and runs the spot detector beside that."""
 
 from collections import Counter, deque
+from itertools import chain
 
 import numpy as np
 
 from state.context import Context
 from state.crowds.crowd import Sighting
+from state.crowds.maturity import Maturity
 from state.crowds.messages import PERIOD_S, STEP_S, StopScores
 from state.crowds.norms import Reading, StopNorm
 from state.crowds.stops import Stops
@@ -15,28 +17,6 @@ from state.scoring.task import Floats
 _STEPS = PERIOD_S // STEP_S
 # As shares of the threshold: the other period of the two, and what keeps an alert open.
 _OTHER_PERIOD, _STILL_RAISED = 0.5, 0.75
-# Below this share of boardings by cards seen before, "irregular" says more about the profiles than the day.
-_LEAST_WITH_HISTORY = 0.5
-_HISTORY_BOARDINGS = 5_000
-
-
-class Maturity:
-    """Whether profiles are old enough to tell who is irregular."""
-
-    def __init__(self) -> None:
-        self.days = -1  # with taps, before today
-        self._today: int | None = None
-        self._boardings = self._with_history = 0.0
-
-    def learn(self, day: int, boardings: int, with_history: int) -> None:
-        self.days += day != self._today
-        self._today = day
-        keep = _HISTORY_BOARDINGS / (_HISTORY_BOARDINGS + boardings)
-        self._boardings = self._boardings * keep + boardings
-        self._with_history = self._with_history * keep + with_history
-
-    def is_reached(self, warm_up_days: int) -> bool:
-        return self.days >= warm_up_days and self._with_history >= _LEAST_WITH_HISTORY * self._boardings
 
 
 class Gatherings:
@@ -53,8 +33,9 @@ class Gatherings:
         self._maturity = Maturity()
         # Irregular alightings, all alightings, and the inbound riders, who are a level and not a flow.
         self._norms = [StopNorm(context.calendar, steps) for steps in (_STEPS, _STEPS, 1)]
-        # The first two's scores over the last period, oldest first.
+        # Their scores over the last period, oldest first.
         self._earlier: deque[Floats] = deque(maxlen=_STEPS)
+        self._last_period: deque[list[StopScores]] = deque(maxlen=_STEPS)
         self._read_at = 0.0
 
     @property
@@ -69,7 +50,9 @@ class Gatherings:
             alightings.update(part.alightings)
             inbound.update(part.inbound)
             self._maturity.learn(self._day(now), part.boardings, part.boardings_with_history)
-        self._prepare(alightings, now)
+        # A stop that buses only pass is watched too: a stadium's has no riders on most days.
+        self._prepare(alightings + inbound, now)
+        self._last_period.append(parts)
         readings = [
             norm.read(self.stops.table.column(counts), now - 1, self.is_ready)
             for norm, counts in zip(self._norms, (irregular, alightings, inbound), strict=True)
@@ -81,20 +64,25 @@ class Gatherings:
             return [], []
         found = self._sightings(readings[0], scores[:, 0], np.maximum(before[:, 0], scores[:, 2]))
         for number, sighting in enumerate(found):
-            route_ids = tuple(route for part in parts for route in part.route_ids.get(sighting.stop_id, ()))
+            route_ids = self._route_ids(sighting.stop_id)
             found[number] = sighting._replace(inbound=inbound[sighting.stop_id], route_ids=route_ids)
         return found, self._sightings(readings[1], scores[:, 1], before[:, 1])
+
+    def _route_ids(self, stop_id: str) -> tuple[str, ...]:
+        parts = chain.from_iterable(self._last_period)
+        return tuple(route_id for part in parts for route_id in part.route_ids.get(stop_id, ()))
 
     def _day(self, now: float) -> int:
         return self._context.calendar.local(now - 1)[0]
 
-    def _prepare(self, alightings: Counter[str], now: float) -> None:
+    def _prepare(self, riders: Counter[str], now: float) -> None:
         if now - self._read_at > PERIOD_S:
             self._earlier.clear()
+            self._last_period.clear()
             for norm in self._norms:
                 norm.interrupt()
         self._read_at = now
-        rows = self.stops.admit(alightings, now, self._maturity.days)
+        rows = self.stops.admit(riders, now, self._maturity.days)
         if rows is not None:
             self._earlier = deque((take_rows(scores, rows) for scores in self._earlier), _STEPS)
             for norm in self._norms:

@@ -94,7 +94,8 @@ class StopNorm:
             self._means.predict([day_type * _SLOTS_PER_DAY + half_hour for half_hour in around])
             for day_type in (weekend, 1 - weekend)
         )
-        return (np.nan_to_num(np.where(np.isnan(own), other, own)) * _SMOOTHING).sum(axis=1)
+        means: Floats = (np.nan_to_num(np.where(np.isnan(own), other, own)) * _SMOOTHING).sum(axis=1)
+        return means
 
 
 def _city_lift(counted: Floats, usual: Floats) -> float:

@@ -26,8 +26,8 @@ class Stops:
         # Each pair of stops at one place, both ways round, and each stop with itself.
         self._pairs = np.zeros((2, 0), dtype=np.intp)
 
-    def admit(self, alightings: Mapping[str, int], now: float, days: int) -> Rows | None:
-        rows = self.table.update(alightings, now, _MAX_STOPS)
+    def admit(self, riders: Mapping[str, int], now: float, days: int) -> Rows | None:
+        rows = self.table.update(riders, now, _MAX_STOPS)
         if rows is not None:
             self.first_days = take_rows(self.first_days, rows, days)
             self._place(rows)

@@ -48,9 +48,8 @@ class Surges:
         for row in np.flatnonzero(is_sure & (counts >= np.sqrt(ratio) * usual)):
             zone_id = period.zone_ids[row]
             is_alarm = bool(is_extreme[row] or (is_high[row] and zone_id in before))
-            sightings.append(
-                Sighting(zone_id, *(float(part[row]) for part in (counts, usual, scores)), is_alarm)
-            )
+            counted, expected, score = (float(part[row]) for part in (counts, usual, scores))
+            sightings.append(Sighting(zone_id, counted, expected, score, is_alarm))
         return sightings
 
 

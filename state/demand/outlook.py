@@ -72,7 +72,7 @@ class Outlook:
             ]
         )
         first = guesses[..., :1]
-        return np.clip(guesses, first / _WIDEST_RATIO, (first + 1) * _WIDEST_RATIO)
+        return guesses.clip(first / _WIDEST_RATIO, (first + 1) * _WIDEST_RATIO, out=guesses)
 
     def learn(self, slot: Slot, counts: Floats) -> bool:
         """Take a finished period, and say whether the city's level has drifted."""
@@ -105,7 +105,7 @@ class Outlook:
             mean.amend(place, extra)
 
     def take(self, rows: Rows) -> None:
-        for part in (*self._all_means(), self._week_lifts, self._day_lifts):
+        for part in self._by_zone():
             part.take(rows)
         self._held = deque((slot, take_rows(counts, rows, np.nan)) for slot, counts in self._held)
         self._yesterdays_lifts = take_rows(self._yesterdays_lifts, rows, 1.0)
@@ -117,7 +117,7 @@ class Outlook:
         opens = (counts >= _OPENING_COUNT) & (counts > self._totals)
         self._totals += counts
         if opens.any():
-            for part in (*self._all_means(), self._week_lifts, self._day_lifts):
+            for part in self._by_zone():
                 part.forget(opens)
             for _, held_counts in self._held:
                 held_counts[opens] = np.nan
@@ -130,6 +130,9 @@ class Outlook:
     def _established_total(self, slot: Slot, week: Floats) -> float:
         """NaN in the first week, when a lift may only be the difference between days."""
         return np.nan if np.isnan(self._week.predict([slot.of_week])).all() else float(week.sum())
+
+    def _by_zone(self) -> tuple[SeasonalMean | Lifts, ...]:
+        return *self._all_means(), self._week_lifts, self._day_lifts
 
     def _all_means(self) -> tuple[SeasonalMean, ...]:
         return self._week, self._recent_weeks, self._day_type, self._any_day

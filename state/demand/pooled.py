@@ -74,4 +74,5 @@ def _features(guesses: Floats) -> tuple[Floats, Floats]:
 
 
 def _count(roots: Floats) -> Floats:
-    return np.maximum(np.maximum(roots, 0) ** 2 - _SHIFT, 0)
+    counts: Floats = (roots.clip(min=0) ** 2 - _SHIFT).clip(min=0)
+    return counts

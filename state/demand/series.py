@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -22,12 +23,12 @@ from state.scoring.task import Floats, Task
 
 SERVED = "pooled_lift"
 _HORIZONS = ("next period", *(f"{ahead} periods ahead" for ahead in range(2, 13)))
+_task = partial(
+    Task, models=(SERVED, *MODELS), baselines=MODELS, measure=counts_with_interval, horizons=_HORIZONS
+)
 TASKS: dict[Counted, Task] = {
-    counted: Task(name, title, (SERVED, *MODELS), MODELS, counts_with_interval, unit=unit, horizons=_HORIZONS)
-    for counted, name, title, unit in (
-        ("pickups", "demand", "Pick-ups per zone", "pick-ups"),
-        ("boardings", "stop_boardings", "Boardings per stop", "riders"),
-    )
+    "pickups": _task("demand", "Pick-ups per zone", unit="pick-ups"),
+    "boardings": _task("stop_boardings", "Boardings per stop", unit="riders"),
 }
 
 
@@ -64,8 +65,11 @@ class Series:
         """Make room for new zones, and give the counts in the order of `zones`."""
         rows = self.zones.update(counts, now, self._context.settings.demand.max_zones)
         if rows is not None:
-            for learner in (self.outlook, self._baselines, self._peaks, *self._served):
-                learner.take(rows)
+            self.outlook.take(rows)
+            self._baselines.take(rows)
+            self._peaks.take(rows)
+            for model in self._served:
+                model.take(rows)
             for key, issued in self._issued.items():
                 self._issued[key] = _Issued(*(take_rows(table, rows, np.nan) for table in issued))
         if refused := sum(zone_id not in self.zones for zone_id in counts):
