@@ -1,0 +1,170 @@
+"""The latest of everything that a run has published, in bounded memory."""
+
+import threading
+import time
+from collections.abc import Hashable
+
+from ridecast.logs import log
+from ridecast.outputs import Record
+from ridecast.report.recent import RecentScores
+from ridecast.report.wording import headline_name
+from ridecast.web import views
+from ridecast.web.fleet import Fleet
+from ridecast.web.line_views import place
+from state.calendar import HOUR_S
+from state.context import Context
+
+BOARD_TOPICS = ("arrivals", "crowding", "alerts", "stop_demand", "demand", "metro", "scores")
+
+_FORGET_EVERY_S = 60
+_MOST_ENTRIES = 200_000
+# An alert whose closing record was missed is dropped after this long.
+_ALERT_LASTS_S = {"bunching": HOUR_S}
+_LONGEST_ALERT_S = 12 * HOUR_S
+_STOP_WINDOW_S = 600
+
+
+class Board:
+    """One thread adds records. Readers hold `lock`."""
+
+    def __init__(self, context: Context, *, is_replay: bool = False) -> None:
+        self.context, self.lock, self._is_replay = context, threading.Lock(), is_replay
+        self.fleet, self.scores = Fleet(), RecentScores()
+        self.clock = 0.0
+        self.problem = ""
+        self._received_at: float | None = None
+        self._forgot_at = 0.0
+        self._has_warned = False
+        # Topic -> key -> (when it stops mattering, record)
+        self._latest: dict[str, dict[Hashable, tuple[float, Record]]] = {topic: {} for topic in BOARD_TOPICS}
+
+    def add(self, topic: str, record: Record) -> None:
+        try:
+            with self.lock:
+                self._add(topic, record)
+        except (KeyError, TypeError, IndexError):
+            if not self._has_warned:
+                log.warning(f"{topic}: skipping records that lack fields, such as {record['id']}")
+            self._has_warned = True
+
+    def advance(self, clock: float) -> None:
+        self.clock, self._received_at = max(self.clock, clock), time.monotonic()
+        if self.clock >= self._forgot_at + _FORGET_EVERY_S:
+            self._forgot_at = self.clock
+            self.fleet.forget(self.clock)
+            for topic, entries in self._latest.items():
+                current = [(key, entry) for key, entry in entries.items() if entry[0] > self.clock]
+                self._latest[topic] = dict(current[-_MOST_ENTRIES:])
+
+    def status(self) -> views.Status:
+        return {
+            "clock": self.clock or None,
+            "timezone": self.context.calendar.zone.key,
+            "data_age_s": round(time.time() - self.clock, 1) if self.clock else None,
+            "quiet_for_s": None
+            if self._received_at is None
+            else round(time.monotonic() - self._received_at, 1),
+            "is_replay": self._is_replay,
+            "problem": self.problem,
+        }
+
+    def alerts(self) -> list[Record]:
+        """Those that are open: crowds first, then bunching by how soon it is expected."""
+        opened = [alert for alert in self._current("alerts") if alert["status"] != "closed"]
+        return sorted(opened, key=lambda alert: (alert["kind"] == "bunching", alert["expected_at"]))
+
+    def city_map(self) -> views.CityMap:
+        network = self.context.network
+        stops: list[views.Demand] = []
+        for record in self._current("stop_demand"):
+            windows = zip(*(record[f] for f in ("window_starts", "alightings", "lows", "highs")), strict=True)
+            if window := next((w for w in windows if w[0] + _STOP_WINDOW_S > self.clock), None):
+                stops.append(self._demand(record["stop_id"], *window))
+        periods = sorted(self._current("demand"), key=lambda record: -record["period_start"])
+        zones = {
+            r["zone_id"]: self._demand(r["zone_id"], r["period_start"], r["pickups"], r["low"], r["high"])
+            for r in periods
+        }
+        windows_ahead = sorted(self._current("metro"), key=lambda record: -record["window_start"])
+        segments: list[views.Segment] = [
+            {
+                "route_id": route,
+                "direction_id": direction,
+                "start": place(network, a),
+                "end": place(network, b),
+                "riders": n,
+            }
+            for (route, direction), r in {
+                (r["route_id"], r["direction_id"]): r for r in windows_ahead
+            }.items()
+            for a, b, n in zip(r["from_stop_ids"], r["to_stop_ids"], r["riders"], strict=True)
+        ]
+        return {
+            "stops": stops,
+            "zones": list(zones.values()),
+            "segments": segments,
+            "events": [alert for alert in self.alerts() if alert["kind"] != "bunching"],
+            "lines": [
+                [place(network, s) for s in self.fleet.pattern(line)] for line, _ in self.fleet.by_line()
+            ],
+        }
+
+    def accuracy(self) -> list[views.Accuracy]:
+        return [
+            {
+                "task": name,
+                "title": task["title"],
+                "metric": headline_name(task),
+                "served_value": found["served_value"],
+                "baseline": found["baseline"],
+                "baseline_value": found["baseline_value"],
+                "improvement": found["improvement"],
+                "cases": found["cases"],
+                "coverage": task["coverage"],
+            }
+            for name, task in self.scores.report()["tasks"].items()
+            if (found := task["verdict"])
+        ]
+
+    def _add(self, topic: str, record: Record) -> None:
+        at = record["issued_at"]
+        if topic == "scores":
+            # Its `issued_at` is the end of its window, which may not have come.
+            self.scores.add(record)
+            return
+        if topic in ("arrivals", "crowding"):
+            self.fleet.add(topic, record)
+        elif topic == "alerts":
+            self._keep(
+                topic, record["alert_id"], at + _ALERT_LASTS_S.get(record["kind"], _LONGEST_ALERT_S), record
+            )
+        elif topic == "stop_demand":
+            self._keep(topic, record["stop_id"], record["window_starts"][-1] + _STOP_WINDOW_S, record)
+        elif topic == "demand":
+            start = record["period_start"]
+            self._keep(topic, (record["zone_id"], start), start + record["period_s"], record)
+        elif record["kind"] == "segments":
+            self._keep(
+                topic,
+                (record["route_id"], record["direction_id"], record["window_start"]),
+                record["window_end"],
+                record,
+            )
+        self.advance(at)
+
+    def _keep(self, topic: str, key: Hashable, until: float, record: Record) -> None:
+        earlier = self._latest[topic].get(key)
+        if until > self.clock and (earlier is None or earlier[1]["issued_at"] <= record["issued_at"]):
+            self._latest[topic][key] = (until, record)
+
+    def _current(self, topic: str) -> list[Record]:
+        return [record for until, record in self._latest[topic].values() if until > self.clock]
+
+    def _demand(self, stop_id: str, start: float, expected: float, low: float, high: float) -> views.Demand:
+        return {
+            **place(self.context.network, stop_id),
+            "start": start,
+            "expected": expected,
+            "low": low,
+            "high": high,
+        }

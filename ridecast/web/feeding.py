@@ -1,0 +1,74 @@
+"""Brings a run's records to the board: as they are written, or again at a chosen pace."""
+
+import heapq
+import threading
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+from ridecast.logs import log
+from ridecast.outputs import Outputs, records_since, watch_records
+from ridecast.web.board import BOARD_TOPICS, Board
+from ridecast.web.fleet import HISTORY_S
+from state.calendar import DAY_S
+from state.errors import RidecastError
+
+# At start-up only about this many records of each topic are read, however long the run has been.
+_RECENT_RECORDS = 50_000
+_LOOK_BACK_S = {"scores": DAY_S, "alerts": DAY_S, "demand": 4 * HISTORY_S}
+_RETRY_S = 5.0
+_STEP_S = 0.25
+
+
+class Replay(NamedTuple):
+    start: float
+    # 0 holds that moment still.
+    speed: float
+
+
+def follow(board: Board, outputs: Outputs, ready: threading.Event, stop: threading.Event) -> None:
+    """Sets `ready` once it has caught up, or has a problem to show."""
+    while not stop.is_set():
+        try:
+            for found in watch_records(outputs, BOARD_TOPICS, recent=_RECENT_RECORDS):
+                if stop.is_set():
+                    return
+                if found:
+                    board.add(*found)
+                else:
+                    board.problem = ""
+                    ready.set()
+        except RidecastError as fault:
+            if str(fault) != board.problem and ready.is_set():
+                log.warning("%s", fault)
+            board.problem = str(fault)
+            ready.set()
+            stop.wait(_RETRY_S)
+
+
+def play(board: Board, folder: Path, replay: Replay, ready: threading.Event, stop: threading.Event) -> None:
+    """Shows no record before it was issued, so the page is what the control room would have seen."""
+    try:
+        _play(board, folder, replay, ready, stop)
+    except RidecastError as fault:
+        board.problem = str(fault)
+    ready.set()
+
+
+def _play(board: Board, folder: Path, replay: Replay, ready: threading.Event, stop: threading.Event) -> None:
+    streams = [
+        records_since(folder, topic, replay.start - _LOOK_BACK_S.get(topic, HISTORY_S))
+        for topic in BOARD_TOPICS
+    ]
+    now, began = replay.start, 0.0
+    for topic, record in heapq.merge(*streams, key=lambda found: found[1]["issued_at"]):
+        while record["issued_at"] > now:
+            with board.lock:
+                board.advance(now)
+            if not ready.is_set():
+                began = time.monotonic()
+                ready.set()
+            if not replay.speed or stop.wait(_STEP_S):
+                return
+            now = replay.start + (time.monotonic() - began) * replay.speed
+        board.add(topic, record)

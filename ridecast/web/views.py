@@ -1,0 +1,115 @@
+"""What the JSON API returns. Times are POSIX seconds of event time."""
+
+from typing import Any
+
+from typing_extensions import TypedDict
+
+
+class Status(TypedDict):
+    clock: float | None  # the latest `issued_at`
+    timezone: str
+    data_age_s: float | None  # the wall clock minus `clock`; large on a replay
+    quiet_for_s: float | None  # wall time since a record last came
+    is_replay: bool  # served with --at
+    problem: str  # why records cannot be read, if so
+
+
+class Place(TypedDict):
+    stop_id: str
+    name: str
+    lat: float | None
+    lon: float | None
+
+
+class Bus(TypedDict):
+    trip_id_performed: str
+    vehicle_id: str
+    position: float  # in stops along the line's `stops`; 2.5 is half way from the third to the fourth
+    next_stop: str
+    load: float | None  # predicted on leaving the next stop
+    level: str | None
+    highest_load: float | None  # predicted over the stops ahead
+    highest_level: str | None
+    headway_s: float | None
+    is_bunching: bool  # it is the follower in an open alert
+
+
+class LineName(TypedDict):
+    route_id: str
+    direction_id: str
+    name: str
+    stops: list[Place]
+
+
+class Line(LineName):
+    buses: list[Bus]
+
+
+class Trace(TypedDict):
+    trip_id_performed: str
+    vehicle_id: str
+    # (time, position, bunching probability)
+    actual: list[tuple[float, int, float]]
+    predicted: list[tuple[float, int, float]]
+
+
+class LineRuns(LineName):
+    runs: list[Trace]
+    bunching_threshold: float
+
+
+class Arrival(TypedDict):
+    route_id: str
+    route_name: str
+    direction_id: str
+    service_date: str
+    trip_id_performed: str
+    vehicle_id: str
+    arrival_time: float
+    arrival_low: float  # with the high, an 80% interval
+    arrival_high: float
+    load: float | None
+    level: str | None
+    bunching_probability: float
+    issued_at: float
+
+
+class StopArrivals(Place):
+    arrivals: list[Arrival]
+
+
+class Demand(Place):
+    start: float
+    expected: float
+    low: float
+    high: float
+
+
+class Segment(TypedDict):
+    route_id: str
+    direction_id: str
+    start: Place
+    end: Place
+    riders: float
+
+
+class CityMap(TypedDict):
+    stops: list[Demand]  # riders getting off in the coming window
+    zones: list[Demand]  # pick-ups in the current period
+    segments: list[Segment]  # metro riders in the coming window
+    events: list[dict[str, Any]]
+    lines: list[list[Place]]
+
+
+class Accuracy(TypedDict):
+    """One task over the last 24 hours."""
+
+    task: str
+    title: str
+    metric: str
+    served_value: float
+    baseline: str
+    baseline_value: float
+    improvement: float | None
+    cases: int
+    coverage: float | None
