@@ -1,6 +1,9 @@
 """Reading output files back, also while a run writes them."""
 
+import math
+import re
 import time
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -9,6 +12,8 @@ from state.errors import RidecastError
 
 _POLL_S = 0.2
 _LINES_A_TURN = 2_000
+_ISSUED_AT = re.compile(rb'\n\{"v":\d+,"id":"[^"]*","issued_at":(\d+\.?\d*),')
+_PROBE_BYTES = 2**18
 _USUAL_LINE = 1_000
 _LONGEST_LINE = 16 * 2**20
 
@@ -66,3 +71,21 @@ def file_lines(
                 time.sleep(_POLL_S)
     except OSError as error:
         raise RidecastError(f"{error.filename or folder}: cannot read: {error.strerror}") from None
+
+
+def lines_since(folder: Path, name: str, moment: float) -> Iterator[Line]:
+    """The lines issued from `moment` on. A file is in that order, so the first is found by bisection."""
+    path = topic_file(folder, name)
+    if not path.exists():
+        return
+    with path.open("rb") as file:
+
+        def issued_after(offset: int) -> float:
+            file.seek(offset)
+            found = _ISSUED_AT.search(file.read(_PROBE_BYTES))
+            return float(found[1]) if found else math.inf
+
+        offset = bisect_left(range(path.stat().st_size), moment, key=issued_after)
+    follower = _Follower(path, path.stat().st_size - offset)
+    while lines := follower.more():
+        yield from ((name, f"{path} byte {at}", line) for at, line in lines)

@@ -14,7 +14,6 @@ from connectors.progress import Progress
 from state.errors import RidecastError
 from state.events import Batch, Row
 
-BATCH_ROWS = 4_096
 # Bytewax holds a source back only between epochs. This keeps it from outrunning a slow worker.
 _FRAMES_IN_FLIGHT = 6
 _BUSY_WAIT = timedelta(milliseconds=2)
@@ -50,7 +49,7 @@ class FeedSource(FixedPartitionedSource[Batch, Positions]):
         progress: Progress,
         *,
         recoverable: bool,
-        batch_rows: int = BATCH_ROWS,
+        batch_rows: int,
     ) -> None:
         self._open_feed, self._progress = open_feed, progress
         self._recoverable, self._batch_rows = recoverable, batch_rows

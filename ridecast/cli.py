@@ -46,7 +46,7 @@ def build_parser(command: str | None) -> argparse.ArgumentParser:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if arguments is None else arguments)
-    # The arrays are small, so BLAS threads would only spin, and could change the last digit of a sum.
+    # Set before NumPy loads, this keeps BLAS from starting threads that flows have no use for.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
     start_logging("text")

@@ -27,6 +27,9 @@ class RunSettings:
     until_end: bool = setting(False, "Stop at the input topics' present ends.")
     workers: int = setting(1, "Threads in each process. They share one core.", low=1, high=32)
     processes: int = setting(1, "Processes on this machine.", low=1, high=32)
+    batch_size: int = setting(
+        4096, "The most rows read at a time. It changes no record.", low=1, high=100_000
+    )
     snapshot_s: float = setting(30.0, "Wall time between snapshots of the state.", low=0.05, high=3600)
 
 

@@ -8,6 +8,7 @@ import argparse
 import atexit
 import os
 import sys
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
@@ -19,11 +20,13 @@ from ridecast.config_file import load_config
 from ridecast.logs import report_fault, start_logging
 from ridecast.running.assembly import assemble, prepare_ends
 from ridecast.running.console import exit_with_fault
+from ridecast.running.engine import tuned_for_streaming
 from ridecast.running.state_folder import StateFolder
 from state.context import FLOW_NAMES
 from state.errors import RidecastError
 
 CONFIG_VARIABLE = "RIDECAST_CONFIG"
+_FOR_THE_WHOLE_PROCESS = ExitStack()
 
 
 def __getattr__(name: str) -> Dataflow:
@@ -54,7 +57,9 @@ def _build(name: str) -> Dataflow:
         # The folder stays locked until the process ends.
         key = StateFolder(engine.recovery_directory, context).card_key if recoverable else None
         ends = prepare_ends(config, context, progress, key, recoverable=recoverable)
-    return assemble(context, ends, progress, recoverable=recoverable)
+    flow = assemble(config, context, ends, progress, recoverable=recoverable)
+    _FOR_THE_WHOLE_PROCESS.enter_context(tuned_for_streaming())
+    return flow
 
 
 def _engine_options() -> argparse.Namespace:

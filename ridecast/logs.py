@@ -31,9 +31,9 @@ class _Handler(logging.Handler):
 
 
 def start_logging(style: str) -> None:
-    log.handlers = [_Handler(style)]
-    log.setLevel(logging.INFO)
-    log.propagate = False
+    for package in ("ridecast", "connectors", "replay"):
+        logging.getLogger(package).handlers = [_Handler(style)]
+        logging.getLogger(package).setLevel(logging.INFO)
 
 
 def report_fault(fault: Exception) -> None:

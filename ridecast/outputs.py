@@ -7,7 +7,7 @@ from typing import Any
 
 import orjson
 
-from connectors.file_records import Line, file_lines
+from connectors.file_records import Line, file_lines, lines_since
 from connectors.file_writer import topic_file
 from connectors.kafka.settings import KafkaSettings
 from state.errors import RidecastError
@@ -43,6 +43,11 @@ def watch_records(
     if not follow:
         require_output_folder(outputs)
     return _decoded(file_lines(outputs, topics, follow=follow, recent=recent))
+
+
+def records_since(folder: Path, topic: str, moment: float) -> Iterator[tuple[str, Record]]:
+    """(topic, record) from `moment` on, without reading what comes before."""
+    return (found for found in _decoded(lines_since(folder, topic, moment)) if found)
 
 
 def require_output_folder(folder: Path) -> None:

@@ -46,6 +46,12 @@ class RecordTable:
     def _time(self, at: float, shape: str = "%H:%M") -> str:
         return datetime.fromtimestamp(at, self._zone).strftime(shape)
 
+    def _windows(self, record: Record) -> str:
+        windows = zip(*(record[f] for f in ("window_starts", "alightings", "lows", "highs")), strict=True)
+        return ", ".join(
+            f"{self._time(start)} {mean:.1f} ({low}-{high})" for start, mean, low, high in windows
+        )
+
     def _columns_of(self, topic: str) -> list[Column]:
         route: Column = ("route", 8, "route_id")
         run: list[Column] = [route, ("trip", 16, "trip_id_performed"), ("at stop", 12, "stop_id")]
@@ -68,7 +74,10 @@ class RecordTable:
             ],
             "crowding": [*run, ("load", 0, "load"), ("next loads", 0, lambda r: _ahead(r, "loads", _plain))],
             "demand": [("zone", 16, "zone_id"), period, ("pickups", 0, "pickups"), interval],
-            "stop_demand": [("stop", 16, "stop_id"), ("", 0, _rest)],
+            "stop_demand": [
+                ("stop", 16, "stop_id"),
+                ("getting off (80% interval)", 0, self._windows),
+            ],
             "alerts": [
                 ("kind", 8, "kind"),
                 ("status", 7, "status"),

@@ -13,6 +13,7 @@ TOPICS = (
     "stop_demand",
     "alerts",
     "metro",
+    "baseline_alerts",
     "buses",
     "visits",
     "headways",

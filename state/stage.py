@@ -59,7 +59,7 @@ class Stage:
     def on_messages(self, items: list[Item], out: Outbox) -> None:
         """Messages with no tick among them. An override must not depend on where the list is cut."""
         handle = self.on_message
-        for out.order, out.now, message in items:  # noqa: B020
+        for out.order, out.now, message in items:
             handle(message, out)
 
     def on_tick(self, out: Outbox) -> None:

@@ -4,13 +4,18 @@ import argparse
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 from ridecast.config import Config
 from ridecast.config_file import load_config
 from ridecast.outputs import Outputs
+from ridecast.run_note import with_note
+from state.context import Context
 from state.errors import RidecastError
+
+_YEARS = range(1990, 2100)
 
 
 def add_config_option(parser: argparse.ArgumentParser) -> None:
@@ -57,6 +62,13 @@ def chosen_outputs(folder: Path | None, args: argparse.Namespace, config: Config
     return config.kafka
 
 
+def configure_reader(folder: Path | None, args: argparse.Namespace) -> tuple[Config, Outputs]:
+    """For a command that reads a run's records. A folder knows its run's time zone and network."""
+    config = configure(args)
+    outputs = chosen_outputs(folder, args, config)
+    return with_note(config, outputs) if isinstance(outputs, Path) else config, outputs
+
+
 def require_brokers(config: Config) -> None:
     if not config.kafka.brokers:
         raise RidecastError("give --brokers HOST:PORT, or set kafka.brokers in the configuration")
@@ -75,3 +87,20 @@ def bounded(kind: type[int] | type[float], low: float, high: float = math.inf) -
         raise argparse.ArgumentTypeError(f"{text!r} is not a {'whole ' * (kind is int)}number {limits}")
 
     return parse
+
+
+def parse_moment(text: str, context: Context) -> float:
+    """The value of --at: POSIX seconds, or a time with or without its zone."""
+    try:
+        if text.replace(".", "", 1).isdecimal():
+            seconds = float(text)
+        else:
+            moment = datetime.fromisoformat(text)
+            if moment.tzinfo is None and not (context.settings.timezone or context.network.timezone):
+                raise RidecastError(f"--at {text} has no zone: add one such as -05:00, or give --timezone")
+            seconds = moment.replace(tzinfo=moment.tzinfo or context.calendar.zone).timestamp()
+        if datetime.fromtimestamp(seconds, UTC).year in _YEARS:
+            return seconds
+    except (ValueError, OverflowError, OSError):
+        pass
+    raise RidecastError(f"--at {text!r} is not POSIX seconds or a time such as 2026-02-16T14:00")

@@ -35,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--until-end", action="store_true", help="stop at the input topics' present ends")
     add("--workers", type=bounded(int, 1, 32), metavar="N", help="threads in each process")
     add("--processes", type=bounded(int, 1, 32), metavar="N", help="processes on this machine, one a core")
+    add("--batch-size", type=bounded(int, 1, 100_000), metavar="N", help="rows read at a time")
     add("--metrics-port", dest="port", type=bounded(int, 1, 65535), help="serve /metrics and /health")
     add("--logs", choices=["text", "json"], help="the format of log lines")
     add("--addresses", type=_listed, default=(), metavar="HOST:PORT,...", help="every process of a cluster")
@@ -44,7 +45,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> int:
     config = configure(args)
     args.inputs = tuple(args.inputs)
-    run = replace(config.run, **given(args, "inputs", "out", "state", "until_end", "workers", "processes"))
+    run = replace(
+        config.run, **given(args, "inputs", "out", "state", "until_end", "workers", "processes", "batch_size")
+    )
     config = replace(config, run=run, monitor=replace(config.monitor, **given(args, "port", "logs")))
     _check_cluster(args.addresses, args.process_id, run.processes)
     start_logging(config.monitor.logs)

@@ -13,12 +13,13 @@ from ridecast.commands.options import (
     add_brokers_option,
     add_reading_options,
     bounded,
-    chosen_outputs,
-    configure,
+    configure_reader,
 )
+from ridecast.config import Config
 from ridecast.outputs import Outputs, Record, require_output_folder, watch_records
 from ridecast.record_table import RecordTable
 from ridecast.text import suggestion
+from state.calendar import Calendar
 from state.errors import RidecastError
 from state.records import TOPICS
 
@@ -48,15 +49,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    config = configure(args)
+    config, outputs = configure_reader(args.out, args)
     topic = next((name for name in TOPICS if args.topic in (name, config.kafka.topic(name))), None)
     if topic is None:
         raise RidecastError(f"there is no output topic {args.topic!r}{suggestion(args.topic, TOPICS)}")
-    records = _follow(chosen_outputs(args.out, args, config), topic, args)
-    table = None if args.json else RecordTable(topic, config.load_context().calendar)
+    records = _follow(outputs, topic, args)
+    table = None if args.json else RecordTable(topic, _calendar(config))
     for record in islice((record for record in records if _is_wanted(record, args)), args.limit):
         print(table.line(record) if table else orjson.dumps(record).decode())
     return 0
+
+
+def _calendar(config: Config) -> Calendar:
+    return Calendar(config.timezone) if config.timezone else config.load_context().calendar
 
 
 def _follow(outputs: Outputs, topic: str, args: argparse.Namespace) -> Iterator[Record]:

@@ -1,6 +1,7 @@
 """The report as plain data: what `ridecast report --json` prints, and what every other form shows."""
 
 import math
+from statistics import fmean
 from typing import Any
 
 from ridecast.report.probabilities import calibration, detection, merged
@@ -32,7 +33,7 @@ def _task(name: str, task: TaskTotals) -> dict[str, Any]:
     outcomes = counts["scored"] + counts["missed"]
     return {
         **task.about,
-        "note": _METRO_NOTE if name.startswith("metro") else "",
+        "note": _METRO_NOTE if name == "metro_exits" else "",
         "served": served,
         "counts": {
             **{kind: counts[kind] for kind in ("issued", "scored", "expired", "missed")},
@@ -51,6 +52,10 @@ def _model(model: ModelTotals, headline: str) -> dict[str, Any]:
     figures = _figures(model.overall, headline)
     if headline == "brier":
         figures |= detection(merged(model.bins.values()))
+    if figures.pop("eta_hit", None) is not None:
+        # The ETA Accuracy Benchmark weighs its horizons equally, however many cases each has.
+        shares = [sums.mean("eta_hit") for sums in model.slices["horizon"].values()]
+        figures["eta_benchmark"] = fmean(share for share in shares if share is not None)
     return {"role": model.role, **figures}
 
 

@@ -3,8 +3,17 @@
 import textwrap
 from typing import Any
 
+from ridecast.report.compare import comparison_rows
 from ridecast.report.summary import Report
-from ridecast.report.wording import coverage_sentence, headline_name, shown_metrics, verdict_sentence, words
+from ridecast.report.wording import (
+    OUTCOMES,
+    coverage_sentence,
+    headline_name,
+    model_rows,
+    percent,
+    quality_rows,
+    verdict_sentence,
+)
 from ridecast.text import number, printable, table
 
 _WIDTH = 110
@@ -15,28 +24,45 @@ def render(report: Report, by: str | None = None) -> str:
         return "\n\n".join(["Nothing has been scored yet.", _quality(report)]).rstrip()
     blocks = [f"Scores from {report['first_day']} to {report['last_day']}"]
     blocks += [_task(name, task, by) for name, task in report["tasks"].items()]
-    return "\n\n".join([*blocks, _quality(report)]).rstrip()
+    blocks.append(_quality(report))
+    if comparison := report.get("comparison"):
+        heading = printable(
+            f"Beside {comparison['other']} ({comparison['first_day']} to {comparison['last_day']})"
+        )
+        blocks.append(
+            heading + "\n" + textwrap.indent(table(comparison_rows(comparison), text_columns=2), "  ")
+        )
+    return "\n\n".join(filter(None, blocks))
+
+
+def render_verdicts(report: Report) -> str:
+    """One line a task."""
+    rows = [
+        ["task", "metric", "best baseline", "verdict", "ours", "baseline's", "better by", "cases", "coverage"]
+    ]
+    for name, task in report["tasks"].items():
+        if found := task["verdict"]:
+            about = [name, headline_name(task), found["baseline"], OUTCOMES[found["outcome"]].lower()]
+            values = [
+                number(found["served_value"]),
+                number(found["baseline_value"]),
+                percent(found["improvement"], "+"),
+            ]
+            rows.append([*about, *values, f"{found['cases']:,}", percent(task["coverage"])])
+    return table(rows, text_columns=4)
 
 
 def _task(name: str, task: dict[str, Any], by: str | None) -> str:
     sentences = [verdict_sentence(task), coverage_sentence(task), task["note"]]
     lines = [_wrapped(sentence) for sentence in sentences if sentence]
     if task["models"]:
-        lines.append(_models(task))
+        lines.append(table(model_rows(task), text_columns=2))
     if by and task["by"][by]:
         lines.append(_slices(task, by))
     if task["calibration"]:
         pairs = (f"{row['predicted']:.0%}:{row['observed']:.0%}" for row in task["calibration"])
         lines.append(_wrapped(f"Calibration (said:came true) {' '.join(pairs)}"))
     return printable(f"{task['title']} [{name}]") + "\n" + textwrap.indent("\n".join(lines), "  ")
-
-
-def _models(task: dict[str, Any]) -> str:
-    metrics = shown_metrics(task)
-    rows = [["model", "role", "cases", headline_name(task), *map(words, metrics[1:])]]
-    for name, model in task["models"].items():
-        rows.append([name, model["role"], f"{model['cases']:,}", *(number(model.get(m)) for m in metrics)])
-    return table(rows, text_columns=2)
 
 
 def _slices(task: dict[str, Any], by: str) -> str:
@@ -49,7 +75,7 @@ def _slices(task: dict[str, Any], by: str) -> str:
 
 
 def _quality(report: Report) -> str:
-    rows = [[words(name), f"{count:,}"] for name, count in report["data_quality"].items()]
+    rows = quality_rows(report)
     return "Data quality\n" + textwrap.indent(table(rows), "  ") if rows else ""
 
 

@@ -5,13 +5,22 @@ from typing import Any
 from ridecast.report.verdict import FEWEST_DAYS
 from ridecast.text import number
 
+OUTCOMES = {
+    "better": "Better",
+    "worse": "Worse",
+    "unclear": "Unclear",
+    "too_few_days": "Too early",
+    "none": "Not compared",
+}
 _METRIC_NAMES = {
     "abs_error": "MAE",
     "squared_error": "MSE",
     "rmse": "RMSE",
     "error": "bias",
     "smape": "sMAPE",
+    "eta_benchmark": "ETA benchmark",
     "brier": "Brier",
+    "exact": "exact stop",
     "interval_holds": "in interval",
     "average_precision": "avg precision",
 }
@@ -27,7 +36,7 @@ def headline_name(task: dict[str, Any]) -> str:
     return f"{words(task['headline'])} ({task['unit']})" if has_unit else words(task["headline"])
 
 
-def shown_metrics(task: dict[str, Any]) -> list[str]:
+def _shown_metrics(task: dict[str, Any]) -> list[str]:
     """The headline first. RMSE says all that MSE does."""
     found = [task["headline"], *(metric for model in task["models"].values() for metric in model)]
     hidden = {*_NOT_METRICS, "squared_error"} - {task["headline"]}
@@ -70,3 +79,15 @@ def coverage_sentence(task: dict[str, Any]) -> str:
         f"Coverage {percent(task['coverage'])}. Of {counts['issued']:,} predictions, "
         f"{counts['expired']:,} were never resolved and {counts['pending']:,} are pending."
     )
+
+
+def model_rows(task: dict[str, Any]) -> list[list[str]]:
+    metrics = _shown_metrics(task)
+    rows = [["model", "role", "cases", headline_name(task), *map(words, metrics[1:])]]
+    for name, model in task["models"].items():
+        rows.append([name, model["role"], f"{model['cases']:,}", *(number(model.get(m)) for m in metrics)])
+    return rows
+
+
+def quality_rows(report: dict[str, Any]) -> list[list[str]]:
+    return [[words(name), f"{count:,}"] for name, count in report["data_quality"].items()]

@@ -17,6 +17,7 @@ from connectors.source import Feed, FeedSource, Positions
 from flows.dataflow import build_dataflow, wire_flows
 from ridecast.config import Config
 from ridecast.logs import log
+from ridecast.run_note import write_note
 from ridecast.running.state_folder import card_key_from_environment
 from state.context import FLOW_NAMES, Context
 from state.errors import RidecastError
@@ -41,7 +42,13 @@ def prepare_ends(
     key = card_key or card_key_from_environment() or secrets.token_bytes(32)
     open_feed = _prepare_feed(config, context, config.reading(context, keyed_hasher(key)), progress)
     if folder := output_folder(config):
-        return open_feed, partial(FileWriter, folder, durable=recoverable)
+
+        def open_files(positions: Positions) -> Writer:
+            writer = FileWriter(folder, positions, durable=recoverable)
+            write_note(folder, config, context)
+            return writer
+
+        return open_feed, open_files
     from connectors.kafka.publisher import KafkaWriter
 
     writer = KafkaWriter(config.kafka)
@@ -49,7 +56,12 @@ def prepare_ends(
 
 
 def assemble(
-    context: Context, ends: tuple[OpenFeed, OpenWriter] | None, progress: Progress, *, recoverable: bool
+    config: Config,
+    context: Context,
+    ends: tuple[OpenFeed, OpenWriter] | None,
+    progress: Progress,
+    *,
+    recoverable: bool,
 ) -> Dataflow:
     """`ends` is None in every process but the first, which alone reads and writes."""
     if context.settings.neural.enabled:
@@ -57,7 +69,7 @@ def assemble(
 
         require_extra()
     open_feed, open_writer = ends or (None, None)
-    source = FeedSource(open_feed, progress, recoverable=recoverable)
+    source = FeedSource(open_feed, progress, recoverable=recoverable, batch_rows=config.run.batch_size)
     return build_dataflow(
         wire_flows(context), source, RecordSink(open_writer, progress), recoverable=recoverable
     )

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from bytewax._bytewax import cluster_main, run_main
 from bytewax.recovery import RecoveryConfig
+from threadpoolctl import threadpool_limits
 
 from connectors.progress import Progress
 from ridecast.config import Config
@@ -18,7 +19,7 @@ from ridecast.running.state_folder import StateFolder
 from state.context import Context
 
 # Flows make millions of short-lived tuples and almost no cycles. At Python's default of 700
-# allocations, the collector takes a third of the time.
+# allocations, the collector would scan all state again and again.
 _ALLOCATIONS_BETWEEN_COLLECTIONS = 200_000
 
 
@@ -42,9 +43,9 @@ def run_dataflow(
         elif recoverable:
             # With no database here, the engine sends this process's snapshots to the one that has it.
             recovery = RecoveryConfig(Path(stack.enter_context(tempfile.TemporaryDirectory())))
-        flow = assemble(context, ends, progress, recoverable=recoverable)
+        flow = assemble(config, context, ends, progress, recoverable=recoverable)
         options = {"epoch_interval": timedelta(seconds=run.snapshot_s), "recovery_config": recovery}
-        stack.enter_context(_rare_collections())
+        stack.enter_context(tuned_for_streaming())
         progress.is_running = True
         try:
             if addresses or run.workers > 1:
@@ -59,12 +60,14 @@ def run_dataflow(
 
 
 @contextmanager
-def _rare_collections() -> Iterator[None]:
+def tuned_for_streaming() -> Iterator[None]:
     thresholds = gc.get_threshold()
     gc.freeze()
     gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS, 20, 100)
     try:
-        yield
+        # The arrays are small, so BLAS threads would only spin, and could change the last digit of a sum.
+        with threadpool_limits(1):
+            yield
     finally:
         gc.set_threshold(*thresholds)
         gc.unfreeze()

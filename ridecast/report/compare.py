@@ -1,0 +1,63 @@
+"""Two runs side by side."""
+
+from typing import Any
+
+from ridecast.report.summary import Report
+from ridecast.report.wording import headline_name, percent
+from ridecast.text import number
+
+
+def compare(this: Report, other: Report, other_name: str) -> dict[str, Any]:
+    """`improvement` is positive where this run is better. The two need not have scored the same cases."""
+    tasks = {}
+    for name, about in (other["tasks"] | this["tasks"]).items():
+        ours, theirs = (_served(report["tasks"].get(name)) for report in (this, other))
+        improvement = None
+        if ours["value"] is not None and theirs["value"]:
+            improvement = (ours["value"] / theirs["value"] - 1) * (1 if about["higher_is_better"] else -1)
+        tasks[name] = {
+            "metric": headline_name(about),
+            "this": ours,
+            "other": theirs,
+            "improvement": improvement,
+        }
+    days = {"first_day": other["first_day"], "last_day": other["last_day"]}
+    return {"other": other_name, **days, "tasks": dict(sorted(tasks.items()))}
+
+
+def comparison_rows(comparison: dict[str, Any]) -> list[list[str]]:
+    rows = [
+        [
+            "task",
+            "metric",
+            "this run",
+            "other",
+            "this is better by",
+            "cases",
+            "other's",
+            "coverage",
+            "other's",
+        ]
+    ]
+    for name, task in comparison["tasks"].items():
+        both = (task["this"], task["other"])
+        values = [*(number(run["value"]) for run in both), percent(task["improvement"], "+")]
+        basis = [*(f"{run['cases']:,}" for run in both), *(percent(run["coverage"]) for run in both)]
+        rows.append([name, task["metric"], *values, *basis])
+    return rows
+
+
+def _served(task: dict[str, Any] | None) -> dict[str, Any]:
+    if task is None or task["served"] is None:
+        return {"value": None, "cases": 0, "coverage": None, "by_day": {}}
+    served, metric = task["served"], task["headline"]
+    by_day = {
+        day: models[served].get(metric) for day, models in task["by"]["day"].items() if served in models
+    }
+    model = task["models"][served]
+    return {
+        "value": model.get(metric),
+        "cases": model["cases"],
+        "coverage": task["coverage"],
+        "by_day": by_day,
+    }
