@@ -4,9 +4,6 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-import numpy as np
-from numpy.typing import NDArray
-
 from state.context import Context
 from state.crowds.messages import PERIOD_S, STEP_S, StopScores
 from state.outbox import Outbox
@@ -14,28 +11,34 @@ from state.riders.messages import Alighted, Boarded
 from state.stage import Route, Stage, shard_of
 
 _SILENT_S = 1_800
+_MAX_PATH_STOPS = 512
 
 
 @dataclass(slots=True)
 class _Bus:
     irregular: int = 0
-    # The stops ahead, and the predicted travel time to each from where the bus was last seen.
     seen_at: float = 0.0
-    stop_ids: tuple[str, ...] = ()
-    travel_s: NDArray[np.float32] = field(default_factory=lambda: np.zeros(0, dtype=np.float32))
+    # Predicted arrival times by stop, before `delay_s` is added. A boarding names only the stops at which
+    # that rider may get off, so the path is pieced together from all of them.
+    path: dict[str, float] = field(default_factory=dict)
+    delay_s: float = 0.0
 
     def reach(self, stop_id: str, at: float) -> None:
-        if stop_id in self.stop_ids:
-            passed = self.stop_ids.index(stop_id) + 1
-            self.stop_ids = self.stop_ids[passed:]
-            self.travel_s = self.travel_s[passed:] - self.travel_s[passed - 1]
-            self.seen_at = at
+        self.seen_at = at
+        if stop_id in self.path:
+            self.delay_s = at - self.path.pop(stop_id)
 
-    def due_at(self, now: float) -> tuple[str, ...]:
+    def foresee(self, boarded: Boarded) -> None:
+        leaves = boarded.time - self.delay_s
+        for stop_id, travel_s in zip(boarded.stop_ids, boarded.travel_s.tolist(), strict=True):
+            self.path[stop_id] = leaves + travel_s
+        if len(self.path) > _MAX_PATH_STOPS:
+            self.path = {stop_id: self.path[stop_id] for stop_id in boarded.stop_ids}
+
+    def due_at(self, now: float) -> list[str]:
         """The stops that it should reach in the period from `now`."""
-        since_s = now - self.seen_at
-        first, last = self.travel_s.searchsorted((since_s, since_s + PERIOD_S))
-        return self.stop_ids[first:last]
+        start = now - self.delay_s
+        return [stop_id for stop_id, at in self.path.items() if start <= at < start + PERIOD_S]
 
 
 class BusScores(Stage):
@@ -88,7 +91,8 @@ class BusScores(Stage):
         if not boarded.is_regular:
             bus.irregular += 1
         if boarded.time >= bus.seen_at:
-            bus.seen_at, bus.stop_ids, bus.travel_s = boarded.time, boarded.stop_ids, boarded.travel_s
+            bus.reach(boarded.stop_id, boarded.time)
+            bus.foresee(boarded)
 
     def _alight(self, alighted: Alighted) -> None:
         # A group on one card is one decision to travel, so a huge party cannot raise an alert.

@@ -55,6 +55,7 @@ class StopNorm:
         self._recent: deque[Floats] = deque(maxlen=steps_per_period)
         self._steps_per_period = steps_per_period
         self._slot: int | None = None
+        self._usual = np.zeros(0)
         self._slot_sum = np.zeros(0)
         self._slot_steps = 0
 
@@ -63,11 +64,10 @@ class StopNorm:
         slot = Slot.at(at, _SLOT_S, self._calendar).of_day_type
         if slot != self._slot:
             self._finish_slot()
-            self._slot = slot
+            self._slot, self._usual = slot, self._mean(slot) * self._steps_per_period
         self._recent.append(counts)
         counted = np.sum(self._recent, axis=0)
-        usual = self._mean(slot) * self._steps_per_period
-        usual *= _city_lift(counted, usual)
+        usual = self._usual * _city_lift(counted, self._usual)
         highest = usual + _LEARNED_DEVIATIONS * spread(usual)
         self._slot_sum += counts * (highest / np.maximum(counted, highest) if is_settled else 1)
         self._slot_steps += 1
@@ -79,7 +79,7 @@ class StopNorm:
 
     def take(self, rows: Rows) -> None:
         self._means.take(rows)
-        self._slot_sum = take_rows(self._slot_sum, rows)
+        self._usual, self._slot_sum = take_rows(self._usual, rows), take_rows(self._slot_sum, rows)
         self._recent = deque((take_rows(step, rows) for step in self._recent), self._steps_per_period)
 
     def _finish_slot(self) -> None:

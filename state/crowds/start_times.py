@@ -9,7 +9,7 @@ _LEARNING_RATE = 0.2
 _SHORTEST_S, _LONGEST_S = 0.5 * HOUR_S, 4.0 * HOUR_S
 # Arrivals swing from bus to bus, so they count as falling only below this share of their peak.
 _FALLING_SHARE = 0.6
-# While arrivals are still near their peak, the start is at least this far off.
+# While arrivals are still near their peak, the start is at least this far off; later, at most.
 _TAIL_S = 900.0
 # The inflow is a smoothed sum over the last period, so it runs this far behind.
 _LAG_S = 1_350.0
@@ -29,7 +29,7 @@ class StartTimes:
             return crowd.expected_at
         if share >= _FALLING_SHARE:
             return max(crowd.opened_at + self._build_up_s, now + _TAIL_S)
-        return crowd.peak_at + (now - crowd.peak_at) / (1 - share) - _LAG_S
+        return min(crowd.peak_at + (now - crowd.peak_at) / (1 - share) - _LAG_S, now + _TAIL_S)
 
     def learn(self, crowd: Crowd) -> None:
         build_up_s = crowd.seen_at - crowd.opened_at

@@ -29,7 +29,7 @@ def city(visitors, lines="A", cards_last=True):
         for day in range(3):
             for run in range(18):
                 leaves = MONDAY + day * DAY + 17 * HOUR + run * 600
-                rides = [(f"{line}{run}-{n}-{cards_last or day}", n, 5 - n % 2) for n in range(4)]
+                rides = [(f"{line}{run}-{n}-{cards_last or day}", n, (3, 4, 5, 5)[n]) for n in range(4)]
                 rides += [(f"{line}{leaves}-{n}", 0, to) for n, to in enumerate(visitors(line, leaves))]
                 bus = {"route_id": line, "vehicle_id": f"{line}{run}", "trip_id": f"{line}{run}"}
                 for card, board, alight in rides:
@@ -40,7 +40,7 @@ def city(visitors, lines="A", cards_last=True):
 
 
 def concert(line, leaves, day=WEDNESDAY):
-    return [3] * 9 + [4] * 3 if day + 17.5 * HOUR <= leaves < day + 18.5 * HOUR else []
+    return [3] * 12 + [4] * 3 if day + 17.5 * HOUR <= leaves < day + 18.5 * HOUR else []
 
 
 def opened(records, topic="alerts"):
@@ -60,7 +60,7 @@ def test_an_event_gets_one_alert_opened_updated_and_closed():
     assert first["evidence"]["inbound"] >= 12
     assert first["expected_at"] > first["issued_at"]
     assert distance_m((last["lat"], last["lon"]), NETWORK.position("A3")) < 150
-    assert last["evidence"]["extra"] == pytest.approx(54, abs=18)
+    assert last["evidence"]["extra"] == pytest.approx(6 * 12, abs=18)
     assert last["expected_at"] == pytest.approx(WEDNESDAY + 18.5 * HOUR, abs=1800)
     assert first["issued_at"] < opened(records, "baseline_alerts")[0]["issued_at"]
     assert not records["alightings"]
