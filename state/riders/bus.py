@@ -1,67 +1,61 @@
 """Bus instances and the rides aboard them."""
 
-from array import array
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
+
+import numpy as np
 
 from state.events import Tap
-from state.riders.line import ELSEWHERE, Line
+from state.riders.line import NEVER, Line
 from state.riders.places import Singles
+from state.riders.seats import FACTS, RIDERS, WIDTH, Position
+from state.riders.table import ELSEWHERE, learn_visit
+from state.scoring.task import Floats
 
-if TYPE_CHECKING:
-    from state.riders.loads import LoadCase
-
-# Without a trip id, stops further apart than this are not taken to be on one run.
-_LONGEST_RUN_S = 3_600
 # A bus that is silent this long may have been parked, so no travel time is learned across the gap.
 SILENCE_S = 1_800
-# A line learns each visit at once while it is young. Later it waits for this many, which is cheaper.
-_MOST_VISITS_UNLEARNED = 24
-_VISITS_A_STOP_WHILE_YOUNG = 8
+# Without a trip id, stops further apart than this are not taken to be on one run.
+_LONGEST_RUN_S = 3_600
+# A bus has left a stop once it has had no tap there for this long.
+_DWELL_S = 40
+# More tap-ons than this without a tap-off cannot be one bus, so the oldest give way.
+MAX_SEATS = 512
 
-# What a ride's forecast holds for each stop of the line. The travel time is NaN if unknown.
-PROBABILITY, FLOW_SHARE, TRAVEL_S = range(3)
-FORECAST_WIDTH = 3
+
+@dataclass(slots=True)
+class LoadCase:
+    """One view of a bus, waiting for the tap-off of every rider that it covered."""
+
+    key: int
+    columns: list[int]  # of the stops ahead
+    rows: Floats  # a row a stop; the first column gathers the riders who get off there
+    riders: int
+    rides_open: int
 
 
+@dataclass(slots=True, eq=False)
 class Ride:
     """One boarding, from its tap-on until its tap-off or expiry."""
 
-    __slots__ = (
-        *("at", "bus", "category", "context", "has_card", "has_history", "is_late", "is_regular", "key"),
-        *("origin", "riders", "transaction_id"),
-        *(
-            "due_s",
-            "features",
-            "forecast",
-            "guesses",
-            "load_case",
-            "named",
-            "revision",
-            "revised_at",
-            "alighted",
-        ),
-    )
-
-    def __init__(self, key: int, tap: Tap, bus: "Bus", origin: int, context: int, category: int) -> None:
-        self.key = key
-        self.at = tap.time
-        self.riders = tap.riders
-        self.has_card = bool(tap.token)
-        self.transaction_id = tap.transaction_id or f"{tap.time:.15g}-{tap.route_id}-{key}"
-        self.bus, self.origin, self.context, self.category = bus, origin, context, category
-        self.is_regular = self.has_history = self.is_late = False
-        self.forecast: array[float]
-        # What the models said at boarding, as `tasks.ALIGHTINGS` measures it.
-        self.guesses: list[float]
-        # The stop named by the latest record, and the travel time to it.
-        self.named = ELSEWHERE
-        self.due_s = 0.0
-        self.revision = 0
-        self.revised_at = tap.time
-        self.alighted = ELSEWHERE
-        # The columns of the stops considered and their features, if the ride is to be learned from.
-        self.features: tuple[list[int], Singles] | None = None
-        self.load_case: LoadCase | None = None
+    bus: "Bus"
+    at: float
+    transaction_id: str
+    riders: int
+    origin: int
+    context: int
+    category: int
+    has_card: bool
+    is_regular: bool
+    has_history: bool
+    is_late: bool
+    row: int = -1  # among the bus's seats, while the rider is believed aboard
+    guesses: tuple[float, ...] = ()  # what each model said at boarding
+    # The latest record: the stop that it names, its number and its time.
+    named: int = ELSEWHERE
+    revision: int = 0
+    revised_at: float = NEVER
+    # The options and their features, if the weights are to learn from this ride.
+    example: tuple[list[int], Singles] | None = None
+    load_case: LoadCase | None = None
 
 
 class Bus:
@@ -69,8 +63,8 @@ class Bus:
 
     __slots__ = (
         *("direction_id", "line", "name", "route_id", "trip_id", "vehicle_id"),
-        *("arrived_at", "previous", "rides", "seen_at", "stop", "viewed_at", "was_carrying", "is_ended"),
-        *("_learned", "_times", "_trail"),
+        *("arrived_at", "called_at", "previous", "seen_at", "started_at", "stop"),
+        *("free_rows", "rides", "seats", "viewed_at", "was_carrying"),
     )
 
     def __init__(self, line: Line, tap: Tap, number: int) -> None:
@@ -78,21 +72,23 @@ class Bus:
         self.route_id, self.direction_id = tap.route_id, tap.direction_id
         self.vehicle_id, self.trip_id = tap.vehicle_id, tap.trip_id
         self.name = f"{tap.route_id}-{tap.vehicle_id or tap.trip_id}-{tap.time:.0f}-{number}"
-        # Those believed aboard, by key, in order of boarding.
-        self.rides: dict[int, Ride] = {}
         self.stop = self.previous = ELSEWHERE
-        self.arrived_at = self.seen_at = tap.time
-        self.viewed_at = 0.0
-        self.was_carrying = self.is_ended = False
-        # The stops visited, each once, with their times. The line has learned the first few.
-        self._trail: list[int] = []
-        self._times: list[float] = []
-        self._learned = 0
+        self.started_at = self.arrived_at = self.seen_at = float(tap.time)
+        self.called_at = np.full(len(line.stop_ids), NEVER)
+        # Those believed aboard, by their row in `seats`, in order of boarding.
+        self.rides: dict[int, Ride] = {}
+        self.seats: Singles = np.zeros((0, FACTS), np.float32)
+        self.free_rows: list[int] = []
+        self.viewed_at, self.was_carrying = NEVER, False
 
     @property
     def is_identified(self) -> bool:
         """If not, its taps name neither vehicle nor trip, and it carries a single ride."""
         return bool(self.vehicle_id or self.trip_id)
+
+    def position(self, now: float) -> Position:
+        start, has_left = self.started_at, now - self.seen_at >= _DWELL_S
+        return self.stop, self.arrived_at - start, now - start, has_left, self.line.tap_off_rates()
 
     def see(self, stop: int, at: float) -> bool:
         """Note a tap, and tell whether the bus has called at a new stop. An older tap changes nothing."""
@@ -100,39 +96,44 @@ class Bus:
         if silence_s < 0 or stop == ELSEWHERE:
             return False
         self.seen_at = at
-        if silence_s > SILENCE_S:
-            self._forget(len(self._trail))
-            self.stop = ELSEWHERE
-        elif stop == self.stop:
-            # A bus that waits at its terminus sets off from its last tap there, not its first.
-            if len(self._trail) == 1:
-                self._times[0] = at
+        if stop == self.stop and silence_s <= SILENCE_S:
+            if not self.previous:
+                # A bus that waits at its first stop sets off from its last tap there.
+                self.called_at[stop] = self.arrived_at = at
             return False
-        if stop in self._trail:
-            self._forget(self._trail.index(stop) + 1)
-        while not self.trip_id and self._times and at - self._times[0] > _LONGEST_RUN_S:
-            self._forget(1)
-        self.previous, self.stop, self.arrived_at = self.stop, stop, at
-        self._trail.append(stop)
-        self._times.append(at)
-        line = self.line
-        line.visits += 1
-        age = line.visits // (_VISITS_A_STOP_WHILE_YOUNG * len(line.stop_ids))
-        if self.is_ended or len(self._trail) - self._learned > min(age * age, _MOST_VISITS_UNLEARNED):
-            self._teach_line()
+        if stop >= len(self.called_at):
+            self.called_at = np.append(
+                self.called_at, [NEVER] * (len(self.line.stop_ids) - len(self.called_at))
+            )
+        is_resumed = silence_s > SILENCE_S
+        self.previous, self.stop, self.arrived_at = ELSEWHERE if is_resumed else self.stop, stop, at
+        if self.vehicle_id or self.trip_id:
+            since = at if is_resumed else NEVER if self.trip_id else at - _LONGEST_RUN_S
+            learn_visit(self.line.table, self.called_at, stop, at, since, 1.0)
         return True
+
+    def seat(self, ride: Ride) -> None:
+        width = FACTS + WIDTH * len(self.line.stop_ids)
+        if len(self.rides) == MAX_SEATS:
+            self.unseat(next(iter(self.rides.values())))
+        if not self.free_rows or self.seats.shape[1] < width:
+            old = self.seats
+            rows = len(old) if self.free_rows else max(2 * len(old), 8 if self.is_identified else 1)
+            self.seats = np.zeros((rows, width), np.float32)
+            self.seats[: len(old), : old.shape[1]] = old
+            self.free_rows += range(rows - 1, len(old) - 1, -1)
+        ride.row = self.free_rows.pop()
+        self.rides[ride.row] = ride
+
+    def unseat(self, ride: Ride) -> None:
+        if ride.row >= 0:
+            del self.rides[ride.row]
+            self.seats[ride.row, RIDERS] = 0
+            self.free_rows.append(ride.row)
+            ride.row = -1
 
     def end(self) -> None:
         """The vehicle has gone on to another run. Its last riders may still tap off."""
-        self.is_ended, self.rides = True, {}
-        self._teach_line()
-
-    def _teach_line(self) -> None:
-        if self._learned < len(self._trail) and self.is_identified:
-            self.line.learn_run(self._trail, self._times, self._learned)
-        self._learned = len(self._trail)
-
-    def _forget(self, visits: int) -> None:
-        self._teach_line()
-        del self._trail[:visits], self._times[:visits]
-        self._learned -= visits
+        for ride in self.rides.values():
+            ride.row = -1
+        self.rides, self.free_rows, self.seats = {}, [], np.zeros((0, FACTS), np.float32)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from state.calendar import DAY_S
 from state.context import Context
 from state.events import Tap
-from state.outbox import Outbox
+from state.outbox import Item, Outbox
 from state.riders import profiles
 from state.riders.contexts import context_at
 from state.riders.places import stop_code
@@ -18,6 +18,8 @@ DOUBLE_TAP_S = 60
 # Tap-ons of one card that can wait at once: a tap-off may be uploaded after the next tap-on.
 _OPEN_A_CARD = 3
 _LATEST_STAMP = 2**32 - 1
+# Builds a named tuple in half the time of its constructor.
+_new = tuple.__new__
 
 # Time, stop, vehicle, trip, transaction, route and context. A plain tuple snapshots fastest.
 _Waiting = tuple[float, str, str, str, str, str, int]
@@ -62,16 +64,25 @@ class Commuters(Stage):
         # Both are in order of last use. A ride without a card waits under its transaction id.
         self.profiles: dict[bytes, bytes] = {}
         self.waiting: dict[bytes | str, tuple[_Waiting, ...]] = {}
+        self._minute, self._context_now = -1.0, 0
 
     @classmethod
     def routes(cls, context: Context) -> Mapping[type, Route]:
         return {Tap: _card_shard}
 
-    def on_message(self, tap: Tap, out: Outbox) -> None:
-        profile = self.profiles.get(tap.token, b"")
-        if profile:
-            profile = profiles.since(profile, out.now - self.context.settings.riders.profile_days * DAY_S)
-        out.send((self._tap_off if tap.is_exit else self._tap_on)(tap, profile, out.now))
+    def on_messages(self, items: list[Item], out: Outbox) -> None:
+        settings, profile_of, send = self.context.settings.riders, self.profiles.get, out.sent.append
+        kept_s, max_ride_s = settings.profile_days * DAY_S, settings.max_ride_s
+        for order, now, tap in items:
+            if profile := profile_of(tap.token, b""):
+                profile = profiles.since(profile, now - kept_s)
+            holder = tap.token or tap.transaction_id
+            waiting = self.waiting.get(holder, ())
+            if waiting and min(waiting)[0] < now - max_ride_s:
+                waiting = tuple([boarding for boarding in waiting if boarding[0] >= now - max_ride_s])
+            stamp = int(now) if 0 <= now < _LATEST_STAMP else 0
+            take = self._tap_off if tap.is_exit else self._tap_on
+            send((order, now, take(tap, holder, profile, waiting, stamp)))
 
     def on_tick(self, out: Outbox) -> None:
         settings = self.context.settings.riders
@@ -87,52 +98,48 @@ class Commuters(Stage):
         for holder, _ in list(takewhile(lambda found: found[1][-1][0] < boarded_by, self.waiting.items())):
             del self.waiting[holder]
 
-    def _tap_on(self, tap: Tap, profile: bytes, now: float) -> TapOn | DoubleTap:
-        at, _, stop_id, token, transaction_id, route_id, _, vehicle_id, trip_id = tap[:9]
-        holder = token or transaction_id
-        waiting = self._waiting(holder, now) if holder in self.waiting else ()
+    def _tap_on(
+        self, tap: Tap, holder: bytes | str, profile: bytes, waiting: tuple[_Waiting, ...], now: int
+    ) -> TapOn | DoubleTap:
+        at, _, stop_id, token, transaction_id, route_id, _, vehicle_id, trip_id, _, _, _, _ = tap
         for earlier in waiting:
             if abs(at - earlier[0]) <= DOUBLE_TAP_S and earlier[1:3] == (stop_id, vehicle_id):
                 return DoubleTap(earlier[5])
-        context = context_at(self.context.calendar, at)
+        if at // 60 != self._minute:
+            self._minute, self._context_now = at // 60, context_at(self.context.calendar, at)
+        context = self._context_now
         if not holder:
             return TapOn(route_id, tap, None, context, b"", False)
-        if waiting:
-            del self.waiting[holder]
         boarding = (at, stop_id, vehicle_id, trip_id, transaction_id, route_id, context)
-        self.waiting[holder] = (*waiting[1 - _OPEN_A_CARD :], boarding)
+        self.waiting.pop(holder, None)
+        self.waiting[holder] = (*waiting[1 - _OPEN_A_CARD :], boarding) if waiting else (boarding,)
         stop = stop_code(stop_id)
         if token:
             self.profiles.pop(token, None)
-            self.profiles[token] = profiles.with_boarding(profile, stop, context, _stamp(now))
-        is_regular = profiles.has_boarded(profile, stop, context)
-        return TapOn(route_id, tap, (holder, at, stop_id, vehicle_id), context, profile, is_regular)
+            self.profiles[token] = profiles.with_boarding(profile, stop, context, now)
+        is_regular = profile != b"" and profiles.has_boarded(profile, stop, context)
+        return _new(TapOn, (route_id, tap, (holder, at, stop_id, vehicle_id), context, profile, is_regular))
 
-    def _tap_off(self, tap: Tap, profile: bytes, now: float) -> TapOff | DoubleTap:
-        token, stop = tap.token, stop_code(tap.stop_id)
-        holder = token or tap.transaction_id
-        waiting = self._waiting(holder, now)
-        boarding = _boarding_of(tap, waiting)
-        if profile and not (boarding and tap.transaction_id and boarding[4] == tap.transaction_id):
+    def _tap_off(
+        self, tap: Tap, holder: bytes | str, profile: bytes, waiting: tuple[_Waiting, ...], now: int
+    ) -> TapOff | DoubleTap:
+        stop, boarding = stop_code(tap.stop_id), _boarding_of(tap, waiting)
+        knows_stop = profiles.knows_stop(profile, stop)
+        if knows_stop and not (boarding and tap.transaction_id and boarding[4] == tap.transaction_id):
             last_stop, last_at = profiles.latest(profile)
             if last_stop == stop and now - last_at <= DOUBLE_TAP_S:
                 return DoubleTap(tap.route_id)
-        knows_stop = profiles.knows_stop(profile, stop)
         if boarding is None:
             return TapOff(tap.route_id, tap, None, knows_stop)
         if len(waiting) == 1:
             del self.waiting[holder]
         else:
-            self.waiting[holder] = tuple(other for other in waiting if other is not boarding)
+            self.waiting[holder] = tuple([other for other in waiting if other is not boarding])
         at, stop_id, vehicle_id, _, _, route_id, context = boarding
-        if token:
+        if token := tap.token:
             self.profiles.pop(token, None)
-            self.profiles[token] = profiles.with_ride(profile, stop_code(stop_id), context, stop, _stamp(now))
-        return TapOff(route_id, tap, (holder, at, stop_id, vehicle_id), knows_stop)
-
-    def _waiting(self, holder: bytes | str, now: float) -> tuple[_Waiting, ...]:
-        oldest = now - self.context.settings.riders.max_ride_s
-        return tuple([boarding for boarding in self.waiting.get(holder, ()) if boarding[0] >= oldest])
+            self.profiles[token] = profiles.with_ride(profile, stop_code(stop_id), context, stop, now)
+        return _new(TapOff, (route_id, tap, (holder, at, stop_id, vehicle_id), knows_stop))
 
 
 def _boarding_of(tap: Tap, waiting: tuple[_Waiting, ...]) -> _Waiting | None:
@@ -145,13 +152,12 @@ def _boarding_of(tap: Tap, waiting: tuple[_Waiting, ...]) -> _Waiting | None:
         if transaction_id and transaction_id == tap.transaction_id:
             return boarding
         # One agreeing id is enough: a bus can change trip, and a trip its bus, with riders aboard.
-        ids = ((vehicle_id, tap.vehicle_id), (trip_id, tap.trip_id))
-        agree = [on == off for on, off in ids if on and off]
-        is_same_bus = any(agree) if agree else not route_id or tap.route_id in ("", route_id)
+        if vehicle_id and tap.vehicle_id:
+            is_same_bus = vehicle_id == tap.vehicle_id or "" != trip_id == tap.trip_id
+        elif trip_id and tap.trip_id:
+            is_same_bus = trip_id == tap.trip_id
+        else:
+            is_same_bus = not route_id or tap.route_id in ("", route_id)
         if is_same_bus and (found is None or at >= found[0]):
             found = boarding
     return found
-
-
-def _stamp(now: float) -> int:
-    return int(now) if 0 <= now < _LATEST_STAMP else 0

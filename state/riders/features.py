@@ -1,94 +1,214 @@
 """The features by which a rider's possible stops are compared, and the weights that they start with."""
 
-import numpy as np
+import math
 
-from state.riders.history import Own
-from state.riders.line import Row
-from state.riders.places import Integers, Singles
-from state.riders.ragged import Ragged
+from state.riders.compiling import compiled
+from state.riders.places import NO_STOP, Integers, Singles, locate
+from state.riders.table import (
+    ALIGHTED,
+    ALIGHTED_IN_CATEGORY,
+    ALIGHTED_IN_CONTEXT,
+    CODE,
+    CODE_MASK,
+    EAST,
+    FOLLOWED,
+    NORTH,
+    PAIR_ROWS,
+    RIDES,
+    RIDES_IN_CONTEXT,
+    SHARED,
+    STOP_ROWS,
+    TRAVEL_S,
+    VISITS,
+)
+from state.scoring.task import Floats
 
 # Before anything is learned: follow the flows, keep to stops ahead, and trust the rider's own trips.
 STARTING_WEIGHTS = {
     "flow": 1.0,
     "context_flow": 0.5,
-    "shared_rides": 0.0,
-    "popularity": 0.0,
+    "prior_flow": 0.0,
     "context_lift": 0.3,
     "category_lift": 0.3,
     "never_followed": -1.0,
-    "followed_share": 0.0,
-    "approaching": 1.0,
+    "receding": -1.0,
+    "just_passed": -1.0,
     "log_travel": 0.0,
     "travel": 0.0,
     "same_stop": -2.0,
-    "own_share": 3.0,
-    "own_share_in_context": 1.0,
     "own_trips": 1.0,
-    "own_trips_in_context": 0.0,
-    "own_latest": 0.5,
+    "own_trips_in_context": 1.0,
     "own_trips_nearby": 1.0,
     "alighted_nearby": 1.0,
     "boarded_nearby": 1.0,
     "boarded_a_walk_away": 1.0,
     "reversed_trip": 1.0,
     "just_came_from": -1.0,
+    "own_share": 2.0,
+    "own_latest": 1.0,
     "elsewhere": 0.0,
     "elsewhere_by_line_rides": -0.5,
     "elsewhere_by_stop_visits": -0.5,
 }
-_ELSEWHERE_FEATURES = 3
+FEATURES = len(STARTING_WEIGHTS)
+_FLOW, _CONTEXT_FLOW, _PRIOR_FLOW, _CONTEXT_LIFT, _CATEGORY_LIFT, _NEVER_FOLLOWED = range(6)
+_RECEDING, _JUST_PASSED, _LOG_TRAVEL, _TRAVEL, _SAME_STOP = range(6, 11)
+OWN_TRIPS, OWN_TRIPS_IN_CONTEXT, _OWN_TRIPS_NEARBY, _ALIGHTED_NEARBY, _BOARDED_NEARBY = range(11, 16)
+_BOARDED_A_WALK_AWAY, _REVERSED_TRIP, _JUST_CAME_FROM, _OWN_SHARE, _OWN_LATEST = range(16, 21)
+_ELSEWHERE, _ELSEWHERE_BY_LINE_RIDES, _ELSEWHERE_BY_STOP_VISITS = range(21, 24)
+
+# After this many visits to a boarding stop, a stop that never came after it is not an option.
+_SETTLED_VISITS = 10
 # Each estimate leans on the broader one behind it, as if that were this many rides.
-_LINE_PRIOR_RIDES = 5.0
+_LINE_PRIOR_RIDES = 10.0
 _CONTEXT_PRIOR_RIDES = 20.0
 _LIFT_PRIOR_RIDES = 2.0
 _USUAL_RIDE_S = 600.0
+# A stop this recently passed is behind the bus, and a tap this recent is part of the same journey.
+_RECENT_S = 1_800
+_HABIT_FADES_S = 172_800
+# Across the road, a walk away, and too far to matter.
+_NEAR_M, _WALK_M, _FAR_M = 200.0, 700.0, 2_000.0
+_TRIP_BYTES = 14  # as `profiles.TRIP` lays them out
 
 
-def features_of(stops: Singles, own: Singles, here: Singles, origins: Integers, boardings: Ragged) -> Singles:
-    """A row for each of `STARTING_WEIGHTS`, from the line's evidence and the rider's own.
+@compiled
+def list_options(table: Singles, origin: int, options: Integers) -> int:
+    """Write the columns at which the rider might get off, `ELSEWHERE` first, and give their number."""
+    travel_s = table[STOP_ROWS + PAIR_ROWS * origin + TRAVEL_S]
+    is_young = table[VISITS, origin] < _SETTLED_VISITS
+    count = 0
+    for stop in range(table.shape[1]):
+        if stop == 0 or stop == origin or is_young or travel_s[stop] > 0:
+            options[count] = stop
+            count += 1
+    return count
 
-    `origins` are the cells of the boarding stops, and `here` is the evidence in those cells.
-    """
-    alighted, followed, travel_s = stops[Row.ALIGHTED], stops[Row.FOLLOWED], stops[Row.TRAVEL_S]
-    is_timed = travel_s > 0
-    is_origin = np.zeros_like(alighted)
-    is_origin[origins] = 1
 
-    followed_share = (followed + 0.1) / boardings.spread(np.maximum.reduceat(followed, boardings.starts) + 1)
-    prior = boardings.shares((alighted + 1) * np.sqrt(followed_share) / np.sqrt(stops[Row.VISITS] + 1))
-    flow = boardings.shares(stops[Row.RIDES] + stops[Row.SHARED] * 0.5 + prior * _LINE_PRIOR_RIDES)
-    context_flow = boardings.shares(stops[Row.RIDES_IN_CONTEXT] + flow * _CONTEXT_PRIOR_RIDES)
+@compiled
+def line_features(
+    table: Singles,
+    called_at: Floats,
+    boarding: tuple[int, int, int, int],
+    at: float,
+    options: Integers,
+    features: Singles,
+) -> None:
+    """What the line and the bus say of each option. `boarding` is origin, previous stop, context, category."""
+    origin, previous, context, category = boarding
+    pair, before = STOP_ROWS + PAIR_ROWS * origin, STOP_ROWS + PAIR_ROWS * previous
+    priors = rides = in_context = alighted = alighted_in_context = alighted_in_category = 0.0
+    for option in range(len(options)):
+        for feature in range(FEATURES):
+            features[option, feature] = 0
+        if option:
+            stop = options[option]
+            # Of the line's alightings at a stop, the part that could have come from this one.
+            reach = (table[pair + FOLLOWED, stop] + 0.2) / (table[VISITS, stop] + 1)
+            features[option, _PRIOR_FLOW] = prior = (table[ALIGHTED, stop] + 1) * math.sqrt(reach)
+            priors += prior
+            rides += table[pair + RIDES, stop] + table[pair + SHARED, stop]
+            in_context += table[pair + RIDES_IN_CONTEXT + context, stop]
+            alighted += table[ALIGHTED, stop]
+            alighted_in_context += table[ALIGHTED_IN_CONTEXT + context, stop]
+            alighted_in_category += table[ALIGHTED_IN_CATEGORY + category, stop]
+    visits = math.log1p(table[VISITS, origin])
+    features[0, _ELSEWHERE] = 1
+    features[0, _ELSEWHERE_BY_LINE_RIDES] = math.log1p(alighted)
+    features[0, _ELSEWHERE_BY_STOP_VISITS] = visits
 
-    totals = boardings.sums(stops[Row.ALIGHTED : Row.ALIGHTED_IN_CATEGORY + 1]) + 1
-    unlifted = alighted * boardings.spread(totals[1:] / totals[0])
-    sliced = stops[Row.ALIGHTED_IN_CONTEXT : Row.ALIGHTED_IN_CATEGORY + 1]
-    lifts = np.log((sliced + _LIFT_PRIOR_RIDES) / (unlifted + _LIFT_PRIOR_RIDES))
+    for option in range(1, len(options)):
+        stop, row = options[option], features[option]
+        prior = row[_PRIOR_FLOW] / priors
+        seen = table[pair + RIDES, stop] + table[pair + SHARED, stop]
+        flow = (seen + prior * _LINE_PRIOR_RIDES) / (rides + _LINE_PRIOR_RIDES)
+        seen = table[pair + RIDES_IN_CONTEXT + context, stop]
+        row[_FLOW], row[_PRIOR_FLOW] = math.log(flow), math.log(prior)
+        row[_CONTEXT_FLOW] = math.log(
+            (seen / flow + _CONTEXT_PRIOR_RIDES) / (in_context + _CONTEXT_PRIOR_RIDES)
+        )
+        share = table[ALIGHTED, stop] / (alighted + 1)
+        row[_CONTEXT_LIFT] = _lift(table[ALIGHTED_IN_CONTEXT + context, stop], share * alighted_in_context)
+        row[_CATEGORY_LIFT] = _lift(
+            table[ALIGHTED_IN_CATEGORY + category, stop], share * alighted_in_category
+        )
+        travel_s = table[pair + TRAVEL_S, stop]
+        if stop == origin:
+            row[_SAME_STOP] = 1
+            continue
+        row[_JUST_PASSED] = stop < len(called_at) and at - called_at[stop] < _RECENT_S
+        if travel_s > 0:
+            # Where stops serve both directions, only the stop before tells which way the bus is going.
+            row[_RECEDING] = table[before + TRAVEL_S, stop] < travel_s
+            row[_TRAVEL] = min(travel_s / _USUAL_RIDE_S, 10.0) - 1
+            row[_LOG_TRAVEL] = math.log(travel_s / _USUAL_RIDE_S + 0.05)
+        else:
+            row[_NEVER_FOLLOWED] = visits
 
-    # On a line whose stops serve both directions, only the stop before tells which way the bus is going.
-    from_previous_s = stops[Row.TRAVEL_FROM_PREVIOUS_S]
-    approaching = np.sign(from_previous_s - travel_s) * is_timed
-    travel = np.where(is_timed, travel_s / _USUAL_RIDE_S, 1)
-    visits = np.log1p(here[Row.VISITS])
-    trips = own[: Own.LATEST]
 
-    features = np.array(
-        [
-            np.log(flow),
-            np.log(context_flow / flow),
-            np.log1p(stops[Row.SHARED]),
-            np.log1p(alighted),
-            *lifts,
-            ~is_timed * boardings.spread(visits) * (1 - is_origin),
-            np.log(followed_share),
-            approaching,
-            np.log(travel + 0.05),
-            np.minimum(travel, 10),
-            is_origin,
-            *(trips / boardings.spread(boardings.sums(trips) + 0.5)),
-            *np.log1p(own),
-            *np.zeros((_ELSEWHERE_FEATURES, len(flow)), np.float32),
-        ]
-    )
-    features[:, boardings.starts] = 0
-    features[-_ELSEWHERE_FEATURES:, boardings.starts] = np.ones_like(visits), np.log(totals[0]), visits
-    return features
+@compiled
+def own_features(
+    table: Singles,
+    places: Floats,
+    profile: bytes,
+    origin: int,
+    context: int,
+    at: float,
+    options: Integers,
+    features: Singles,
+) -> None:
+    """Add what the rider's own trips say of each option."""
+    here_east, here_north, trips_from_here = table[EAST, origin], table[NORTH, origin], 0.5
+    for start in range(0, len(profile), _TRIP_BYTES):
+        board, alight, age_s = (
+            _word(profile, start),
+            _word(profile, start + 5),
+            abs(at - _word(profile, start + 10)),
+        )
+        count, is_in_context = float(profile[start + 9]), profile[start + 4] == context
+        board_east, board_north = locate(places, board)
+        alight_east, alight_north = locate(places, alight)
+        is_from_here = board & CODE_MASK == table[CODE, origin] and alight != NO_STOP
+        trips_from_here += count * is_from_here
+        from_nearby = _closeness((board_east - here_east) ** 2 + (board_north - here_north) ** 2, _NEAR_M)
+        to_nearby = _closeness((alight_east - here_east) ** 2 + (alight_north - here_north) ** 2, _WALK_M)
+        for option in range(1, len(options)):
+            stop = options[option]
+            east, north = table[EAST, stop], table[NORTH, stop]
+            squared_m = (alight_east - east) ** 2 + (alight_north - north) ** 2
+            if squared_m < _FAR_M**2:
+                near = count * _closeness(squared_m, _NEAR_M)
+                features[option, _ALIGHTED_NEARBY] += near
+                features[option, _OWN_TRIPS_NEARBY] += near * from_nearby
+                if is_from_here and alight & CODE_MASK == table[CODE, stop]:
+                    features[option, OWN_TRIPS] += count
+                    features[option, OWN_TRIPS_IN_CONTEXT] += count * is_in_context
+                    features[option, _OWN_LATEST] = 1 / (1 + age_s / _HABIT_FADES_S)
+            squared_m = (board_east - east) ** 2 + (board_north - north) ** 2
+            if squared_m < _FAR_M**2:
+                near, walk = count * _closeness(squared_m, _NEAR_M), _closeness(squared_m, _WALK_M)
+                features[option, _BOARDED_NEARBY] += near
+                features[option, _REVERSED_TRIP] += near * to_nearby
+                features[option, _BOARDED_A_WALK_AWAY] += count * walk
+                features[option, _JUST_CAME_FROM] += walk * (age_s < _RECENT_S)
+    for option in range(1, len(options)):
+        features[option, _OWN_SHARE] = features[option, OWN_TRIPS] / trips_from_here
+        for feature in range(OWN_TRIPS, _OWN_SHARE):
+            if features[option, feature] > 0.01:
+                features[option, feature] = math.log(1.0 + features[option, feature])
+
+
+@compiled
+def _lift(seen: float, expected: float) -> float:
+    return math.log((seen + _LIFT_PRIOR_RIDES) / (expected + _LIFT_PRIOR_RIDES))
+
+
+@compiled
+def _closeness(squared_m: float, scale_m: float) -> float:
+    """1 at the same place, a quarter at `scale_m`, and soon nothing."""
+    return (scale_m**2 / (scale_m**2 + squared_m)) ** 2
+
+
+@compiled
+def _word(data: bytes, start: int) -> int:
+    return data[start] + (data[start + 1] << 8) + (data[start + 2] << 16) + (data[start + 3] << 24)

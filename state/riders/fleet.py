@@ -2,70 +2,57 @@
 
 from heapq import nsmallest
 
+from state.calendar import DAY_S
 from state.events import Tap
 from state.riders.bus import SILENCE_S, Bus
-from state.riders.line import Line
+from state.riders.lines import Lines
 
 # A bus is viewed at most this often, and so many a minute. In a large city each then waits longer.
-_VIEW_EVERY_S = 120
+_VIEW_EVERY_S = 180
 VIEWS_A_MINUTE = 200
 
 
 class Fleet:
     def __init__(self) -> None:
         # By vehicle, or else by trip, or else by the number of its one ride.
-        self._buses: dict[str | int, Bus] = {}
+        self.buses: dict[str | int, Bus] = {}
         self._runs = 0
-        # Those with a tap since they were last checked for overdue rides, in order. It serves as a set.
-        self.moved: dict[Bus, None] = {}
 
-    def __len__(self) -> int:
-        return len(self._buses)
-
-    def find(self, tap: Tap) -> Bus | None:
-        return self._buses.get(tap.vehicle_id or tap.trip_id)
-
-    def bus_of(self, tap: Tap, line: Line) -> Bus:
+    def bus_of(self, tap: Tap, lines: Lines) -> Bus:
         """A vehicle starts a new run when its line or trip changes, or after a silence with nobody aboard."""
-        key = tap.vehicle_id or tap.trip_id
-        last = self._buses.get(key)
+        key, line = tap.vehicle_id or tap.trip_id, lines.line_of(tap)
+        last = self.buses.get(key)
         if (
             last
             and last.line is line
-            and tap.trip_id in (last.trip_id, "")
+            and (tap.trip_id == last.trip_id or not tap.trip_id)
             and (last.rides or tap.time - last.seen_at <= SILENCE_S)
         ):
             return last
         self._runs += 1
         bus = Bus(line, tap, self._runs)
-        if last and tap.time < last.seen_at:
-            # A late tap from an earlier run must not end the present one.
-            bus.end()
-        else:
-            if last:
-                last.end()
-            self._buses[key or self._runs] = bus
+        if last is None:
+            self.buses[key or self._runs] = bus
+        elif tap.time >= last.seen_at:  # a late tap from an earlier run must not end the present one
+            last.end()
+            self.buses[key] = bus
         return bus
-
-    def carrying(self) -> list[Bus]:
-        return [bus for bus in self._buses.values() if bus.rides]
 
     def due_for_view(self, now: float) -> list[Bus]:
         """Those that have waited longest. A bus that has emptied gets one last view."""
+        viewed_by, seen_since = now - _VIEW_EVERY_S, now - SILENCE_S
         due = [
             bus
-            for bus in self._buses.values()
-            if now - bus.viewed_at >= _VIEW_EVERY_S
-            and bus.is_identified
+            for bus in self.buses.values()
+            if bus.viewed_at <= viewed_by
+            and bus.seen_at >= seen_since
             and (bus.rides or bus.was_carrying)
-            and now - bus.seen_at <= SILENCE_S
+            and (bus.vehicle_id or bus.trip_id)
         ]
-        due = nsmallest(VIEWS_A_MINUTE, due, key=lambda bus: bus.viewed_at)
-        for bus in due:
-            bus.viewed_at, bus.was_carrying = now, bool(bus.rides)
-        return due
+        return nsmallest(VIEWS_A_MINUTE, due, key=lambda bus: bus.viewed_at)
 
     def retire_idle(self, now: float) -> None:
-        for key, bus in list(self._buses.items()):
-            if not bus.rides and (now - bus.seen_at > SILENCE_S or not bus.is_identified):
-                self._buses.pop(key).end()
+        for key, bus in list(self.buses.items()):
+            longest_s = DAY_S if bus.rides else SILENCE_S if bus.is_identified else 0
+            if now - bus.seen_at > longest_s:
+                self.buses.pop(key).end()

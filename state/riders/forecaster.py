@@ -1,150 +1,142 @@
-"""At boarding: a probability for each stop, from the served model and from BuScope's two rules."""
+"""The records on `alightings`: one at boarding, and another whenever the bus passes the stop named."""
 
-from array import array
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
-from state.riders.bus import FLOW_SHARE, FORECAST_WIDTH, PROBABILITY, TRAVEL_S, Ride
+from state.outbox import Outbox
+from state.riders.boarding import forecast
+from state.riders.bus import Bus, Ride
 from state.riders.choice import ChoiceModel
-from state.riders.features import STARTING_WEIGHTS, features_of
-from state.riders.history import Own, own_evidence
-from state.riders.line import Row
-from state.riders.places import Places, Singles
-from state.riders.ragged import Ragged
+from state.riders.features import FEATURES, STARTING_WEIGHTS
+from state.riders.places import Singles
+from state.riders.records import AlightingFields
+from state.riders.seats import (
+    CHANCE,
+    LISTED_AHEAD_S,
+    LISTED_CHANCE,
+    LISTED_STOP,
+    SHEET_SHAPE,
+    list_stops,
+    revise_next,
+)
+from state.riders.settings import RiderSettings
+from state.riders.table import MAX_COLUMNS
+from state.riders.tasks import MODEL
+from state.scoring.task import Floats
 
-# After this many visits to a boarding stop, a stop that never came after it is not considered.
-_SETTLED_VISITS = 10
-# The flow-only rule keeps to the context once that has this many rides from the stop.
-_ENOUGH_IN_CONTEXT = 20
-# A record leaves out stops whose probability would round to zero.
-LEAST_LISTED = 0.0005
-# The time assumed for a ride between two stops that nothing has yet been seen to connect.
-UNKNOWN_TRAVEL_S = 900.0
-_EXAMPLES_A_STEP = 16
+# The weights learn from every ride at first. After each so many they skip one more, up to a limit.
+_CASES_A_SKIP = 10_000
+_MOST_SKIPPED = 15
+# They also skip one more for each so many boardings in the last minute.
+_BOARDINGS_A_SKIP = 128
+_LEAST_PASSED_ON = 0.001
 
 
-class Boarding(NamedTuple):
-    ride: Ride
-    evidence: Singles  # the line's, at the moment of the tap
-    profile: bytes
-    is_example: bool
+class Desk:
+    """Working space for the compiled loops. It holds nothing from one call to the next."""
 
+    def __init__(self) -> None:
+        self.options = np.zeros(MAX_COLUMNS, np.intp)
+        self.features = np.zeros((MAX_COLUMNS, FEATURES), np.float32)
+        self.sheet = np.zeros(SHEET_SHAPE)
+        self.listed_chances = self.sheet[LISTED_CHANCE]
+        self.whole = np.zeros(2 * MAX_COLUMNS, np.intp)
 
-class Forecast(NamedTuple):
-    """The probability of the stop named, then the likely stops by column, nearest first."""
-
-    probability: float
-    columns: list[int]
-    probabilities: list[float]
-    arrival_times: list[int]
-    exact: Singles  # the same travel times and probabilities, unrounded
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Desk, ()
 
 
 class Forecaster:
-    """The weights change only in `learn`, so boardings between two ticks can be forecast together."""
-
-    def __init__(self) -> None:
+    def __init__(self, settings: RiderSettings) -> None:
+        self.settings = settings
         self.model = ChoiceModel(list(STARTING_WEIGHTS.values()))
-        self._examples: list[tuple[Singles, int]] = []
+        self.desk = Desk()
+        self.boardings = self._boardings_at_tick = 0
+        self._learn_every = 1
 
-    def forecast(self, boardings: list[Boarding], places: Places) -> list[Forecast]:
-        """It also leaves on each ride what is needed to revise, score and learn from it."""
-        rides = [boarding.ride for boarding in boardings]
-        evidence = np.concatenate([boarding.evidence for boarding in boardings], axis=1)
-        lines = Ragged(np.array([boarding.evidence.shape[1] for boarding in boardings]))
-        origins, contexts, times = np.array([(r.origin, r.context, int(r.at)) for r in rides]).T
-        origins = origins + lines.starts
-        here = evidence.take(origins, axis=1)
+    def board(self, ride: Ride, profile: bytes, places: Floats, out: Outbox | None) -> None:
+        """Seat a rider and forecast the ride. With no outbox, no record is published."""
+        bus, desk, origin = ride.bus, self.desk, ride.origin
+        bus.seat(ride)
+        options, ride.named, listed, ride.guesses = forecast(
+            bus.line.table,
+            places,
+            self.model.weights,
+            bus.called_at,
+            bus.seats,
+            profile,
+            (origin, (bus.stop == origin and bus.previous) or origin, ride.context, ride.category),
+            (ride.row, ride.riders, ride.has_card, ride.is_regular),
+            (ride.at, bus.started_at, self.settings.least_listed_probability + 0.0),
+            desk.options,
+            desk.features,
+            desk.sheet,
+            desk.whole,
+        )
+        self.boardings += 1
+        if not self.boardings % self._learn_every:
+            ride.example = desk.options[:options].tolist(), desk.features[:options].copy()
+        if out:
+            self._publish(ride, listed, out)
 
-        is_possible = (evidence[Row.TRAVEL_S] > 0) | lines.spread(here[Row.VISITS] < _SETTLED_VISITS)
-        is_possible[origins] = is_possible[lines.starts] = True
-        (cells,) = is_possible.nonzero()
-        stops, columns = evidence.take(cells, axis=1), lines.places[cells]
-        options = Ragged(lines.counts(is_possible))
+    def stops_ahead(self, ride: Ride) -> tuple[tuple[str, ...], Singles, Singles]:
+        """For the ride just boarded: the stops ahead, the seconds to each, and their probabilities."""
+        sheet, stop_ids = self.desk.sheet, ride.bus.line.stop_ids
+        sheet[CHANCE, ride.origin] = 0
+        count = list_stops(sheet, len(stop_ids), _LEAST_PASSED_ON, 0)
+        columns = sheet[LISTED_STOP, :count].astype(np.intp)
+        return (
+            tuple([stop_ids[column] for column in columns.tolist()]),
+            sheet[LISTED_AHEAD_S, :count].astype(np.float32),
+            sheet[CHANCE].take(columns).astype(np.float32),
+        )
 
-        profiles = [boarding.profile for boarding in boardings]
-        own = own_evidence(profiles, contexts, times, here, stops, options, places)
-        features = features_of(stops, own, here, cells.searchsorted(origins), options)
-        probabilities = self.model.predict_many(features, options)
-        flow_shares, hybrid = _paper_rules(stops, own, options)
+    def revise(self, bus: Bus, out: Outbox) -> None:
+        """Call when the bus has reached a new stop."""
+        desk, at, least = self.desk, bus.seen_at, self.settings.least_listed_probability + 0.0
+        position, row = bus.position(at), -1
+        while True:
+            row, named, listed = revise_next(bus.seats, row + 1, position, at, least, desk.sheet, desk.whole)
+            if row < 0:
+                return
+            ride = bus.rides[row]
+            if not named:
+                bus.unseat(ride)
+            elif not ride.is_late and at >= out.now:
+                ride.named, ride.revision, ride.revised_at = named, ride.revision + 1, at
+                self._publish(ride, listed, out)
 
-        scores = np.array([probabilities + 1e-30, flow_shares, hybrid])
-        scores[:, options.starts] = 0
-        picks = options.largest(scores, 3)
-        named = picks[0, 0]
-        where = stops[Row.EAST : Row.NORTH + 1, picks[0]]
-        guesses = np.concatenate(
-            [columns[picks].reshape(9, -1), *where, probabilities[None, named]]
-        ).T.tolist()
+    def learn(self, example: tuple[list[int], Singles], stop: int) -> None:
+        options, features = example
+        self.model.learn_one(features, options.index(stop) if stop in options else 0)
 
-        table = np.zeros((len(is_possible), FORECAST_WIDTH), np.float32)
-        table[cells, PROBABILITY], table[cells, FLOW_SHARE] = probabilities, flow_shares
-        table[:, TRAVEL_S] = np.where(evidence[Row.TRAVEL_S] > 0, evidence[Row.TRAVEL_S], np.nan)
-        table[origins, TRAVEL_S] = 0
-        packed = array("f", table.tobytes())
-        travel_s = table[cells, TRAVEL_S]
-        travel_s[np.isnan(travel_s)] = UNKNOWN_TRAVEL_S
+    def tick(self) -> None:
+        busy = (self.boardings - self._boardings_at_tick) // _BOARDINGS_A_SKIP
+        self._learn_every = 1 + max(busy, min(self.model.cases // _CASES_A_SKIP, _MOST_SKIPPED))
+        self._boardings_at_tick = self.boardings
 
-        is_listed = scores[0] >= LEAST_LISTED
-        is_listed[named] = True
-        listed, ends = nearest_first(is_listed, travel_s, options)
-        listed_columns, exact = columns[listed].tolist(), np.array([travel_s[listed], probabilities[listed]])
-        arrival_times = (options.spread(times) + travel_s.round().astype(np.int64))[listed].tolist()
-        rounded = probabilities.astype(np.float64).round(3)
-        listed_probabilities = rounded[listed].tolist()
-
-        forecasts, start, first = [], 0, 0
-        for ride, guess, probability, due_s, end, last in zip(
-            rides,
-            guesses,
-            rounded[named].tolist(),
-            travel_s[named].tolist(),
-            ends,
-            (lines.ends * FORECAST_WIDTH).tolist(),
-            strict=True,
-        ):
-            ride.forecast, ride.guesses, ride.named, ride.due_s = (
-                packed[first:last],
-                guess,
-                int(guess[0]),
-                due_s,
-            )
-            likely = listed_columns[start:end], listed_probabilities[start:end], arrival_times[start:end]
-            forecasts.append(Forecast(probability, *likely, exact[:, start:end]))
-            start, first = end, last
-        for number, boarding in enumerate(boardings):
-            if boarding.is_example:
-                part = slice(options.starts[number], options.ends[number])
-                boarding.ride.features = columns[part].tolist(), features[:, part].copy()
-        return forecasts
-
-    def note_outcome(self, example: tuple[list[int], Singles], column: int) -> None:
-        columns, features = example
-        self._examples.append((features, columns.index(column) if column in columns else 0))
-
-    def learn(self) -> None:
-        if len(self._examples) >= _EXAMPLES_A_STEP:
-            self.model.learn_many(self._examples)
-            self._examples = []
-
-
-def nearest_first(is_listed: np.ndarray, travel_s: Singles, lists: Ragged) -> tuple[np.ndarray, list[int]]:
-    """The listed cells, each list in order of travel time, and where each list ends among them."""
-    (cells,) = is_listed.nonzero()
-    counts = lists.counts(is_listed)
-    keys = np.arange(len(counts)).repeat(counts) << 40 | travel_s[cells].view(np.int32).astype(np.int64) << 8
-    keys |= lists.places[cells]
-    keys.sort()
-    return lists.starts[keys >> 40] + (keys & 255), counts.cumsum().tolist()
-
-
-def _paper_rules(stops: Singles, own: Singles, options: Ragged) -> tuple[Singles, Singles]:
-    """The flow-only rule's shares, and the hybrid rule's ranking: own trips first, then those shares."""
-    in_context = stops[Row.RIDES_IN_CONTEXT]
-    has_enough = options.spread(options.sums(in_context) >= _ENOUGH_IN_CONTEXT)
-    tie_break = (stops[Row.ALIGHTED] + 1) * (stops[Row.TRAVEL_S] > 0) + 1e-3
-    shares = options.shares(
-        np.where(has_enough, in_context, stops[Row.RIDES]) + options.shares(tie_break) / 2
-    )
-    return shares, own[Own.TRIPS_IN_CONTEXT] * 64 + own[Own.TRIPS] * 2 + shares
+    def _publish(self, ride: Ride, listed: int, out: Outbox) -> None:
+        bus, desk = ride.bus, self.desk
+        stop_ids, whole = bus.line.stop_ids, desk.whole[: 2 * listed].tolist()
+        probabilities, times, named = (
+            desk.listed_chances[:listed].tolist(),
+            whole[listed:],
+            whole.index(ride.named),
+        )
+        fields: AlightingFields = {
+            "transaction_id": ride.transaction_id,
+            "revision": ride.revision,
+            "alight_stop_id": stop_ids[ride.named],
+            "probability": probabilities[named],
+            "alight_time": times[named],
+            "regular": ride.is_regular,
+            "route_id": bus.route_id,
+            "vehicle_id": bus.vehicle_id,
+            "board_stop_id": stop_ids[ride.origin],
+            "riders": ride.riders,
+            "stop_ids": [stop_ids[column] for column in whole[:listed]],
+            "probabilities": probabilities,
+            "arrival_times": times,
+        }
+        out.publish("alightings", MODEL, ride.transaction_id, fields)

@@ -8,8 +8,10 @@ from state.calendar import DAY_S
 from state.context import Context
 from state.events import Tap
 from state.network import Pattern
-from state.riders.line import CATEGORIES, ELSEWHERE, MAX_COLUMNS, Line
-from state.riders.places import Places
+from state.riders.line import Line
+from state.riders.places import map_stops
+from state.riders.table import CATEGORIES, ELSEWHERE, MAX_COLUMNS
+from state.scoring.task import Floats
 
 # Counts halve in about a month, so that flows follow a changing city.
 _FADE_EVERY_S = 7 * DAY_S
@@ -41,9 +43,9 @@ class Lines:
         return {name: value for name, value in vars(self).items() if name not in ("places", "_patterns")}
 
     @cached_property
-    def places(self) -> Places:
+    def places(self) -> Floats:
         """A resumed run may have another network, so the stops of known lines are placed afresh."""
-        places = Places(self.context.network)
+        places = map_stops(self.context.network)
         for line in self._lines.values():
             line.place(places)
         return places
@@ -79,17 +81,18 @@ class Lines:
         return line.columns.get(stop_id, ELSEWHERE)
 
     def category(self, name: str) -> int:
-        if name not in self._categories and len(self._categories) < CATEGORIES - 1:
-            self._categories[name] = len(self._categories)
-        return self._categories.get(name, CATEGORIES - 1)
+        number = self._categories.get(name)
+        if number is None and (number := len(self._categories)) < CATEGORIES - 1:
+            self._categories[name] = number
+        return number
 
     def share_ride(self, board_stop_id: str, alight_stop_id: str) -> None:
         """Count a ride on every line that serves both stops."""
         flows = self._shared.setdefault(board_stop_id, {})
         rides = flows[alight_stop_id] = flows.get(alight_stop_id, 0) + 1
         for line in self._serving.get(board_stop_id, ()):
-            if alight_stop_id in line.columns:
-                line.share(line.columns[board_stop_id], line.columns[alight_stop_id], rides)
+            if stop := line.columns.get(alight_stop_id):
+                line.share(line.columns[board_stop_id], stop, rides)
 
     def tidy(self, now: float) -> None:
         if self._faded_at is None:

@@ -8,14 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from state.network import EARTH_RADIUS_M, Network
+from state.riders.compiling import compiled
+from state.scoring.task import Floats
 
 Singles = NDArray[np.float32]
 Integers = NDArray[np.intp]
 
 NO_STOP = 0
 # Stops without coordinates sit on a grid beyond this easting, each far from every other.
-OFF_THE_MAP_M = 1e8
-_GRID_M = 1e5
+OFF_THE_MAP_M = 2.0**27
+_GRID_M = 2.0**16
 
 
 @lru_cache(maxsize=65_536)
@@ -24,24 +26,27 @@ def stop_code(stop_id: str) -> int:
     return zlib.crc32(stop_id.encode(errors="replace")) or 1
 
 
-class Places:
-    """Metres east and north of the network's middle, by stop code."""
+def map_stops(network: Network) -> Floats:
+    """A row for each stop with coordinates, in order: its code, and metres east and north of the middle."""
+    known = {stop_code(stop): at for stop in network.stops if (at := network.position(stop))}
+    if not known:
+        return np.zeros((0, 3))
+    codes = sorted(known)
+    north, east = np.radians([known[code] for code in codes]).T
+    east = (east - east[0] + math.pi) % math.tau - math.pi  # a city may straddle the date line
+    east_m = (east - np.median(east)) * math.cos(np.median(north)) * EARTH_RADIUS_M
+    return np.column_stack([codes, east_m, (north - np.median(north)) * EARTH_RADIUS_M])
 
-    def __init__(self, network: Network) -> None:
-        known = {stop_code(stop): at for stop in network.stops if (at := network.position(stop))}
-        codes = sorted(known)
-        north, east = np.radians([known[code] for code in codes] or [(0, 0)]).T
-        turn = (east - east[0] + math.pi) % math.tau - math.pi
-        flat = np.array([(turn - np.median(turn)) * math.cos(np.median(north)), north - np.median(north)])
-        self._codes = np.array(codes or [-1], dtype=np.int64)
-        self._metres = (flat * EARTH_RADIUS_M).astype(np.float32)
 
-    def locate(self, codes: NDArray[np.uint32]) -> Singles:
-        """A row of eastings and a row of northings."""
-        at = self._codes.searchsorted(codes)
-        metres = self._metres.take(at, axis=1, mode="clip")
-        unknown = self._codes.take(at, mode="clip") != codes
-        if unknown.any():
-            column, row = np.divmod(codes[unknown], 65_536)
-            metres[:, unknown] = OFF_THE_MAP_M + (column + 1) * _GRID_M, row * _GRID_M
-        return metres
+@compiled
+def locate(places: Floats, code: int) -> tuple[float, float]:
+    low, high = 0, len(places)
+    while low < high:
+        middle = (low + high) // 2
+        if places[middle, 0] < code:
+            low = middle + 1
+        else:
+            high = middle
+    if low < len(places) and places[low, 0] == code:
+        return places[low, 1], places[low, 2]
+    return OFF_THE_MAP_M + (code >> 16) * _GRID_M, (code & 0xFFFF) * _GRID_M

@@ -24,6 +24,7 @@ _MAX_COUNT = 32
 
 _SIZE = TRIP.itemsize
 _COUNT_AT = 9
+_ROOM_FOR_ONE = -(MAX_TRIPS - 1) * _SIZE
 _WORD, _BOARDING, _TRIP_KEY, _TRIP = Struct("<I"), Struct("<IB"), Struct("<IBI"), Struct("<IBIBI")
 
 
@@ -49,14 +50,16 @@ def since(profile: bytes, oldest: float) -> bytes:
 
 
 def with_boarding(profile: bytes, stop: int, context: int, at: int) -> bytes:
-    return _without(profile, stop, context, NO_STOP)[0][-(MAX_TRIPS - 1) * _SIZE :] + _TRIP.pack(
-        stop, context, NO_STOP, 1, at
-    )
+    trip = _TRIP.pack(stop, context, NO_STOP, 1, at)
+    if trip[:_COUNT_AT] in profile:
+        profile = _without(profile, trip[:_COUNT_AT])[0]
+    return profile[_ROOM_FOR_ONE:] + trip
 
 
 def with_ride(profile: bytes, board: int, context: int, alight: int, at: int) -> bytes:
-    profile, count = _without(_without(profile, board, context, NO_STOP)[0], board, context, alight)
-    profile = profile[-(MAX_TRIPS - 1) * _SIZE :] + _TRIP.pack(board, context, alight, count + 1, at)
+    profile, _ = _without(profile, _TRIP_KEY.pack(board, context, NO_STOP))
+    profile, count = _without(profile, _TRIP_KEY.pack(board, context, alight)) if profile else (b"", 0)
+    profile = profile[_ROOM_FOR_ONE:] + _TRIP.pack(board, context, alight, count + 1, at)
     if count + 1 < _MAX_COUNT:
         return profile
     trips = np.frombuffer(profile, TRIP).copy()
@@ -64,9 +67,9 @@ def with_ride(profile: bytes, board: int, context: int, alight: int, at: int) ->
     return trips.tobytes()
 
 
-def _without(profile: bytes, board: int, context: int, alight: int) -> tuple[bytes, int]:
+def _without(profile: bytes, key: bytes) -> tuple[bytes, int]:
     """The other trips, and this one's count."""
-    start = profile.find(_TRIP_KEY.pack(board, context, alight))
+    start = profile.find(key)
     if start < 0 or start % _SIZE:
         return profile, 0
     return profile[:start] + profile[start + _SIZE :], profile[start + _COUNT_AT]

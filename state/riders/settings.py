@@ -16,6 +16,12 @@ class RiderSettings:
     max_ride_s: float = setting(
         10_800.0, "How long a tap-on waits for its tap-off before it expires.", low=600, high=86_400
     )
+    least_listed_probability: float = setting(
+        0.02,
+        "An `alightings` record lists the stops at least this likely. 0 lists every stop ahead.",
+        low=0,
+        high=1,
+    )
     line_groups: int = setting(
         1,
         "Routes are split into this many groups, which can run on different workers. Groups do not "

@@ -17,11 +17,11 @@ from state.scoring.ledger import Ledger
 from state.scoring.task import Floats
 from state.stage import Route, Stage, first_shard
 
-# The weights that a forecast starts with: riders aboard, then those yet to board (as is usual, and
-# as of late), then all riders (likewise).
-_STARTING_WEIGHTS = [1.0, 0.7, 0.3, 0.0, 0.0]
+# The weights that a forecast starts with: riders aboard, then those yet to board (as is usual in
+# that window, in those around it, and of late), then all riders in the windows around it.
+_STARTING_WEIGHTS = [1.0, 0.2, 0.5, 0.3, 0.0]
 # A stop gets a record if we or the historical volume expect this many riders in some window.
-_LEAST_EXPECTED = 0.05
+_LEAST_EXPECTED = 0.1
 # A window with no tap in the whole city is an outage, unless fewer riders than this are usual.
 _QUIET_RIDERS = 3
 
@@ -68,7 +68,7 @@ class StopDemand(Stage):
     def on_end(self, out: Outbox) -> None:
         self.ledger.flush(out)
 
-    def _by_stop(self, rows: Integers, tables: list[Singles]) -> Singles:
+    def _by_stop(self, rows: Integers, tables: list[Floats]) -> Singles:
         # The spare last row takes the stops for which there is no room.
         sums = np.zeros((len(self.volumes.stop_ids) + 1, tables[0].shape[1]), np.float32)
         np.add.at(sums, rows, np.concatenate(tables))
@@ -97,8 +97,8 @@ class StopDemand(Stage):
         parts, predictions = [], []
         for horizon, (start, blend) in enumerate(zip(starts, self.blends, strict=True)):
             smoothed, recent, usual = volumes.smoothed(start), volumes.recent, volumes.usual(start)
-            past = (smoothed[:, horizon], recent[:, horizon], smoothed[:, TOTAL], recent[:, TOTAL])
-            parts.append(np.array([aboard[:, horizon], *past], np.float64).T)
+            past = [one[:, horizon] for one in (smoothed if usual is None else usual, smoothed, recent)]
+            parts.append(np.array([aboard[:, horizon], *past, smoothed[:, TOTAL]], np.float64).T)
             mean, low, high = blend.predict_many(parts[-1])
             historical = np.full_like(mean, np.nan) if usual is None else usual[:, TOTAL]
             predictions.append(

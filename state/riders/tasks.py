@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from state.riders.line import ELSEWHERE
 from state.riders.places import OFF_THE_MAP_M
+from state.riders.table import ELSEWHERE
 from state.scoring.measures import counts_with_interval, errors, served_only
 from state.scoring.task import Floats, Task
 
@@ -14,11 +14,11 @@ _PAPER_RULES = ("flow_only", "hybrid")
 def _alighting_measures(rows: Floats) -> dict[str, Floats]:
     """A row holds the true stop with its easting and northing, and the stop of the last revision.
 
-    Then come the guesses, three models at a time: first, second and third choices, and the first
-    choices' eastings and northings. Last is the served model's probability for its first choice.
+    Then come the guesses, model by model: first, second and third choice, and the first choice's
+    easting and northing. Last is the served model's probability for its first choice.
     """
     true, true_east, true_north, revised = rows[:, :4].T[:, :, None]
-    first, second, third, east, north = np.split(rows[:, 4:-1], 5, axis=1)
+    first, second, third, east, north = rows[:, 4:-1].reshape(len(rows), 3, 5).transpose(2, 0, 1)
     true = np.where(true == ELSEWHERE, -1, true)
     exact = (first == true).astype(np.float64)
     is_mapped = np.maximum(east, true_east) < OFF_THE_MAP_M

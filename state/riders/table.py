@@ -1,0 +1,66 @@
+"""The table of one line: a column for each stop, and rows of what is known about it."""
+
+from state.riders.compiling import compiled
+from state.riders.contexts import CONTEXTS
+from state.riders.places import Singles
+from state.scoring.task import Floats
+
+# Column 0 stands for every stop that the line is not yet known to serve.
+ELSEWHERE = 0
+MAX_COLUMNS = 256
+# The first rider categories met get a row each, and any others share the last.
+CATEGORIES = 6
+# The part of a stop code that a float32 holds exactly.
+CODE_MASK = 2**24 - 1
+
+# First come rows about each stop: its visits, and its alightings from anywhere.
+CODE, EAST, NORTH, VISITS, ALIGHTED, ALIGHTED_IN_CONTEXT = range(6)
+ALIGHTED_IN_CATEGORY = ALIGHTED_IN_CONTEXT + CONTEXTS
+STOP_ROWS = ALIGHTED_IN_CATEGORY + CATEGORIES
+# Then each boarding stop has a block of rows about the way to each stop: the runs on which that came
+# later, the travel time (0 if unknown), the rides on any route, and the rides on this line.
+FOLLOWED, TRAVEL_S, SHARED, RIDES, RIDES_IN_CONTEXT = range(5)
+PAIR_ROWS = RIDES_IN_CONTEXT + CONTEXTS
+
+# Travel times are the mean of about this many runs.
+_REMEMBERED_RUNS = 20.0
+
+
+@compiled
+def learn_visit(table: Singles, called_at: Floats, stop: int, at: float, since: float, runs: float) -> None:
+    """Learn the way to `stop` from each stop at which the bus has called after `since`, and note the call.
+
+    A bus that comes back to a stop has turned or looped, so what came before its last call is dropped.
+    """
+    since = max(since, called_at[stop])
+    for earlier in range(1, len(called_at)):
+        if called_at[earlier] <= since:
+            called_at[earlier] = -1e18
+            continue
+        pair = STOP_ROWS + PAIR_ROWS * earlier
+        table[pair + FOLLOWED, stop] += runs
+        rate = runs / min(table[pair + FOLLOWED, stop], _REMEMBERED_RUNS)
+        table[pair + TRAVEL_S, stop] += (
+            max(at - called_at[earlier], 1.0) - table[pair + TRAVEL_S, stop]
+        ) * rate
+    table[VISITS, stop] += runs
+    called_at[stop] = at
+
+
+@compiled
+def learn_ride(
+    table: Singles, origin: int, stop: int, context: int, category: int, travel_s: float
+) -> tuple[int, float, float]:
+    """Count a ride, and give its alighting stop with that stop's easting and northing."""
+    if stop != ELSEWHERE:
+        pair = STOP_ROWS + PAIR_ROWS * origin
+        table[ALIGHTED, stop] += 1
+        table[ALIGHTED_IN_CONTEXT + context, stop] += 1
+        table[ALIGHTED_IN_CATEGORY + category, stop] += 1
+        table[pair + RIDES, stop] += 1
+        table[pair + RIDES_IN_CONTEXT + context, stop] += 1
+        if table[pair + FOLLOWED, stop] == 0 and stop != origin:
+            # No bus has been followed between the two, so only rides can tell.
+            rides = min(table[pair + RIDES, stop], _REMEMBERED_RUNS)
+            table[pair + TRAVEL_S, stop] += (max(travel_s, 1.0) - table[pair + TRAVEL_S, stop]) / rides
+    return stop, table[EAST, stop], table[NORTH, stop]
