@@ -6,23 +6,23 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from state.metro.arrays import Ints
 from state.scoring.task import Floats
 
 LAGS = 6
-# Counts vary as Poisson counts do, and by about this share on top.
-_RELATIVE_SPREAD = 0.1
 # One freak count must not outweigh a day of ordinary ones.
-_LARGEST_DEPARTURE = 12.0
+_LARGEST_DEPARTURE = 20.0
 
 
 class Cases(NamedTuple):
-    """One row for each series and window ahead. A member shares its weights among all series."""
+    """One row for each series and window ahead."""
 
     usual: Floats  # the calendar mean
     scale: Floats  # the size of a typical departure from it
     ahead: Floats  # in windows, from 1
     lags: Floats  # the series' newest complete departures, oldest first, each over its scale
     features: Floats  # of about unit size
+    series: Ints
 
     def rows(self, which: slice | NDArray[Any]) -> "Cases":
         return Cases(*(column[which] for column in self))
@@ -39,7 +39,8 @@ class Member(Protocol):
 
 
 def scale_of(usual: Floats) -> Floats:
-    return np.sqrt(1 + usual + (_RELATIVE_SPREAD * usual) ** 2)
+    """The spread of a Poisson count."""
+    return np.sqrt(1 + usual)
 
 
 def cases_of(
@@ -61,4 +62,5 @@ def cases_of(
         np.repeat(np.arange(1.0, steps + 1), series),
         np.tile(lags.T.clip(-_LARGEST_DEPARTURE, _LARGEST_DEPARTURE), (steps, 1)),
         features.reshape(len(features), steps * series).T,
+        np.tile(np.arange(series), steps),
     )

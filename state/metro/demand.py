@@ -8,7 +8,7 @@ from state.metro.arrays import Ints, normalised, totals, widened
 from state.metro.cases import Member, cases_of
 from state.metro.forest import Forest
 from state.metro.history import History
-from state.metro.linear import Arima, Ridge, Usual
+from state.metro.linear import Arima, Ridge, StationRidge, Usual
 from state.metro.pairs import Pairs
 from state.metro.pool import Pool
 from state.metro.windows import WINDOWS_AHEAD, Windows
@@ -34,7 +34,7 @@ class Demand:
         self.pairs = Pairs(windows)
         self.entries, self.exits = History(windows), History(windows)
         self.pool = Pool(_members(neural))
-        self._entry_pool = Pool({"calendar": Usual(), "ridge": Ridge()})
+        self._entry_pool = Pool({"calendar": Usual(), "ridge": StationRidge()})
         self._max_busy = busy_pairs
         self._busy: Ints = np.zeros(0, np.int64)
         self._flows = History(windows)

@@ -26,8 +26,8 @@ class Forest:
     that a twelfth of the sample is new. River's forests cost milliseconds a case; a window has
     over a thousand.
 
-    >>> x = np.linspace(-2, 2, 900)
-    >>> cases = Cases(np.full(900, 50.0), np.ones(900), np.ones(900), np.zeros((900, 6)), x[:, None])
+    >>> x, ones = np.linspace(-2, 2, 900), np.ones(900)
+    >>> cases = Cases(50 * ones, ones, ones, np.zeros((900, 6)), x[:, None], np.arange(900))
     >>> forest = Forest()
     >>> for _ in range(40):
     ...     forest.learn(cases, 50 + 5.0 * (abs(x) > 1))

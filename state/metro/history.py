@@ -13,6 +13,7 @@ from state.scoring.task import Floats
 
 # The mean is exact for this many days of a kind, and then gives each new day the same share.
 _CALENDAR_DAYS = 20
+_LATELY_DAYS = 3
 _HALF_LIVES_S = np.array([[0.02], [0.5], [2.0], [8.0], [48.0]]) * HOUR_S
 # Added to the usual count, so that three riders instead of one is no surprise.
 _QUIET_COUNT = 10.0
@@ -33,7 +34,7 @@ class History:
 
     def __init__(self, windows: Windows, size: int = 0) -> None:
         self._windows = windows
-        self._mean, self._days = np.zeros((2, 2 * windows.per_day, size))
+        self._mean, self._lately, self._days = np.zeros((3, 2 * windows.per_day, size))
         # A ring of the last week, and the window that each of its rows holds.
         self._counts = np.zeros((7 * windows.per_day + 1, size), np.float32)
         self._numbers = np.full(len(self._counts), _EMPTY)
@@ -44,11 +45,11 @@ class History:
         self._newest: int | None = None
 
     def widen(self, size: int) -> None:
-        for name in ("_mean", "_days", "_counts", "_seen", "_expected", "lags"):
+        for name in ("_mean", "_lately", "_days", "_counts", "_seen", "_expected", "lags"):
             setattr(self, name, widened(getattr(self, name), size))
 
     def forget(self, series: Ints) -> None:
-        for table in (self._mean, self._days, self._seen, self._expected, self.lags):
+        for table in (self._mean, self._lately, self._days, self._seen, self._expected, self.lags):
             table[:, series] = 0
         self._counts[:, series] = np.nan
 
@@ -62,6 +63,9 @@ class History:
         self.lags = np.vstack([self.lags[1:] * (gap <= LAGS), (counts - usual) / scale_of(usual)])
         self._days[slot] = np.minimum(self._days[slot] + weight, _CALENDAR_DAYS)
         self._mean[slot] += (counts - self._mean[slot]) * weight / self._days[slot]
+        self._lately[slot] += (
+            (counts - self._lately[slot]) * weight / np.minimum(self._days[slot], _LATELY_DAYS)
+        )
         self._newest = number
         self._numbers[number % len(self._numbers)] = number
         self._counts[number % len(self._numbers)] = counts
@@ -93,13 +97,19 @@ class History:
         return _surprise(self._seen.sum(axis=1, keepdims=True), self._expected.sum(axis=1, keepdims=True))
 
     def echoes(self, numbers: Sequence[int]) -> Floats:
-        """The surprises in and around these consecutive windows, on the last like day and a week ago."""
+        """The surprises in and beside these consecutive windows: on the last like day, a week ago,
+        and over the last few like days. By (feature, window, series)."""
         around = range(numbers[0] - 1, numbers[-1] + 2)
-        days_back = [self._windows.like_day_before(number) for number in around]
-        week_back = [number - 7 * self._windows.per_day for number in around]
-        usual = self.usual(days_back + week_back)
-        counts = self.counts(days_back + week_back)
-        both = np.stack([np.where(np.isnan(counts), usual, counts), usual]).reshape(2, 2, len(around), -1)
+        earlier = [self._windows.like_day_before(number) for number in around]
+        earlier += [number - 7 * self._windows.per_day for number in around]
+        slots = [self._windows.slot(number) for number in (*earlier, *around)]
+        usual, counts = (
+            self._mean[slots],
+            np.vstack([self.counts(earlier), self._lately[slots[len(earlier) :]]]),
+        )
+        both = np.stack([np.where(np.isnan(counts), usual, counts), usual]).reshape(
+            2, 3, len(around), usual.shape[1]
+        )
         within, beside = both[:, :, 1:-1], both[:, :, :-2] + both[:, :, 2:]
         return np.concatenate([_surprise(*within), _surprise(*beside)])
 

@@ -7,7 +7,7 @@ from state.metro.cases import cases_of
 from state.metro.demand import Demand
 from state.metro.forest import Forest
 from state.metro.history import History
-from state.metro.linear import Ridge, Usual
+from state.metro.linear import StationRidge, Usual
 from state.metro.pool import Pool
 from state.metro.windows import PUBLISHED_STEPS, WINDOWS_AHEAD, Windows
 from state.scoring.task import Floats
@@ -23,7 +23,7 @@ class Outflow:
     """
 
     def __init__(self, windows: Windows) -> None:
-        self._corrected = Pool({"pipe": Usual(), "ridge": Ridge()})
+        self._corrected = Pool({"pipe": Usual(), "ridge": StationRidge()})
         self._forest = Pool({"forest": Forest()})
         self._pipe = [History(windows) for _ in _STEPS]
         # For each horizon, PIPE's figures for the windows that have not ended.

@@ -14,7 +14,7 @@ _CARRIED_FADE = 0.5
 # Counts remember about this many trips, so early guesses at who took which route wash out.
 _MEMORY_TRIPS = 200.0
 # What each level's prior is worth in trips: the pair's, a category's or a band's, and a window's.
-_PAIR_PRIOR, _DETAIL_PRIOR, _WINDOW_PRIOR = 3.0, 10.0, 40.0
+_PAIR_PRIOR, _DETAIL_PRIOR, _WINDOW_PRIOR = 10.0, 10.0, 40.0
 # Before any trip, a route that is this much slower is taken e times less often.
 _LOGIT_SCALE_S = 240.0
 # Only pairs with this many trips are split by category and time, up to a limit on routes.

@@ -16,7 +16,7 @@ _HORIZONS = tuple(f"{minutes} min" for minutes in HORIZONS_MIN)
 _BASELINES = ("calendar", "forest")
 EXITS = Task(
     "metro_exits",
-    "Metro exits by station (segment loads have no observed truth, so they are not scored)",
+    "Metro exits by station",
     outflow.MODELS,
     _BASELINES,
     errors,

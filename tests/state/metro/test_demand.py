@@ -6,7 +6,7 @@ from state.metro.cases import Cases, cases_of
 from state.metro.demand import Demand
 from state.metro.forest import Forest
 from state.metro.history import History
-from state.metro.linear import Arima, Ridge, Usual
+from state.metro.linear import Arima, Ridge, StationRidge, Usual
 from state.metro.pool import Pool
 from state.metro.windows import Windows
 from tests.support import check_learner
@@ -16,7 +16,13 @@ PERIOD_S, MONDAY = 4 * 3600, 4 * 6
 
 
 def lesson(rng, rule, rows=60):
-    cases = Cases(np.full(rows, 100.0), np.full(rows, 10.0), np.ones(rows), *rng.normal(size=(2, rows, 6)))
+    cases = Cases(
+        np.full(rows, 100.0),
+        np.full(rows, 10.0),
+        np.ones(rows),
+        *rng.normal(size=(2, rows, 6)),
+        np.arange(rows),
+    )
     return cases, cases.usual + cases.scale * rule(cases)
 
 
@@ -24,6 +30,7 @@ def lesson(rng, rule, rows=60):
     ("member", "rule"),
     [
         (Ridge, lambda cases: cases.features[:, 0] - cases.features[:, 3]),
+        (StationRidge, lambda cases: cases.features[:, 0] * (-1.0) ** cases.series),
         (Arima, lambda cases: 0.6 * cases.lags[:, -1] + 0.3 * cases.lags[:, 0]),
         (Forest, lambda cases: np.abs(cases.features[:, 1])),
     ],
@@ -36,10 +43,10 @@ def test_each_member_learns_its_kind_of_rule(member, rule):
     assert np.mean((learner.predict(cases) - truth) ** 2) < 0.3 * truth.var()
 
 
-@pytest.mark.parametrize("member", [Ridge, Arima, Forest])
+@pytest.mark.parametrize("member", [Ridge, StationRidge, Arima, Forest])
 def test_members_pass_the_checks_for_every_learner(member):
     rng = np.random.default_rng(1)
-    lessons = [lesson(rng, lambda cases: cases.features[:, 0], rows=4) for _ in range(170)]
+    lessons = [lesson(rng, lambda cases: cases.features[:, 0], rows=4) for _ in range(180)]
     check_learner(member, lessons, lambda m, one: m.predict(one[0]), lambda m, one: m.learn(*one))
 
 
