@@ -4,11 +4,15 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
+import psutil
+
+_SAMPLE_S = 0.1
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
@@ -22,9 +26,16 @@ class Figure(NamedTuple):
 class Measured(NamedTuple):
     wall_s: float
     cpu_s: float
-    # Of the largest process.
+    # Of all its processes together, sampled ten times a second.
     peak_mb: float
     stdout: str
+
+
+def resident_mb(process: psutil.Process) -> float:
+    try:
+        return sum(one.memory_info().rss for one in [process, *process.children(recursive=True)]) / 2**20
+    except psutil.Error:
+        return 0.0
 
 
 class MissingDataError(Exception):
@@ -48,17 +59,20 @@ class Bench:
 
     def python(self, *arguments: object) -> Measured:
         command = [sys.executable, *map(str, arguments)]
-        started = time.perf_counter()
-        with subprocess.Popen(
-            command, stdout=subprocess.PIPE, text=True, env=os.environ | ONE_THREAD
-        ) as child:
-            assert child.stdout
-            stdout = child.stdout.read()
-            _, status, usage = os.wait4(child.pid, 0)
-        if status:
-            raise subprocess.CalledProcessError(os.waitstatus_to_exitcode(status), command)
-        cpu_s = usage.ru_utime + usage.ru_stime
-        return Measured(time.perf_counter() - started, cpu_s, usage.ru_maxrss / 1024, stdout)
+        started, peak_mb = time.perf_counter(), 0.0
+        with tempfile.TemporaryFile("w+") as stdout:
+            child = psutil.Popen(command, stdout=stdout, env=os.environ | ONE_THREAD)
+            # The kernel's own peak would include this process's, which a child inherits.
+            while not (ended := os.wait4(child.pid, os.WNOHANG))[0]:
+                peak_mb = max(peak_mb, resident_mb(child))
+                time.sleep(_SAMPLE_S)
+            _, status, usage = ended
+            if status:
+                raise subprocess.CalledProcessError(os.waitstatus_to_exitcode(status), command)
+            stdout.seek(0)
+            return Measured(
+                time.perf_counter() - started, usage.ru_utime + usage.ru_stime, peak_mb, stdout.read()
+            )
 
     def score(self, task: str, source: Path, out: Path, *options: object) -> dict[str, float]:
         """The independent scorer's figures. Options are its own, such as `--since`."""

@@ -6,6 +6,7 @@ Values are typed by the setting that takes them, not by YAML's guesses, so that 
 
 import dataclasses
 import math
+import os
 import types
 import typing
 from collections.abc import Iterator
@@ -137,7 +138,9 @@ class _Reader:
         if kind is str:
             return text
         if kind is Path:
-            return self._path.parent / Path(text).expanduser()
+            if "\0" in text:
+                self._fail(node, f"{name} is not a path")
+            return self._path.parent / os.path.expanduser(text)  # noqa: PTH111 (Path's raises for an unknown user)
         if get_origin(kind) is Literal:
             choices = {str(choice): choice for choice in get_args(kind)}
             if text not in choices:

@@ -17,7 +17,7 @@ def write_note(folder: Path, config: Config, context: Context) -> None:
 
 
 def with_note(config: Config, folder: Path) -> Config:
-    """Fills in what the user did not give. A note that is missing, or a network that has moved, is no fault."""
+    """Fills in what the user did not give. A missing note, or a network that has moved, is no fault."""
     try:
         note = json.loads((folder / _NOTE).read_bytes())
         timezone, network = str(note["timezone"]), Path(note["network"])

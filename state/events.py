@@ -67,7 +67,7 @@ class StopVisit(NamedTuple):
     by_category: tuple[tuple[str, int, int], ...] = ()
 
     def sort_key(self) -> tuple[object, ...]:
-        return (self.time, 1, self.arrival, self.service_date, self.trip_id, self.start_time, self.sequence)
+        return (self.time, 2, self.arrival, self.service_date, self.trip_id, self.start_time, self.sequence)
 
     def device(self) -> str:
         return self.vehicle_id or self.trip_id
@@ -92,7 +92,8 @@ class TripUpdate(NamedTuple):
     cancelled: bool = False
 
     def sort_key(self) -> tuple[object, ...]:
-        return (self.time, 2, self.service_date, self.trip_id, self.start_time)
+        # Before visits, so that the agency is scored on what it says at the same moment as we do.
+        return (self.time, 1, self.service_date, self.trip_id, self.start_time)
 
     def device(self) -> str:
         return self.vehicle_id or self.trip_id

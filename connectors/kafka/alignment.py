@@ -117,6 +117,9 @@ class Aligner:
             spike.append(entry)
         if not spike or len(spike) > _LONGEST_BURST or spike[-1].merge_time - before <= self._max_jump_s:
             return
+        if math.isinf(before) and spike[0].merge_time - spike[-1].merge_time > self._max_jump_s:
+            # Nothing came before it, and it is no short burst: more likely the newcomer is late.
+            return
         devices = {e.device() for entry in spike for e, _, _ in entry.rows if not isinstance(e, Rejection)}
         if before <= at + self._max_jump_s and len(devices) <= _DEVICES_IN_A_BURST:
             for entry in spike:

@@ -13,7 +13,7 @@ from state.errors import RidecastError
 
 # librdkafka reads an offset of this minus n as n messages before the end.
 _BEFORE_END = -2_000
-_POLL_S = 0.2
+_POLL_S = 0.05
 _MESSAGES_A_POLL = 1_000
 
 

@@ -12,8 +12,7 @@ from connectors.realtime.trip_updates import build_feed
 from ridecast.commands.options import (
     add_brokers_option,
     add_reading_options,
-    chosen_outputs,
-    configure,
+    configure_reader,
     parse_moment,
 )
 from ridecast.outputs import Record, read_records
@@ -34,8 +33,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    config = configure(args)
-    outputs, context = chosen_outputs(args.folder, args, config), config.load_context()
+    config, outputs = configure_reader(args.folder, args)
+    context = config.load_context()
     now = parse_moment(args.at, context) if args.at else _last_issue(read_records(outputs, "arrivals"))
     try:
         feed = build_feed(read_records(outputs, "arrivals"), read_records(outputs, "crowding"), now, context)

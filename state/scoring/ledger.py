@@ -79,11 +79,10 @@ class Ledger(Generic[Case]):
         """Count outcomes that had no prediction in time. They lower the coverage."""
         self._count(route, _MISSED, count)
 
-    def abandon(self, key: Hashable) -> None:
-        """Count what is open on a key as never resolved."""
-        if entry := self._open.pop(key, None):
-            self._pending -= entry[3]
-            self._count(entry[2], _EXPIRED, entry[3])
+    def abandon(self, key: Hashable, count: int | None = None) -> None:
+        """Count what is open on a key, or just `count` of it, as never resolved."""
+        if entry := self._open.get(key):
+            self._close(key, entry[3] if count is None else min(count, entry[3]), _EXPIRED)
 
     def tick(self, out: Outbox) -> list[tuple[Hashable, Case]]:
         """Call on every tick. Publishes a finished window, and returns the cases that expired."""
@@ -126,13 +125,18 @@ class Ledger(Generic[Case]):
         self._counts, self._slices = {}, {}
 
     def _settle(self, key: Hashable, count: int) -> int:
+        route = self._close(key, count, _SCORED)
+        return self._slices.setdefault(route, len(self._slices) * len(self.task.horizons))
+
+    def _close(self, key: Hashable, count: int, how: int) -> str:
         entry = self._open[key]
         self._pending -= min(count, entry[3])
         entry[3] -= count
         if entry[3] <= 0:
             del self._open[key]
-        self._count(entry[2], _SCORED, count)
-        return self._slices.setdefault(entry[2], len(self._slices) * len(self.task.horizons))
+        route: str = entry[2]
+        self._count(route, how, count)
+        return route
 
     def _count(self, route: str, which: int, amount: int) -> None:
         counts = self._counts.get(route)

@@ -1,0 +1,39 @@
+"""Print every setting as YAML, with its meaning: the defaults, or what a configuration file makes of them."""
+
+import argparse
+import dataclasses
+import json
+import textwrap
+from collections.abc import Iterator
+from typing import Any
+
+from ridecast.commands.options import add_config_option, configure
+
+_WIDTH = 100
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_config_option(parser)
+
+
+def main(args: argparse.Namespace) -> int:
+    print(*_lines(configure(args)), sep="\n")
+    return 0
+
+
+def _lines(section: Any, indent: str = "") -> Iterator[str]:
+    entries = [(declared, getattr(section, declared.name)) for declared in dataclasses.fields(section)]
+    for declared, value in sorted(entries, key=lambda entry: dataclasses.is_dataclass(entry[1])):
+        if dataclasses.is_dataclass(value):
+            yield f"\n{indent}{declared.name}:"
+            yield from _lines(value, indent + "  ")
+            continue
+        doc = declared.metadata.get("doc", "") + " Fixed by a state folder." * declared.metadata.get(
+            "shapes_state", False
+        )
+        yield from textwrap.wrap(doc, _WIDTH, initial_indent=f"{indent}# ", subsequent_indent=f"{indent}# ")
+        yield f"{indent}{declared.name}: {json.dumps(value, default=_plain, ensure_ascii=False)}"
+
+
+def _plain(value: Any) -> Any:
+    return vars(value) if dataclasses.is_dataclass(value) else str(value)
