@@ -1,11 +1,12 @@
 """Real brokers on loopback: Tansu, which needs no Java, and Apache Kafka."""
 
 import os
+import signal
 import socket
 import subprocess
 import sys
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from importlib.resources import files
 from pathlib import Path
 
@@ -56,6 +57,14 @@ class Broker:
             self._process.wait(60)
         finally:
             self._process.kill()
+
+    @contextmanager
+    def frozen(self):
+        self._process.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self._process.send_signal(signal.SIGCONT)
 
     def __enter__(self):
         self.start()

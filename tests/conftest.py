@@ -5,7 +5,10 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from connectors.kafka.settings import KafkaSettings
+from replay.city import write_city
+from ridecast.cli import main
 from tests.brokers import apache_kafka, tansu
+from tests.processes import TEST_CITY, ridecast
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
@@ -57,3 +60,30 @@ def broker_config(broker, tmp_path):
         f"kafka:\n  brokers: {broker.brokers}\n  prefix: {broker.prefix}\n  group: {broker.group}\n"
     )
     return path
+
+
+@pytest.fixture(scope="session")
+def city(tmp_path_factory):
+    """A simulated city's files."""
+    folder = tmp_path_factory.mktemp("city")
+    write_city(TEST_CITY, folder)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def city_run(city, tmp_path_factory):
+    """The output of one unbroken run of every flow on it."""
+    out = tmp_path_factory.mktemp("unbroken")
+    ridecast("run", city, "--network", city / "gtfs", "--out", out)
+    return out
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs a command in this process, and gives its status, standard output and standard error."""
+
+    def run(*arguments):
+        status = main([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return run

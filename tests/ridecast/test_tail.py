@@ -1,0 +1,76 @@
+import json
+import os
+
+import pytest
+
+from connectors.file_records import file_lines
+from connectors.folder_lock import lock_folder
+from ridecast.outputs import read_records, records_since
+from tests.processes import finish, start
+
+
+@pytest.mark.parametrize(
+    "topic", ["alightings", "arrivals", "crowding", "demand", "stop_demand", "metro", "scores"]
+)
+def test_every_topic_has_a_table_in_the_citys_time(cli, city_run, topic):
+    heading, *lines = cli("tail", topic, "--out", city_run, "--limit", 200)[1].splitlines()
+    assert heading.startswith("issued (Europe/Berlin)")
+    assert lines and all(line.startswith("2025-05-0") for line in lines)
+
+
+def test_filters_combine(cli, city_run):
+    records = list(read_records(city_run, "arrivals"))
+    route, stop = records[0]["route_id"], records[0]["stop_ids"][1]
+    printed = cli("tail", "ridecast.arrivals", "--out", city_run, "--json", "--route", route, "--stop", stop)[
+        1
+    ]
+    expected = [r for r in records if r["route_id"] == route and stop in [r["stop_id"], *r["stop_ids"]]]
+    assert [json.loads(line) for line in printed.splitlines()] == expected
+    assert 0 < len(expected) < len(records)
+
+
+def test_a_misspelt_topic_or_command_gets_a_suggestion(cli, city_run):
+    assert "did you mean arrivals?" in cli("tail", "arivals", "--out", city_run)[2]
+    assert "did you mean report?" in cli("reprot")[2]
+
+
+def rejected(number):
+    record = {
+        "v": 1,
+        "id": str(number),
+        "issued_at": 0,
+        "model": "input",
+        "source": "a\x1b[2J",
+        "reason": f"cause {number}",
+    }
+    return json.dumps(record) + "\n"
+
+
+def test_a_folder_is_followed_until_its_run_ends(tmp_path):
+    (tmp_path / "scores.jsonl").touch()
+    (tmp_path / "rejected.jsonl").write_text(rejected(1))
+    lock = lock_folder(tmp_path)
+    process = start("tail", "rejected", "--out", tmp_path)
+    process.stdout.readline()
+    assert "a\\x1b[2J" in process.stdout.readline()
+    (tmp_path / "rejected.jsonl").write_text(rejected(1) + rejected(1) + rejected(2))
+    os.close(lock)
+    assert [line.split()[-1] for line in finish(process).splitlines()] == ["2"]
+
+
+def test_a_file_cut_back_by_a_resumed_run_is_read_again(tmp_path):
+    path = tmp_path / "alerts.jsonl"
+    path.write_text("one\ntwo\nthr")
+    lines = file_lines(tmp_path, ["alerts"], follow=True)
+    assert [found[2] for found in iter(lines.__next__, None)] == [b"one\n", b"two\n"]
+    path.write_text("one\n2\nthree\n")
+    assert [found[2] for found in iter(lines.__next__, None)] == [b"one\n", b"2\n", b"three\n"]
+
+
+@pytest.mark.parametrize("share", [0.01, 0.5, 0.99])
+def test_reading_can_start_at_any_moment(city_run, share):
+    records = list(read_records(city_run, "arrivals"))
+    moment = records[int(len(records) * share)]["issued_at"]
+    assert [r for _, r in records_since(city_run, "arrivals", moment)] == [
+        r for r in records if r["issued_at"] >= moment
+    ]
