@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from state.calendar import SATURDAY, SUNDAY
 from state.vehicles.arrays import Array
 from state.vehicles.atlas import CODE_SIZE
 from state.vehicles.batch import Batch
@@ -16,14 +17,14 @@ _FIRST_QUANTILES = np.float32([-1.4, 0, 1.4])
 _STRETCH_RATE = 0.2
 _STRETCH_CASES = 500
 _LEAST_STRETCH, _MOST_STRETCH = 0.3, 4.0
-# Predictions further ahead than this count for less in learning.
+# In learning, an error counts for less if the bus was further off than this.
 _NEAR_S = 800.0
 _TYPICAL_SCALE_S = 60.0
 _SINES, _COSINES = (wave(np.arange(24) * np.pi / 12) for wave in (np.sin, np.cos))
 
 # The inputs that come from the bus's door counts are the last few.
 COUNT_INPUTS = 4
-INPUTS = 10 + 2 * CODE_SIZE + 22
+INPUTS = 12 + 2 * CODE_SIZE + 27
 
 
 class ArrivalModel:
@@ -43,7 +44,7 @@ class ArrivalModel:
     def learn_many(self, settled: Settled, luck: Array) -> None:
         """`luck` holds a number from 0 to 1 for each case, which is left out if its worth is less."""
         told = settled.told
-        rows = np.flatnonzero(_is_sound(settled) & (luck < nearness(told.base_s)))
+        rows = np.flatnonzero(_is_sound(settled) & (luck < nearness(settled.lead_s)))
         scale_s = told.scale_s[rows]
         # Errors are learned in units of the scale, and weighted so that seconds count for more.
         errors = (settled.lead_s - told.layover_s - told.base_s)[rows] / scale_s
@@ -51,8 +52,8 @@ class ArrivalModel:
         self._learner.learn_many(settled.inputs("arrival_inputs", rows), errors, weights, _FIRST_QUANTILES)
 
 
-def nearness(base_s: Array) -> Array:
-    near: Array = (_NEAR_S / np.maximum(base_s, _NEAR_S)) ** 2
+def nearness(lead_s: Array) -> Array:
+    near: Array = (_NEAR_S / np.maximum(lead_s, _NEAR_S)) ** 2
     return near
 
 
@@ -74,13 +75,19 @@ def _is_sound(settled: Settled) -> Array:
 def arrival_inputs(batch: Batch, codes: Array) -> Array:
     bus, here, ahead, met = batch.bus, batch.here, batch.ahead, batch.met
     hour = bus.hour.astype(np.intp)
+    habit_s, habit_lost_s, habit_delay_s = batch.habits()
     of_bus = (
         1.0,
         bus.calls_before == 0,
         np.minimum(bus.calls_before, 20) / 10,
         _SINES[hour],
         _COSINES[hour],
-        bus.is_weekend,
+        _SINES[2 * hour % 24],
+        _COSINES[2 * hour % 24],
+        bus.weekday >= SATURDAY,
+        bus.weekday == SUNDAY,
+        habit_lost_s / 60,
+        np.clip(habit_delay_s / 150, -3, 3),
         np.sqrt(here.headway_s / 120) - 2,
         bus.pace * 3,
         (bus.demand - 1) * 3,
@@ -98,11 +105,12 @@ def arrival_inputs(batch: Batch, codes: Array) -> Array:
         (bus.boardings - here.boardings) / (3 + 0.4 * here.boardings),
         (bus.alightings - here.alightings) / (3 + 0.4 * here.alightings),
     )
-    differences_s = (*met[:4], ahead.hourly_s, ahead.regression_s, ahead.timetable_s)
+    differences_s = (*met[:4], ahead.hourly_s, ahead.regression_s, ahead.timetable_s, habit_s * 2)
     of_stop = (
         *(seconds / batch.scale_s for seconds in differences_s),
         ahead.doubt / batch.stops_ahead,
         np.sqrt(batch.stops_ahead) - 2.5,
+        np.sqrt(batch.spread(batch.sizes) - batch.stops_ahead) / 2 - 1,
         np.sqrt(batch.scale_s / 15) - 2,
     )
     of_visit = np.concatenate((codes.take(bus.stop.astype(np.intp), 0), encode(of_bus, len(hour))), 1)

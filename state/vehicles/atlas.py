@@ -8,6 +8,7 @@ import numpy as np
 from state.calendar import Calendar
 from state.vehicles.arrays import Array, Numbering, with_blank_row
 from state.vehicles.board import Board
+from state.vehicles.habits import Habits
 from state.vehicles.lasso import LoadLasso
 from state.vehicles.line import Line
 from state.vehicles.patterns import Place
@@ -29,6 +30,7 @@ class Atlas:
         self.link_profile = Profile(2)
         self.stop_profile = Profile(5)
         self.recent = Recent()
+        self.habits = Habits(calendar)
         self.board = Board()
         self.lasso = LoadLasso(calendar)
         self.passings: dict[int, list[Call]] = {}

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from state.vehicles.arrays import Array
+from state.vehicles.arrays import Array, or_zero
 from state.vehicles.line import Line
 from state.vehicles.plan import TOTALS, Plan, Usual
 from state.vehicles.recent import Met
@@ -55,7 +55,7 @@ class Bus(NamedTuple):
     interval_stretch: Array
     has_loads: Array
     hour: Array
-    is_weekend: Array
+    weekday: Array
 
 
 class Step(NamedTuple):
@@ -73,6 +73,7 @@ class Step(NamedTuple):
     # For each stop ahead: its link's row of `Recent`, its offline headways, and the agency's time.
     met: Array
     offline_headways_s: Array
+    habit: Array | None  # for the whole plan
     agency_times: Array | None
 
 
@@ -95,7 +96,7 @@ def known_of(line: Line, run: Run, now: float) -> tuple[float, ...]:
         *(trend.recent_change, trend.boarded, trend.usual_boarded),
         *(run.trip_factor, rule.correction_s, rule.predict_one(0.0)),
         *(line.pace, line.demand, line.interval_stretch, line.has_loads),
-        *(line.usual_headway.hour, line.usual_headway.is_weekend),
+        *(line.usual_headway.hour, line.usual_headway.weekday),
         *trend.latest,
     )
 
@@ -134,6 +135,15 @@ class Batch:
         met[0] -= self.ahead.link_s
         # Summed from the visit, with the last vehicle's time as a surprise too.
         self.met = Met(*self.running_sums(met))
+
+    def habits(self) -> tuple[Array, Array, Array]:
+        """The seconds that each trip usually loses to each stop ahead, has usually lost so far, and is late by."""
+        ahead_s, (lost_s, usual_arrival) = np.zeros(self.size), np.full((2, len(self.steps)), np.nan)
+        for index, (step, first) in enumerate(zip(self.steps, self.starts.tolist(), strict=True)):
+            if step.habit is not None:
+                lost_s[index], usual_arrival[index] = step.habit[step.position].tolist()
+                ahead_s[first : first + len(step.met)] = step.habit[step.position + 1 :, 0]
+        return ahead_s - self.spread(or_zero(lost_s)), lost_s, self.bus.start - usual_arrival
 
     def spread(self, values: Array) -> Array:
         """From a value or row for each visit to one for each stop ahead."""

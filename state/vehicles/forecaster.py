@@ -18,7 +18,7 @@ from state.vehicles.load_model import LoadModel
 GIVEN_UP_S = 600
 # Neighbouring stops' cases are much alike, so the learners take only this share of them, or fewer than
 # this many at a time.
-_SHARE_LEARNED, _MOST_LEARNED = 0.35, 2_000
+_SHARE_LEARNED, _MOST_LEARNED = 0.6, 2_000
 
 
 class Forecast(NamedTuple):
@@ -48,10 +48,11 @@ class Forecaster:
         others = self._post(batch, times)
         headways_s, behind_s = gaps(times[1], others)
         risks, base_log_odds, bunching_inputs = self._bunching.predict_many(batch, headways_s, behind_s)
-        guess = self._loads.predict_many(batch, headways_s, inputs)
+
         lasso_inputs = _lasso_inputs(batch)
         stop = spread(bus.stop.astype(np.intp))
         lasso_loads = self._atlas.lasso.predict_many(stop, batch.stops_ahead, lasso_inputs).T
+        guess = self._loads.predict_many(batch, headways_s, inputs, lasso_loads)
         loads = np.where(spread(bus.has_loads) * ("crowding" in self._context.flows), guess.loads, np.nan)
 
         visited_at, layover_s = spread(bus.arrival), spread(bus.start - bus.arrival)

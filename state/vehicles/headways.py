@@ -70,6 +70,7 @@ class UsualHeadway:
     def __init__(self, calendar: Calendar) -> None:
         self.seconds = math.nan
         self.hour = 0
+        self.weekday = 0
         self.is_weekend = False
         self._calendar = calendar
         self._counts = np.zeros((len(_NEIGHBOURS), _BINS), np.float32)
@@ -92,6 +93,7 @@ class UsualHeadway:
             self._day = day
             self._counts *= _DAILY_FADE
         self.hour, self.is_weekend = int(second // HOUR_S), self._calendar.is_weekend(day)
+        self.weekday = self._calendar.weekday(day)
         self._cell = 24 * self.is_weekend + self.hour
         below = _NEIGHBOURS[self._cell].dot(self._counts).cumsum()
         if half := below.item(-1) / 2:

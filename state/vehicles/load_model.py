@@ -11,7 +11,7 @@ from state.vehicles.cases import Settled
 from state.vehicles.perceptron import Perceptron, encode
 
 # This model's own inputs follow the arrival model's, and those from door counts come first.
-_OWN_COUNT_INPUTS, _OWN_INPUTS = 6, 15
+_OWN_COUNT_INPUTS, _OWN_INPUTS = 7, 18
 _FROM_COUNTS = slice(
     arrival_model.INPUTS - arrival_model.COUNT_INPUTS, arrival_model.INPUTS + _OWN_COUNT_INPUTS
 )
@@ -35,7 +35,9 @@ class LoadModel:
         self._learner = Perceptron(arrival_model.INPUTS + _OWN_INPUTS, (64, 24), quantiles=(0.5,))
         self._uncounted_share = 0.0
 
-    def predict_many(self, batch: Batch, headways_s: Array, arrival_inputs: Array) -> LoadGuess:
+    def predict_many(
+        self, batch: Batch, headways_s: Array, arrival_inputs: Array, lasso_loads: Array
+    ) -> LoadGuess:
         bus, here, ahead, met = batch.bus, batch.here, batch.ahead, batch.met
         is_counted = bus.load >= 0
         staying = np.exp(ahead.log_staying)
@@ -44,7 +46,8 @@ class LoadModel:
         surplus = batch.spread(or_zero(bus.load - here.load))
         busyness = ((bus.boarded + 10) / (bus.usual_boarded + 10) - 1) * is_counted
         headway = or_zero(np.minimum(headways_s / ahead.headway_s, 3) - 1)
-        per_scale = 0.5 / scale
+        base, per_scale = ahead.load + surplus * staying, 0.5 / scale
+        (gap_boardings,) = batch.running_sums((ahead.boardings * headway)[None])
         own = (
             batch.spread(busyness * 2),
             batch.spread(bus.recent_change * is_counted / 3),
@@ -52,8 +55,11 @@ class LoadModel:
             batch.spread(np.minimum(bus.usual_boarded / 10, 3) * (bus.load + bus.boarded == 0)),
             surplus * staying * per_scale,
             surplus * per_scale,
+            (lasso_loads[2] - base) * batch.spread(is_counted) * per_scale,
             joining * batch.spread(busyness) * per_scale,
             joining * (headway + batch.spread(bus.headway)) * per_scale / 2,
+            gap_boardings * np.sqrt(staying) * per_scale / 2,
+            (ahead.broad_load - ahead.load) * per_scale,
             ahead.load * per_scale / 5,
             met.quick_change * per_scale,
             met.slow_change * per_scale,
@@ -64,7 +70,7 @@ class LoadModel:
             headway,
         )
         inputs = np.concatenate((arrival_inputs, encode(own, batch.size)), 1)
-        base = ahead.load + surplus * staying
+
         loads = np.maximum(base + self._learner.predict_many(inputs)[:, 0] * scale, 0)
         return LoadGuess(loads, base, scale, inputs)
 

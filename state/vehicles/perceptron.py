@@ -16,13 +16,13 @@ _HIDDEN_STEPS, _LARGEST_HIDDEN = 32, 255
 _WEIGHT_STEPS, _LARGEST_WEIGHT = 256, 1_024
 
 _BATCH = 256
-_REMEMBERED = 24_000
+_REMEMBERED = 32_000
 _FIRST_RATE, _LAST_RATE = 0.004, 0.001
 # How many cases are replayed for each new one.
-_FIRST_REPLAYS, _LAST_REPLAYS = 4.0, 1.5
+_FIRST_REPLAYS, _LAST_REPLAYS = 3.0, 1.0
 # After this many steps, the rate and the replays are halfway from their first values to their last.
 _YOUTH_STEPS = 500
-_WEIGHT_DECAY = 0.1
+_WEIGHT_DECAY = 0.4
 _AVERAGED_STEPS = 200
 
 

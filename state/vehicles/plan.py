@@ -27,6 +27,7 @@ class Usual(NamedTuple, Generic[Value]):
     headway_s: Value
     bunched: Value
     load: Value
+    broad_load: Value  # smoothed over more of the day
     boardings: Value
     alightings: Value
     # The crowding paper's historical means. `load` is the first of them, scaled to today's demand.

@@ -65,6 +65,7 @@ class Planner:
                 self._shared[key] = self._make(line, run, [place, *ahead], is_complete, middle, None, None)
             plan = self._shared[key]
         run.plan, run.position, run.trip_factor = plan, 0, line.trip_rule.factor
+        run.habit = self._atlas.habits.predict_many(line, run, plan.stops, start)
         self._set_offline_headways(run, plan, start)
         return plan
 
@@ -154,6 +155,7 @@ class Planner:
             headway_s=np.where(headway_s >= 1, headway_s, otherwise_s),
             bunched=means[BROAD, 1],
             load=load * line.demand,
+            broad_load=means[BROAD, 2] * line.demand,
             boardings=boardings * line.demand,
             alightings=alightings * line.demand,
             time_of_day_load=load,

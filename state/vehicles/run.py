@@ -100,6 +100,8 @@ class Run:
     # For each row of the plan: the headway as the regression, and as the trip rule, gave it beforehand.
     offline_headways_s: Array = field(default_factory=lambda: np.empty((0, 2)))
     trip_factor: float = 1.0
+    # For each row of the plan, as `Habits` gives it. None for a trip not seen before.
+    habit: Array | None = None
     outlook: Outlook | None = None
     closes_at: float = math.inf
     contradiction: int | None = None  # the sequence of a visit that went backwards

@@ -54,8 +54,8 @@ class BunchingSettings:
 class CrowdingSettings:
     seats: int = setting(45, "Seats on a bus.", low=1, high=5000)
     capacity: int = setting(120, "Riders that a bus holds, seated and standing.", low=1, high=5000)
-    by_route: dict[str, tuple[int, int]] = setting({}, "[seats, capacity] by route id.")  # noqa: RUF009
-    by_vehicle: dict[str, tuple[int, int]] = setting(  # noqa: RUF009
+    by_route: dict[str, tuple[int, int]] = setting({}, "[seats, capacity] by route id.")
+    by_vehicle: dict[str, tuple[int, int]] = setting(
         {}, "[seats, capacity] by vehicle id. It comes before the route's."
     )
     crowded_share: float = setting(

@@ -62,7 +62,7 @@ class Lines(Stage):
         return dict.fromkeys((Dealt, Notice, LinkTime), itemgetter(0))
 
     def on_messages(self, items: list[Item], out: Outbox) -> None:
-        for out.order, out.now, message in items:  # noqa: B020
+        for out.order, out.now, message in items:
             line = self._fleet.line(message.line, out.now)
             if isinstance(message, Dealt):
                 self._on_visit(line, StopVisit._make(message.visit), out)
@@ -119,7 +119,20 @@ class Lines(Stage):
         agency_times = self._agency.times(key, plan.stop_ids[first:], now) if self._agency.updates else None
         known = known_of(line, run, now)
         self._steps.append(
-            Step(out.order, now, line, run, call, plan, first - 1, known, met, offline_s, agency_times)
+            Step(
+                out.order,
+                now,
+                line,
+                run,
+                call,
+                plan,
+                first - 1,
+                known,
+                met,
+                offline_s,
+                run.habit,
+                agency_times,
+            )
         )
         if len(self._steps) >= _MOST_STEPS:
             self._predict(out)
@@ -221,6 +234,8 @@ class Lines(Stage):
         self._alerts.close(run.number, "The trip has ended.", out)
         self._settlement.close(line, run)
         self._upcoming.learn_run(run)
+        if run.calls:
+            self._atlas.habits.learn_one(line, run)
         if run.trend.links:
             line.trip_rule.learn_one(run.trend.residual_s / run.trend.links, line.usual_headway.seconds)
         self._atlas.board.remove(run)

@@ -49,10 +49,6 @@ def _alarm_measure(rows: Floats) -> dict[str, Floats]:
     }
 
 
-def _bunching_measure(rows: Floats) -> dict[str, Floats]:
-    return probabilities(rows) | _alarm_measure(rows)
-
-
 def _trip_measure(rows: Floats) -> dict[str, Floats]:
     """Whether the trip bunched, whether each model warned, and then each one's stops of warning."""
     return _alarm_measure(rows[:, :3]) | {"stops_of_warning": rows[:, 3:]}
@@ -104,7 +100,7 @@ BUNCHING = Task(
     "Bunching at a stop ahead",
     _BUNCHING_MODELS,
     _BUNCHING_MODELS[1:],
-    _bunching_measure,
+    probabilities,
     headline="brier",
     horizons=("onset, 1-4 stops", "onset, 5 stops", "onset, 6+ stops", "already bunched"),
 )
