@@ -17,8 +17,8 @@ from state.vehicles.profile import Profile
 from state.vehicles.recent import Recent
 from state.vehicles.run import Call
 
-MAX_STOPS_KNOWN = 8_000
-MAX_LINKS_KNOWN = 16_000
+MAX_STOPS_KNOWN = 20_000
+MAX_LINKS_KNOWN = 40_000
 CODE_SIZE = 8
 
 

@@ -10,7 +10,8 @@ from state.stage import Route, Stage, first_shard
 from state.timetable import ScheduledRun
 from state.vehicles.run import LineKey, RunKey
 
-LINE_SHARDS = 8
+# Few, since a shard predicts faster and learns sooner the more lines it has.
+LINE_SHARDS = 4
 MAX_LINES = 4_000
 _MAX_RUNS = 30_000
 _MAX_LINKS = 200_000

@@ -8,7 +8,7 @@ from state.vehicles.planning import scheduled_places
 from state.vehicles.run import LineKey, Run, RunKey
 
 MAX_RUNS_ON_LINE = 200
-MAX_RUNS = 3_000
+MAX_RUNS = 6_000
 _IDLE_LINE_S = 90 * 86_400
 # Line numbers are kept in 32-bit floats.
 _LINE_NUMBERS = 2**24

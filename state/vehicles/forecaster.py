@@ -18,7 +18,7 @@ from state.vehicles.load_model import LoadModel
 GIVEN_UP_S = 600
 # Neighbouring stops' cases are much alike, so the learners take only this share of them, or fewer than
 # this many at a time.
-_SHARE_LEARNED, _MOST_LEARNED = 0.6, 2_000
+_SHARE_LEARNED, _MOST_LEARNED = 0.6, 2_500
 
 
 class Forecast(NamedTuple):

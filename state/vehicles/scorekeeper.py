@@ -23,22 +23,13 @@ _BY_RUN = (tasks.UPCOMING, tasks.BUNCHING_TRIPS, tasks.BUNCHING_WEIGHTED)
 _PERSISTENCE_POWER = 4
 
 
-class RouteLedger(Ledger[None]):
-    """For predictions that wait elsewhere: it keeps only their number for each route."""
-
-    def give_up(self, route: str, count: int) -> None:
-        if count:
-            entry = self._open[route]
-            still_open, entry[3] = entry[3] - count, count
-            self.abandon(route)
-            if still_open:
-                self._open[route] = [*entry[:3], still_open]
-
-
 class Scorekeeper:
     def __init__(self, context: Context) -> None:
         self._context = context
-        self._ledgers = {task.name: RouteLedger(task, context, math.inf) for task in (*_BY_STOP, *_BY_RUN)}
+        # The predictions wait elsewhere. A ledger keeps only their number, with the route as its key.
+        self._ledgers: dict[str, Ledger[None]] = {
+            task.name: Ledger(task, context, math.inf) for task in (*_BY_STOP, *_BY_RUN)
+        }
 
     def tick(self, out: Outbox) -> None:
         for ledger in self._ledgers.values():
@@ -75,7 +66,7 @@ class Scorekeeper:
         for task in filter(self._is_wanted, _BY_STOP if len(lost.line) else ()):
             lines = lost.line[_was_issued(task, lost)]
             for line, route in routes.items():
-                self._ledgers[task.name].give_up(route, int(np.count_nonzero(lines == line)))
+                self._ledgers[task.name].abandon(route, int(np.count_nonzero(lines == line)))
 
     def _score_task(
         self, task: Task, settled: Settled, rows: Rows, first: int, routes: Mapping[int, str]
@@ -89,7 +80,7 @@ class Scorekeeper:
             is_mine = is_due & (told.line == line)
             mine = np.flatnonzero(is_mine & is_scored)
             ledger.score_many(route, table[mine], horizons[mine])
-            ledger.give_up(route, int(np.count_nonzero(is_mine)) - len(mine))
+            ledger.abandon(route, int(np.count_nonzero(is_mine)) - len(mine))
             scored[line] = len(mine)
         return scored
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from state.context import Context
+from state.outbox import Outbox
 from state.vehicles.arrays import Array
 from state.vehicles.arrival_model import restretch
 from state.vehicles.atlas import Atlas
@@ -15,8 +16,11 @@ from state.vehicles.run import Call, Run
 from state.vehicles.scorekeeper import Scorekeeper
 
 
+_ENOUGH_CALLS = 400
+
+
 class Settlement:
-    """Predictions never change once made, so outcomes can wait for the next tick and be taken in bulk."""
+    """Predictions never change once made, so outcomes can wait for a tick and be taken in bulk."""
 
     def __init__(self, atlas: Atlas, forecaster: Forecaster, context: Context) -> None:
         self.scores = Scorekeeper(context)
@@ -24,10 +28,11 @@ class Settlement:
         self._forecaster = forecaster
         self._context = context
         self._waiting = Waiting()
-        # What has come since the last tick, and how much of it the end of an input has had scored.
+        # What has come since the last settling, and how much of it the end of an input has had scored.
         self._calls: list[tuple[Line, Call]] = []
         self._closed_runs: list[int] = []
-        self._calls_scored = 0
+        self._calls_scored = self._calls_settled = 0
+        self._window_start = 0.0
         # By number: the lines that have had a call or closed a run.
         self._lines: dict[int, Line] = {}
 
@@ -51,9 +56,18 @@ class Settlement:
         self._score(self._waiting.match(facts), facts)
         self._calls_scored = len(self._calls)
 
-    def settle(self) -> None:
-        if not self._lines:
-            return
+    def on_tick(self, out: Outbox) -> None:
+        """Settle when a window of scores closes, when many calls wait, and at every tick of a new shard."""
+        window_start = self._context.calendar.floor(out.now, self._context.settings.scores.window_s)
+        is_new_window, self._window_start = window_start != self._window_start, window_start
+        if self._lines and (
+            is_new_window or len(self._calls) >= min(_ENOUGH_CALLS, self._calls_settled / 10)
+        ):
+            self._settle()
+        self.scores.tick(out)
+
+    def _settle(self) -> None:
+        self._calls_settled += len(self._calls)
         facts = facts_of([call for _, call in self._calls])
         settled = self._waiting.match(facts)
         self._score(settled, facts)

@@ -80,8 +80,7 @@ class Lines(Stage):
             if run.calls:
                 line.patterns.learn_one(run.calls[0].place, run.calls[-1].place, TERMINUS)
             self._close(line, run, out)
-        self._settlement.settle()
-        self._settlement.scores.tick(out)
+        self._settlement.on_tick(out)
         self._tracker.planner.refresh()
         self._atlas.recent.fade(max(out.now - self._ticked_at, 0))
         self._atlas.trim()
