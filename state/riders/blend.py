@@ -12,7 +12,8 @@ _KEEPS = 0.995
 _SIZE_EDGES = np.sqrt(2.0) ** np.arange(-6, 13)
 _ERROR_EDGES = np.linspace(-4, 4, 161)
 _POISSON_ERRORS = np.exp(-2 * np.square(_ERROR_EDGES))
-_OUTSIDE = (0.1, 0.9)
+_QUANTILES = (0.1, 0.9)
+_BATCHES_A_REFRESH = 6
 
 
 class CountBlend:
@@ -32,25 +33,24 @@ class CountBlend:
         self._start = self.weights = np.array(weights)
         self._moments = np.zeros((len(weights), len(weights) + 1))
         self._errors = np.zeros((len(_SIZE_EDGES) + 1, len(_ERROR_EDGES)))
+        self._bounds = self._error_bounds()
+        self._batches = 0
 
     def predict_many(self, parts: Floats) -> tuple[Floats, Floats, Floats]:
         """The mean, low and high for each row of `parts`."""
         mean = self._mean(parts)
-        below = (self._errors + _POISSON_ERRORS).cumsum(axis=1)
-        size = _SIZE_EDGES.searchsorted(mean)
-        low, high = (
-            np.square(
-                np.maximum(np.sqrt(mean) + _ERROR_EDGES[(below >= below[:, -1:] * share).argmax(1)][size], 0)
-            )
-            for share in _OUTSIDE
-        )
-        return mean, low.round(), high.round()
+        root = np.sqrt(mean) + self._bounds.take(_SIZE_EDGES.searchsorted(mean), axis=1)
+        low, high = np.square(np.maximum(root, 0)).round()
+        return mean, low, high
 
     def learn_many(self, parts: Floats, counts: Floats) -> None:
         mean = self._mean(parts)
         error = _ERROR_EDGES[1:].searchsorted(np.sqrt(counts) - np.sqrt(mean) - 0.025)
         self._errors *= _KEEPS
         np.add.at(self._errors, (_SIZE_EDGES.searchsorted(mean), error), 1)
+        self._batches += 1
+        if self._batches % _BATCHES_A_REFRESH == 0:
+            self._bounds = self._error_bounds()
         self._moments *= _KEEPS
         # One absurd count must not drag the weights of every stop.
         bounded = np.minimum(counts, 5 * mean + 20)
@@ -61,4 +61,8 @@ class CountBlend:
         self.weights = np.linalg.solve(precision, self._moments[:, -1] + _PRIOR_PRECISION * self._start)
 
     def _mean(self, parts: Floats) -> Floats:
-        return np.maximum((parts * self.weights).sum(axis=1), 0)
+        return np.asarray(np.maximum((parts * self.weights).sum(axis=1), 0))
+
+    def _error_bounds(self) -> Floats:
+        below = (self._errors + _POISSON_ERRORS).cumsum(axis=1)
+        return np.array([_ERROR_EDGES[(below >= below[:, -1:] * q).argmax(axis=1)] for q in _QUANTILES])

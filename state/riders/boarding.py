@@ -2,6 +2,7 @@
 
 from state.riders import seats
 from state.riders import table as rows
+from state.riders.calibration import calibrate
 from state.riders.choice import choose
 from state.riders.compiling import compiled
 from state.riders.features import OWN_TRIPS, OWN_TRIPS_IN_CONTEXT, line_features, list_options, own_features
@@ -21,6 +22,7 @@ def forecast(
     table: Singles,
     places: Floats,
     weights: Floats,
+    gaps: Floats,
     called_at: Floats,
     bus_seats: Singles,
     profile: bytes,
@@ -31,9 +33,9 @@ def forecast(
     features: Singles,
     sheet: Floats,
     whole: Integers,
-) -> tuple[int, int, int, tuple[float, ...]]:
-    """Fill a seat and list its stops. Give the number of options, the stop named, how many are listed
-    and the guesses that `tasks.ALIGHTINGS` measures.
+) -> tuple[int, int, float, int, tuple[float, ...]]:
+    """Fill a seat and list its stops. Give the number of options, the stop named and its probability
+    before calibration, how many stops are listed, and the guesses that `tasks.ALIGHTINGS` measures.
 
     `boarding` is origin, previous stop, context and category; `facts` are the row, the riders, and
     whether they have a card and are regular; `times` are now, the run's start, and the least chance listed.
@@ -48,7 +50,11 @@ def forecast(
         own_features(table, places, profile, origin, context, at, options, features)
     scores = sheet[seats.LISTED_CHANCE]
     choose(weights, features, scores)
-    ours = _guess(table, options, scores)
+    ours, best = _guess(table, options, scores), 1
+    while options[best] != ours[0]:
+        best += 1
+    uncalibrated = scores[best]
+    calibrate(gaps, scores, count, best)
 
     pair = rows.STOP_ROWS + rows.PAIR_ROWS * origin
     for place in range(FACTS, len(seat)):
@@ -75,7 +81,7 @@ def forecast(
     seat[seats.NAMED], seat[seats.HABIT] = named, hybrid[0] * is_regular
     listed = list_stops(sheet, table.shape[1], least, named)
     write_list(sheet, listed, at, whole)
-    return count, named, listed, ours + flow_only + hybrid + (sheet[CHANCE, named],)
+    return count, named, uncalibrated, listed, ours + flow_only + hybrid + (sheet[CHANCE, named],)
 
 
 @compiled

@@ -20,6 +20,9 @@ _DWELL_S = 40
 # More tap-ons than this without a tap-off cannot be one bus, so the oldest give way.
 MAX_SEATS = 512
 
+# A ride that the weights will learn from: its options, their features, and the best one's probability.
+Example = tuple[list[int], Singles, float]
+
 
 @dataclass(slots=True)
 class LoadCase:
@@ -45,7 +48,6 @@ class Ride:
     category: int
     has_card: bool
     is_regular: bool
-    has_history: bool
     is_late: bool
     row: int = -1  # among the bus's seats, while the rider is believed aboard
     guesses: tuple[float, ...] = ()  # what each model said at boarding
@@ -53,8 +55,7 @@ class Ride:
     named: int = ELSEWHERE
     revision: int = 0
     revised_at: float = NEVER
-    # The options and their features, if the weights are to learn from this ride.
-    example: tuple[list[int], Singles] | None = None
+    example: Example | None = None
     load_case: LoadCase | None = None
 
 

@@ -95,7 +95,7 @@ class Commuters(Stage):
         for token in [token for _, (token, _) in idle]:
             del self.profiles[token]
         boarded_by = out.now - settings.max_ride_s
-        for holder, _ in list(takewhile(lambda found: found[1][-1][0] < boarded_by, self.waiting.items())):
+        for holder, _ in list(takewhile(lambda found: max(found[1])[0] < boarded_by, self.waiting.items())):
             del self.waiting[holder]
 
     def _tap_on(

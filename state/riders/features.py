@@ -94,7 +94,7 @@ def line_features(
     options: Integers,
     features: Singles,
 ) -> None:
-    """What the line and the bus say of each option. `boarding` is origin, previous stop, context, category."""
+    """What the line and the bus say of each option."""
     origin, previous, context, category = boarding
     pair, before = STOP_ROWS + PAIR_ROWS * origin, STOP_ROWS + PAIR_ROWS * previous
     priors = rides = in_context = alighted = alighted_in_context = alighted_in_category = 0.0

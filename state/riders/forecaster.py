@@ -6,18 +6,14 @@ import numpy as np
 
 from state.outbox import Outbox
 from state.riders.boarding import forecast
-from state.riders.bus import Bus, Ride
+from state.riders.bus import Bus, Example, Ride
+from state.riders.calibration import Calibration
 from state.riders.choice import ChoiceModel
 from state.riders.features import FEATURES, STARTING_WEIGHTS
-from state.riders.places import Singles
 from state.riders.records import AlightingFields
 from state.riders.seats import (
-    CHANCE,
-    LISTED_AHEAD_S,
     LISTED_CHANCE,
-    LISTED_STOP,
     SHEET_SHAPE,
-    list_stops,
     revise_next,
 )
 from state.riders.settings import RiderSettings
@@ -30,7 +26,8 @@ _CASES_A_SKIP = 10_000
 _MOST_SKIPPED = 15
 # They also skip one more for each so many boardings in the last minute.
 _BOARDINGS_A_SKIP = 128
-_LEAST_PASSED_ON = 0.001
+# Even with no lower limit, a stop with no chance at all is not listed.
+_TINY = 1e-30
 
 
 class Desk:
@@ -51,6 +48,7 @@ class Forecaster:
     def __init__(self, settings: RiderSettings) -> None:
         self.settings = settings
         self.model = ChoiceModel(list(STARTING_WEIGHTS.values()))
+        self.calibration = Calibration()
         self.desk = Desk()
         self.boardings = self._boardings_at_tick = 0
         self._learn_every = 1
@@ -59,16 +57,17 @@ class Forecaster:
         """Seat a rider and forecast the ride. With no outbox, no record is published."""
         bus, desk, origin = ride.bus, self.desk, ride.origin
         bus.seat(ride)
-        options, ride.named, listed, ride.guesses = forecast(
+        options, ride.named, said, listed, ride.guesses = forecast(
             bus.line.table,
             places,
             self.model.weights,
+            self.calibration.gaps,
             bus.called_at,
             bus.seats,
             profile,
             (origin, (bus.stop == origin and bus.previous) or origin, ride.context, ride.category),
             (ride.row, ride.riders, ride.has_card, ride.is_regular),
-            (ride.at, bus.started_at, self.settings.least_listed_probability + 0.0),
+            (ride.at, bus.started_at, self.settings.least_listed_probability + _TINY),
             desk.options,
             desk.features,
             desk.sheet,
@@ -76,25 +75,13 @@ class Forecaster:
         )
         self.boardings += 1
         if not self.boardings % self._learn_every:
-            ride.example = desk.options[:options].tolist(), desk.features[:options].copy()
+            ride.example = desk.options[:options].tolist(), desk.features[:options].copy(), said
         if out:
             self._publish(ride, listed, out)
 
-    def stops_ahead(self, ride: Ride) -> tuple[tuple[str, ...], Singles, Singles]:
-        """For the ride just boarded: the stops ahead, the seconds to each, and their probabilities."""
-        sheet, stop_ids = self.desk.sheet, ride.bus.line.stop_ids
-        sheet[CHANCE, ride.origin] = 0
-        count = list_stops(sheet, len(stop_ids), _LEAST_PASSED_ON, 0)
-        columns = sheet[LISTED_STOP, :count].astype(np.intp)
-        return (
-            tuple([stop_ids[column] for column in columns.tolist()]),
-            sheet[LISTED_AHEAD_S, :count].astype(np.float32),
-            sheet[CHANCE].take(columns).astype(np.float32),
-        )
-
     def revise(self, bus: Bus, out: Outbox) -> None:
         """Call when the bus has reached a new stop."""
-        desk, at, least = self.desk, bus.seen_at, self.settings.least_listed_probability + 0.0
+        desk, at, least = self.desk, bus.seen_at, self.settings.least_listed_probability + _TINY
         position, row = bus.position(at), -1
         while True:
             row, named, listed = revise_next(bus.seats, row + 1, position, at, least, desk.sheet, desk.whole)
@@ -103,12 +90,13 @@ class Forecaster:
             ride = bus.rides[row]
             if not named:
                 bus.unseat(ride)
-            elif not ride.is_late and at >= out.now:
-                ride.named, ride.revision, ride.revised_at = named, ride.revision + 1, at
+            elif not ride.is_late:
+                ride.named, ride.revision, ride.revised_at = named, ride.revision + 1, out.now
                 self._publish(ride, listed, out)
 
-    def learn(self, example: tuple[list[int], Singles], stop: int) -> None:
-        options, features = example
+    def learn(self, example: Example, first_named: float, stop: int) -> None:
+        options, features, said = example
+        self.calibration.learn_one(said, stop == first_named)
         self.model.learn_one(features, options.index(stop) if stop in options else 0)
 
     def tick(self) -> None:

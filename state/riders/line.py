@@ -58,6 +58,12 @@ class Line:
         (cash, card), (lost_cash, lost_card) = self.tapped_off, self.lost
         return cash and cash / (cash + lost_cash), card and card / (card + lost_card)
 
+    def stops_after(self, origin: int) -> tuple[tuple[str, ...], Singles]:
+        """Every stop known to come later, nearest first, and the seconds to each."""
+        travel_s = self.table[STOP_ROWS + PAIR_ROWS * origin + TRAVEL_S]
+        columns = travel_s.argsort(kind="stable")[len(travel_s) - np.count_nonzero(travel_s) :]
+        return tuple([self.stop_ids[column] for column in columns.tolist()]), travel_s[columns]
+
     def share(self, origin: int, stop: int, rides: float) -> None:
         self.table[STOP_ROWS + PAIR_ROWS * origin + SHARED, stop] = rides
 

@@ -81,10 +81,9 @@ class Lines:
         return line.columns.get(stop_id, ELSEWHERE)
 
     def category(self, name: str) -> int:
-        number = self._categories.get(name)
-        if number is None and (number := len(self._categories)) < CATEGORIES - 1:
-            self._categories[name] = number
-        return number
+        if name not in self._categories and len(self._categories) < CATEGORIES - 1:
+            self._categories[name] = len(self._categories)
+        return self._categories.get(name, CATEGORIES - 1)
 
     def share_ride(self, board_stop_id: str, alight_stop_id: str) -> None:
         """Count a ride on every line that serves both stops."""
@@ -102,7 +101,8 @@ class Lines:
             self._faded_at = now
             for line in self._lines.values():
                 line.fade(_FADE, _LEAST_COUNT)
-        kept, table_bytes = {}, 0
+        kept: dict[LineKey, Line] = {}
+        table_bytes = 0
         for key, line in sorted(self._lines.items(), key=lambda found: -found[1].used_at):
             table_bytes += line.table.nbytes
             if len(kept) == MAX_LINES or table_bytes > _MAX_TABLE_BYTES or now - line.used_at > _IDLE_LINE_S:

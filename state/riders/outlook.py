@@ -54,7 +54,7 @@ class StopCounts:
                 add_expected(bus.seats, bus.position(now), float(WINDOW_S), sheet, by_line[bus.line])
         stop_ids = [stop_id for line in by_line for stop_id in line.stop_ids]
         expected = np.concatenate([np.zeros((0, HORIZONS)), *by_line.values()])
-        (wanted,) = expected.any(axis=1).nonzero()
+        wanted = np.flatnonzero(expected.sum(axis=1))
         counts = np.array(list(self._counts.values()), np.float64).reshape(-1, BUSES + 1)
         return Outlook(
             self.start,

@@ -16,7 +16,7 @@ class AlightingFields(TypedDict):
     vehicle_id: str
     board_stop_id: str
     riders: int
-    # Every stop ahead with a probability of 0.001 or more, nearest first.
+    # The stops ahead that reach `riders.least_listed_probability`, nearest first.
     stop_ids: list[str]
     probabilities: list[float]
     arrival_times: list[int]

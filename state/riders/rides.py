@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from state.context import Context
 from state.events import Tap
 from state.outbox import Item, Outbox
-from state.riders import profiles
 from state.riders.bus import Bus, Ride
 from state.riders.commuters import DoubleTap, TapOff, TapOn
 from state.riders.fleet import Fleet
@@ -15,7 +14,6 @@ from state.riders.lines import Lines
 from state.riders.loads import Loads
 from state.riders.messages import Alighted, Boarded
 from state.riders.outlook import WINDOW_S, StopCounts
-from state.riders.places import stop_code
 from state.riders.table import ELSEWHERE, learn_ride
 from state.riders.tasks import ALIGHTINGS
 from state.scoring.ledger import Ledger
@@ -105,18 +103,13 @@ class Rides(Stage):
             lines.category(tap.rider_category),
             tap.token != b"",
             is_regular,
-            profile != b"",
             is_late,
         )
         self.forecaster.board(ride, profile, lines.places, out if self._is_served and not is_late else None)
         self.ledger.issue(key or number, ride, out.now, route_id, 0 if is_late else 1)
         if self._is_heard:
-            flags = is_regular, ride.has_history, profiles.knows_stop(profile, stop_code(stop_id))
-            out.send(
-                Boarded(
-                    at, bus.name, route_id, stop_id, tap.riders, *flags, *self.forecaster.stops_ahead(ride)
-                )
-            )
+            who = tap.riders, is_regular, profile != b""
+            out.send(Boarded(at, bus.name, route_id, stop_id, *who, *bus.line.stops_after(origin)))
 
     def _tap_off(self, message: TapOff, out: Outbox) -> None:
         route_id, tap, key, knows_stop = message
@@ -143,13 +136,12 @@ class Rides(Stage):
         if ride.load_case:
             self.loads.note_alighting(ride, ride.load_case, stop)
         if ride.example:
-            self.forecaster.learn(ride.example, stop)
+            self.forecaster.learn(ride.example, ride.guesses[0], stop)
         line.tapped_off[ride.has_card] += 1
         if stop != ELSEWHERE:
             self.lines.share_ride(line.stop_ids[ride.origin], line.stop_ids[stop])
         if self._is_heard:
-            flags = ride.is_regular, ride.has_history, knows_stop
-            out.send(Alighted(at, bus.name, route_id, stop_id, ride.riders, *flags))
+            out.send(Alighted(at, bus.name, route_id, stop_id, ride.riders, ride.is_regular, knows_stop))
 
     def _stray_tap_off(self, tap: Tap, out: Outbox) -> None:
         """With no tap-on, it still shows where its bus is, and that somebody got off."""
@@ -165,7 +157,7 @@ class Rides(Stage):
             self._arrive(bus, tap, out)
         if self._is_heard:
             name = bus.name if bus else ""
-            out.send(Alighted(at, name, tap.route_id, tap.stop_id, tap.riders, False, False, False))
+            out.send(Alighted(at, name, tap.route_id, tap.stop_id, tap.riders, False, False))
 
     def _arrive(self, bus: Bus, tap: Tap, out: Outbox) -> None:
         self.window.count_bus(tap.stop_id, tap.time)

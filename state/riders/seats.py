@@ -27,7 +27,8 @@ SHEET_SHAPE = (SHEET_ROWS, MAX_COLUMNS)
 UNKNOWN_TRAVEL_S = 900.0
 # Below this chance of being aboard, a rider is taken to have left without tapping off.
 LEAST_PRESENCE = 0.05
-# A bus is taken to make at least this share of its usual progress, wherever it seems to be.
+# Wherever it seems to be, a bus has made at least this share of its usual progress after a layover.
+_LAYOVER_S = 600.0
 _SLOWEST_PACE = 0.3
 # Belief in a stop with no known travel time fades on this scale.
 _UNTIMED_FADES_S = 1_800.0
@@ -44,8 +45,8 @@ def _progress_s(seat: Singles, stop: int, arrived_s: float) -> float:
     """How far along the ride the bus is, in usual travel time."""
     place, ridden_s = FACTS + WIDTH * stop + TRAVEL_S, arrived_s - seat[BOARDED_S]
     if place < len(seat) and seat[place] > 0:
-        return max(float(seat[place]), ridden_s * _SLOWEST_PACE)
-    return 0.0 if stop == seat[ORIGIN] and ridden_s <= 0 else ridden_s
+        return max(float(seat[place]), (ridden_s - _LAYOVER_S) * _SLOWEST_PACE)
+    return 0.0 if stop == seat[ORIGIN] and ridden_s <= 2 * _LAYOVER_S else ridden_s
 
 
 @compiled

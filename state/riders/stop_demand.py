@@ -70,9 +70,9 @@ class StopDemand(Stage):
 
     def _by_stop(self, rows: Integers, tables: list[Floats]) -> Singles:
         # The spare last row takes the stops for which there is no room.
-        sums = np.zeros((len(self.volumes.stop_ids) + 1, tables[0].shape[1]), np.float32)
+        sums = np.zeros((len(self.volumes.stop_ids) + 1, tables[0].shape[1]))
         np.add.at(sums, rows, np.concatenate(tables))
-        return sums[:-1]
+        return sums[:-1].astype(np.float32)
 
     def _close(self, start: float, series: Singles) -> None:
         usual = self.volumes.usual(start)
@@ -105,7 +105,7 @@ class StopDemand(Stage):
                 [mean.round(2), historical, volumes.regression(start), aboard[:, horizon], low, high]
             )
         table = np.array(predictions)
-        (rows,) = (table[:, :2] >= _LEAST_EXPECTED).any(axis=(0, 1)).nonzero()
+        rows = np.flatnonzero((table[:, :2] >= _LEAST_EXPECTED).sum(axis=(0, 1)))
         if not len(rows):
             return
         table = table[:, :, rows]

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from state.calendar import DAY_S, Calendar
 from state.riders.outlook import BUSES, HORIZONS, WINDOW_S
@@ -33,7 +34,7 @@ class Volumes:
         self.recent: Singles = np.zeros((0, BUSES + 1), np.float32)
         # Each stop's least squares: X'X with X'y as a last column, and the coefficients.
         self._moments = np.zeros((0, _REGRESSORS, _REGRESSORS + 1))
-        self._coefficients = np.zeros((0, _REGRESSORS))
+        self._coefficients: NDArray[np.floating] = np.zeros((0, _REGRESSORS))
         self._windows = 0
 
     def rows_of(self, stop_ids: list[str], now: float) -> Integers:
@@ -50,17 +51,18 @@ class Volumes:
 
     def smoothed(self, start: float) -> Singles:
         """The mean over nearby slots, or else those of the other day type, or else the recent level."""
-        slots = [self._slot(start + step * WINDOW_S) for step in range(-2, 3)]
-        for shift in (0, _SLOTS):
-            if (slots[2] + shift) % (2 * _SLOTS) in self._usual:
-                found = [self._of_slot((slot + shift) % (2 * _SLOTS)) for slot in slots]
-                return np.mean([series for series in found if series is not None], axis=0)  # type: ignore[no-any-return]
+        is_weekend, slot = divmod(self._slot(start), _SLOTS)
+        for first in (is_weekend * _SLOTS, (1 - is_weekend) * _SLOTS):
+            if first + slot in self._usual:
+                near = [self._of_slot(first + (slot + step) % _SLOTS) for step in range(-2, 3)]
+                found = [series for series in near if series is not None]
+                return sum(found[1:], found[0]) / len(found)
         return self.recent
 
     def regression(self, start: float) -> Singles:
         """Linear in the time of day, the day type and the buses that usually call."""
         values = (self._regressors(start) * self._coefficients).sum(axis=1)
-        return np.maximum(values, 0).astype(np.float32)
+        return np.asarray(np.maximum(values, 0), np.float32)
 
     def learn(self, start: float, series: Singles) -> None:
         regressors = self._regressors(start)
@@ -105,7 +107,8 @@ class Volumes:
     def _admit(self, new: list[str], now: float) -> None:
         idle = (self._seen_at < now - _IDLE_STOP_S).nonzero()[0][: len(new)]
         if len(idle):
-            for table in (self.recent, self._moments, self._coefficients, *self._usual.values()):
+            tables: list[np.ndarray] = [self.recent, self._moments, self._coefficients]
+            for table in (*tables, *self._usual.values()):
                 table[idle[idle < len(table)]] = 0
         for row, stop_id in zip(idle.tolist(), new, strict=False):
             del self._rows[self.stop_ids[row]]

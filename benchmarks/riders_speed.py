@@ -1,0 +1,74 @@
+"""The riders flow on one core, JSON Lines in and out: one day of the small city at ten times its size.
+
+Times are CPU seconds of the whole process, with start-up and with the compiled loops already cached. The bare
+Bytewax flow reads the same file, counts taps per card and writes a line a tap. For memory, a million cards
+make five different trips each through the 32 commuter shards, and the figure is the growth of the process.
+"""
+
+import gc
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+
+import psutil
+
+from benchmarks.support import Bench, Figure
+from connectors.reading import keyed_hasher
+from replay.city import SMALL, TINY, write_city
+from state.context import Context
+from state.events import Tap
+from state.outbox import Outbox
+from state.riders.commuters import Commuters
+from state.snapshots import freeze, thaw
+
+COMMUTERS = 1_000_000
+_CARDS_A_BATCH = 1_000
+_STOPS = [f"S{number}" for number in range(4_900)]
+
+
+def figures(bench: Bench) -> Iterator[Figure]:
+    yield from _speed(bench)
+    size, snapshot_s, resume_s = map(float, bench.python("-m", "benchmarks.riders_speed").stdout.split())
+    yield Figure("Bytes a commuter, at a million with five trips each", size, "simulated", "at most 300")
+    yield Figure("CPU seconds to snapshot / restore them", f"{snapshot_s:.1f} / {resume_s:.1f}", "simulated")
+
+
+def _speed(bench: Bench) -> Iterator[Figure]:
+    for name, size in [("warm-up", TINY), ("day", SMALL.scaled(10))]:
+        city = bench.scratch / name
+        rows = write_city(replace(size, days=1, taxi_zones=0, metro_rides_per_weekday=0), city)
+        options = ("--network", city / "gtfs", "--out", city / "out", "--flows", "riders")
+        run = bench.ridecast("run", city / "taps.jsonl", *options)
+    bare = bench.python("-m", "benchmarks.riders_bare", city / "taps.jsonl", city / "bare.jsonl")
+    taps = rows["taps.jsonl"]
+    yield Figure("Taps", taps, "simulated")
+    yield Figure("Taps a second", taps / run.cpu_s, "simulated", "at least 15,000")
+    yield Figure("Taps a second, bare Bytewax", taps / bare.cpu_s, "simulated")
+    yield Figure("Times the bare flow's time", run.cpu_s / bare.cpu_s, "simulated", "at most 5")
+
+
+def _measure_commuters() -> tuple[float, float, float]:
+    context, hash_card, process = Context(), keyed_hasher(b"benchmark"), psutil.Process()
+    shards = [Commuters(context) for _ in range(Commuters.shards)]
+    gc.disable()
+    before = process.memory_info().rss
+    for first in range(0, COMMUTERS, _CARDS_A_BATCH):
+        cards = [(number, hash_card(str(number))) for number in range(first, first + _CARDS_A_BATCH)]
+        items = []
+        for step in range(10):
+            at, is_exit = 1_750_000_000.0 + step * 1_800, step % 2 == 1
+            items += [
+                (0, at, Tap(at, is_exit, _STOPS[(n + 7 * step) % len(_STOPS)], card)) for n, card in cards
+            ]
+        shards[first // _CARDS_A_BATCH % len(shards)].on_messages(items, Outbox())
+    size = (process.memory_info().rss - before) / COMMUTERS
+    started = time.process_time()
+    frozen = [freeze(shard, context) for shard in shards]
+    snapshot_s = time.process_time() - started
+    if sum(len(thaw(shard, context).profiles) for shard in frozen) != COMMUTERS:
+        raise AssertionError("profiles were lost")
+    return size, snapshot_s, time.process_time() - started - snapshot_s
+
+
+if __name__ == "__main__":
+    print(*_measure_commuters())
