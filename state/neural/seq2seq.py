@@ -26,10 +26,10 @@ from state.neural.trip import CHANNELS, GRID
 UNITS = 16
 # The convolution is most of a training step, and a stride of 2 does a quarter of the work.
 _STRIDE = _POOL = 2
-# The fused demand features fill the supply LSTM's hidden and cell states.
-_FILTERS = 2 * UNITS // (GRID // _STRIDE // _POOL) ** 2
+_FILTERS = 6
+_DEMAND_FEATURES = _FILTERS * (GRID // _STRIDE // _POOL) ** 2
 _STOP_ID_FEATURES = 2
-_DEMAND_SCALE = 1 / 64
+_DEMAND_SCALE = 1 / 32
 # An untrained network gives bunching a probability of about 0.08.
 _FIRST_LOG_ODDS = -2.5
 
@@ -71,11 +71,12 @@ class SdSeq2seq(HeadwayNetwork):
     def shapes(self) -> Shapes:
         return (
             {"demand": (3, 3, CHANNELS, _FILTERS), "demand_bias": (_FILTERS,)}
-            | {"fusion": (HISTORY_TRIPS, 2 * UNITS), "stop_ids": (self.stops, _STOP_ID_FEATURES)}
+            | {"fusion": (HISTORY_TRIPS, _DEMAND_FEATURES), "stop_ids": (self.stops, _STOP_ID_FEATURES)}
+            | dense_shapes("start", _DEMAND_FEATURES, 2 * UNITS)
             | lstm_shapes("supply", SUPPLY_FEATURES + _STOP_ID_FEATURES, UNITS)
             | lstm_shapes("decoder", self.stops + CLOCK_FEATURES, UNITS)
             | dense_shapes("read_stop", 2 * HISTORY_TRIPS + 1 + UNITS, UNITS)
-            | dense_shapes("read_trip", 2 * UNITS + 2 + CLOCK_FEATURES, UNITS)
+            | dense_shapes("read_trip", 3 * UNITS + 2 + CLOCK_FEATURES, UNITS)
             | {"read_usual": (1, UNITS)}
             | dense_shapes("output", UNITS, 2)
         )
@@ -100,7 +101,7 @@ class SdSeq2seq(HeadwayNetwork):
         of_trip = jnp.concatenate([decoded[:, HISTORY_TRIPS:], ahead, inputs["due"][..., None]], axis=2)
         mixed = (
             dense(weights, "read_stop", jnp.concatenate([at_stop, along], axis=2))[:, None]
-            + dense(weights, "read_trip", _beside(of_trip, jnp.hstack([clock, memory[0]])))[:, :, None]
+            + dense(weights, "read_trip", _beside(of_trip, jnp.hstack([clock, demand])))[:, :, None]
             + inputs["usual"][..., None] * weights["read_usual"]
         )
         return dense(weights, "output", jnp.tanh(mixed))
@@ -109,7 +110,8 @@ class SdSeq2seq(HeadwayNetwork):
         """Equations 1 to 4: convolve, pool and flatten each trip's matrices, then fuse the trips."""
         images = matrices.reshape(-1, GRID, GRID, CHANNELS) * _DEMAND_SCALE
         pooled = max_pool(jax.nn.relu(convolve(weights, "demand", images, _STRIDE)), _POOL)
-        return jnp.tanh((pooled.reshape(len(matrices), HISTORY_TRIPS, -1) * weights["fusion"]).sum(axis=1))
+        fused = jnp.tanh((pooled.reshape(len(matrices), HISTORY_TRIPS, -1) * weights["fusion"]).sum(axis=1))
+        return jnp.tanh(dense(weights, "start", fused))
 
     def _supply(self, weights: Weights, inputs: Inputs, memory: Memory) -> tuple[Memory, Array]:
         stop_ids = jnp.broadcast_to(weights["stop_ids"], (len(memory[0]), self.stops, _STOP_ID_FEATURES))

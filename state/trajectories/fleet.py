@@ -1,5 +1,6 @@
 """Finds the run that each tap belongs to."""
 
+from state.calendar import DAY_S
 from state.context import Context
 from state.events import Tap
 from state.timetable import clock_text
@@ -10,6 +11,7 @@ from state.trajectories.splitting import continues, starts_new_run
 # A run with no tap for this long is forgotten, so none joins two days.
 FORGET_S = 7_200.0
 _MAX_RUNS = 20_000
+_MAX_NAMES = 100_000
 _MAX_ROUTES = 2_000
 
 # Route, service date, trip, direction and vehicle, each as the taps give it.
@@ -24,6 +26,8 @@ class Fleet:
         self._by_key: dict[RunKey, Run] = {}
         # The latest run of each trip, whatever its vehicle.
         self._by_trip: dict[tuple[str, ...], Run] = {}
+        # (Service date, trip id, or else vehicle) -> the second of its latest start, so no name repeats.
+        self._started_s: dict[tuple[str, str, str], int] = {}
         # The run of each vehicle that last had a visit.
         self.by_vehicle: dict[str, Run] = {}
         # Every run that is remembered, oldest first.
@@ -42,10 +46,19 @@ class Fleet:
             if run is not None and run.sent and not run.call_for(tap) and tap.time > run.last_tap_at:
                 run = None
         if run is None or starts_new_run(run, tap, self._context.settings.trajectories.run_gap_s):
-            run = self._by_key[key] = self._next_run(tap, key[:3])
+            earlier, run = run, self._next_run(tap, key[:3])
+            self._by_key[key] = run
+            if earlier is not None and not (tap.trip_id or tap.direction_id or earlier.is_ended):
+                run.take_over(earlier)
         return run
 
     def forget(self, now: float) -> None:
+        yesterday = self._context.calendar.service_date(now - DAY_S)
+        while self._started_s:
+            name = next(iter(self._started_s))
+            if name[0] >= yesterday and len(self._started_s) <= _MAX_NAMES:
+                break
+            del self._started_s[name]
         excess = len(self.runs) - _MAX_RUNS
         kept = [r for n, r in enumerate(self.runs) if n >= excess and now - r.last_tap_at <= FORGET_S]
         if len(kept) < len(self.runs):
@@ -67,12 +80,15 @@ class Fleet:
             or timetable.service_date(calendar, tap.trip_id, tap.time)
             or calendar.service_date(tap.time)
         )
-        started = clock_text(max(0, int(tap.time - calendar.service_origin(service_date))))
-        trip_id = tap.trip_id or f"{tap.vehicle_id}@{started}/{tap.stop_id}"
+        name = (service_date, tap.trip_id, "" if tap.trip_id else tap.vehicle_id)
+        earlier_s = self._started_s.pop(name, -1)
+        self._started_s[name] = max(earlier_s + 1, int(tap.time - calendar.service_origin(service_date)))
+        started = clock_text(self._started_s[name])
+        trip_id = tap.trip_id or f"{tap.vehicle_id}@{started}"
         run = Run(tap, self._history(tap.route_id), service_date, trip_id)
         if tap.trip_id:
             self._by_trip[trip_key] = run
-            run.start_time = "" if sibling is None else started
+            run.start_time = "" if earlier_s < 0 else started
             run.schedule = timetable.run(calendar, service_date, trip_id, run.start_time)
             if run.schedule and not tap.direction_id:
                 run.direction_id = run.stated_direction = run.schedule.direction_id

@@ -15,7 +15,6 @@ _STRAGGLER_S = 90.0
 _STRAGGLER_CALLS = 3
 # Where nobody taps off, calls closer than this are taken to be on one run.
 _UNBROKEN_S = 240.0
-_LEFT = -1
 
 
 class Run:
@@ -37,8 +36,10 @@ class Run:
         self.load = 0.0
         self.last_tap_at = tap.time
         self.is_ended = False
-        # Card -> the call at which it boarded, or _LEFT.
-        self._cards: dict[bytes, int] = {}
+        # Card -> the call at which it boarded, or None once it has left.
+        self._cards: dict[bytes, int | None] = {}
+        # The calls of the run that this one was split from. They are numbered up to -1.
+        self._earlier_calls: list[Call] = []
         # Call of boarding -> the furthest call to which a rider rode from there.
         self._reach: dict[int, int] = {}
         self._learned = 0
@@ -48,9 +49,15 @@ class Run:
     def course(self) -> Course | None:
         return self.history.courses.get(self.direction_id)
 
+    def take_over(self, earlier: "Run") -> None:
+        """Keep track of its riders: if the split was a mistake, their rides will join the two courses."""
+        self._earlier_calls = list(earlier.calls)
+        boardings = ((card, call) for card, call in earlier._cards.items() if call is not None and call >= 0)
+        self._cards = {card: call - len(earlier.calls) for card, call in boardings}
+
     def carries(self, tap: Tap) -> bool:
-        """Whether this is the tap-off of a card that boarded this run."""
-        return tap.is_exit and self._cards.get(tap.token, _LEFT) != _LEFT
+        """Whether this is the tap-off of a card that is aboard."""
+        return tap.is_exit and self._cards.get(tap.token) is not None
 
     def has_called_at(self, stop_id: str) -> bool:
         return any(call.stop_id == stop_id for call in self.calls)
@@ -71,19 +78,19 @@ class Run:
     def is_repeat(self, tap: Tap) -> bool:
         """Whether the card has just tapped the same way at the same stop."""
         boarded = self._cards.get(tap.token)
-        if boarded is None or boarded == _LEFT:
-            return boarded == _LEFT and tap.is_exit
-        return not tap.is_exit and self.calls[boarded].stop_id == tap.stop_id
+        if boarded is None:
+            return tap.is_exit and tap.token in self._cards
+        return not tap.is_exit and boarded >= 0 and self.calls[boarded].stop_id == tap.stop_id
 
     def add(self, tap: Tap, call: Call) -> None:
         """A tap for a call that has been sent still changes the load."""
         self.last_tap_at = max(self.last_tap_at, tap.time)
-        is_stranger = tap.is_exit and bool(tap.token) and not self.carries(tap)
-        if self.carries(tap):
-            boarded = self._cards[tap.token]
+        boarded = self._cards.get(tap.token)
+        is_stranger = tap.is_exit and bool(tap.token) and (boarded is None or boarded < 0)
+        if tap.is_exit and boarded is not None:
             self._reach[boarded] = max(call.index, self._reach.get(boarded, 0))
         if tap.token and (tap.token in self._cards or len(self._cards) < _MAX_CARDS):
-            self._cards[tap.token] = _LEFT if tap.is_exit else call.index
+            self._cards[tap.token] = None if tap.is_exit else call.index
         if tap.is_exit:
             self._alightings += tap.riders
         else:
@@ -102,8 +109,9 @@ class Run:
         """Teach the route what this run has shown. A later tap may still continue it."""
         self.is_ended = True
         self.history.learn_riders(self._boardings, self._alightings)
+        calls, zero = self._earlier_calls + self.calls, len(self._earlier_calls)
         for first, last in self._stretches():
-            self.history.learn_order(self.stated_direction, self.calls[first : last + 1])
+            self.history.learn_order(self.stated_direction, calls[zero + first : zero + last + 1])
         self._learned, self._reach = len(self.calls), {}
         self._boardings = self._alightings = 0
 

@@ -1,0 +1,186 @@
+"""SD-seq2seq beside the paper's baselines, on the headways of the next trip before it starts.
+
+Each model sees the same cases in stream order, as in the flow: it forecasts when a trip departs, from
+what is known then, and takes one training step when the trips that it forecast have finished. Each
+direction has its own model, with one seed. Geneva routes 5 and 3 have door counts and no cards; they
+run from Monday, and Thursday and Friday are scored. Simulated route B1 has cards; it runs for ten
+days, and the last three, all weekdays, are scored. The settings were chosen on Geneva routes 15 and 19
+and on another seed of the city.
+
+A cell is RMSE in seconds, then accuracy / precision / recall of the bunching flag in percent, for the
+a.m. peak, the inter-peak, the p.m. peak and the night. The networks flag from a probability of 0.2.
+"By threshold" flags a forecast headway below the threshold, as the paper does; so do ARIMA and the
+previous trip. The paper reports 84-93 / 77-87 / 82-92 on its own data, with a random 80:20 split.
+"""
+
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.neural_baselines import Dense, Gru, PlainSeq2seq, StopArimas
+from benchmarks.support import Bench, Figure
+from replay.city import SMALL, Simulation
+from state.context import Context
+from state.events import StopVisit, Tap
+from state.neural.forecaster import Forecaster
+from state.neural.segments import SEGMENTS
+from state.neural.seq2seq import HeadwayNetwork, SdSeq2seq
+from state.neural.settings import NeuralSettings
+from state.neural.tracker import Answer, LineKey, Question, Tracker
+from state.scoring.task import Floats
+from state.settings import Settings
+
+STOPS = 32
+FULL = "SD-seq2seq"
+NETWORKS: dict[str, HeadwayNetwork] = {
+    FULL: SdSeq2seq(STOPS),
+    "ablation, demand only": SdSeq2seq(STOPS, uses_supply=False),
+    "ablation, supply only": SdSeq2seq(STOPS, uses_demand=False),
+    "ablation, headway only": SdSeq2seq(STOPS, uses_demand=False, uses_supply=False),
+    "plain seq2seq": PlainSeq2seq(STOPS),
+    "GRU": Gru(STOPS),
+    "dense network": Dense(STOPS),
+}
+CITY = replace(SMALL, days=10, seed=11, events=0, taxi_zones=0, metro_rides_per_weekday=0)
+
+# Model -> question number -> the next trip's headways and flags.
+Forecasts = dict[str, dict[int, tuple[Floats, Floats]]]
+
+
+class Recording(NamedTuple):
+    """Questions and answers in stream order. ARIMA needs the whole line, so it forecasts as they are made."""
+
+    steps: list[Question | Answer]
+    forecasts: Forecasts
+
+
+def record(events: Sequence[StopVisit | Tap], context: Context) -> Recording:
+    tracker, recording = Tracker(context), Recording([], {"ARIMA": {}})
+    arimas: dict[tuple[str, ...], StopArimas] = {}
+    tick_at = events[0].time // 60 * 60
+    for event in events:
+        while tick_at <= event.time:
+            recording.steps.extend(tracker.tick(tick_at)[0])
+            tick_at += 60
+        if isinstance(event, Tap):
+            tracker.add_tap(event)
+        elif question := tracker.add_visit(event, event.time):
+            recording.steps.append(question)
+            line, case = tracker.services[question.line_key].line, question.case
+            recent = [line.profile(trip, event.time) for trip in line.departures]
+            started_at, table = (
+                np.array([p.started_at for p in recent]),
+                np.array([p.headways_s for p in recent]),
+            )
+            if line.pattern not in arimas:
+                arimas[line.pattern] = StopArimas(len(line.pattern))
+            headways_s = arimas[line.pattern].predict(started_at, table, case.average_s)
+            recording.forecasts["ARIMA"][question.number] = (headways_s, headways_s < case.threshold_s)
+    return recording
+
+
+def replay_network(name: str, recording: Recording) -> list[float]:
+    """Adds the network's forecasts to the recording. Gives the CPU seconds of each training step."""
+    forecasters: dict[tuple[LineKey, tuple[str, ...]], Forecaster] = {}
+    issued, steps_s = {}, []
+    for step in recording.steps:
+        question = step if isinstance(step, Question) else step.question
+        key, case = (question.line_key, question.pattern), question.case
+        if key not in forecasters:
+            forecasters[key] = Forecaster(NETWORKS[name], len(question.pattern))
+        if isinstance(step, Answer):
+            started = time.process_time()
+            forecasters[key].learn(case, issued.pop(question.number), step.headways_s)
+            steps_s.append(time.process_time() - started)
+            continue
+        forecast = issued[question.number] = forecasters[key].predict(case)
+        headways_s, flags = (
+            forecast.headways_s[:, 0],
+            forecast.probabilities[:, 0] >= NeuralSettings().flag_probability,
+        )
+        models = {name: 0}
+        if name == FULL:
+            models |= {"served": forecast.served, "usual headway": 1, "previous trip": 2}
+            by_threshold = (headways_s[0], headways_s[0] < case.threshold_s)
+            recording.forecasts.setdefault(f"{FULL}, by threshold", {})[question.number] = by_threshold
+        for label, model in models.items():
+            recording.forecasts.setdefault(label, {})[question.number] = (headways_s[model], flags[model])
+    return steps_s
+
+
+def cell(rows: pd.DataFrame) -> str:
+    hits = (rows.flag & rows.bunched).sum()
+    shares = (
+        [(rows.flag == rows.bunched).sum(), len(rows)],
+        [hits, rows.flag.sum()],
+        [hits, rows.bunched.sum()],
+    )
+    percents = "/".join(f"{100 * part / whole:.0f}" if whole else "-" for part, whole in shares)
+    return f"{np.sqrt((rows.error_s**2).mean()):.0f} s {percents}"
+
+
+def compare(
+    label: str,
+    data: Literal["real", "simulated"],
+    events: Sequence[StopVisit | Tap],
+    context: Context,
+    since: str,
+) -> Iterator[Figure]:
+    recording = record(events, context)
+    steps_s = {name: replay_network(name, recording) for name in NETWORKS}
+    first_at = context.calendar.service_origin(since)
+    answers = [s for s in recording.steps if isinstance(s, Answer) and s.question.case.issued_at >= first_at]
+    cases = [answer.question.case for answer in answers]
+    truths_s = [answer.in_time_s()[0] for answer in answers]
+    sizes, truth_s = [len(truth) for truth in truths_s], np.concatenate(truths_s)
+    truth = pd.DataFrame({"segment": np.repeat([case.segment for case in cases], sizes)})
+    truth["bunched"] = truth_s < np.repeat([case.threshold_s for case in cases], sizes)
+    rates = truth[~np.isnan(truth_s)].groupby("segment").bunched.mean()
+    yield Figure(f"{label}: bunched, %", "; ".join(f"{100 * rates[name]:.1f}" for name in SEGMENTS), data)
+    for name in [
+        "served",
+        FULL,
+        f"{FULL}, by threshold",
+        *list(NETWORKS)[1:],
+        "ARIMA",
+        "usual headway",
+        "previous trip",
+    ]:
+        forecasts = [recording.forecasts[name][answer.question.number] for answer in answers]
+        headways_s, flags = map(np.concatenate, zip(*forecasts, strict=True))
+        rows = truth.assign(error_s=headways_s - truth_s, flag=flags).dropna()
+        by_segment = "; ".join(cell(rows[rows.segment == segment]) for segment in SEGMENTS)
+        yield Figure(f"{label}: {name}", f"{by_segment}. **All day {cell(rows)}**", data)
+    yield Figure(
+        f"{label}: median training step of {FULL}, CPU ms", 1000 * float(np.median(steps_s[FULL])), data
+    )
+
+
+def geneva_visits(table: pd.DataFrame) -> list[StopVisit]:
+    times = (table.actual_arrival_time - pd.Timestamp(0, tz="UTC")).dt.total_seconds()
+    runs = table[["service_date", "trip_id_performed", "trip_stop_sequence", "stop_id"]].itertuples(
+        index=False
+    )
+    visits = [
+        StopVisit(at, *run, at, None, route_id, str(direction), boardings=on, alightings=off)
+        for at, run, route_id, direction, on, off in zip(
+            times, runs, table.route_id, table.direction_id, table.boarding_1, table.alighting_1, strict=True
+        )
+    ]
+    return sorted(visits, key=StopVisit.sort_key)
+
+
+def figures(bench: Bench) -> Iterator[Figure]:
+    city = Simulation(CITY)
+    events = [e for e in city.events if isinstance(e, StopVisit | Tap) and e.route_id == "B1"]
+    events = [e for e in events if isinstance(e, StopVisit) or e.token]
+    yield from compare("City B1", "simulated", events, Context(network=city.network), "2025-05-12")
+    table = pd.read_parquet(bench.data("geneva/stop_visits.parquet"))
+    for route_id in ("5", "3"):
+        visits = geneva_visits(table[(table.route_id == route_id) & (table.service_date <= "2012-10-05")])
+        context = Context(Settings(timezone="Europe/Zurich"))
+        yield from compare(f"Geneva {route_id}", "real", visits, context, "2012-10-04")
