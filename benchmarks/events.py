@@ -28,9 +28,9 @@ def figures(bench: Bench) -> Iterator[Figure]:
     bench.data("bengaluru/hourly_exits.parquet")
     yield from _events([_city(bench, seed, EVENTS_PER_CITY) for seed in EVENT_SEEDS])
     quiet = [_city(bench, seed, 0) for seed in QUIET_SEEDS]
-    for detector, name, target in (("alerts", "", "at most 1"), ("spot", "Spot detector: ", "")):
+    for detector, name, target in (("alerts", "False", "at most 1"), ("spot", "Spot detector: false", "")):
         each = ", ".join(str(result[detector]["false_alarms"]) for result in quiet)
-        yield Figure(f"{name}False alarms in each quiet week", each, "simulated", target)
+        yield Figure(f"{name} alarms in each quiet week", each, "simulated", target)
     yield from _bengaluru(bench)
 
 
@@ -60,9 +60,9 @@ def _events(results: list[dict[str, Any]]) -> Iterator[Figure]:
     yield figure("Spot detector: events found", _found(spot))
     yield figure("Spot detector: median warning, minutes", summarise_rows(spot)["median_lead_min"])
     yield figure("Median minutes ahead of the spot detector", minutes_ahead_of_spot(ours, spot), "above 0")
-    for detector, name in (("alerts", ""), ("spot", "Spot detector: ")):
+    for detector, name in (("alerts", "False"), ("spot", "Spot detector: false")):
         counts = (sum(r[detector][key] for r in results) for key in ("false_alarms", "repeats"))
-        yield figure(f"{name}False alarms / repeats in the two weeks of events", "{} / {}".format(*counts))
+        yield figure(f"{name} alarms / repeats in the two weeks of events", "{} / {}".format(*counts))
 
 
 def _found(rows: list[dict[str, Any]]) -> str:

@@ -60,6 +60,8 @@ class AlertBook:
         calm_s = max(_CALM_S, 2 * self._period_s)
         for crowd in [crowd for crowd in self._crowds if crowd.seen_at <= out.now - calm_s]:
             crowd.latest = []
+            # With nobody arriving any more, the start cannot still lie ahead.
+            crowd.expected_at = min(crowd.expected_at, crowd.seen_at)
             self._publish(crowd, "closed", out)
             self._start_times.learn(crowd)
             self._crowds.remove(crowd)

@@ -11,29 +11,25 @@ from state.riders.messages import Alighted, Boarded
 from state.stage import Route, Stage, shard_of
 
 _SILENT_S = 1_800
-_MAX_PATH_STOPS = 512
 
 
 @dataclass(slots=True)
 class _Bus:
     irregular: int = 0
     seen_at: float = 0.0
-    # Predicted arrival times by stop, before `delay_s` is added. A boarding names only the stops at which
-    # that rider may get off, so the path is pieced together from all of them.
+    # Arrival times by stop as predicted at the latest boarding, and how late the bus has run since.
     path: dict[str, float] = field(default_factory=dict)
     delay_s: float = 0.0
+
+    def foresee(self, boarded: Boarded) -> None:
+        arrivals = (boarded.time + travel_s for travel_s in boarded.travel_s.tolist())
+        self.path = dict(zip(boarded.stop_ids, arrivals, strict=True))
+        self.seen_at, self.delay_s = boarded.time, 0.0
 
     def reach(self, stop_id: str, at: float) -> None:
         self.seen_at = at
         if stop_id in self.path:
             self.delay_s = at - self.path.pop(stop_id)
-
-    def foresee(self, boarded: Boarded) -> None:
-        leaves = boarded.time - self.delay_s
-        for stop_id, travel_s in zip(boarded.stop_ids, boarded.travel_s.tolist(), strict=True):
-            self.path[stop_id] = leaves + travel_s
-        if len(self.path) > _MAX_PATH_STOPS:
-            self.path = {stop_id: self.path[stop_id] for stop_id in boarded.stop_ids}
 
     def due_at(self, now: float) -> list[str]:
         """The stops that it should reach in the period from `now`."""
@@ -91,7 +87,6 @@ class BusScores(Stage):
         if not boarded.is_regular:
             bus.irregular += 1
         if boarded.time >= bus.seen_at:
-            bus.reach(boarded.stop_id, boarded.time)
             bus.foresee(boarded)
 
     def _alight(self, alighted: Alighted) -> None:

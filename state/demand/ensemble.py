@@ -28,7 +28,7 @@ def blend(forecasts: Floats, recent_smapes: Floats) -> Floats:
 
 
 class PaperModels:
-    """The baselines, after Moreira-Matias et al., "Predicting taxi-passenger demand using streaming data".
+    """The baselines of Moreira-Matias et al.; docs/methods/demand.md names the paper and the departures.
 
     >>> models, slot = PaperModels(slots_per_day=48), Slot(0, 0, 0)
     >>> models.take(np.array([NEW_ZONE]))

@@ -27,19 +27,18 @@ NETWORK = Network(
 
 def test_irregular_riders_are_carried_to_the_stops_due_in_the_coming_period():
     stage, out = BusScores(Context()), Outbox()
-    path = ("b", "c", "d", "e"), np.array([200, 600, 1100, 1900], dtype=np.float32), np.zeros(4)
+    path = ("b", "c", "d", "e"), np.array([200, 600, 1100, 1900], dtype=np.float32)
 
     def inbound_at(now):
         out.now, out.sent = now, []
         stage.on_tick(out)
         return out.sent[0][2].inbound if out.sent else {}
 
-    for _ in range(2):
-        stage.on_message(Boarded(0.0, "bus", "1", "a", 1, False, True, True, *path), out)
-    stage.on_message(Boarded(0.0, "bus", "1", "a", 1, True, True, True, *(part[:1] for part in path)), out)
+    for is_regular in (False, False, True):
+        stage.on_message(Boarded(0.0, "bus", "1", "a", 1, is_regular, True, *path), out)
     assert inbound_at(300) == {"c": 2, "d": 2}
     # The bus is 200 s ahead of its prediction, which brings the last stop into reach.
-    stage.on_message(Alighted(400.0, "bus", "1", "c", 1, False, True, False), out)
+    stage.on_message(Alighted(400.0, "bus", "1", "c", 1, False, False), out)
     assert inbound_at(850) == {"d": 1, "e": 1}
     assert inbound_at(3000) == {}
 
