@@ -1,9 +1,9 @@
-"""Riders are drawn from Hangzhou's real counts for 1-25 January 2019 and ride the simulator's trains,
-so demand is real and **travel times are simulated**. Counts name no cards, so no rider has a history.
+"""All 29 million riders in Hangzhou's real counts for 1-25 January 2019 (a 100% sample) ride the simulator's
+trains, so demand is real and **travel times are simulated**. Counts name no cards, so no rider has a history.
 Exits at all 80 stations are scored from 05:40 to 23:40 on the last five weekdays. The paper's ratios
 are for Singapore's real taps, so these figures do not show that it is matched or beaten.
 
-The whole count is 58 million taps. To save time, each window's trips go to the model as arrays,
+That is 58 million taps. To save time, each window's trips go to the model as arrays,
 past the step that pairs taps. Sampling noise is given two ways: half the mean squared difference
 between two independent draws of the same days, which is what a forecaster who knew the real counts
 but saw no taps would leave; and the Poisson variance of the exits themselves.
@@ -30,7 +30,6 @@ from state.metro.outflow import MODELS
 from state.metro.windows import HORIZONS_MIN, PUBLISHED_STEPS, WINDOW_S, Windows
 from state.scoring.task import Floats
 
-SAMPLES = (1.0, 0.1)
 PAPER_RATIOS = (0.36, 0.38, 0.43)
 PER_DAY = DAY_S // WINDOW_S
 SCORED_WINDOWS = slice(17, 71)
@@ -100,27 +99,22 @@ def scored(table: Floats, days: int) -> Floats:
 def figures(bench: Bench) -> Iterator[Figure]:
     context = Context(HANGZHOU, load_network(bench.data("hangzhou/lines.csv")))
     source = bench.data("hangzhou/od_counts.parquet"), context.network, context.calendar
-    for sample in SAMPLES:
-        metro, days = counted_metro(*source, sample)
-        last_days = [day for day in days if day >= HANGZHOU_SCORED_FROM]
-        actual, predicted = (scored(table, len(last_days)) for table in forecasts(context, metro, days))
-        mse = dict(
-            zip(MODELS, ((predicted - actual[:, :, None, None]) ** 2).mean(axis=(0, 1, 4)), strict=True)
-        )
-        calendar, label = mse.pop("calendar"), f"{sample:.0%} of riders"
-        yield Figure(f"{label}: MSE of the calendar", calendar[0], "simulated")
-        for minutes, error, baseline, paper in zip(
-            HORIZONS_MIN, mse.pop(MODELS[0]), calendar, PAPER_RATIOS, strict=True
-        ):
-            yield Figure(f"{label}: MSE served at {minutes} min", error, "simulated")
-            yield Figure(
-                f"{label}: the same over the calendar's", error / baseline, "simulated", f"aim {paper}"
-            )
-        for model, errors in mse.items():
-            ratios = " / ".join(f"{ratio:.2f}" for ratio in errors / calendar)
-            yield Figure(f"{label}: ratios of `{model}` at 20 / 80 / 120 min", ratios, "simulated")
-        redrawn, _ = counted_metro(*source, sample, seed=1)
-        again = scored(exit_counts([redrawn.journeys(day) for day in last_days]), len(last_days))
-        noise = ((again - actual) ** 2).mean() / 2
-        yield Figure(f"{label}: ratio left by drawing riders and trains", noise / calendar[0], "simulated")
-        yield Figure(f"{label}: ratio left by Poisson noise", actual.mean() / calendar[0], "simulated")
+    metro, days = counted_metro(*source)
+    last_days = [day for day in days if day >= HANGZHOU_SCORED_FROM]
+    actual, predicted = (scored(table, len(last_days)) for table in forecasts(context, metro, days))
+    mse = dict(zip(MODELS, ((predicted - actual[:, :, None, None]) ** 2).mean(axis=(0, 1, 4)), strict=True))
+    calendar = mse.pop("calendar")
+    yield Figure("MSE of the calendar", calendar[0], "simulated")
+    for minutes, error, baseline, paper in zip(
+        HORIZONS_MIN, mse.pop(MODELS[0]), calendar, PAPER_RATIOS, strict=True
+    ):
+        yield Figure(f"MSE served at {minutes} min", error, "simulated")
+        yield Figure("The same over the calendar's", error / baseline, "simulated", f"aim {paper}")
+    for model, errors in mse.items():
+        ratios = " / ".join(f"{ratio:.2f}" for ratio in errors / calendar)
+        yield Figure(f"Ratios of `{model}` at 20 / 80 / 120 min", ratios, "simulated")
+    redrawn, _ = counted_metro(*source, seed=1)
+    again = scored(exit_counts([redrawn.journeys(day) for day in last_days]), len(last_days))
+    noise = ((again - actual) ** 2).mean() / 2
+    yield Figure("Ratio left by drawing riders and trains", noise / calendar[0], "simulated")
+    yield Figure("Ratio left by Poisson noise", actual.mean() / calendar[0], "simulated")

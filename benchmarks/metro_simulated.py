@@ -1,16 +1,15 @@
-"""The simulator's 80-station metro runs for ten days with about 200,000 trips each weekday. The flow
-gets its taps and its GTFS patterns, and is compared with the simulator's truth on the last three
-days, all weekdays.
+"""The simulator's 80-station metro runs for five weekdays with about 170,000 trips a day. The flow
+gets its taps and its GTFS patterns, and is compared with the simulator's truth on the last two.
 
-Route times: each route with 100 or more trips, against their mean. Route shares: pairs with 300 or
+Route times: each route with 100 or more trips, against their mean. Route shares: pairs with 200 or
 more trips whose used routes differ by two minutes or more in true mean time. A pair's error is its
 worst route's, and a route that the model lacks has a share of zero. Segment loads: the sum of
-absolute errors over the sum of true loads, for every directed segment and window.
+absolute errors over the sum of true loads, for every directed segment and window. The gain from cards'
+histories is measured on the 18-station metro with a tenth of the riders.
 """
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import replace
 from datetime import date, timedelta
 from typing import Any
 
@@ -26,14 +25,15 @@ from replay.metro.riders import CATEGORIES
 from replay.metro.simulator import MetroSimulator, commuter_metro
 from state.calendar import DAY_S, Calendar
 from state.metro.graph import Segment
+from state.metro.settings import MetroSettings
 from state.metro.stage import MetroStage
 from state.metro.windows import HORIZONS_MIN, WINDOW_S
 from state.settings import Settings
 
-DAYS = [date(2024, 3, 4) + timedelta(days) for days in range(10)]
-SCORED_DAYS = 3
+DAYS = [date(2024, 3, 4) + timedelta(days) for days in range(5)]
+SCORED_DAYS = 2
 TRIPS_PER_DAY = 200_000
-BUSY_ROUTE_TRIPS, BUSY_PAIR_TRIPS, DISTINCT_S = 100, 300, 120
+BUSY_ROUTE_TRIPS, BUSY_PAIR_TRIPS, DISTINCT_S = 100, 200, 120
 
 
 def true_trips(metro: MetroSimulator, truths: list[Journeys], stage: MetroStage) -> pd.DataFrame:
@@ -130,17 +130,17 @@ def exit_error(records: list[dict[str, Any]], truths: list[Journeys]) -> float:
     return float(np.mean(np.square(errors)))
 
 
-def figures(bench: Bench) -> Iterator[Figure]:
-    metro = commuter_metro((1.3, 103.8), Calendar(), TRIPS_PER_DAY, plan=LARGE_PLAN)
-    settings, network = Settings(), network_of(metro.layout)
-    driver = Driver(settings, network)
-    cardless = Driver(replace(settings, metro=replace(settings.metro, max_cards=0)), network)
-    records, cardless_records, truths = [], [], []
+def run(metro: MetroSimulator, settings: Settings) -> tuple[list[dict[str, Any]], list[Journeys], MetroStage]:
+    driver, records, truths = Driver(settings, network_of(metro.layout)), [], []
     for taps, truth in metro.days(DAYS):
         records += driver.feed(taps)
-        cardless_records += cardless.feed(taps)
         truths.append(truth)
-    truths, stage = truths[-SCORED_DAYS:], driver.stage
+    return records, truths[-SCORED_DAYS:], driver.stage
+
+
+def figures(bench: Bench) -> Iterator[Figure]:
+    metro = commuter_metro((1.3, 103.8), Calendar(), TRIPS_PER_DAY, plan=LARGE_PLAN)
+    records, truths, stage = run(metro, Settings())
 
     trips = true_trips(metro, truths, stage)
     yield Figure("Share of trips whose route is in the choice set", (trips.route >= 0).mean(), "simulated")
@@ -166,5 +166,7 @@ def figures(bench: Bench) -> Iterator[Figure]:
         yield Figure(
             f"Segment `{field}` at {minutes} min: weighted absolute error", error, "simulated", target
         )
-    gain = exit_error(records, truths) / exit_error(cardless_records, truths)
+    small = commuter_metro((1.3, 103.8), Calendar(), TRIPS_PER_DAY // 10)
+    cardless = Settings(metro=MetroSettings(max_cards=0))
+    gain = exit_error(*run(small, Settings())[:2]) / exit_error(*run(small, cardless)[:2])
     yield Figure("Exit MSE at 20 min with cards' histories, over that without", gain, "simulated")

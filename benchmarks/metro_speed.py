@@ -25,7 +25,7 @@ from state.calendar import HOUR_S, Calendar
 from state.events import Tap
 from state.settings import Settings
 
-TRIPS_PER_DAY = 400_000
+TRIPS_PER_DAY = 500_000
 NEW_YORK_PAIRS, LATER_PAIRS = 10_000, 1_000
 
 

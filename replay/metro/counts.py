@@ -2,6 +2,7 @@
 
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -81,7 +82,7 @@ def _read(path: Path) -> pd.DataFrame:
 def _local_times(column: pd.Series, calendar: Calendar) -> pd.Series:
     """What the city's clocks showed, or NaT. A time that states no offset is local already."""
     codes, distinct = pd.factorize(column, use_na_sentinel=False)
-    times = [pd.to_datetime(str(value), errors="coerce", format="ISO8601") for value in distinct]
+    times: list[Any] = [pd.to_datetime(str(value), errors="coerce", format="ISO8601") for value in distinct]
     local = [time.tz_convert(calendar.zone).tz_localize(None) if time.tzinfo else time for time in times]
     return pd.Series(pd.DatetimeIndex(local)[codes])
 

@@ -91,4 +91,6 @@ def _next_train(departures_s: Floats, call: NDArray[np.int64], ready_s: Floats) 
     trains, calls = departures_s.shape
     apart_s = 1e6
     spread_s = (departures_s + np.arange(calls) * apart_s).T.ravel()
-    return np.minimum(np.searchsorted(spread_s, ready_s + call * apart_s) - call * trains, trains - 1)
+    return np.asarray(
+        np.minimum(np.searchsorted(spread_s, ready_s + call * apart_s) - call * trains, trains - 1)
+    )

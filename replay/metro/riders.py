@@ -1,7 +1,7 @@
 """Who travels on a simulated day: commuters with habits, and occasional riders."""
 
 from datetime import date
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -58,7 +58,7 @@ class Commuters:
         home, work, category = self._home[cards], self._work[cards], self._category[cards]
         errand = rng.choice(len(mood), len(cards), p=self._sights)
         evening = np.where(rng.random(len(cards)) < _ERRAND_CHANCE, errand, home)
-        parts = (
+        parts: tuple[tuple[NDArray[Any], ...], ...] = (
             (self._leaves_h[cards] + rng.normal(0, 0.15, len(cards)), home, work, category, cards),
             (self._returns_h[cards] + rng.normal(0, 0.4, len(cards)), work, evening, category, cards),
             self._occasional(day, mood, rng),
@@ -67,9 +67,7 @@ class Commuters:
         goes = (origin != destination) & (hour > _ENTRY_HOURS[0]) & (hour < _ENTRY_HOURS[1])
         return Riders(hour[goes] * HOUR_S, origin[goes], destination[goes], category[goes], card[goes])
 
-    def _occasional(
-        self, day: date, mood: Floats, rng: np.random.Generator
-    ) -> tuple[NDArray[np.generic], ...]:
+    def _occasional(self, day: date, mood: Floats, rng: np.random.Generator) -> tuple[NDArray[Any], ...]:
         popularity = (self._homes + self._sights) / 2 * mood
         count = rng.poisson(self._occasional_trips * popularity.sum())
         origin, destination = rng.choice(len(mood), (2, count), p=_shares(popularity))

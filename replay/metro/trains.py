@@ -27,7 +27,7 @@ def timetable_s(layout: Layout, service: Service) -> Floats:
         starts.append(
             starts[-1] + (service.peak_headway_s if is_peak(starts[-1]) else service.off_peak_headway_s)
         )
-    return np.add.outer(starts, np.cumsum((0.0, *service.run_s)))
+    return np.asarray(np.add.outer(starts, np.cumsum((0.0, *service.run_s))))
 
 
 def run_trains(planned_s: Floats, rng: np.random.Generator) -> Floats:

@@ -25,7 +25,7 @@ class Cases(NamedTuple):
     series: Ints
 
     def rows(self, which: slice | NDArray[Any]) -> "Cases":
-        return Cases(*(column[which] for column in self))
+        return Cases._make(column[which] for column in self)
 
     def departures(self, truth: Floats) -> Floats:
         """What members learn to predict."""

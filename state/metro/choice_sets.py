@@ -119,7 +119,7 @@ class ChoiceSets:
         near = np.flatnonzero(cost_s - MAX_DETOUR_S < cost_s.min())
         off_tree = np.frombuffer(outward.edge, np.int32)[graph.edge_end[near]] != near
         near = near[off_tree | (onward_s[near] == 0)]
-        return near[np.argsort(cost_s[near], kind="stable")[:_MAX_TRIES]]
+        return np.asarray(near[np.argsort(cost_s[near], kind="stable")[:_MAX_TRIES]])
 
     def _is_sensible(self, route: Route) -> bool:
         """It has no loop, and a ride between any two walks."""

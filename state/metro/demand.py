@@ -14,8 +14,8 @@ from state.metro.pool import Pool
 from state.metro.windows import WINDOWS_AHEAD, Windows
 from state.scoring.task import Floats
 
-# A pair is thin until it has this many recent trips.
-_BUSY_TRIPS = 30.0
+# A pair is thin until it has this many recent trips, and this many in the average window.
+_BUSY_TRIPS, _BUSY_TRIPS_PER_WINDOW = 30.0, 0.5
 # A pair takes another's place only when clearly busier, as the other's calendar is lost.
 _INCUMBENT_WEIGHT = 1.25
 _PAIRED_FADE = 0.99
@@ -126,7 +126,8 @@ class Demand:
         return np.asarray(widened(values, len(self._busy) + 1)[:, columns[opposite]])
 
     def _choose_busy(self) -> None:
-        claims = np.where(self.pairs.trips >= _BUSY_TRIPS, self.pairs.trips, 0)
+        least = max(_BUSY_TRIPS, _BUSY_TRIPS_PER_WINDOW * self.pairs.windows_in_service)
+        claims = np.where(self.pairs.trips >= least, self.pairs.trips, 0)
         claims[self._busy] = (self.pairs.trips[self._busy] + 1e-9) * _INCUMBENT_WEIGHT
         claimants = np.flatnonzero(claims)
         chosen = claimants[np.argsort(-claims[claimants], kind="stable")[: self._max_busy]]
@@ -138,7 +139,8 @@ class Demand:
             self._busy[places] = newcomers
             self._flows.widen(len(chosen))
             self._flows.forget(places)
-            self.pool.forget(dropped)
+            if len(dropped):
+                self.pool.forget(dropped)
 
 
 def _members(neural: bool) -> dict[str, Member]:

@@ -7,7 +7,7 @@ from state.metro.arrays import Ints, totals
 from state.metro.cases import Cases
 from state.scoring.task import Floats
 
-_TREES, _DEPTH = 12, 7
+_TREES, _DEPTH = 10, 7
 _LEAVES = 2**_DEPTH
 _SPLITS_TRIED = 8
 _MIN_LEAF_ROWS = 10
@@ -23,7 +23,7 @@ class Forest:
     """Extremely randomised trees (Geurts, Ernst and Wehenkel, 2006), kept up to date online.
 
     Leaves learn from every case. The oldest tree is regrown on a sample of recent cases each time
-    that a twelfth of the sample is new. River's forests cost milliseconds a case; a window has
+    that a tenth of the sample is new. River's forests cost milliseconds a case; a window has
     over a thousand.
 
     >>> x, ones = np.linspace(-2, 2, 900), np.ones(900)
@@ -79,7 +79,7 @@ class Forest:
         for _ in range(_DEPTH):
             at = roots + node
             node = 2 * node + (values.take(starts + self._feature.take(at)) > self._threshold.take(at))
-        return roots + node - _LEAVES
+        return np.asarray(roots + node - _LEAVES)
 
     def _regrow(self, tree: int, sample: Inputs, rng: np.random.Generator) -> None:
         """A level at a time: each node takes the best of a few random splits."""

@@ -62,7 +62,7 @@ class Ridge:
         self._weights = _solved(self._moments[..., :-1], self._moments[..., -1], _PENALTY)
 
     def _weights_for(self, cases: Cases) -> Floats:
-        return self._weights[cases.ahead.astype(int) - 1]
+        return np.asarray(self._weights[cases.ahead.astype(int) - 1])
 
 
 class StationRidge(Ridge):

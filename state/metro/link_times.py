@@ -38,7 +38,9 @@ class LinkTimes:
     @property
     def high_s(self) -> Floats:
         # One quick trip must not set a bound below the assumed time.
-        return np.maximum(np.where(self._high_s > 0, self._high_s, self._max_trip_s), self._prior[0])
+        return np.asarray(
+            np.maximum(np.where(self._high_s > 0, self._high_s, self._max_trip_s), self._prior[0])
+        )
 
     def bound(self, graph: MetroGraph, ride: Link, longest_s: float) -> None:
         """Algorithm 1: the longest trip over one segment bounds it, and the gates at both its ends."""

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from state.context import Context
-from state.metro.arrays import Ints, group_rows, totals, widened
+from state.metro.arrays import Ints, totals, widened
 from state.metro.choice_sets import ChoiceSets
 from state.metro.demand import Demand, DemandForecast
 from state.metro.gates import GateWindow
 from state.metro.habits import NO_GUESS, Habits
-from state.metro.loads import BINS_PER_WINDOW, SegmentLoads, Spread
+from state.metro.loads import BINS_PER_WINDOW, SegmentLoads, Spread, by_bin
 from state.metro.outflow import Outflow
 from state.metro.travel import TravelModel, Trips
 from state.metro.volumes import PastVolumes
@@ -27,16 +27,17 @@ _LEAST_LOST_SHARE, _LOST_FADE = 0.002, 0.99
 class Forecast(NamedTuple):
     exits: Floats  # by (model of `state.metro.outflow`, horizon, station)
     demand: DemandForecast
-    segments: SegmentLoads | None  # None without a network
+    segments: SegmentLoads | None  # None until a trip has ended
 
 
 class Outcomes(NamedTuple):
-    """What a window's end made known. Either is None where an outage hid it."""
+    """What a window's end made known. Counts are None where they were not seen in full."""
 
     exits: Floats | None
     # By pair, for the window that is `MetroModel.delay` earlier.
     flows: Floats | None
     stray_trips: int
+    is_outage: bool
 
 
 class MetroModel:
@@ -53,20 +54,22 @@ class MetroModel:
         # Window of entry -> its weight as a lesson, and its trips so far by pair.
         self._open_flows: dict[int, tuple[float, Floats]] = {}
         self._lost = self._ended = 0.0
+        self._watched: int | None = None  # the last window, unless it was an outage
         self._spread: Spread | None = None
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_spread": None}
 
-    def learn(self, number: int, seen: GateWindow, stations: list[str], is_whole: bool = True) -> Outcomes:
-        """Take a window that has just ended. Its counts are not learned unless it was watched throughout."""
+    def learn(self, number: int, seen: GateWindow, stations: list[str]) -> Outcomes:
+        """Take a window that has just ended. The first after a start or an outage was seen only in part."""
         demand = self.demand
         demand.widen(len(stations))
         weight = self._weight(number, seen)
         if not weight:
             # Their riders' exits went unseen.
             self._open_flows.clear()
-        exits = seen.exits if weight and is_whole else None
+        exits = seen.exits if weight and self._watched == number - 1 else None
+        self._watched = number if weight else None
         self._outflow.learn(number, exits, weight)
         if exits is not None:
             demand.learn_gates(number, seen.entries, exits, weight)
@@ -80,7 +83,7 @@ class MetroModel:
             held: rest for held, rest in self._open_flows.items() if held > number - self.delay
         }
         demand.give_up(number, number - self.delay)
-        return Outcomes(exits, flows, stray_trips)
+        return Outcomes(exits, flows, stray_trips, not weight)
 
     def forecast(self, first: int, seen: GateWindow, stations: list[str]) -> Forecast:
         """For the windows from `first`, which starts as `seen` ends."""
@@ -90,35 +93,33 @@ class MetroModel:
             seen.inside.origin[guesses], seen.inside.guess[guesses], stations
         )
         demand = self.demand.forecast(first)
-        pairs, routes = self.demand.pairs, self.travel.routes
+        pairs = self.demand.pairs
         if not len(pairs):
             # No trip has ended yet, or no tap names a card: the calendar is all that is known.
             usual = self.demand.exits.usual([first + step for step in PUBLISHED_STEPS])
             return Forecast(self._outflow.forecast(first, usual, self.demand), demand, None)
 
         if self._spread is None or self._spread.times is not self.travel.route_times:
-            self._spread = Spread(self.travel, self.delay * BINS_PER_WINDOW)
+            self._spread = None  # frees its memory first
+            self._spread = Spread(self.travel, self.delay)
         numbers = range(first - self.delay, first + WINDOWS_AHEAD)
         destinations = np.array([self.demand.destinations(number) for number in numbers])
         hours = [self._windows.hour(number) for number in numbers]
         by_hour = {hour: self.travel.shares.of_everyone(hour) for hour in dict.fromkeys(hours)}
-        route_shares = _by_bin(np.array([by_hour[hour] for hour in hours]))
-        staying = self._spread.staying * route_shares[:, : self.delay * BINS_PER_WINDOW]
+        route_shares = np.array([by_hour[hour] for hour in hours])
         past = PastVolumes(
             self._windows.start(first),
             pairs.origin,
-            _by_bin(destinations[: self.delay]),
-            group_rows(routes.pair, staying, len(pairs)),
+            by_bin(destinations[: self.delay]),
+            self._spread.staying(route_shares),
             max(self._lost / (self._ended + 1), _LEAST_LOST_SHARE),
         )
         trust = self._habits.trust(seen.inside.evidence) * guesses
         entered = past.by_pair(seen.inside, guessed, trust, seen.anonymous, len(stations))
-        to_enter = _by_bin(demand.entries[:, pairs.origin] * destinations[self.delay :] / BINS_PER_WINDOW)
-        volumes = np.hstack([entered, to_enter])[routes.pair]
-        volumes *= route_shares
+        to_enter = by_bin(demand.entries[:, pairs.origin] * destinations[self.delay :] / BINS_PER_WINDOW)
 
-        exits = self._spread.exits(volumes, pairs.destination[routes.pair], len(stations))
-        segments = self._spread.segment_loads(volumes) if self._choice_sets.graph.segments else None
+        by_pair, segments = self._spread.loads(np.hstack([entered, to_enter]), route_shares)
+        exits = np.array([totals(pairs.destination, left, len(stations)) for left in by_pair])
         return Forecast(self._outflow.forecast(first, exits, self.demand), demand, segments)
 
     def _weight(self, number: int, seen: GateWindow) -> float:
@@ -162,7 +163,3 @@ class MetroModel:
             new = zip(pairs.origin[routed:].tolist(), pairs.destination[routed:].tolist(), strict=True)
             self.travel.add_pairs((stations[origin], stations[destination]) for origin, destination in new)
         return numbers
-
-
-def _by_bin(by_window: Floats) -> Floats:
-    return np.repeat(by_window.T, BINS_PER_WINDOW, axis=1)

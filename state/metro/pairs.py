@@ -29,7 +29,9 @@ class Pairs:
         self._windows = windows
         self.origin: Ints = np.zeros(0, np.int64)
         self.destination: Ints = np.zeros(0, np.int64)
+        # Fading counts: of each pair's trips, and of the windows that had any.
         self.trips: Floats = np.zeros(0)
+        self.windows_in_service = 0.0
         # By origin and destination: one more than the pair's number, or 0.
         self._places = np.zeros((0, 0), np.int32)
         self._by_hour: dict[tuple[bool, int], Floats] = {}
@@ -60,6 +62,7 @@ class Pairs:
         self._shares = {}
         if flows.any():
             self.trips = self.trips * _TOTAL_FADE + flows
+            self.windows_in_service = self.windows_in_service * _TOTAL_FADE + 1
             self._by_hour[self._hour(number)] = (self._hourly(number) * _HOUR_FADE + flows).astype(np.float32)
 
     def shares(self, number: int) -> Floats:

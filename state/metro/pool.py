@@ -30,8 +30,8 @@ class Pool:
     def __init__(self, members: dict[str, Member]) -> None:
         self.members = members
         self._errors = np.zeros((len(members), WINDOWS_AHEAD))
-        # Window -> for each time that it was forecast: the series, their cases, and each member's answer.
-        self._waiting: dict[int, list[tuple[Ints, Cases, Floats]]] = {}
+        # Window -> for each time that it was forecast: the cases, and each member's answer.
+        self._waiting: dict[int, list[tuple[Cases, Floats]]] = {}
 
     def chosen(self) -> list[str]:
         names = list(self.members)
@@ -44,10 +44,9 @@ class Pool:
         """
         answers = np.array([member.predict(cases) for member in self.members.values()])
         answers = np.where(np.isfinite(answers), np.maximum(answers, 0), cases.usual)
-        for step, marked in enumerate(teaches):
-            series = np.flatnonzero(marked)
-            rows = step * len(marked) + series
-            self._waiting.setdefault(first + step, []).append((series, cases.rows(rows), answers[:, rows]))
+        for step in np.flatnonzero(teaches.any(axis=1)).tolist():
+            rows = step * teaches.shape[1] + np.flatnonzero(teaches[step])
+            self._waiting.setdefault(first + step, []).append((cases.rows(rows), answers[:, rows]))
         answers = answers.reshape(len(answers), *teaches.shape)
         served = answers[self._errors.argmin(axis=0), np.arange(WINDOWS_AHEAD)]
         return np.concatenate([served[None], answers])
@@ -58,8 +57,9 @@ class Pool:
         self._waiting = {later: issues for later, issues in self._waiting.items() if later > number}
         if counts is None or not waiting:
             return
-        series, parts, answers = zip(*waiting, strict=True)
-        cases, truth = Cases(*map(np.concatenate, zip(*parts, strict=True))), counts[np.concatenate(series)]
+        parts, answers = zip(*waiting, strict=True)
+        cases = Cases(*map(np.concatenate, zip(*parts, strict=True)))
+        truth = counts[cases.series]
         # A night of zeros that everyone foresaw teaches nothing, and must not fade what is known.
         if not (telling := cases.usual + truth > 0).any():
             return
@@ -72,6 +72,6 @@ class Pool:
     def forget(self, series: Ints) -> None:
         """Drop the waiting cases of series whose numbers now stand for others."""
         for issues in self._waiting.values():
-            for place, (held, cases, answers) in enumerate(issues):
-                kept = ~np.isin(held, series)
-                issues[place] = held[kept], cases.rows(kept), answers[:, kept]
+            for place, (cases, answers) in enumerate(issues):
+                kept = ~np.isin(cases.series, series)
+                issues[place] = cases.rows(kept), answers[:, kept]

@@ -36,7 +36,7 @@ class Routes:
     def links(self) -> csr_array:
         """Ones, with a row for each route and a column for each link."""
         graph = self.choice_sets.graph
-        parts = np.ones(len(self.edges)), graph.edge_link[self.edges], self.starts
+        parts = np.ones(len(self.edges)), graph.edge_link[self.edges], self.starts.astype(np.int32)
         return csr_array(parts, shape=(len(self), len(graph.links)))
 
     def add(self, pairs: Iterable[tuple[str, str]]) -> None:

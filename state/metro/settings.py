@@ -29,7 +29,11 @@ class MetroSettings:
         shapes_state=True,
     )
     headway_s: float = setting(
-        600.0, "The longest usual gap between trains. It bounds transfer times.", low=60, high=7200
+        600.0,
+        "The longest usual gap between trains. It bounds transfer times.",
+        low=60,
+        high=7200,
+        shapes_state=True,
     )
     busy_pairs: int = setting(
         200, "How many pairs of stations are forecast one by one.", low=1, high=2000, shapes_state=True

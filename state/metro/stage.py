@@ -62,21 +62,19 @@ class MetroStage(Stage):
 
     def _start(self, now: float) -> None:
         self._windows = Windows(self.context.calendar, now)
-        self._number = self._first_number = self._windows.number(now)
+        self._number = self._windows.number(now)
         self._window_start = self._windows.start(self._number)
         self.model = MetroModel(self.context, self._windows, self.choice_sets, self.gates.habits)
         self._scores = MetroScores(self.context, self.model.delay)
 
     def _close(self, number: int, out: Outbox) -> GateWindow:
         seen = self.gates.close_window(self._windows.start(number + 1), out)
-        outcomes = self.model.learn(
-            number, seen, list(self.gates.stations), is_whole=number > self._first_number
-        )
+        outcomes = self.model.learn(number, seen, list(self.gates.stations))
         # What is scored was filed before this window began, so the lesson above cannot touch it.
         self._scores.score(number, outcomes, self.model.demand.busy_pairs)
         if outcomes.stray_trips:
             out.count("metro_trip_fits_no_route", outcomes.stray_trips)
-        if outcomes.exits is None and number > self._first_number:
+        if outcomes.is_outage:
             out.count("metro_outage_windows")
         return seen
 
@@ -89,7 +87,9 @@ class MetroStage(Stage):
         publish_exits(forecast, stations, out)
         if demand.busy_pairs:
             publish_flows(forecast, demand.pairs, stations, demand.pool.chosen(), out)
-        if forecast.segments:
+        if not self.choice_sets.graph.segments:
+            out.count("metro_no_segments_without_network")
+        elif not forecast.segments:
+            out.count("metro_no_segments_before_a_whole_trip")
+        else:
             publish_segments(*forecast.segments, self.choice_sets.graph.segments, out)
-        elif not self.choice_sets.graph.segments:
-            out.count("metro_windows_without_network_for_segments")

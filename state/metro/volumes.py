@@ -40,4 +40,4 @@ class PastVolumes:
 
     def _bins(self, entries: Entries) -> Ints:
         bins = self._shares.shape[1]
-        return (bins + (entries.time - self._now) // BIN_S).clip(0, bins - 1).astype(np.int64)
+        return np.asarray((bins + (entries.time - self._now) // BIN_S).clip(0, bins - 1).astype(np.int64))

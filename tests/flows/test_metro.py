@@ -32,7 +32,14 @@ def run():
 def test_records_have_their_declared_fields(run):
     records, _, _ = run
     assert {record["kind"] for record in records["metro"]} == {"segments", "exits", "flows"}
-    TypeAdapter(list[RECORDS["metro"]]).validate_python(records["metro"], strict=True)
+    declared = TypeAdapter(RECORDS["metro"])
+    for record in records["metro"]:
+        assert record.keys() - declared.validate_python(record, strict=True).keys() == {
+            "v",
+            "id",
+            "issued_at",
+            "model",
+        }
 
 
 def test_scores_are_those_of_the_published_forecasts(run):

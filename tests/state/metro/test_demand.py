@@ -30,7 +30,6 @@ def lesson(rng, rule, rows=60):
     ("member", "rule"),
     [
         (Ridge, lambda cases: cases.features[:, 0] - cases.features[:, 3]),
-        (StationRidge, lambda cases: cases.features[:, 0] * (-1.0) ** cases.series),
         (Arima, lambda cases: 0.6 * cases.lags[:, -1] + 0.3 * cases.lags[:, 0]),
         (Forest, lambda cases: np.abs(cases.features[:, 1])),
     ],
@@ -48,6 +47,18 @@ def test_members_pass_the_checks_for_every_learner(member):
     rng = np.random.default_rng(1)
     lessons = [lesson(rng, lambda cases: cases.features[:, 0], rows=4) for _ in range(180)]
     check_learner(member, lessons, lambda m, one: m.predict(one[0]), lambda m, one: m.learn(*one))
+
+
+def test_each_station_learns_its_own_departure_from_the_shared_weights():
+    rng, shared, own = np.random.default_rng(3), Ridge(), StationRidge()
+    for _ in range(90):
+        cases, _ = lesson(rng, lambda cases: 0)
+        cases = cases._replace(features=8 * cases.features)
+        truth = cases.usual + cases.scale * cases.features[:, 0] * (-1.0) ** cases.series / 2
+        errors = [np.mean((ridge.predict(cases) - truth) ** 2) for ridge in (shared, own)]
+        shared.learn(cases, truth)
+        own.learn(cases, truth)
+    assert errors[1] < 0.1 * errors[0]
 
 
 class Fixed:
@@ -105,11 +116,14 @@ def test_entries_move_a_forecast_before_their_flows_are_known():
     def forecast_after(last_level):
         level[MONDAY + 6 * 17 :] = last_level
         demand = Demand(Windows(Calendar(), 0, PERIOD_S), busy_pairs=2)
-        return run(demand, lambda number: level[number] * np.array([600, 300, 100]), 6 * 17 + 2).flows[
-            0, 0, 0
+        answers = run(demand, lambda number: level[number] * np.array([600, 300, 100]), 6 * 17 + 2).flows[
+            1:, 0, 0
         ]
+        return dict(zip(demand.pool.members, answers, strict=True))
 
-    assert forecast_after(2.0) > 1.2 * forecast_after(1.0)
+    busy, quiet = forecast_after(2.0), forecast_after(1.0)
+    assert busy["ridge"] > 1.4 * quiet["ridge"]
+    assert busy["arima"] == quiet["arima"]
 
 
 def test_a_thin_pair_takes_its_share_of_the_entries():

@@ -90,6 +90,19 @@ def test_a_cards_own_history_tells_where_its_rider_is_going():
     assert (knowing["C"] - blind["C"], knowing["D"] - blind["D"]) == pytest.approx((30, -30), abs=3)
 
 
+def test_loads_do_not_depend_on_how_routes_are_split_into_blocks(monkeypatch):
+    taps, network = (
+        steady(MONDAY, MONDAY + HOUR_S),
+        lines(("red", "ABCDEL"), ("blue", "AxyzL"), ("green", "AwC")),
+    )
+    _, whole = run(taps, MONDAY + HOUR_S, network)
+    monkeypatch.setattr("state.metro.loads.BLOCK_ROUTES", 3)
+    _, split = run(taps, MONDAY + HOUR_S, network)
+    for one, other in zip(whole.records("metro"), split.records("metro"), strict=True):
+        field = "exits" if one["kind"] == "exits" else "passing"
+        assert one[field] == pytest.approx(other[field], abs=0.011)
+
+
 def test_cash_riders_load_the_trains_too():
     taps = steady(MONDAY, MONDAY + 4 * HOUR_S)
     _, out = run(taps + [tap._replace(token=b"") for tap in taps], MONDAY + 4 * HOUR_S)
@@ -101,7 +114,7 @@ def test_without_a_network_there_are_exits_and_flows_but_no_segments():
     assert {record["kind"] for record in out.records("metro")} == {"exits", "flows"}
     assert exits(out) == pytest.approx({"A": 0, "C": 20, "L": 20}, abs=1.5)
     assert newest(out, "flows")["trips"] == pytest.approx([20, 20], abs=1.5)
-    assert out.counts == {"metro_windows_without_network_for_segments": 12}
+    assert out.counts == {"metro_no_segments_without_network": 12}
 
 
 def test_an_outage_is_neither_learned_as_zero_demand_nor_scored():
@@ -116,6 +129,20 @@ def test_an_outage_is_neither_learned_as_zero_demand_nor_scored():
         if (r["day"], r["hour"], r["task"]) == ("1970-01-06", 9, "metro_exits")
     ]
     assert [(r["counts"]["scored"], r["counts"]["expired"] > 0) for r in tuesday] == [(0, True)]
+
+
+def test_a_feed_that_returns_late_in_a_window_does_not_lower_its_calendar():
+    taps = steady(MONDAY + 6 * HOUR_S, MONDAY + 11 * HOUR_S)
+    tuesday = steady(MONDAY + DAY_S + 6 * HOUR_S, MONDAY + DAY_S + 11 * HOUR_S)
+    back = MONDAY + DAY_S + 9 * HOUR_S - 60
+    stage, _ = run(taps + [tap for tap in tuesday if tap.time >= back], back + HOUR_S)
+    assert stage.model.demand.entries.usual([back // 1200]).sum() == 40
+
+
+def test_a_feed_of_unknown_stations_publishes_nothing():
+    taps = steady(MONDAY, MONDAY + 3 * HOUR_S, every_s=600)
+    _, out = run(taps, MONDAY + 4 * HOUR_S, lines(("blue", "XY")))
+    assert (out.published, out.counts) == ([], {"metro_unknown_station": len(taps)})
 
 
 def test_flows_are_scored_only_once_the_longest_trip_would_have_ended():

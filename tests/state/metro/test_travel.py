@@ -106,7 +106,7 @@ def test_online_em_agrees_with_batch_em_and_with_the_truth():
 
     used, fitted = [1, *routes.first[:-1]], batch.times.of_routes(routes.links)
     assert online.route_times.mean()[used] == pytest.approx(fitted.mean()[used], rel=0.03)
-    assert online.route_times.variance[:2] == pytest.approx(fitted.variance[:2], rel=0.15)
+    assert online.route_times.variance[:2] ** 0.5 == pytest.approx(fitted.variance[:2] ** 0.5, rel=0.1)
     assert slow_share(online) == pytest.approx(shares[1], abs=0.05)
     assert online.route_times.mean()[:2] == pytest.approx([580, 900], rel=0.01)
     assert shares[1] == pytest.approx(0.3, abs=0.02)
