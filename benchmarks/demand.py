@@ -31,9 +31,11 @@ def figures(bench: Bench) -> Iterator[Figure]:
     first, last = by_horizon["next period"], by_horizon["4 periods ahead"]
     yield Figure("Share of counts inside the 80% interval", first[SERVED]["interval_holds"], "real")
     for model in MODELS:
-        yield Figure(f"MAE / sMAPE of {model}", "{mae:.2f} / {smape:.3f}".format(**first[model]), "real")
+        yield Figure(
+            f"MAE / sMAPE of {model}", "{abs_error:.2f} / {smape:.3f}".format(**first[model]), "real"
+        )
     for model in (SERVED, "poisson", "ensemble"):
-        yield Figure(f"Two hours ahead: MAE of {model}", last[model]["mae"], "real")
+        yield Figure(f"Two hours ahead: MAE of {model}", last[model]["abs_error"], "real")
     yield from _collapse(bench, source)
 
 
@@ -52,7 +54,7 @@ def _collapse(bench: Bench, source: Path) -> Iterator[Figure]:
     yield Figure("Thinned to a tenth: MAE", scored["mae"], "real", "below last_period's")
     first = _by_horizon(bench, out, "2019-03-16")["next period"]
     for model in ("last_period", "ensemble"):
-        yield Figure(f"Thinned to a tenth: MAE of {model}", first[model]["mae"], "real")
+        yield Figure(f"Thinned to a tenth: MAE of {model}", first[model]["abs_error"], "real")
 
 
 def _by_horizon(bench: Bench, out: Path, since: str) -> dict[str, dict[str, dict[str, float]]]:
