@@ -2,7 +2,8 @@
 
 Times are CPU seconds of the whole process, with start-up and with the compiled loops already cached. The bare
 Bytewax flow reads the same file, counts taps per card and writes a line a tap. For memory, a million cards
-make five different trips each through the 32 commuter shards, and the figure is the growth of the process.
+get four different trips each and tap a fifth through the 32 commuter shards; the figure is the growth
+of the process.
 """
 
 import gc
@@ -19,10 +20,13 @@ from state.context import Context
 from state.events import Tap
 from state.outbox import Outbox
 from state.riders.commuters import Commuters
+from state.riders.places import stop_code
+from state.riders.profiles import TRIP, with_ride
 from state.snapshots import freeze, thaw
 
 COMMUTERS = 1_000_000
 _CARDS_A_BATCH = 1_000
+_NOW = 1_750_000_000
 _STOPS = [f"S{number}" for number in range(4_900)]
 
 
@@ -53,21 +57,26 @@ def _measure_commuters() -> tuple[float, float, float]:
     gc.disable()
     before = process.memory_info().rss
     for first in range(0, COMMUTERS, _CARDS_A_BATCH):
-        cards = [(number, hash_card(str(number))) for number in range(first, first + _CARDS_A_BATCH)]
-        items = []
-        for step in range(10):
-            at, is_exit = 1_750_000_000.0 + step * 1_800, step % 2 == 1
-            items += [
-                (0, at, Tap(at, is_exit, _STOPS[(n + 7 * step) % len(_STOPS)], card)) for n, card in cards
-            ]
-        shards[first // _CARDS_A_BATCH % len(shards)].on_messages(items, Outbox())
+        shard, items = shards[first // _CARDS_A_BATCH % len(shards)], []
+        for number in range(first, first + _CARDS_A_BATCH):
+            card, profile, place = hash_card(str(number)), b"", number % (len(_STOPS) - 10)
+            for trip in range(place, place + 8, 2):
+                profile = with_ride(profile, stop_code(_STOPS[trip]), 0, stop_code(_STOPS[trip + 1]), _NOW)
+            shard.profiles[card] = profile
+            items += [(0, _NOW + n, Tap(_NOW + n, n == 9, _STOPS[place + n], card)) for n in (8, 9)]
+        shard.on_messages(items, Outbox())
     size = (process.memory_info().rss - before) / COMMUTERS
     started = time.process_time()
     frozen = [freeze(shard, context) for shard in shards]
     snapshot_s = time.process_time() - started
-    if sum(len(thaw(shard, context).profiles) for shard in frozen) != COMMUTERS:
-        raise AssertionError("profiles were lost")
-    return size, snapshot_s, time.process_time() - started - snapshot_s
+    restored = [thaw(shard, context) for shard in frozen]
+    resume_s = time.process_time() - started - snapshot_s
+    if (
+        sum(len(profile) for shard in restored for profile in shard.profiles.values())
+        != 5 * TRIP.itemsize * COMMUTERS
+    ):
+        raise AssertionError("trips were lost")
+    return size, snapshot_s, resume_s
 
 
 if __name__ == "__main__":

@@ -28,6 +28,8 @@ _MOST_SKIPPED = 15
 _BOARDINGS_A_SKIP = 128
 # Even with no lower limit, a stop with no chance at all is not listed.
 _TINY = 1e-30
+# A revision lists fewer stops: on a first day there are nearly as many revisions as rides.
+_REVISION_STRICTNESS = 2.5
 
 
 class Desk:
@@ -81,7 +83,8 @@ class Forecaster:
 
     def revise(self, bus: Bus, out: Outbox) -> None:
         """Call when the bus has reached a new stop."""
-        desk, at, least = self.desk, bus.seen_at, self.settings.least_listed_probability + _TINY
+        desk, at = self.desk, bus.seen_at
+        least = self.settings.least_listed_probability * _REVISION_STRICTNESS + _TINY
         position, row = bus.position(at), -1
         while True:
             row, named, listed = revise_next(bus.seats, row + 1, position, at, least, desk.sheet, desk.whole)

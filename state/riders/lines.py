@@ -30,7 +30,8 @@ class Lines:
     def __init__(self, context: Context) -> None:
         self.context = context
         self._lines: dict[LineKey, Line] = {}
-        self._serving: dict[str, list[Line]] = {}
+        # Stop -> the lines that serve it -> its column there.
+        self._serving: dict[str, dict[Line, int]] = {}
         # Boarding stop -> alighting stop -> rides on any route.
         self._shared: dict[str, dict[str, float]] = {}
         self._categories: dict[str, int] = {}
@@ -89,9 +90,10 @@ class Lines:
         """Count a ride on every line that serves both stops."""
         flows = self._shared.setdefault(board_stop_id, {})
         rides = flows[alight_stop_id] = flows.get(alight_stop_id, 0) + 1
-        for line in self._serving.get(board_stop_id, ()):
-            if stop := line.columns.get(alight_stop_id):
-                line.share(line.columns[board_stop_id], stop, rides)
+        origins, stops = self._serving.get(board_stop_id, {}), self._serving.get(alight_stop_id, {})
+        # Each line is written to once, so the order of this set changes nothing.
+        for line in origins.keys() & stops.keys():
+            line.share(origins[line], stops[line], rides)
 
     def tidy(self, now: float) -> None:
         if self._faded_at is None:
@@ -115,8 +117,8 @@ class Lines:
     def _keep(self, lines: dict[LineKey, Line], factor: float) -> None:
         self._lines, self._serving = lines, {}
         for line in lines.values():
-            for stop_id in line.columns:
-                self._serving.setdefault(stop_id, []).append(line)
+            for stop_id, column in line.columns.items():
+                self._serving.setdefault(stop_id, {})[line] = column
         served = self._serving
         self._shared = {
             board: {
@@ -133,10 +135,8 @@ class Lines:
             return
         line.add_stops(new, self.places)
         for stop_id in new:
-            self._serving.setdefault(stop_id, []).append(line)
-            if not self._shared:
-                continue
             column, onward = line.columns[stop_id], self._shared.get(stop_id, {})
+            self._serving.setdefault(stop_id, {})[line] = column
             for other_id, other in line.columns.items():
                 if other_id in onward:
                     line.share(column, other, onward[other_id])

@@ -56,7 +56,7 @@ class Volumes:
             if first + slot in self._usual:
                 near = [self._of_slot(first + (slot + step) % _SLOTS) for step in range(-2, 3)]
                 found = [series for series in near if series is not None]
-                return sum(found[1:], found[0]) / len(found)
+                return np.asarray(sum(found) / len(found), np.float32)
         return self.recent
 
     def regression(self, start: float) -> Singles:
