@@ -3,9 +3,9 @@
 Each model sees the same cases in stream order, as in the flow: it forecasts when a trip departs, from
 what is known then, and takes one training step when the trips that it forecast have finished. Each
 direction has its own model, with one seed. Geneva routes 5 and 3 have door counts and no cards; they
-run from Monday, and Thursday and Friday are scored. Simulated route B1 has cards; it runs for ten
-days, and the last three, all weekdays, are scored. The settings were chosen on Geneva routes 15 and 19
-and on another seed of the city.
+run from Monday, and Thursday and Friday are scored. One direction of simulated route B1 has cards;
+it runs for ten days, and the last three, all weekdays, are scored. The settings were chosen on Geneva
+routes 15 and 19 and on another seed of the city.
 
 A cell is RMSE in seconds, then accuracy / precision / recall of the bunching flag in percent, for the
 a.m. peak, the inter-peak, the p.m. peak and the night. The networks flag from a probability of 0.2.
@@ -176,7 +176,11 @@ def geneva_visits(table: pd.DataFrame) -> list[StopVisit]:
 
 def figures(bench: Bench) -> Iterator[Figure]:
     city = Simulation(CITY)
-    events = [e for e in city.events if isinstance(e, StopVisit | Tap) and e.route_id == "B1"]
+    events = [
+        e
+        for e in city.events
+        if isinstance(e, StopVisit | Tap) and (e.route_id, e.direction_id) == ("B1", "0")
+    ]
     events = [e for e in events if isinstance(e, StopVisit) or e.token]
     yield from compare("City B1", "simulated", events, Context(network=city.network), "2025-05-12")
     table = pd.read_parquet(bench.data("geneva/stop_visits.parquet"))

@@ -5,8 +5,10 @@ arrivals` is given no GTFS, and in turn: the true stop visits, the taps, and tap
 route and the vehicle. A rebuilt visit is compared with that vehicle's nearest true visit to the stop.
 
 An onset is a bus that is not bunched at a true visit and is bunched five stops on: its true headway is
-under a quarter of that line's median for the hour. Its probability comes from the bus's newest record
-before it reaches the next stop, and is 0 if there is none. So the delay of rebuilding counts.
+under a quarter of that line's median for the hour. Its probability is 0 if there is no record.
+"By visit" takes that visit's own record, if it was issued before the outcome; a rebuilt one is issued
+later than a true one. "By the next stop" takes the bus's newest record before it reaches the next stop,
+so the delay of rebuilding counts against it. For true visits the two are the same.
 
 Hwaseong is a thin sample of real rides with no trip, direction or stop order, and has no truth.
 A run across days is one with a silence of two hours inside it.
@@ -16,8 +18,9 @@ from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from operator import itemgetter
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
@@ -32,6 +35,16 @@ RUN = ["service_date", "trip_id_performed"]
 LINE = ["route_id", "direction_id"]
 
 
+class Forecast(NamedTuple):
+    issued_at: float
+    stop_id: str
+    stop_ids: list[str]
+    probabilities: list[float]
+
+    def probability(self, stop_id: str) -> float:
+        return self.probabilities[self.stop_ids.index(stop_id)] if stop_id in self.stop_ids else 0
+
+
 def records(out: Path, topic: str) -> Iterator[dict[str, Any]]:
     with (out / f"{topic}.jsonl").open("rb") as lines:
         yield from map(orjson.loads, lines)
@@ -43,27 +56,35 @@ def onsets(truth: pd.DataFrame) -> pd.DataFrame:
     visits["headway"] = visits.groupby(["service_date", *LINE, "stop_id"]).actual_arrival_time.diff()
     visits["bunched"] = visits.headway < visits.groupby([*LINE, "hour"]).headway.transform("median") / 4
     runs = visits.groupby(RUN)
-    later = runs[["stop_id", "bunched", "headway"]].shift(-5).add_prefix("later_")
-    table = visits.join(later).assign(deadline=runs.actual_arrival_time.shift(-1))
+    later = runs[["stop_id", "bunched", "headway", "actual_arrival_time"]].shift(-5).add_prefix("later_")
+    table = visits.join(later).assign(next_at=runs.actual_arrival_time.shift(-1))
     return table[~table.bunched & table.later_headway.notna() & (table.service_date >= SCORED_FROM)]
 
 
-def onset_average_precision(cases: pd.DataFrame, out: Path) -> float:
-    times, forecasts = defaultdict(list), defaultdict(list)
-    for record in records(out, "arrivals"):
-        if record["status"] == "running":
-            times[record["vehicle_id"]].append(record["issued_at"])
-            forecasts[record["vehicle_id"]].append((record["stop_ids"], record["bunching_probabilities"]))
-    probabilities = []
-    for vehicle_id, deadline, stop_id in zip(
-        cases.vehicle_id, cases.deadline, cases.later_stop_id, strict=True
-    ):
-        # Feeds give whole seconds, so the next stop's own record can be up to a second early.
-        issued = bisect_left(times[vehicle_id], deadline - 1)
-        stop_ids, values = forecasts[vehicle_id][issued - 1] if issued else ((), ())
-        probabilities.append(values[stop_ids.index(stop_id)] if stop_id in stop_ids else 0)
-    steps = cases.later_bunched.astype(int).groupby(np.array(probabilities)).agg(["sum", "size"])[::-1]
+def average_precision(happened: pd.Series, probabilities: list[float]) -> float:
+    steps = happened.astype(int).groupby(np.array(probabilities)).agg(["sum", "size"])[::-1]
     return float((steps["sum"] * steps["sum"].cumsum() / steps["size"].cumsum()).sum() / steps["sum"].sum())
+
+
+def onset_scores(cases: pd.DataFrame, out: Path) -> dict[str, float]:
+    """Average precision under each rule for choosing the record."""
+    by_vehicle: dict[str, list[Forecast]] = defaultdict(list)
+    for r in records(out, "arrivals"):
+        if r["status"] == "running":
+            forecast = Forecast(r["issued_at"], r["stop_id"], r["stop_ids"], r["bunching_probabilities"])
+            by_vehicle[r["vehicle_id"]].append(forecast)
+    of_visit, by_next_stop = [], []
+    for case in cases.itertuples():
+        forecasts = by_vehicle[case.vehicle_id]
+        # Feeds give whole seconds, so a stop's own record can be up to a second early.
+        moments = (case.actual_arrival_time, case.next_at, case.later_actual_arrival_time)
+        here, at_next, at_outcome = (bisect_left(forecasts, at - 1, key=itemgetter(0)) for at in moments)
+        newest = forecasts[at_next - 1] if at_next else None
+        own = next((f for f in forecasts[here:at_outcome] if f.stop_id == case.stop_id), None)
+        of_visit.append(own.probability(case.later_stop_id) if own else 0)
+        by_next_stop.append(newest.probability(case.later_stop_id) if newest else 0)
+    rules = {"by visit": of_visit, "by the next stop": by_next_stop}
+    return {rule: average_precision(cases.later_bunched, chosen) for rule, chosen in rules.items()}
 
 
 def against_truth(label: str, truth: pd.DataFrame, out: Path) -> Iterator[Figure]:
@@ -109,14 +130,13 @@ def simulated_city(bench: Bench) -> Iterator[Figure]:
     write_city(replace(CITY, trip_ids=False), bench.scratch / "unnamed")
     truth = Simulation(CITY).true_visits
     cases = onsets(truth)
-    best = onset_average_precision(cases, run("named", "stop_visits"))
-    yield Figure("True visits: onset average precision", best, "simulated")
+    best = onset_scores(cases, run("named", "stop_visits"))
+    yield Figure("True visits: onset average precision", best["by visit"], "simulated")
     for label, city in (("Taps", "named"), ("Taps without trip ids", "unnamed")):
         out = run(city, "taps")
-        share = onset_average_precision(cases, out) / best
-        yield Figure(
-            f"{label}: onset average precision, as a share of that", share, "simulated", "at least 0.8"
-        )
+        for rule, score in onset_scores(cases, out).items():
+            name = f"{label}: onset average precision {rule}, as a share of that"
+            yield Figure(name, score / best[rule], "simulated", "at least 0.8")
         yield from against_truth(label, truth, out)
 
 

@@ -51,7 +51,8 @@ class FlowLstm:
     It is the LSTM of PIPE's model pool, with one set of weights for all pairs.
 
     >>> one = np.ones(1)
-    >>> FlowLstm().predict(Cases(40 * one, 5 * one, one, np.zeros((1, 6)), np.zeros((1, 3)), np.arange(1))).tolist()
+    >>> cases = Cases(40 * one, 5 * one, one, np.zeros((1, 6)), np.zeros((1, 3)), np.arange(1))
+    >>> FlowLstm().predict(cases).tolist()
     [40.0]
     """
 

@@ -1,5 +1,6 @@
 """Follows trips and riders, and pairs each case with the trips that it was about. It needs no JAX."""
 
+from collections import OrderedDict
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -66,7 +67,7 @@ class Tracker:
         # The running trip of each ("trip", id) and ("vehicle", id).
         self._buses: dict[tuple[str, str], Trip] = {}
         # Card -> (time, stop) of its boarding, oldest first.
-        self._aboard: dict[bytes, tuple[float, str]] = {}
+        self._aboard: OrderedDict[bytes, tuple[float, str]] = OrderedDict()
         self._questions = 0
 
     def has_room_for(self, visit: StopVisit) -> bool:
@@ -116,7 +117,7 @@ class Tracker:
             settled = [question for question in service.questions if _is_settled(question, now)]
             answers += [_answer(question, service.line, now) for question in settled]
             service.questions = [question for question in service.questions if not _is_settled(question, now)]
-            if now - service.heard_at > _IDLE_LINE_S:
+            if now - service.heard_at > (_IDLE_LINE_S if service.line.pattern else DAY_S):
                 del self.services[key]
         if finished:
             self._buses = {bus: trip for bus, trip in self._buses.items() if not trip.is_finished}

@@ -1,5 +1,7 @@
 """Finds the run that each tap belongs to."""
 
+from collections import OrderedDict
+
 from state.calendar import DAY_S
 from state.context import Context
 from state.events import Tap
@@ -27,7 +29,7 @@ class Fleet:
         # The latest run of each trip, whatever its vehicle.
         self._by_trip: dict[tuple[str, ...], Run] = {}
         # (Service date, trip id, or else vehicle) -> the second of its latest start, so no name repeats.
-        self._started_s: dict[tuple[str, str, str], int] = {}
+        self._started_s: OrderedDict[tuple[str, str, str], int] = OrderedDict()
         # The run of each vehicle that last had a visit.
         self.by_vehicle: dict[str, Run] = {}
         # Every run that is remembered, oldest first.

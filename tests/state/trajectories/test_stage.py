@@ -1,4 +1,5 @@
 from collections import defaultdict
+from itertools import pairwise
 
 import pytest
 from hypothesis import Phase, given, settings
@@ -28,7 +29,7 @@ def ridden(start, stops, **fields):
     """A stop every 100 s. One rider goes all the way, and one from each stop to the next; `-` has no taps."""
     calls = [(start + 100 * n, stop) for n, stop in enumerate(stops) if stop != "-"]
     taps = []
-    for (left, origin), (reached, end) in [(calls[0], calls[-1]), *zip(calls, calls[1:], strict=False)]:
+    for (left, origin), (reached, end) in [(calls[0], calls[-1]), *pairwise(calls)]:
         card = f"{start}-{len(taps)}"
         taps += [on(left + 2, origin, card, **fields), off(reached, end, card, **fields)]
     return sorted(taps, key=Tap.sort_key)
@@ -49,7 +50,8 @@ class Feed:
 
     def wait(self, seconds):
         until = self.out.now + max(0, seconds)
-        for self.out.now in range(int(self.out.now // 60 + 1) * 60, int(until) + 1, 60):
+        for tick_at in range(int(self.out.now // 60 + 1) * 60, int(until) + 1, 60):
+            self.out.now = tick_at
             self.stage.on_tick(self.out)
         self.out.now = until
         return self
