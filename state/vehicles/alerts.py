@@ -11,7 +11,8 @@ from state.vehicles.records import BunchingAlertFields
 from state.vehicles.run import Run
 from state.vehicles.tasks import BUNCHING
 
-_CLOSING_SHARE = 0.5
+# Well below the opening threshold, so that an alert does not flicker.
+_CLOSING_SHARE = 1 / 3
 _HOLD_STEP_S = 10
 # An open alert is sent again when its hold has changed by this much.
 _NOTABLE_HOLD_S = 60
@@ -88,8 +89,8 @@ class Alerts:
             forecast.times.item(1, first + ahead),
         )
         stops_ahead = ahead + 1
-        if not ahead and call.headway_s < call.bunched_below_s:
-            headway_s, expected_at, stops_ahead = call.headway_s, call.arrival, 0
+        if not ahead and step.headway_s < call.bunched_below_s:
+            headway_s, expected_at, stops_ahead = step.headway_s, call.arrival, 0
         # Halfway to the bus behind at most, or the hold would only move the bunch back.
         halfway_s = (forecast.behind_s.item(first + ahead) - headway_s) / 2
         hold_s = min(call.usual_headway_s - headway_s, halfway_s, self._settings.max_hold_s)

@@ -13,7 +13,8 @@ from state.vehicles.perceptron import Perceptron, encode
 _QUANTILES = (0.1, 0.47, 0.9)
 _COVERAGE = _QUANTILES[-1] - _QUANTILES[0]
 # Where those quantiles lie before anything is learned, in units of the scale.
-_FIRST_QUANTILES = np.float32([-1.4, 0, 1.4])
+_FIRST_QUANTILES = np.array([-1.4, 0, 1.4], np.float32)
+_RECENT_SHARE, _HABIT_SHARE = 0.4, 0.7
 _STRETCH_RATE = 0.2
 _STRETCH_CASES = 500
 _LEAST_STRETCH, _MOST_STRETCH = 0.3, 4.0
@@ -33,12 +34,12 @@ class ArrivalModel:
     def __init__(self) -> None:
         self._learner = Perceptron(INPUTS, (48, 24), _QUANTILES)
 
-    def predict_many(self, batch: Batch, inputs: Array) -> Array:
+    def predict_many(self, batch: Batch, inputs: Array, base_s: Array) -> Array:
         """Whole POSIX seconds, in rows: the low end of the interval, the arrival, the high end."""
         low, middle, high = self._learner.predict_many(inputs).T + _FIRST_QUANTILES[:, None]
         stretch, start, now = map(batch.spread, (batch.bus.interval_stretch, batch.bus.start, batch.bus.now))
         below, above = np.maximum(middle - low, 0) * stretch, np.maximum(high - middle, 0) * stretch
-        seconds = np.array((middle - below, middle, middle + above)) * batch.scale_s + batch.ahead.base_s
+        seconds = np.array((middle - below, middle, middle + above)) * batch.scale_s + base_s
         return batch.never_falling(np.maximum(np.rint(start + seconds), np.ceil(now)))
 
     def learn_many(self, settled: Settled, luck: Array) -> None:
@@ -50,6 +51,14 @@ class ArrivalModel:
         errors = (settled.lead_s - told.layover_s - told.base_s)[rows] / scale_s
         weights = np.sqrt(scale_s / _TYPICAL_SCALE_S)
         self._learner.learn_many(settled.inputs("arrival_inputs", rows), errors, weights, _FIRST_QUANTILES)
+
+
+def base_seconds(batch: Batch) -> Array:
+    """What is served until the learner knows better: the usual time, and a share of recent surprises."""
+    met = batch.met
+    surprise_s = _RECENT_SHARE * (met.slow_s + met.other_lines_s) + _HABIT_SHARE * batch.habit_s
+    seconds: Array = batch.ahead.base_s + surprise_s
+    return seconds
 
 
 def nearness(lead_s: Array) -> Array:
@@ -75,7 +84,7 @@ def _is_sound(settled: Settled) -> Array:
 def arrival_inputs(batch: Batch, codes: Array) -> Array:
     bus, here, ahead, met = batch.bus, batch.here, batch.ahead, batch.met
     hour = bus.hour.astype(np.intp)
-    habit_s, habit_lost_s, habit_delay_s = batch.habits()
+
     of_bus = (
         1.0,
         bus.calls_before == 0,
@@ -86,8 +95,8 @@ def arrival_inputs(batch: Batch, codes: Array) -> Array:
         _COSINES[2 * hour % 24],
         bus.weekday >= SATURDAY,
         bus.weekday == SUNDAY,
-        habit_lost_s / 60,
-        np.clip(habit_delay_s / 150, -3, 3),
+        batch.habit_lost_s / 60,
+        np.clip(batch.habit_delay_s / 150, -3, 3),
         np.sqrt(here.headway_s / 120) - 2,
         bus.pace * 3,
         (bus.demand - 1) * 3,
@@ -105,7 +114,7 @@ def arrival_inputs(batch: Batch, codes: Array) -> Array:
         (bus.boardings - here.boardings) / (3 + 0.4 * here.boardings),
         (bus.alightings - here.alightings) / (3 + 0.4 * here.alightings),
     )
-    differences_s = (*met[:4], ahead.hourly_s, ahead.regression_s, ahead.timetable_s, habit_s * 2)
+    differences_s = (*met[:4], ahead.hourly_s, ahead.regression_s, ahead.timetable_s, batch.habit_s * 2)
     of_stop = (
         *(seconds / batch.scale_s for seconds in differences_s),
         ahead.doubt / batch.stops_ahead,

@@ -58,6 +58,9 @@ class Bus(NamedTuple):
     weekday: Array
 
 
+_HEADWAY_S, _HAS_LOADS = map(Bus._fields.index, ("headway_s", "has_loads"))
+
+
 class Step(NamedTuple):
     """One visit. `line` and `run` go on changing while it waits."""
 
@@ -75,6 +78,15 @@ class Step(NamedTuple):
     offline_headways_s: Array
     habit: Array | None  # for the whole plan
     agency_times: Array | None
+
+    @property
+    def headway_s(self) -> float:
+        """As it was known then. The call's own changes if a bus in front is heard of later."""
+        return self.known[_HEADWAY_S]
+
+    @property
+    def has_loads(self) -> bool:
+        return bool(self.known[_HAS_LOADS])
 
 
 def known_of(line: Line, run: Run, now: float) -> tuple[float, ...]:
@@ -135,9 +147,10 @@ class Batch:
         met[0] -= self.ahead.link_s
         # Summed from the visit, with the last vehicle's time as a surprise too.
         self.met = Met(*self.running_sums(met))
+        self.habit_s, self.habit_lost_s, self.habit_delay_s = self._habits()
 
-    def habits(self) -> tuple[Array, Array, Array]:
-        """The seconds that each trip usually loses to each stop ahead, has usually lost so far, and is late by."""
+    def _habits(self) -> tuple[Array, Array, Array]:
+        """Seconds that each trip usually loses to each stop ahead, has usually lost here, and is late."""
         ahead_s, (lost_s, usual_arrival) = np.zeros(self.size), np.full((2, len(self.steps)), np.nan)
         for index, (step, first) in enumerate(zip(self.steps, self.starts.tolist(), strict=True)):
             if step.habit is not None:

@@ -1,6 +1,7 @@
 """When every bus of a line passed, or is expected at, each of its stops."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -46,7 +47,8 @@ class Board:
         self._withdraw(run.number)
         if call.vehicle_id in self._run_of_vehicle:
             self._withdraw(self._run_of_vehicle[call.vehicle_id])
-        cells, at = self._times.data, call.arrival // 1
+        cells: Any = self._times.data
+        at = call.arrival // 1
         cells[call.stop, FIRST_RUN_COLUMN + run.column] = at
         if not at < cells[call.stop, 0] < np.inf:
             cells[call.stop, 0] = at

@@ -10,7 +10,8 @@ from state.vehicles.perceptron import Perceptron, encode
 
 # The scale of a headway's error, as a share of that of an arrival's.
 _SPREAD = 0.9
-_LEAST_LOG_ODDS = -7.0
+# Only the learner can make the model surer than this.
+_LEAST_LOG_ODDS, _MOST_LOG_ODDS = -7.0, 1.0
 _INPUTS = 18
 # The share that is learned from, of the cases that were not bunched and did not look it.
 _DULL_SHARE, _DULL_RISK = 0.25, 0.03
@@ -26,9 +27,10 @@ class BunchingModel:
         """Probabilities, the curve's log-odds, and the learner's inputs."""
         bus, ahead = batch.bus, batch.ahead
         limit_s, spread_s = batch.spread(or_zero(bus.bunched_below_s)), batch.scale_s * _SPREAD
-        base = np.fmax((limit_s - headways_s) / spread_s, _LEAST_LOG_ODDS)
+        margin = np.fmax((limit_s - headways_s) / spread_s, _LEAST_LOG_ODDS)
+        base = np.minimum(margin, _MOST_LOG_ODDS)
         of_stop = (
-            base * 0.5,
+            margin * 0.5,
             2 * limit_s / (headways_s + limit_s + 1),
             3 * spread_s / (behind_s + spread_s),
             np.sqrt(ahead.bunched * 10),

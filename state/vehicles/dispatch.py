@@ -16,6 +16,8 @@ MAX_LINES = 4_000
 _MAX_RUNS = 30_000
 _MAX_LINKS = 200_000
 _MAX_LINES_ON_LINK = 8
+# A line whose timetabled trips go unseen for this long is not in the feed, and no more are announced.
+_UNTRACKED_S = 3_600
 
 
 class Dealt(NamedTuple):
@@ -53,6 +55,8 @@ class Dispatcher(Stage):
         self._runs: dict[RunKey, tuple[LineKey, str, float]] = {}
         self._lines_on_link: dict[tuple[str, str], tuple[LineKey, ...]] = {}
         self._announced_until = 0.0
+        # Timetabled line -> the start of the first trip announced since one of its trips was last seen.
+        self._unanswered_since: dict[LineKey, float] = {}
 
     @classmethod
     def routes(cls, context: Context) -> Mapping[type, Route]:
@@ -67,7 +71,10 @@ class Dispatcher(Stage):
         if known := self._runs.pop(key, None):
             line, from_stop_id, left_at = known
         else:
-            line = self._line_of(message, message.scheduled_trip_id or message.trip_id)
+            scheduled_trip_id = message.scheduled_trip_id or message.trip_id
+            line = self._line_of(message, scheduled_trip_id)
+            if scheduled_trip_id in self.context.network.timetable.trips:
+                self._unanswered_since.pop(line, None)
             from_stop_id, left_at = "", 0.0
         out.send(Dealt(self._shard_of(line), line, tuple(message)))
         if message.arrival < left_at:
@@ -88,7 +95,8 @@ class Dispatcher(Stage):
             after, until = max(self._announced_until, out.now), out.now + context.settings.arrivals.upcoming_s
             for run in context.network.timetable.starting(context.calendar, after, until):
                 line = run.route_id, run.direction_id
-                out.send(Notice(self._shard_of(line), line, run))
+                if self._unanswered_since.setdefault(line, run.arrivals[0]) > out.now - _UNTRACKED_S:
+                    out.send(Notice(self._shard_of(line), line, run))
             self._announced_until = max(until, after)
 
     def _line_of(self, event: StopVisit | TripUpdate, scheduled_trip_id: str) -> LineKey:

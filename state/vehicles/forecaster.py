@@ -6,7 +6,7 @@ import numpy as np
 
 from state.context import Context
 from state.vehicles.arrays import Array, or_zero
-from state.vehicles.arrival_model import ArrivalModel, arrival_inputs
+from state.vehicles.arrival_model import ArrivalModel, arrival_inputs, base_seconds
 from state.vehicles.atlas import Atlas
 from state.vehicles.batch import Batch
 from state.vehicles.board import gaps
@@ -44,7 +44,8 @@ class Forecaster:
     def predict(self, batch: Batch) -> tuple[Forecast, Cases]:
         bus, here, ahead, spread = batch.bus, batch.here, batch.ahead, batch.spread
         inputs = arrival_inputs(batch, self._atlas.codes)
-        times = self._arrivals.predict_many(batch, inputs)
+        base_s = base_seconds(batch)
+        times = self._arrivals.predict_many(batch, inputs, base_s)
         others = self._post(batch, times)
         headways_s, behind_s = gaps(times[1], others)
         risks, base_log_odds, bunching_inputs = self._bunching.predict_many(batch, headways_s, behind_s)
@@ -67,7 +68,7 @@ class Forecaster:
             layover_s=layover_s,
             halts=spread(bus.halts),
             is_observed=spread(bus.is_observed),
-            base_s=ahead.base_s,
+            base_s=base_s,
             scale_s=batch.scale_s,
             low_s=times[0] - visited_at,
             served_s=times[1] - visited_at,

@@ -40,7 +40,8 @@ class Habits:
 
     def learn_one(self, line: Line, run: Run) -> None:
         habit, last = self._of(line, run), run.calls[-1]
-        shift_s, rows = self._calendar.offset_s(last.arrival), []
+        shift_s = self._calendar.offset_s(last.arrival)
+        rows: list[float] = []
         for call in run.calls:
             time_of_day = (call.start + shift_s) % DAY_S
             days, surprises_s, usual = habit.get(call.stop) or (0.0, 0.0, time_of_day)

@@ -14,7 +14,7 @@ LATEST_STOPS = 4
 
 # Inputs: three historical means; for each latest stop the headway, its square, the load and whether seats
 # were free; the boardings and alightings at the last stop; and a constant.
-_SCALES = np.float32([1 / 60] * 3 + [1, 0.3, 1 / 16, 0.2] * LATEST_STOPS + [1 / 20, 1 / 20, 0.3])
+_SCALES = np.array([1 / 60] * 3 + [1, 0.3, 1 / 16, 0.2] * LATEST_STOPS + [1 / 20, 1 / 20, 0.3], np.float32)
 _NEEDS_LEVEL = np.array([0] * 3 + [1, 1, 2, 2] * LATEST_STOPS + [2, 2, 0])
 _IS_USED = (np.arange(len(LEVELS))[:, None] >= _NEEDS_LEVEL).astype(np.float32)
 _LATEST_LOAD = 5

@@ -1,4 +1,4 @@
-"""The first stage of the bunching paper: link travel times of one line, from the link, the hour and the kind of day."""
+"""The first stage of the bunching paper: one line's link travel times, by hour and kind of day."""
 
 from typing import Any
 

@@ -37,7 +37,7 @@ class Patterns:
         table = self._votes
         self._places_left += (None, place) not in table
         for key in (origin, place), (None, place):
-            votes = table[key] = table.pop(key, None) or {}
+            votes = table[key] = table.pop(key, {})
             for branch in votes:
                 votes[branch] *= _FADE
             votes[following] = votes.get(following, 0.0) + 1

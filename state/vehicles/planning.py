@@ -59,7 +59,7 @@ class Planner:
         else:
             ahead, is_complete = line.patterns.predict_one(run.calls[0].place, place, run.visited)
             period, known = start // _SHARED_FOR_S, len(line.patterns)
-            key = line.number, period, known, is_complete, run.skipped_stop_ids, place, *ahead
+            key = line.number, period, None if is_complete else known, run.skipped_stop_ids, place, *ahead
             if key not in self._shared:
                 middle = (period + 0.5) * _SHARED_FOR_S
                 self._shared[key] = self._make(line, run, [place, *ahead], is_complete, middle, None, None)
@@ -72,7 +72,7 @@ class Planner:
     def _set_offline_headways(self, run: Run, plan: Plan, start: float) -> None:
         """The bunching paper's E: this trip's predicted times less those of the trip before."""
         columns = Usual(*plan.table.T)
-        times = np.outer(columns.base_s + columns.regression_s, (1.0, run.trip_factor)) + start
+        times = (columns.base_s + columns.regression_s)[:, None] * np.array((1.0, run.trip_factor)) + start
         headways_s = times - self._atlas.offline_times[plan.stops]
         run.offline_headways_s = np.where(np.abs(headways_s) < LONGEST_HEADWAY_S, headways_s, np.nan)
         self._atlas.offline_times[plan.stops] = times

@@ -115,4 +115,4 @@ def withdraw_skipped_stops(run: Run, out: Outbox) -> None:
             fields["skipped_stop_ids"] = list(run.skipped_stop_ids)
             fields |= {name: [max(time, math.ceil(out.now)) for time in fields[name]] for name in _TIMES}
         run.records[topic] = model, fields
-        out.publish(topic, model, fields["route_id"], fields)
+        out.publish(topic, model, told["route_id"], fields)

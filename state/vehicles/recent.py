@@ -1,6 +1,6 @@
 """What the buses ahead have just met on each link."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,7 +27,10 @@ _FORGOTTEN = 1e-6
 
 
 class Recent:
-    """Running means that fade to nothing as time passes. One row a link."""
+    """Running means that fade to nothing as time passes. One row a link.
+
+    Single cells are changed through a memory view, which is twice as fast as NumPy's indexing.
+    """
 
     def __init__(self) -> None:
         self._table = np.zeros((0, len(_MEMORY_S)))
@@ -45,22 +48,23 @@ class Recent:
 
     def last_s(self, links: Array | int) -> Array:
         """The last vehicle's times, or 0."""
-        return self._table[links, _LAST]
+        seconds: Array = self._table[links, _LAST]
+        return seconds
 
     def set_last_s(self, links: Array | int, seconds: Array | float) -> None:
         self._table[links, _LAST] = seconds
 
     def learn_time(self, link: int, surprise_s: float) -> None:
-        cells = self._table.data
+        cells: Any = self._table.data
         cells[link, _QUICK] += _QUICK_SHARE * (surprise_s - cells[link, _QUICK])
         cells[link, _SLOW] += _SLOW_SHARE * (surprise_s - cells[link, _SLOW])
 
     def learn_other_line(self, link: int, surprise_s: float) -> None:
-        cells = self._table.data
+        cells: Any = self._table.data
         cells[link, _OTHERS] += _MIDDLE_SHARE * (surprise_s - cells[link, _OTHERS])
 
     def learn_riders(self, link: int, change: float, boardings: float) -> None:
-        cells = self._table.data
+        cells: Any = self._table.data
         cells[link, _QUICK_CHANGE] += _QUICK_SHARE * (change - cells[link, _QUICK_CHANGE])
         cells[link, _SLOW_CHANGE] += _SLOW_SHARE * (change - cells[link, _SLOW_CHANGE])
         cells[link, _BOARDINGS] += _MIDDLE_SHARE * (boardings - cells[link, _BOARDINGS])

@@ -15,7 +15,6 @@ from state.vehicles.line import Line
 from state.vehicles.run import Call, Run
 from state.vehicles.scorekeeper import Scorekeeper
 
-
 _ENOUGH_CALLS = 400
 
 
@@ -35,15 +34,19 @@ class Settlement:
         self._window_start = 0.0
         # By number: the lines that have had a call or closed a run.
         self._lines: dict[int, Line] = {}
+        # By line: predictions of arrivals and of loads that the ledgers have yet to hear of.
+        self._issued: dict[int, list[int]] = {}
 
     def file(self, batch: Batch, cases: Cases) -> None:
         self._waiting.add(cases)
         self._calls += [(step.line, step.call) for step in batch.steps]
         lines = {step.line.number: step.line for step in batch.steps}
         self._lines |= lines
-        for number, line in lines.items():
+        for number in lines:
             sizes = batch.sizes * (batch.bus.line == number)
-            self.scores.issue(line.key[0], int(sizes.sum()), int(sizes.dot(batch.bus.has_loads)))
+            counts = self._issued.setdefault(number, [0, 0])
+            counts[0] += int(sizes.sum())
+            counts[1] += int(sizes.dot(batch.bus.has_loads))
 
     def close(self, line: Line, run: Run) -> None:
         self._closed_runs.append(run.number)
@@ -86,6 +89,8 @@ class Settlement:
         return {number: line.key[0] for number, line in self._lines.items()}
 
     def _score(self, settled: Settled | None, facts: Array) -> None:
-        first = self._calls_scored
+        for number, counts in self._issued.items():
+            self.scores.issue(self._lines[number].key[0], *counts)
+        self._issued, first = {}, self._calls_scored
         lines = np.array([line.number for line, _ in self._calls[first:]])
         self.scores.score(settled, first, Facts(*facts[:, first:]), lines, self._routes())

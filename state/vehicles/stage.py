@@ -14,7 +14,7 @@ from state.timetable import ScheduledRun
 from state.vehicles.agency import Agency
 from state.vehicles.alerts import Alerts
 from state.vehicles.atlas import Atlas
-from state.vehicles.batch import Batch, Bus, Step, known_of
+from state.vehicles.batch import Batch, Step, known_of
 from state.vehicles.board import gaps
 from state.vehicles.calls import call_of, is_fresh_start, is_next
 from state.vehicles.dispatch import LINE_SHARDS, Dealt, LinkTime, Notice
@@ -32,10 +32,9 @@ from state.vehicles.tracking import Tracker
 from state.vehicles.upcoming import UpcomingModel
 
 # Enough to make NumPy's overhead small, and few enough for the tables to stay in the cache.
-_MOST_STEPS = 128
+_MOST_STEPS = 192
 # How long a run is kept after its terminus, in case it goes further.
 _AFTER_TERMINUS_S = 300
-_HEADWAY_S, _HAS_LOADS = map(Bus._fields.index, ("headway_s", "has_loads"))
 
 
 class Lines(Stage):
@@ -137,7 +136,7 @@ class Lines(Stage):
             self._predict(out)
 
     def _predict(self, out: Outbox) -> None:
-        """Publish for the visits that wait. Anything else that publishes or uses the board calls this first."""
+        """Publish for the visits that wait. Whatever else publishes, or uses the board, calls it first."""
         if not self._steps:
             return
         batch, self._steps, resume = Batch(self._steps), [], (out.order, out.now)
@@ -154,7 +153,7 @@ class Lines(Stage):
             forecast.times, forecast.headways_s, forecast.risks, forecast.loads, (seated, uncrowded)
         )
         for step, first, last in zip(batch.steps, batch.starts.tolist(), batch.ends.tolist(), strict=True):
-            out.order, out.now, line, run, call, plan, position, known = step[:8]
+            out.order, out.now, line, run, call, plan, position = step[:7]
             run.vehicle_id, risks = call.vehicle_id, lists.risks[first:last]
             status: Status = "finished" if not risks and plan.is_complete else "running"
             expires_at = (lists.highs[first] if risks else math.ceil(out.now)) + GIVEN_UP_S * (
@@ -166,9 +165,7 @@ class Lines(Stage):
                 plan.stop_ids[position + 1 :],
                 plan.sequences and plan.sequences[position + 1 :],
             )
-            standing = Standing(
-                status, call, known[_HEADWAY_S], expires_at, stop_ids, sequences, bool(known[_HAS_LOADS])
-            )
+            standing = Standing(status, call, step.headway_s, expires_at, stop_ids, sequences, step.has_loads)
             publish(line, run, standing, lists, slice(first, last), self.context, out)
             if "arrivals" in self.context.flows:
                 self._alerts.review(step, forecast, first, risks, expires_at, out)
@@ -224,8 +221,10 @@ class Lines(Stage):
 
     def _withdraw(self, line: Line, run: Run, status: Status, out: Outbox) -> None:
         self._close(line, run, out)
-        call, sequences = run.calls[-1] if run.calls else None, [] if run.schedule else None
-        standing = Standing(status, call, math.nan, math.ceil(out.now), [], sequences, line.has_loads)
+        call = run.calls[-1] if run.calls else None
+        standing = Standing(
+            status, call, math.nan, math.ceil(out.now), [], [] if run.schedule else None, line.has_loads
+        )
         publish(line, run, standing, NO_STOPS, slice(None), self.context, out)
 
     def _close(self, line: Line, run: Run, out: Outbox) -> None:

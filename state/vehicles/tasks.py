@@ -4,6 +4,7 @@ import numpy as np
 
 from state.scoring.measures import errors_with_interval, probabilities, served_only
 from state.scoring.task import Floats, Task
+from state.vehicles.arrays import Array
 from state.vehicles.lasso import LEVELS
 
 # The ETA Accuracy Benchmark: seconds until the bus really came, and how early and late it may then be.
@@ -18,7 +19,7 @@ ALARM_PROBABILITY = 0.5
 BUNCHED_TRIP_WEIGHT = 10
 
 
-def _as_metric(holds: Floats, applies: Floats) -> Floats:
+def _as_metric(holds: Array, applies: Array) -> Floats:
     return np.where(applies, holds, np.nan)
 
 
@@ -32,7 +33,7 @@ def _arrival_measure(rows: Floats) -> dict[str, Floats]:
     return {
         "abs_error": np.abs(error),
         "eta_hit": _as_metric(margin_s >= 0, margin_s == margin_s),
-        "interval_holds": served_only((low <= truth) & (truth <= high), error.shape[1]),
+        "interval_holds": served_only(((low <= truth) & (truth <= high)).astype(float), error.shape[1]),
     }
 
 

@@ -9,8 +9,9 @@ from state.vehicles.plan import Plan, Usual
 from state.vehicles.run import Run
 
 _QUANTILES = np.array([0.1, 0.5, 0.9])
-_FIRST_OFFSETS = (-1.0, 0.0, 1.5)
-_RATE = 0.1
+# Buses are late more often, and by more, than they are early.
+_FIRST_OFFSETS = (-1.2, 0.2, 2.5)
+_RATE = 0.2
 # The spread of departures from the first stop.
 _START_SPREAD_S = 100.0
 # Drivers steer towards the timetable, so a trip runs between it and the usual link times.
@@ -23,7 +24,7 @@ class UpcomingModel:
     >>> model = UpcomingModel()
     >>> model.learn_many(np.array([[0.0, 60.0, 200.0]]), np.array([500.0]))
     >>> model.offsets.round(2).tolist()
-    [-0.99, 0.05, 1.59]
+    [-1.18, 0.3, 2.68]
     """
 
     def __init__(self) -> None:

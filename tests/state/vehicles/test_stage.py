@@ -1,0 +1,89 @@
+from collections import Counter
+
+from state.context import Context
+from state.outbox import Outbox
+from state.snapshots import freeze
+from state.vehicles import atlas, dispatch, fleet, habits
+from state.vehicles.dispatch import Dispatcher
+from state.vehicles.stage import Lines
+from tests.state.vehicles.buses import SIX, in_order, noisy, steady, trip
+
+
+class Rig:
+    """The two stages without the engine, with every line on one shard."""
+
+    def __init__(self):
+        self.context, self.out = Context(), Outbox()
+        self.dispatcher, self.lines = Dispatcher(self.context), Lines(self.context)
+        self.tick = SIX
+
+    def feed(self, visits):
+        for visit in in_order(visits):
+            dealt = Outbox()
+            while self.tick <= visit.time:
+                dealt.now = self.out.now = self.tick
+                self.dispatcher.on_tick(dealt)
+                self.lines.on_tick(self.out)
+                self.tick += Lines.tick_s
+            dealt.now = visit.time
+            self.dispatcher.on_message(visit, dealt)
+            self.lines.on_messages(dealt.sent, self.out)
+
+
+def test_lines_are_dealt_evenly_and_spare_the_first_worker():
+    dispatcher, out = Dispatcher(Context()), Outbox()
+    for route in range(30):
+        dispatcher.on_message(trip(f"t{route}", SIX, route_id=str(route))[0], out)
+    assert Counter(message.shard for _, _, message in out.sent) == {1: 10, 2: 10, 3: 10}
+
+
+def test_link_times_go_only_to_the_other_lines_on_that_link():
+    dispatcher, out = Dispatcher(Context()), Outbox()
+    for visit in trip("a", SIX, "ABC") + trip("b", SIX + 300, "BCD", 200, route_id="2"):
+        dispatcher.on_message(visit, out)
+    shared = [message[1:] for _, _, message in out.sent if isinstance(message, dispatch.LinkTime)]
+    assert shared == [(("1", "0"), ("B", "C"), 200)]
+
+
+def test_state_is_bounded_under_endless_new_ids(monkeypatch):
+    for module, limit, value in [
+        (atlas, "MAX_STOPS_KNOWN", 20),
+        (atlas, "MAX_LINKS_KNOWN", 20),
+        (fleet, "MAX_LINES", 12),
+        (dispatch, "MAX_LINES", 12),
+        (dispatch, "_MAX_LINKS", 10),
+        (habits, "_MAX_TRIPS", 5),
+    ]:
+        monkeypatch.setattr(module, limit, value)
+    rig, sizes = Rig(), []
+    for n in range(144):
+        stops = [f"{n:03}{letter}" for letter in "ABC"]
+        rig.feed(
+            trip(f"{n:03}", SIX + n * 600, stops, loads=[1, 2, 3], route_id=f"{n:03}", vehicle_id=f"{n:03}")
+        )
+        if n % 48 == 47:
+            sizes.append(len(freeze((rig.dispatcher, rig.lines), rig.context)))
+    assert sizes[2] < sizes[1] * 1.01
+
+
+def test_a_flood_of_runs_on_one_line_closes_the_oldest(monkeypatch):
+    monkeypatch.setattr(fleet, "MAX_RUNS_ON_LINE", 5)
+    rig = Rig()
+    rig.feed(steady(2) + [visit for n in range(40) for visit in trip(f"x{n}", SIX + 1_300 + n, "A")])
+    assert len(rig.lines._fleet.runs) == 5
+    assert len(rig.out.records("arrivals")) == 52
+
+
+def test_the_end_of_an_input_changes_no_later_prediction_and_scores_nothing_twice():
+    visits, whole, broken = in_order(noisy(25)), Rig(), Rig()
+    whole.feed(visits)
+    broken.feed(visits[:150])
+    broken.lines.on_end(broken.out)
+    broken.feed(visits[150:])
+    scored = []
+    for rig in whole, broken:
+        rig.lines.on_end(rig.out)
+        scored.append(sum(record.get("counts", {}).get("scored", 0) for record in rig.out.records("scores")))
+    assert scored[0] == scored[1] > 0
+    for topic in "arrivals", "crowding":
+        assert whole.out.records(topic) == broken.out.records(topic)
