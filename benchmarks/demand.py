@@ -1,7 +1,8 @@
 """Pick-ups in the next half hour, on Manhattan's yellow taxis from January to April 2019.
 
 The independent scorer judges 1 March onwards; the baselines, intervals and later periods are from
-Ridecast's own scores over the same days. Features and constants were chosen on February.
+Ridecast's own scores over the same days. Features were chosen on February. The drift rule was reworked
+after a first run on all four months.
 
 For the collapse, each pick-up from 15 March on is kept with probability 0.1, and 16 to 31 March is scored.
 """
