@@ -63,7 +63,7 @@ def _measure_commuters() -> tuple[float, float, float]:
             for trip in range(place, place + 8, 2):
                 profile = with_ride(profile, stop_code(_STOPS[trip]), 0, stop_code(_STOPS[trip + 1]), _NOW)
             shard.profiles[card] = profile
-            items += [(0, _NOW + n, Tap(_NOW + n, n == 9, _STOPS[place + n], card)) for n in (8, 9)]
+            items += [(0, float(_NOW + n), Tap(_NOW + n, n == 9, _STOPS[place + n], card)) for n in (8, 9)]
         shard.on_messages(items, Outbox())
     size = (process.memory_info().rss - before) / COMMUTERS
     started = time.process_time()

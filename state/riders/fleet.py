@@ -8,7 +8,7 @@ from state.riders.bus import SILENCE_S, Bus
 from state.riders.lines import Lines
 
 # A bus is viewed at most this often, and so many a minute. In a large city each then waits longer.
-_VIEW_EVERY_S = 180
+_VIEW_EVERY_S = 300
 VIEWS_A_MINUTE = 200
 
 

@@ -22,10 +22,10 @@ from state.riders.tasks import MODEL
 from state.scoring.task import Floats
 
 # The weights learn from every ride at first. After each so many they skip one more, up to a limit.
-_CASES_A_SKIP = 10_000
+_CASES_A_SKIP = 4_000
 _MOST_SKIPPED = 15
 # They also skip one more for each so many boardings in the last minute.
-_BOARDINGS_A_SKIP = 128
+_BOARDINGS_A_SKIP = 32
 # Even with no lower limit, a stop with no chance at all is not listed.
 _TINY = 1e-30
 # A revision lists fewer stops: on a first day there are nearly as many revisions as rides.

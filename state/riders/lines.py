@@ -82,9 +82,11 @@ class Lines:
         return line.columns.get(stop_id, ELSEWHERE)
 
     def category(self, name: str) -> int:
-        if name not in self._categories and len(self._categories) < CATEGORIES - 1:
-            self._categories[name] = len(self._categories)
-        return self._categories.get(name, CATEGORIES - 1)
+        if (number := self._categories.get(name)) is not None:
+            return number
+        if (number := len(self._categories)) < CATEGORIES - 1:
+            self._categories[name] = number
+        return number
 
     def share_ride(self, board_stop_id: str, alight_stop_id: str) -> None:
         """Count a ride on every line that serves both stops."""
