@@ -42,7 +42,7 @@ class Told(NamedTuple):
     bunched_below_s: Array
     base_log_odds: Array
     risk: Array
-    load: Array  # NaN on a line that has had no loads, as are the next three
+    load: Array  # NaN on a line that has had no loads, and then the other loads mean nothing
     lasso_history: Array
     lasso_headways: Array
     lasso_counts: Array

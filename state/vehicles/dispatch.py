@@ -46,6 +46,8 @@ class LinkTime(NamedTuple):
 class Dispatcher(Stage):
     name = "dispatcher"
     shards = 1
+    # Each announcement of upcoming trips cuts a batch of visits short, so they are made together.
+    tick_s = 300
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
@@ -91,8 +93,8 @@ class Dispatcher(Stage):
         oldest = out.now - 2 * context.settings.arrivals.silence_s
         while self._runs and (len(self._runs) > _MAX_RUNS or next(iter(self._runs.values()))[2] < oldest):
             del self._runs[next(iter(self._runs))]
-        if context.network.timetable:
-            after, until = max(self._announced_until, out.now), out.now + context.settings.arrivals.upcoming_s
+        if context.network.timetable and (upcoming_s := context.settings.arrivals.upcoming_s):
+            after, until = max(self._announced_until, out.now), out.now + upcoming_s + self.tick_s - 1
             for run in context.network.timetable.starting(context.calendar, after, until):
                 line = run.route_id, run.direction_id
                 if self._unanswered_since.setdefault(line, run.arrivals[0]) > out.now - _UNTRACKED_S:

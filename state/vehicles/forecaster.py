@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from state.context import Context
+from state.vehicles import lasso
 from state.vehicles.arrays import Array, or_zero
 from state.vehicles.arrival_model import ArrivalModel, arrival_inputs, base_seconds
 from state.vehicles.atlas import Atlas
@@ -12,7 +13,7 @@ from state.vehicles.batch import Batch
 from state.vehicles.board import gaps
 from state.vehicles.bunching_model import BunchingModel
 from state.vehicles.cases import Cases, Settled, Told, keys_of
-from state.vehicles.load_model import LoadModel
+from state.vehicles.load_model import LoadModel, no_guess
 
 # A bus this overdue at its next stop has probably turned short, and its predictions lapse.
 GIVEN_UP_S = 600
@@ -50,11 +51,16 @@ class Forecaster:
         headways_s, behind_s = gaps(times[1], others)
         risks, base_log_odds, bunching_inputs = self._bunching.predict_many(batch, headways_s, behind_s)
 
-        lasso_inputs = _lasso_inputs(batch)
         stop = spread(bus.stop.astype(np.intp))
-        lasso_loads = self._atlas.lasso.predict_many(stop, batch.stops_ahead, lasso_inputs).T
-        guess = self._loads.predict_many(batch, headways_s, inputs, lasso_loads)
-        loads = np.where(spread(bus.has_loads) * ("crowding" in self._context.flows), guess.loads, np.nan)
+        has_loads = bus.has_loads * ("crowding" in self._context.flows)
+        if has_loads.any():
+            lasso_inputs = _lasso_inputs(batch)
+            lasso_loads = self._atlas.lasso.predict_many(stop, batch.stops_ahead, lasso_inputs).T
+            guess = self._loads.predict_many(batch, headways_s, inputs, lasso_loads)
+        else:
+            lasso_inputs = np.zeros((batch.size, lasso.INPUTS), np.float32)
+            lasso_loads, guess = np.zeros((len(lasso.LEVELS), batch.size)), no_guess(batch.size)
+        loads = np.where(spread(has_loads), guess.loads, np.nan)
 
         visited_at, layover_s = spread(bus.arrival), spread(bus.start - bus.arrival)
         usual_s, regression_s = ahead.base_s + layover_s, ahead.base_s + ahead.regression_s

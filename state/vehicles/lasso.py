@@ -17,6 +17,7 @@ LATEST_STOPS = 4
 _SCALES = np.array([1 / 60] * 3 + [1, 0.3, 1 / 16, 0.2] * LATEST_STOPS + [1 / 20, 1 / 20, 0.3], np.float32)
 _NEEDS_LEVEL = np.array([0] * 3 + [1, 1, 2, 2] * LATEST_STOPS + [2, 2, 0])
 _IS_USED = (np.arange(len(LEVELS))[:, None] >= _NEEDS_LEVEL).astype(np.float32)
+INPUTS = len(_SCALES)
 _LATEST_LOAD = 5
 _RATE = 0.05
 # What each step takes off every weight, in riders: the lasso's penalty.

@@ -15,6 +15,7 @@ _OWN_COUNT_INPUTS, _OWN_INPUTS = 7, 18
 _FROM_COUNTS = slice(
     arrival_model.INPUTS - arrival_model.COUNT_INPUTS, arrival_model.INPUTS + _OWN_COUNT_INPUTS
 )
+_INPUTS = arrival_model.INPUTS + _OWN_INPUTS
 _TYPICAL_SCALE = 8.0
 _MOST_PRACTICE = 0.5
 # Loads are of use further ahead than arrival times are exact.
@@ -28,11 +29,17 @@ class LoadGuess(NamedTuple):
     inputs: Array
 
 
+def no_guess(size: int) -> LoadGuess:
+    """For a batch with no line that has had loads."""
+    unknown = np.full(size, np.nan)
+    return LoadGuess(unknown, unknown, unknown, np.zeros((size, _INPUTS), np.int8))
+
+
 class LoadModel:
     """Only buses with counters can teach it, so it also practises on them with their counts hidden."""
 
     def __init__(self) -> None:
-        self._learner = Perceptron(arrival_model.INPUTS + _OWN_INPUTS, (64, 24), quantiles=(0.5,))
+        self._learner = Perceptron(_INPUTS, (64, 24), quantiles=(0.5,))
         self._uncounted_share = 0.0
 
     def predict_many(

@@ -64,9 +64,14 @@ class Planner:
                 middle = (period + 0.5) * _SHARED_FOR_S
                 self._shared[key] = self._make(line, run, [place, *ahead], is_complete, middle, None, None)
             plan = self._shared[key]
-        run.plan, run.position, run.trip_factor = plan, 0, line.trip_rule.factor
+        if run.plan:
+            # The trip before has long been overwritten, so the offline headway stays as it stood.
+            run.offline_headways_s = run.offline_headways_s[[run.position] * len(plan.rows)]
+        else:
+            run.trip_factor = line.trip_rule.factor
+            self._set_offline_headways(run, plan, start)
+        run.plan, run.position = plan, 0
         run.habit = self._atlas.habits.predict_many(line, run, plan.stops, start)
-        self._set_offline_headways(run, plan, start)
         return plan
 
     def _set_offline_headways(self, run: Run, plan: Plan, start: float) -> None:

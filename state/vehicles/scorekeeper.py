@@ -54,7 +54,7 @@ class Scorekeeper:
         outcomes = chances, with_headway, with_headway, chances * (calls.load >= 0)
         makers = _arrival_rows, _headway_rows, _bunching_rows, _load_rows
         for task, make_rows, counts in zip(_BY_STOP, makers, outcomes, strict=True):
-            if not self._is_wanted(task):
+            if not (self._is_wanted(task) and (counts.any() or len(self._ledgers[task.name]))):
                 continue
             ledger = self._ledgers[task.name]
             scored = self._score_task(task, settled, make_rows(settled), first, routes) if settled else {}

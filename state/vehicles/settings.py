@@ -12,7 +12,7 @@ class ArrivalSettings:
     )
     upcoming_s: float = setting(
         900.0,
-        "How long before its timetabled start a trip is first predicted. 0 for never.",
+        "A trip is first predicted at least this long before its timetabled start. 0 for never.",
         low=0,
         high=3600,
     )

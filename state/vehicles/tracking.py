@@ -17,6 +17,7 @@ from state.vehicles.run import Call, Run
 _HALT_S, _HALT_TIMES = 300, 3
 # A surprise counts for at most this many spreads.
 _LARGEST_SURPRISE = 4.0
+_SAME_PLAN_S = 600
 # The newest value's share in each running mean.
 _RUN_SHARE, _LINE_SHARE, _DRIFT_SHARE = 0.25, 0.02, 0.4
 
@@ -39,7 +40,8 @@ class Tracker:
                 run.position = plan.places.index(call.place, left + 1)
             line.patterns.learn_one(run.calls[0].place, before.place, call.place)
             self._learn_link(line, run, before, plan.rows[left : run.position + 1], out)
-        if plan is None or run.position == left or _is_outdated(plan, line, run):
+        is_on_plan = run.position > left if before else _starts_as_announced(run, call)
+        if plan is None or not is_on_plan or _is_outdated(plan, line, run):
             plan = self.planner.plan(line, run, call.place, call.start)
         usual, trend = plan.rows[run.position], run.trend
         headway = bounded(call.headway_s / usual.headway_s - 1, 2.0)
@@ -114,6 +116,12 @@ class Tracker:
                 self._atlas.recent.learn_riders(call.link, change, boarded)
         trend.surplus = surplus
         trend.latest = latest + (trend.latest[: -len(latest)] or latest * (LATEST_STOPS - 1))
+
+
+def _starts_as_announced(run: Run, call: Call) -> bool:
+    """Whether the plan made before the run started will still do."""
+    is_on_time = abs(call.start - call.scheduled) < _SAME_PLAN_S
+    return is_on_time and run.plan is not None and run.plan.places[0] == call.place
 
 
 def _is_outdated(plan: Plan, line: Line, run: Run) -> bool:
