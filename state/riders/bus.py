@@ -1,6 +1,9 @@
 """Bus instances and the rides aboard them."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from operator import attrgetter
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +22,7 @@ _LONGEST_RUN_S = 3_600
 _DWELL_S = 40
 # More tap-ons than this without a tap-off cannot be one bus, so the oldest give way.
 MAX_SEATS = 512
+_SEATS_A_STEP = 16
 
 # A ride that the weights will learn from: its options, their features, and the best one's probability.
 Example = tuple[list[int], Singles, float]
@@ -57,6 +61,16 @@ class Ride:
     revised_at: float = NEVER
     example: Example | None = None
     load_case: LoadCase | None = None
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        # A city has 200,000 rides open at its peak, and a plain tuple is stored several times faster.
+        return _ride_values(self)
+
+    def __setstate__(self, values: tuple[Any, ...]) -> None:
+        Ride.__init__(self, *values)
+
+
+_ride_values: Callable[[Ride], tuple[Any, ...]] = attrgetter(*(field.name for field in fields(Ride)))
 
 
 class Bus:
@@ -119,7 +133,7 @@ class Bus:
             self.unseat(next(iter(self.rides.values())))
         if not self.free_rows or self.seats.shape[1] < width:
             old = self.seats
-            rows = len(old) if self.free_rows else max(2 * len(old), 8 if self.is_identified else 1)
+            rows = len(old) if self.free_rows else len(old) + (_SEATS_A_STEP if self.is_identified else 1)
             self.seats = np.zeros((rows, width), np.float32)
             self.seats[: len(old), : old.shape[1]] = old
             self.free_rows += range(rows - 1, len(old) - 1, -1)
