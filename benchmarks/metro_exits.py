@@ -6,7 +6,8 @@ are for Singapore's real taps, so these figures do not show that it is matched o
 That is 58 million taps. To save time, each window's trips go to the model as arrays,
 past the step that pairs taps. Sampling noise is given two ways: half the mean squared difference
 between two independent draws of the same days, which is what a forecaster who knew the real counts
-but saw no taps would leave; and the Poisson variance of the exits themselves.
+but saw no taps would leave; and the Poisson variance of the exits themselves. The ridge
+regressions' scaling, fading and weights by station were chosen on these same counts.
 """
 
 from collections.abc import Iterator

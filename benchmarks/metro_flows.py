@@ -2,7 +2,8 @@
 which starts empty on 1 January 2019, a holiday. Entries are visible when their half hour ends, and
 flows 90 minutes after it ends. The table has no exit times, so the pool gets no exits. Scored: the
 next half hour, 05:30 to 23:30 on 21-25 January, for the 100 pairs with most weekday trips. The
-baseline is the mean of all earlier weekdays.
+baseline is the mean of all earlier weekdays. The ridge's scaling and fading were chosen on exits
+simulated from these same counts.
 """
 
 from collections.abc import Iterator
