@@ -2,7 +2,8 @@
 
 Door counts are removed from four trips in five, picked by a hash of the trip id. The independent scorer then
 compares the predictions for those trips with the counts that were removed, from 4 October 2012. Beside them
-stands the mean load that the counted trips of the earlier days had at the stop in that hour.
+stands the mean load that the counted trips of the three earlier days, all weekdays, had at the stop in that
+hour.
 """
 
 import zlib
