@@ -15,7 +15,7 @@ from state.metro.windows import WINDOWS_AHEAD, Windows
 from state.scoring.task import Floats
 
 # A pair is thin until it has this many recent trips, and this many in the average window.
-_BUSY_TRIPS, _BUSY_TRIPS_PER_WINDOW = 30.0, 0.5
+_BUSY_TRIPS, _BUSY_TRIPS_PER_WINDOW = 30.0, 0.25
 # A pair takes another's place only when clearly busier, as the other's calendar is lost.
 _INCUMBENT_WEIGHT = 1.25
 _PAIRED_FADE = 0.99

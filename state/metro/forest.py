@@ -48,7 +48,10 @@ class Forest:
         if not self._grown:
             return cases.usual
         means = self._sums / (self._rows + _MIN_LEAF_ROWS / 2)
-        return np.asarray(cases.usual + cases.scale * means[self._leaves(_inputs(cases))].mean(axis=0))
+        # A pool teaches no case whose usual count is zero.
+        rows, answers = cases.usual > 0, cases.usual.copy()
+        answers[rows] += cases.scale[rows] * means[self._leaves(_inputs(cases)[rows])].mean(axis=0)
+        return answers
 
     def learn(self, cases: Cases, truth: Floats) -> None:
         if not len(truth):

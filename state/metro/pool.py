@@ -60,8 +60,9 @@ class Pool:
         parts, answers = zip(*waiting, strict=True)
         cases = Cases(*map(np.concatenate, zip(*parts, strict=True)))
         truth = counts[cases.series]
-        # A night of zeros that everyone foresaw teaches nothing, and must not fade what is known.
-        if not (telling := cases.usual + truth > 0).any():
+        # The night's zeros teach nothing, and must not fade what is known. Keeping only those that
+        # proved wrong would bias the members upwards.
+        if not (telling := cases.usual > 0).any():
             return
         at_step = cases.ahead[:, None] == np.arange(1, WINDOWS_AHEAD + 1)
         self._errors = self._errors * _ERROR_FADE + (np.hstack(answers) - truth) ** 2 @ at_step

@@ -83,6 +83,15 @@ def test_each_horizon_serves_the_member_that_has_erred_least():
     assert (pool.forecast(6, cases, np.ones((6, 1), bool))[0] == 50).all()
 
 
+def test_rare_riders_do_not_bias_the_forest_upwards():
+    rng, pool = np.random.default_rng(4), Pool({"forest": Forest()})
+    cases = cases_of(np.tile([0.0, 0.2], (6, 20)), np.zeros((6, 40)), [np.zeros((1, 40))])
+    for number in range(60):
+        served = pool.forecast(number, cases, np.ones((6, 40), bool))[0]
+        pool.learn(number, rng.poisson([0.05, 0.2] * 20).astype(float))
+    assert served[0, :2] == pytest.approx([0.05, 0.2], abs=0.08)
+
+
 def test_the_calendar_keeps_weekdays_and_weekends_apart():
     history = History(Windows(Calendar(), 0, PERIOD_S), 1)
     for day, count in enumerate([10, 20, 30, 40, 50, 2, 4]):
