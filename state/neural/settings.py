@@ -10,7 +10,7 @@ class NeuralSettings:
     enabled: bool = setting(False, "Train the neural models. Needs the `neural` extra.", shapes_state=True)
     routes: tuple[str, ...] = setting((), "The routes whose headways are forecast. Default: all.")
     max_lines: int = setting(
-        32, "The most directions of routes that get a network. Each stores about 4 MB.", low=1, high=1000
+        32, "The most directions of routes that get a network. Each stores up to 6 MB.", low=1, high=1000
     )
     flag_probability: float = setting(
         0.2, "A trip is flagged as bunched at a stop from this probability.", low=0.01, high=1
