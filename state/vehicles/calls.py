@@ -60,6 +60,7 @@ def call_of(visit: StopVisit, line: Line, run: Run, atlas: Atlas, context: Conte
         visit.arrival,
         _end_of_layover(visit, scheduled) if is_first_stop else visit.arrival,
         visit.origin != "inferred",
+        visit.origin in ("taps", "inferred"),
         scheduled,
         load,
         boardings,

@@ -131,6 +131,9 @@ class Forecaster:
                     arrivals.item(first) + step.now - call.arrival,
                     highs.item(first) + GIVEN_UP_S,
                 )
+                if call.is_from_taps:
+                    # Its silence means that nobody has tapped, not that it is held up.
+                    due_at = expires_at = highs.item(last - 1) + GIVEN_UP_S
                 stops = step.plan.stops[step.position + 1 :]
                 rows.append(
                     board.post(step.run, call.vehicle_id, stops, arrivals[first:last], due_at, expires_at)

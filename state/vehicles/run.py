@@ -32,6 +32,7 @@ class Call:
     # When the next link began: the arrival, but the end of the layover at a trip's first stop.
     start: float
     is_observed: bool
+    is_from_taps: bool
     scheduled: float
     load: float
     boardings: float

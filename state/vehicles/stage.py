@@ -156,9 +156,8 @@ class Lines(Stage):
             out.order, out.now, line, run, call, plan, position = step[:7]
             run.vehicle_id, risks = call.vehicle_id, lists.risks[first:last]
             status: Status = "finished" if not risks and plan.is_complete else "running"
-            expires_at = (lists.highs[first] if risks else math.ceil(out.now)) + GIVEN_UP_S * (
-                status == "running"
-            )
+            heard_by = lists.highs[last - 1 if call.is_from_taps else first] if risks else math.ceil(out.now)
+            expires_at = heard_by + GIVEN_UP_S * (status == "running")
             if run.first_warning is None and risks and max(risks) >= ALARM_PROBABILITY:
                 run.first_warning = call.calls_before
             stop_ids, sequences = (

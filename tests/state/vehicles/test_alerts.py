@@ -86,3 +86,9 @@ def test_weighted_accuracy_counts_a_bunched_trip_ten_times():
     assert mean(records, "bunching_weighted", "headway_persists", "weighted_accuracy") == pytest.approx(
         11 / 21
     )
+
+
+@pytest.mark.parametrize(("origin", "is_held_up"), [("feed", True), ("taps", False)])
+def test_a_silent_leader_is_held_up_unless_it_is_known_only_from_taps(origin, is_held_up):
+    records = run(steady() + trip("x", EIGHT, "A", origin=origin) + trip("y", EIGHT + 600, "A"))
+    assert (said(records, "y")[0]["headways"][-1] < 300) == is_held_up
