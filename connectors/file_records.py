@@ -74,7 +74,7 @@ def file_lines(
 
 
 def lines_since(folder: Path, name: str, moment: float) -> Iterator[Line]:
-    """The lines issued from `moment` on. A file is in that order, so the first is found by bisection."""
+    """The lines from just before `moment` on. A file is in order of issue, so bisection finds them."""
     path = topic_file(folder, name)
     if not path.exists():
         return

@@ -47,7 +47,8 @@ def watch_records(
 
 def records_since(folder: Path, topic: str, moment: float) -> Iterator[tuple[str, Record]]:
     """(topic, record) from `moment` on, without reading what comes before."""
-    return (found for found in _decoded(lines_since(folder, topic, moment)) if found)
+    decoded = _decoded(lines_since(folder, topic, moment))
+    return (found for found in decoded if found and found[1]["issued_at"] >= moment)
 
 
 def require_output_folder(folder: Path) -> None:

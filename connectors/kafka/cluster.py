@@ -63,11 +63,8 @@ class Cluster:
                 found = self._list(admin, errors)
         return {topic: found[topic] for topic in topics}
 
-    def existing(self, topics: Iterable[str]) -> dict[str, list[int]]:
-        """The partitions of those topics that exist."""
-        errors: list[KafkaError] = []
-        found = self._list(self.client(AdminClient, {"error_cb": errors.append}), errors)
-        return {topic: found[topic] for topic in topics if topic in found}
+    def check_reachable(self) -> None:
+        self.partitions([], create=False)
 
     def _list(self, admin: AdminClient, errors: list[KafkaError]) -> dict[str, list[int]]:
         brokers, deadline, wait_s = self.settings.brokers, time.monotonic() + CONNECT_S, 1.0

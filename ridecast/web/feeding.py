@@ -39,7 +39,7 @@ def follow(board: Board, outputs: Outputs, ready: threading.Event, stop: threadi
                     board.problem = ""
                     ready.set()
         except RidecastError as fault:
-            if str(fault) != board.problem and ready.is_set():
+            if str(fault) != board.problem:
                 log.warning("%s", fault)
             board.problem = str(fault)
             ready.set()
@@ -51,6 +51,7 @@ def play(board: Board, folder: Path, replay: Replay, ready: threading.Event, sto
     try:
         _play(board, folder, replay, ready, stop)
     except RidecastError as fault:
+        log.warning("%s", fault)
         board.problem = str(fault)
     ready.set()
 

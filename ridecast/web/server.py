@@ -7,6 +7,7 @@ from pathlib import Path
 
 import uvicorn
 
+from connectors.kafka.cluster import Cluster
 from ridecast.outputs import Outputs, require_output_folder
 from ridecast.web.access import SHORTEST_TOKEN, TOKEN_VARIABLE, is_loopback
 from ridecast.web.app import create_app
@@ -29,14 +30,14 @@ def serve(outputs: Outputs, context: Context, host: str, port: int, replay: Repl
         require_output_folder(outputs)
     elif replay:
         raise RidecastError("--at replays an output folder, not Kafka")
+    else:
+        Cluster(outputs).check_reachable()
     board, ready, stop = Board(context, is_replay=bool(replay)), threading.Event(), threading.Event()
     target, source = (play, (outputs, replay)) if replay else (follow, (outputs,))
     with _listen(host, port) as listener:
         threading.Thread(target=target, args=(board, *source, ready, stop), daemon=True).start()
         try:
             ready.wait(_CATCH_UP_S)
-            if board.problem:
-                raise RidecastError(board.problem)
             print(f"Serving http://{f'[{host}]' if ':' in host else host}:{port}/ until Ctrl-C", flush=True)
             options = uvicorn.Config(
                 create_app(board, os.fsencode(token)), log_level="warning", server_header=False

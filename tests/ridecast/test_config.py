@@ -21,7 +21,8 @@ def test_an_empty_file_gives_the_defaults(tmp_path):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_values_take_their_settings_types_and_paths_start_at_the_file(tmp_path, encoding):
-    text = "holidays: [2025-12-25]\nnetwork: gtfs.zip\nflows: demand\ncrowding:\n  by_route: {007: [30, 60], NO: [1, 2]}"
+    text = "holidays: [2025-12-25]\nnetwork: gtfs.zip\nflows: demand\n"
+    text += "crowding:\n  by_route: {007: [30, 60], NO: [1, 2]}"
     config = loaded(tmp_path, text.encode(encoding))
     assert (config.holidays, config.network, config.flows) == (
         (date(2025, 12, 25),),
