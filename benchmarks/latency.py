@@ -1,0 +1,87 @@
+"""Every flow runs with `--state` and default settings on Apache Kafka, which shares the machine with it and
+with the load. Taps of a simulated city are stamped with the wall clock and published at 2,000 a second for
+a minute, which spans two snapshots. A delay runs from a tap-on's stamp until a consumer has its
+`alightings` record.
+"""
+
+import socket
+import threading
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import orjson
+import psutil
+
+from benchmarks.support import Bench, Figure
+from connectors.kafka.publisher import EventPublisher
+from connectors.kafka.records import kafka_lines
+from connectors.kafka.settings import KafkaSettings
+from replay.city import SMALL, Simulation
+from state.events import Tap
+from state.settings import OrderingSettings
+from tests.brokers import apache_kafka
+from tests.processes import fetch, finish, start, start_until, wait_until
+
+RATE = 2_000
+LOAD_S = 70
+# Delays are not counted while the flow loads its code and meets its first lines.
+WARM_UP_S = 10
+IDLE_S = 20
+
+
+def figures(bench: Bench) -> Iterator[Figure]:
+    city = Simulation(replace(SMALL.scaled(5), days=1, metro_rides_per_weekday=0, taxi_zones=0))
+    taps, window_s = city.taps[: RATE * LOAD_S], OrderingSettings().reorder_window_s
+    assert len(taps) == RATE * LOAD_S
+    with apache_kafka(bench.scratch) as broker:
+        kafka = KafkaSettings(brokers=broker.address)
+        flow = start_until(0, "--brokers", broker.address, "--state", bench.scratch / "state")
+        try:
+            wait_until(lambda: fetch(flow.port, "/health")[0] == 200, flow)
+            delays = _delays(kafka, taps)
+            time.sleep(window_s)
+            idle_percent = psutil.Process(flow.pid).cpu_percent(IDLE_S)
+        finally:
+            flow.terminate()
+        finish(flow)
+    yield Figure("Predictions timed", len(delays), "simulated")
+    yield Figure(
+        f"Median delay beyond the {window_s:g} s reorder window, s", np.median(delays) - window_s, "simulated"
+    )
+    yield Figure("99th percentile, s", np.percentile(delays, 99) - window_s, "simulated", "under 0.5")
+    yield Figure("Idle afterwards, % of a core", idle_percent, "simulated", "under 5")
+    yield Figure("Time to report an unreachable broker, s", _time_to_fail(), "simulated", "under 15")
+
+
+def _delays(kafka: KafkaSettings, taps: list[Tap]) -> list[float]:
+    began = time.time()
+    load = threading.Thread(target=_publish, args=(kafka, taps, began))
+    load.start()
+    delays = []
+    for found in kafka_lines(kafka, ["alightings"], follow=True, recent=None):
+        if found:
+            record = orjson.loads(found[2])
+            if record["revision"] == 0 and record["issued_at"] > began + WARM_UP_S:
+                delays.append(time.time() - record["issued_at"])
+        elif not load.is_alive() and time.time() > began + LOAD_S + WARM_UP_S:
+            break
+    return delays
+
+
+def _publish(kafka: KafkaSettings, taps: list[Tap], began: float) -> None:
+    with EventPublisher(kafka) as publisher:
+        for number, tap in enumerate(taps):
+            if number % 20 == 0:
+                time.sleep(max(began + number / RATE - time.time(), 0))
+            publisher.publish(tap._replace(time=round(time.time(), 3), service_date=""))
+
+
+def _time_to_fail() -> float:
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        began = time.perf_counter()
+        _, error = start("run", "--brokers", f"127.0.0.1:{closed.getsockname()[1]}").communicate()
+    assert "cannot reach Kafka" in error
+    return time.perf_counter() - began
