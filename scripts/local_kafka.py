@@ -30,6 +30,7 @@ POM = f"""<project>
   </dependencies>
 </project>
 """
+PROTOCOLS = "CONTROLLER:PLAINTEXT,PLAINTEXT:PLAINTEXT,SASL_PLAINTEXT:SASL_PLAINTEXT"
 JAVA = ["java", "-Xmx768m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-cp", f"{JARS}/*"]
 JAVA += ["-Dorg.slf4j.simpleLogger.defaultLogLevel=warn", "-Djava.net.preferIPv4Stack=true"]
 
@@ -78,6 +79,7 @@ def properties(port: int, data: Path) -> dict[str, object]:
         "controller.quorum.voters": f"1@127.0.0.1:{port + 1}",
         "controller.listener.names": "CONTROLLER",
         "listeners": f"{listeners},CONTROLLER://127.0.0.1:{port + 1}",
+        "listener.security.protocol.map": PROTOCOLS,
         "advertised.listeners": listeners,
         "log.dirs": data / "logs",
         "auto.create.topics.enable": "false",
@@ -107,7 +109,8 @@ def main() -> None:
     if not (data / "logs" / "meta.properties").exists():
         cluster_id = urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
         formatting = ["kafka.tools.StorageTool", "format", f"--cluster-id={cluster_id}", "-c", str(config)]
-        subprocess.run([*JAVA, *formatting], check=True, stdout=subprocess.DEVNULL)
+        if subprocess.run([*JAVA, *formatting], check=False, stdout=subprocess.DEVNULL).returncode:
+            sys.exit(f"Kafka could not prepare {data}")
     print(f"Starting Kafka on 127.0.0.1:{args.port}", flush=True)
     os.execvp("java", [*JAVA, "kafka.Kafka", str(config)])
 

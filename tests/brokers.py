@@ -28,10 +28,10 @@ def free_port(count=1):
     raise RuntimeError("no free port")
 
 
-def wait_for_port(port, process):
+def wait_for_port(port, process, log):
     deadline = time.monotonic() + _START_S
     while True:
-        assert process.poll() is None, f"it exited with status {process.returncode}"
+        assert process.poll() is None, log.read_text()[-2000:]
         try:
             socket.create_connection(("127.0.0.1", port), timeout=1).close()
             return
@@ -49,7 +49,7 @@ class Broker:
         environment = os.environ | {"KAFKA_SASL_PASSWORD": SASL_PASSWORD}
         with self._log.open("ab") as log:
             self._process = subprocess.Popen(self._command, stdout=log, stderr=log, env=environment)
-        wait_for_port(self.port, self._process)
+        wait_for_port(self.port, self._process, self._log)
 
     def stop(self):
         self._process.terminate()

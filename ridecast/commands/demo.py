@@ -1,6 +1,7 @@
 """Simulate a small city, run every flow on it, and print the report."""
 
 import argparse
+import os
 from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
@@ -19,6 +20,7 @@ from state.calendar import HOUR_S
 from state.vehicles.settings import CrowdingSettings
 
 _LABEL = "Simulated data, which shows that the code works and not how it would do in a real city"
+_MOST_PROCESSES = 2
 # The page opens on the last day, as the evening peak builds.
 _REPLAY_FROM_S = 17 * HOUR_S
 
@@ -43,7 +45,8 @@ def main(args: argparse.Namespace) -> int:
     print(printable(f"Simulating {args.days} days of buses, riders, taxis and a metro in {city}"), flush=True)
     write_city(replace(DEMO, days=args.days), city)
     room = CrowdingSettings(seats=DEMO.bus_capacity // 2, capacity=DEMO.bus_capacity)
-    config = Config(network=city / "gtfs", crowding=room, run=RunSettings(inputs=(city,), out=out))
+    run = RunSettings(inputs=(city,), out=out, processes=min(os.cpu_count() or 1, _MOST_PROCESSES))
+    config = Config(network=city / "gtfs", crowding=room, run=run)
     run_and_summarise(config)
     report = summarise(add_up(read_records(out, "scores")))
     write_page(out / "report.html", report, _LABEL)
