@@ -34,6 +34,11 @@ class Alerts:
         self._open: dict[int, _Alert] = {}
         self._review_at = 0.0
 
+    def is_due(self, run: Run, greatest_risk: float, now: float) -> bool:
+        """Whether `review` may have anything to do. For most visits it has not."""
+        is_at_risk = greatest_risk >= self._settings.alert_probability
+        return is_at_risk or run.number in self._open or now >= self._review_at
+
     def review(
         self, step: Step, forecast: Forecast, first: int, risks: list[float], expires_at: float, out: Outbox
     ) -> None:

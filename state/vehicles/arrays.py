@@ -1,7 +1,7 @@
 """Tables with one row for each stop or link that a shard has met."""
 
 from collections.abc import Hashable
-from itertools import islice
+from itertools import islice, pairwise
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -29,6 +29,18 @@ def sums_by(keys: Array, values: Array) -> tuple[Array, Array]:
     keys = keys.take(order)
     starts = np.flatnonzero(np.concatenate(([True], keys[1:] != keys[:-1])))
     return keys.take(starts), np.add.reduceat(values.take(order, 0), starts)
+
+
+def rows_by(keys: Array) -> dict[int, Array]:
+    """The rising indexes at which each whole number stands. There must be some.
+
+    >>> rows_by(np.array([7, 3, 7]))
+    {3: array([1]), 7: array([0, 2])}
+    """
+    order = keys.argsort(kind="stable")
+    keys = keys.take(order)
+    edges = [0, *(np.flatnonzero(keys[1:] != keys[:-1]) + 1).tolist(), len(keys)]
+    return {int(keys.item(first)): order[first:last] for first, last in pairwise(edges)}
 
 
 def bounded(value: float, limit: float) -> float:

@@ -66,11 +66,15 @@ def nearness(lead_s: Array) -> Array:
     return near
 
 
-def restretch(stretch: float, settled: Settled, rows: Array) -> float:
+def interval_outcomes(settled: Settled) -> tuple[Array, Array]:
+    """Whether each interval held, and how much that counts."""
+    told, lead_s = settled.told, settled.lead_s
+    holds = (told.low_s <= lead_s) & (lead_s <= told.high_s)
+    return holds, nearness(told.base_s) ** 2 * (told.issued_s <= lead_s)
+
+
+def restretch(stretch: float, holds: Array, weights: Array) -> float:
     """Adaptive conformal inference: a line's intervals widen after misses and narrow after hits."""
-    told, lead_s = settled.told, settled.lead_s[rows]
-    weights = nearness(told.base_s[rows]) ** 2 * (told.issued_s[rows] <= lead_s)
-    holds = (told.low_s[rows] <= lead_s) & (lead_s <= told.high_s[rows])
     surplus = float((holds - _COVERAGE).dot(weights) / (weights.sum() + _STRETCH_CASES))
     return min(max(stretch * (1 - _STRETCH_RATE * surplus), _LEAST_STRETCH), _MOST_STRETCH)
 

@@ -5,12 +5,15 @@ was known when it came, and the models then take every stop ahead of many visits
 rests on that row alone, which keeps records the same wherever a batch is cut.
 """
 
-from itertools import chain
+import struct
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from state.vehicles.announcement import Announcement
 from state.vehicles.arrays import Array, or_zero
+from state.vehicles.lasso import LATEST_INPUTS
 from state.vehicles.line import Line
 from state.vehicles.plan import TOTALS, Plan, Usual
 from state.vehicles.recent import Met
@@ -58,10 +61,12 @@ class Bus(NamedTuple):
     weekday: Array
 
 
-_HEADWAY_S, _HAS_LOADS = map(Bus._fields.index, ("headway_s", "has_loads"))
+# Packing numbers as they come is several times faster than having NumPy read them from tuples.
+_pack_known = struct.Struct(f"{len(Bus._fields) + LATEST_INPUTS}d").pack
 
 
-class Step(NamedTuple):
+@dataclass(slots=True)
+class Step:
     """One visit. `line` and `run` go on changing while it waits."""
 
     order: int
@@ -71,46 +76,35 @@ class Step(NamedTuple):
     call: Call
     plan: Plan
     position: int
+    # As they were known then. The call's own headway changes if a bus in front is heard of later.
+    headway_s: float
+    has_loads: bool
     # A row of `Bus`, and then the lasso's inputs from the latest calls.
-    known: tuple[float, ...]
-    # For each stop ahead: its link's row of `Recent`, its offline headways, and the agency's time.
+    known: bytes
+    # For each stop ahead: its link's row of `Recent`, and the agency's time.
     met: Array
-    offline_headways_s: Array
-    habit: Array | None  # for the whole plan
     agency_times: Array | None
-
-    @property
-    def headway_s(self) -> float:
-        """As it was known then. The call's own changes if a bus in front is heard of later."""
-        return self.known[_HEADWAY_S]
-
-    @property
-    def has_loads(self) -> bool:
-        return bool(self.known[_HAS_LOADS])
+    # The run's, for the whole plan.
+    offline_headways_s: Array
+    habit: Array | None
+    # Those made since the visit before.
+    announcements: tuple[Announcement, ...]
 
 
-def known_of(line: Line, run: Run, now: float) -> tuple[float, ...]:
+def known_of(line: Line, run: Run, now: float) -> bytes:
     call, trend, rule = run.calls[-1], run.trend, run.stop_rule
-    return (
-        *(
-            now,
-            line.number,
-            run.number,
-            call.calls_before,
-            call.stop,
-            call.arrival,
-            call.start,
-            call.is_observed,
-        ),
-        *(call.scheduled, call.load, call.boardings, call.alightings, call.halts),
-        *(call.headway_s, call.leader_headway_s, call.bunched_below_s),
-        *(trend.last_link, trend.recent_links, trend.lost_s, trend.headway, trend.headway_drift),
-        *(trend.recent_change, trend.boarded, trend.usual_boarded),
-        *(run.trip_factor, rule.correction_s, rule.predict_one(0.0)),
-        *(line.pace, line.demand, line.interval_stretch, line.has_loads),
-        *(line.usual_headway.hour, line.usual_headway.weekday),
-        *trend.latest,
-    )
+    of_bus = (
+        now, line.number, run.number,
+        call.calls_before, call.stop, call.arrival, call.start, call.is_observed,
+        call.scheduled, call.load, call.boardings, call.alightings, call.halts,
+        call.headway_s, call.leader_headway_s, call.bunched_below_s,
+        trend.last_link, trend.recent_links, trend.lost_s, trend.headway, trend.headway_drift,
+        trend.recent_change, trend.boarded, trend.usual_boarded,
+        run.trip_factor, rule.correction_s, rule.predict_one(0.0),
+        line.pace, line.demand, line.interval_stretch, line.has_loads,
+        line.usual_headway.hour, line.usual_headway.weekday,
+    )  # fmt: skip
+    return _pack_known(*of_bus, *trend.latest)
 
 
 class Batch:
@@ -126,18 +120,18 @@ class Batch:
         self.visit = np.arange(len(steps)).repeat(self.sizes)
         self.stops_ahead = np.arange(1, self.size + 1) - self.spread(self.starts)
 
-        known = np.fromiter(chain.from_iterable([step.known for step in steps]), float).reshape(
-            len(steps), -1
-        )
+        known = np.frombuffer(b"".join([step.known for step in steps])).reshape(len(steps), -1)
         self.bus = Bus(*known.T[: len(Bus._fields)].copy())
         self.latest = known[:, len(Bus._fields) :]
 
-        table = np.concatenate([step.plan.table[step.position :] for step in steps])
-        stops = np.concatenate([step.plan.stops[step.position :] for step in steps])
-        rows_ahead = np.arange(1, self.size + 1) + self.visit
-        here, ahead = table.take(self.starts + np.arange(len(steps)), 0).T, table.take(rows_ahead, 0).T.copy()
+        courses, rows_here = _courses(steps)
+        rows_ahead = self.spread(rows_here) + self.stops_ahead
+        table = np.concatenate([step.plan.table for step in courses]).T.copy()
+        here, ahead = table.take(rows_here, 1), table.take(rows_ahead, 1)
         ahead[:TOTALS] -= here[:TOTALS].repeat(self.sizes, 1)
-        self.stops = stops.take(rows_ahead)
+        self.stops = np.concatenate([step.plan.stops for step in courses]).take(rows_ahead)
+        offline_s = np.concatenate([step.offline_headways_s for step in courses])
+        self.offline_headways_s = offline_s.take(rows_ahead, 0).T
         self.here: Usual[Array] = Usual(*here)
         # Its totals run from the visit.
         self.ahead: Usual[Array] = Usual(*ahead)
@@ -147,16 +141,12 @@ class Batch:
         met[0] -= self.ahead.link_s
         # Summed from the visit, with the last vehicle's time as a surprise too.
         self.met = Met(*self.running_sums(met))
-        self.habit_s, self.habit_lost_s, self.habit_delay_s = self._habits()
 
-    def _habits(self) -> tuple[Array, Array, Array]:
-        """Seconds that each trip usually loses to each stop ahead, has usually lost here, and is late."""
-        ahead_s, (lost_s, usual_arrival) = np.zeros(self.size), np.full((2, len(self.steps)), np.nan)
-        for index, (step, first) in enumerate(zip(self.steps, self.starts.tolist(), strict=True)):
-            if step.habit is not None:
-                lost_s[index], usual_arrival[index] = step.habit[step.position].tolist()
-                ahead_s[first : first + len(step.met)] = step.habit[step.position + 1 :, 0]
-        return ahead_s - self.spread(or_zero(lost_s)), lost_s, self.bus.start - usual_arrival
+        lost_s, usual_arrivals = np.concatenate([_habit(step) for step in courses]).T
+        # Seconds that each trip has usually lost here, usually loses to each stop ahead, and is late.
+        self.habit_lost_s = lost_s.take(rows_here)
+        self.habit_s = or_zero(lost_s.take(rows_ahead) - self.spread(self.habit_lost_s))
+        self.habit_delay_s = self.bus.start - usual_arrivals.take(rows_here)
 
     def spread(self, values: Array) -> Array:
         """From a value or row for each visit to one for each stop ahead."""
@@ -171,8 +161,31 @@ class Batch:
         ) / _PARTS
         return running
 
+    def greatest(self, values: Array) -> Array:
+        """The greatest over each visit's stops ahead, or 0 with none. No value may be negative."""
+        greatest: Array = np.maximum.reduceat(np.append(values, 0), self.starts) * (self.sizes > 0)
+        return greatest
+
     def never_falling(self, columns: Array) -> Array:
         """The running maximum of whole seconds, over each visit's stops ahead."""
         lift = self.visit * 2.0**36
         rising: Array = np.maximum.accumulate(columns + lift, 1) - lift
         return rising
+
+
+def _courses(steps: list[Step]) -> tuple[list[Step], Array]:
+    """One step for each run on each plan, and every step's row in those plans laid end to end."""
+    courses, rows, size = [], [], 0
+    starts: dict[int, int] = {}
+    for step in steps:
+        # A run gets new offline headways with each plan, so they stand for the pair.
+        start = starts.setdefault(id(step.offline_headways_s), size)
+        if start == size:
+            courses.append(step)
+            size += len(step.plan.stops)
+        rows.append(start + step.position)
+    return courses, np.array(rows)
+
+
+def _habit(step: Step) -> Array:
+    return np.full((len(step.plan.stops), 2), np.nan) if step.habit is None else step.habit

@@ -11,6 +11,8 @@ from state.vehicles.run import Call, Run
 
 # The first column is when the last bus passed. Each open run of the stop's line has one of the others.
 FIRST_RUN_COLUMN = 1
+# A bus this overdue at its next stop has probably turned short, and its predictions lapse.
+GIVEN_UP_S = 600
 _REVIEW_S = 60
 _GRACE_S = 20
 
@@ -88,9 +90,11 @@ class Board:
 def gaps(times: Array, others: Array) -> tuple[Array, Array]:
     """Seconds to the bus in front, NaN with none, and to the one behind, infinite with none."""
     apart_s = np.subtract(times, others.T, order="C")
-    front_s = np.where(apart_s >= 0, apart_s, np.inf).min(0)
-    behind_s = -np.where(apart_s < 0, apart_s, -np.inf).max(0)
-    return np.where(front_s < LONGEST_HEADWAY_S, front_s, np.nan), behind_s
+    # Read as whole numbers, floats of one sign keep the order of their sizes. The negative ones come last
+    # if unsigned and first if signed, so two minimums find the nearest on each side with no masks.
+    front_s, back_s = (apart_s.view(kind).min(0).view(float) for kind in (np.uint64, np.int64))
+    is_near = (front_s >= 0) & (front_s < LONGEST_HEADWAY_S)
+    return np.where(is_near, front_s, np.nan), np.where(back_s < 0, -back_s, np.inf)
 
 
 def column_in_front(time: float, others: Array) -> int | None:

@@ -34,21 +34,21 @@ def is_fresh_start(run: Run, visit: StopVisit) -> bool:
 
 
 def call_of(visit: StopVisit, line: Line, run: Run, atlas: Atlas, context: Context, out: Outbox) -> Call:
-    place = _place_of(visit, run)
+    place, arrival, origin = _place_of(visit, run), visit.arrival, visit.origin
+    before = run.calls[-1] if run.calls else None
     scheduled = visit.scheduled_arrival or math.nan
-    is_first_stop = not run.calls and visit.sequence <= 1
+    is_first_stop = not before and visit.sequence <= 1
     if run.schedule and place in run.scheduled_places:
         index = run.scheduled_places.index(place)
         scheduled, is_first_stop = run.schedule.arrivals[index], index == 0
-    vehicle_id = visit.vehicle_id or (run.calls[-1].vehicle_id if run.calls else "")
-    room = context.settings.crowding.limits(line.key[0], vehicle_id)
-    most = max(_ABSURD_RIDERS, _ABSURD_TIMES * room[-1])
-    load = _count(visit.load, most, out)
-    boardings = _count(visit.boardings, most, out)
-    alightings = _count(visit.alightings, most, out)
-    if visit.load is None and (run.calls or is_first_stop):
-        total = (run.calls[-1].load if run.calls else 0.0) + boardings - alightings
-        load = _count(max(total, 0), most, out) if total == total else math.nan
+    vehicle_id = visit.vehicle_id or (before.vehicle_id if before else "")
+    most_seated, most_uncrowded, capacity = context.settings.crowding.limits(line.key[0], vehicle_id)
+    load = _count(visit.load, capacity, out)
+    boardings = _count(visit.boardings, capacity, out)
+    alightings = _count(visit.alightings, capacity, out)
+    if visit.load is None and (before or is_first_stop):
+        total = (before.load if before else 0.0) + boardings - alightings
+        load = _count(max(total, 0), capacity, out) if total == total else math.nan
     usual = line.usual_headway
     return Call(
         run.number,
@@ -57,17 +57,19 @@ def call_of(visit: StopVisit, line: Line, run: Run, atlas: Atlas, context: Conte
         visit.sequence,
         place,
         atlas.stop_number(line, place),
-        visit.arrival,
-        _end_of_layover(visit, scheduled) if is_first_stop else visit.arrival,
-        visit.origin != "inferred",
-        visit.origin in ("taps", "inferred"),
+        arrival,
+        _end_of_layover(visit, scheduled) if is_first_stop else arrival,
+        origin != "inferred",
+        origin in ("taps", "inferred"),
         scheduled,
         load,
         boardings,
         alightings,
         usual.seconds,
         usual.seconds * context.settings.bunching.share_at(usual.hour, usual.is_weekend),
-        *room,
+        most_seated,
+        most_uncrowded,
+        capacity,
     )
 
 
@@ -93,10 +95,10 @@ def _end_of_layover(visit: StopVisit, scheduled: float) -> float:
     return scheduled if is_waiting else visit.arrival
 
 
-def _count(count: float | None, most: int, out: Outbox) -> float:
+def _count(count: float | None, capacity: int, out: Outbox) -> float:
     if count is None:
         return math.nan
-    if 0 <= count <= most:
+    if 0 <= count <= _ABSURD_RIDERS or 0 <= count <= _ABSURD_TIMES * capacity:
         return count
     out.count("door_count_impossible")
     return math.nan

@@ -1,15 +1,17 @@
 """Predictions that wait for their outcomes, and the outcomes when they come."""
 
-from itertools import chain
+import struct
+from itertools import starmap
 from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
-from state.vehicles.arrays import Array
+from state.vehicles.arrays import Array, rows_by
 from state.vehicles.run import Call
 
 _STOPS_IN_KEY = 2**24
+_NO_ROWS = np.empty(0, np.intp)
 
 
 class Told(NamedTuple):
@@ -94,15 +96,13 @@ class Facts(NamedTuple):
 
 
 _FACTS_OF_CALL = attrgetter(*Facts._fields)
+_pack_facts = struct.Struct(f"{len(Facts._fields)}d").pack
 
 
 def facts_of(calls: list[Call]) -> Array:
     """A row for each of `Facts`."""
-    return (
-        np.fromiter(chain.from_iterable(map(_FACTS_OF_CALL, calls)), float)
-        .reshape(-1, len(Facts._fields))
-        .T.copy()
-    )
+    packed = b"".join(starmap(_pack_facts, map(_FACTS_OF_CALL, calls)))
+    return np.frombuffer(packed).reshape(-1, len(Facts._fields)).T.copy()
 
 
 def keys_of(runs: Array, stops: Array) -> Array:
@@ -123,6 +123,11 @@ class Settled:
         self.is_bunching_known: Array = (fact.is_headway_observed == 1) & (
             fact.headway_s + fact.bunched_below_s >= 0
         )
+        self._by_line = rows_by(self.told.line)
+
+    def on_line(self, number: int) -> Array:
+        """The indexes of one line's predictions."""
+        return self._by_line.get(number, _NO_ROWS)
 
     def inputs(self, name: str, rows: Array) -> Array:
         """Some rows of what a learner was given. `name` is a field of `Cases`."""

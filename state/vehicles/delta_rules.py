@@ -60,7 +60,9 @@ class StopRule:
         online_residual_s = residual_s - self._residual_s
         if not math.isnan(online_residual_s):
             step = -settings.gamma if abs(residual_s) > abs(online_residual_s) else settings.gamma
-            self.share = min(max(self.share * (1 + step), settings.gamma_min), settings.gamma_max)
+            share = self.share * (1 + step)
+            is_within = settings.gamma_min <= share <= settings.gamma_max
+            self.share = share if is_within else min(max(share, settings.gamma_min), settings.gamma_max)
         self._residual_s = residual_s
         self.correction_s = 0.0 if math.isnan(residual_s) else self.share * residual_s
 

@@ -10,13 +10,11 @@ from state.vehicles.arrays import Array, or_zero
 from state.vehicles.arrival_model import ArrivalModel, arrival_inputs, base_seconds
 from state.vehicles.atlas import Atlas
 from state.vehicles.batch import Batch
-from state.vehicles.board import gaps
+from state.vehicles.board import GIVEN_UP_S, gaps
 from state.vehicles.bunching_model import BunchingModel
 from state.vehicles.cases import Cases, Settled, Told, keys_of
 from state.vehicles.load_model import LoadModel, no_guess
 
-# A bus this overdue at its next stop has probably turned short, and its predictions lapse.
-GIVEN_UP_S = 600
 # Neighbouring stops' cases are much alike, so the learners take only this share of them, or fewer than
 # this many at a time.
 _SHARE_LEARNED, _MOST_LEARNED = 0.6, 2_500
@@ -65,7 +63,7 @@ class Forecaster:
         visited_at, layover_s = spread(bus.arrival), spread(bus.start - bus.arrival)
         usual_s, regression_s = ahead.base_s + layover_s, ahead.base_s + ahead.regression_s
         trip_rule_s = regression_s * spread(bus.trip_factor) + layover_s
-        offline_s = np.concatenate([step.offline_headways_s for step in batch.steps]).T
+        offline_s = batch.offline_headways_s
         told = Told(
             line=spread(bus.line),
             stop=stop,
@@ -123,6 +121,8 @@ class Forecaster:
         """Put each visit on the board in turn. Gives the other buses as each one found them."""
         board, (_, arrivals, highs), rows = self._atlas.board, times, []
         for step, first, last in zip(batch.steps, batch.starts.tolist(), batch.ends.tolist(), strict=True):
+            for announcement in step.announcements:
+                announcement.post(board)
             call = step.call
             board.mark_passed(step.run, call, step.now)
             if last > first:

@@ -1,6 +1,7 @@
 """Headways that have happened, and those that are usual."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -22,11 +23,10 @@ _REFRESH_S = 300
 
 def pass_stop(passings: list[Call], call: Call) -> None:
     """Put a call among the latest at its stop, in order of arrival, and set the headways that it changes."""
-    if call.vehicle_id and any(
-        other.vehicle_id == call.vehicle_id and abs(call.arrival - other.arrival) < _SAME_BUS_S
-        for other in passings
-    ):
-        return
+    if vehicle_id := call.vehicle_id:
+        for other in passings:
+            if other.vehicle_id == vehicle_id and abs(call.arrival - other.arrival) < _SAME_BUS_S:
+                return
     place = len(passings)
     while place and passings[place - 1].arrival > call.arrival:
         place -= 1
@@ -80,7 +80,8 @@ class UsualHeadway:
 
     def learn_one(self, headway_s: float) -> None:
         place = int(math.log(headway_s / _SHORTEST_S) * _BINS_PER_LOG) if headway_s > _SHORTEST_S else 0
-        self._counts[self._cell, place] += 1
+        cells: Any = self._counts.data
+        cells[self._cell, place] += 1
         if math.isnan(self.seconds):
             self._stale_at = -math.inf
 

@@ -11,6 +11,7 @@ LEVELS = ("history", "headways", "counts")
 STOPS_AHEAD = 25
 # The paper's K: how many of the latest stops give a headway and a load.
 LATEST_STOPS = 4
+LATEST_INPUTS = 4 * LATEST_STOPS
 
 # Inputs: three historical means; for each latest stop the headway, its square, the load and whether seats
 # were free; the boardings and alightings at the last stop; and a constant.

@@ -1,5 +1,7 @@
 """What the profiles and the link regressions learn from the calls of one quarter of an hour."""
 
+import math
+
 import numpy as np
 
 from state.calendar import HOUR_S, Calendar
@@ -13,6 +15,8 @@ from state.vehicles.run import Call
 # A gap counts for at most this many usual headways.
 _LONGEST_GAP = 4
 _MAX_REGRESSION_LINKS = 4_000
+# Every local hour starts on a quarter hour of UTC.
+_QUARTER_S = 900
 
 
 def learn_usual(atlas: Atlas, calls: Facts, calendar: Calendar) -> None:
@@ -31,9 +35,12 @@ def learn_usual(atlas: Atlas, calls: Facts, calendar: Calendar) -> None:
 
 
 def learn_regressions(calls: list[tuple[Line, Call]], calendar: Calendar) -> None:
+    quarter, hour, is_weekend = math.nan, 0, False
     for line, call in calls:
         if call.link_s >= 0:
             if len(line.regression) > _MAX_REGRESSION_LINKS:
                 line.regression = LinkRegression()
-            day, second = calendar.local(call.arrival)
-            line.regression.learn_one(call.link, int(second // HOUR_S), calendar.is_weekend(day), call.link_s)
+            if call.arrival // _QUARTER_S != quarter:
+                quarter, (day, second) = call.arrival // _QUARTER_S, calendar.local(call.arrival)
+                hour, is_weekend = int(second // HOUR_S), calendar.is_weekend(day)
+            line.regression.learn_one(call.link, hour, is_weekend, call.link_s)

@@ -1,5 +1,6 @@
 """The first stage of the bunching paper: one line's link travel times, by hour and kind of day."""
 
+from functools import lru_cache
 from typing import Any
 
 _RATE = 0.02
@@ -28,10 +29,11 @@ class LinkRegression:
         return len(self._first_s)
 
     def predict_one(self, link: int, hour: int, is_weekend: bool, otherwise_s: float) -> float:
-        if link not in self._first_s:
+        first_s = self._first_s.get(link)
+        if first_s is None:
             return otherwise_s
-        difference_s: float = self._model.predict_one(_indicators(link, hour, is_weekend))
-        return max(self._first_s[link] + difference_s, 0.0)
+        seconds: float = first_s + self._model.predict_one(_indicators(link, hour, is_weekend))
+        return seconds if seconds > 0 else 0.0
 
     def learn_one(self, link: int, hour: int, is_weekend: bool, seconds: float) -> None:
         first_s = self._first_s.setdefault(link, seconds)
@@ -53,6 +55,7 @@ def _regression() -> Any:
     return linear_model.LinearRegression(optim.SGD(_RATE), intercept_lr=0.0, clip_gradient=2 * _ROBUST_S)
 
 
+@lru_cache(maxsize=4_096)
 def _indicators(link: int, hour: int, is_weekend: bool) -> dict[Any, float]:
     """Features are named by numbers, which River looks up fastest: the link, its band, and the hour."""
     hour += 24 * is_weekend

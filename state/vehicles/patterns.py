@@ -35,9 +35,15 @@ class Patterns:
 
     def learn_one(self, origin: Place, place: Place, following: Place) -> None:
         table = self._votes
-        self._places_left += (None, place) not in table
         for key in (origin, place), (None, place):
-            votes = table[key] = table.pop(key, {})
+            votes = table.pop(key, None)
+            if votes is None:
+                votes = {}
+                self._places_left += key[0] is None
+            table[key] = votes
+            if len(votes) == 1 and following in votes:
+                votes[following] = votes[following] * _FADE + 1
+                continue
             for branch in votes:
                 votes[branch] *= _FADE
             votes[following] = votes.get(following, 0.0) + 1

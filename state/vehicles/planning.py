@@ -24,6 +24,7 @@ _UNKNOWN_HEADWAY_S = 600.0
 _FIRST_SPREAD, _LEAST_SPREAD_S = 0.2, 5.0
 _MOST_ALIGHTING = 0.95
 _SHARED_FOR_S = 900
+_BASE, _REGRESSION = map(Usual._fields.index, ("base_s", "regression_s"))
 
 
 def scheduled_places(schedule: ScheduledRun) -> list[Place]:
@@ -76,9 +77,9 @@ class Planner:
 
     def _set_offline_headways(self, run: Run, plan: Plan, start: float) -> None:
         """The bunching paper's E: this trip's predicted times less those of the trip before."""
-        columns = Usual(*plan.table.T)
-        times = (columns.base_s + columns.regression_s)[:, None] * np.array((1.0, run.trip_factor)) + start
-        headways_s = times - self._atlas.offline_times[plan.stops]
+        seconds = plan.table[:, _BASE] + plan.table[:, _REGRESSION]
+        times = seconds[:, None] * np.array((1.0, run.trip_factor)) + start
+        headways_s = times - self._atlas.offline_times.take(plan.stops, 0)
         run.offline_headways_s = np.where(np.abs(headways_s) < LONGEST_HEADWAY_S, headways_s, np.nan)
         self._atlas.offline_times[plan.stops] = times
 
@@ -98,22 +99,24 @@ class Planner:
         links = np.array([atlas.link_number(line, *pair) for pair in [("", ""), *pairwise(stop_ids)]])
         table = np.array(self._usual(line, stops, links, timetable_s, start), np.float32)
         table[:TOTALS] = table[:TOTALS].cumsum(1)
-        # The totals run on past a skipped stop, so its row can simply go.
-        served = [
-            row for row, stop_id in enumerate(stop_ids) if not row or stop_id not in run.skipped_stop_ids
-        ]
-        table = table.T.take(served, 0)
+        table = table.T.copy()
+        if skipped := run.skipped_stop_ids:
+            # The totals run on past a skipped stop, so its row can simply go.
+            served = [row for row, stop_id in enumerate(stop_ids) if not row or stop_id not in skipped]
+            places, stop_ids = [places[row] for row in served], [stop_ids[row] for row in served]
+            sequences = sequences and [sequences[row] for row in served]
+            stops, links, table = stops[served], links[served], table[served]
         return Plan(
-            places=[places[row] for row in served],
-            stop_ids=[stop_ids[row] for row in served],
-            sequences=sequences and [sequences[row] for row in served],
+            places=places,
+            stop_ids=stop_ids,
+            sequences=sequences,
             is_complete=is_complete,
-            skipped_stop_ids=run.skipped_stop_ids,
+            skipped_stop_ids=skipped,
             known_places=len(line.patterns),
-            stops=stops.take(served),
-            links=links.take(served),
+            stops=stops,
+            links=links,
             table=table,
-            rows=list(map(Usual._make, table.tolist())),
+            rows=[tuple.__new__(Usual, row) for row in table.tolist()],
         )
 
     def _usual(

@@ -1,7 +1,8 @@
 """The records of a run on `arrivals` and `crowding`."""
 
 import math
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -18,35 +19,40 @@ _PER_STOP = ("stop_ids", "stop_sequences", *_TIMES, "headways", "bunching_probab
 _LEVELS = np.array(["seats", "standing", "crowded"], object)
 
 
-class Lists(NamedTuple):
-    """Values for stops ahead, rounded as they are published."""
+@dataclass(slots=True)
+class Columns:
+    """Values for stops ahead, rounded as they are published. Arrays are encoded faster than lists."""
 
-    lows: list[int]
-    times: list[int]
-    highs: list[int]
-    headways: list[float]
-    risks: list[float]
-    loads: list[float]
+    lows: Array
+    times: Array
+    highs: Array
+    headways: Array
+    risks: Array
+    loads: Array
     levels: list[str]
 
 
-NO_STOPS = Lists([], [], [], [], [], [], [])
-
-
-def lists_of(times: Array, headways_s: Array, risks: Array, loads: Array, limits: tuple[Any, Any]) -> Lists:
+def columns_of(
+    times: Array, headways_s: Array, risks: Array, loads: Array, limits: tuple[Any, Any]
+) -> Columns:
     """`limits` are the most riders with seats for all, and the most without crowding."""
     loads = loads.astype(float).round(1)
     levels = _LEVELS.take((loads >= limits[0] + 0.5).astype(np.intp) + (loads >= limits[1] + 0.5))
-    columns = *times.astype(np.int64), headways_s, risks.astype(float).round(4), loads, levels
-    return Lists(*(column.tolist() for column in columns))
+    lows, arrivals, highs = times.astype(np.int64)
+    return Columns(lows, arrivals, highs, headways_s, risks.astype(float).round(4), loads, levels.tolist())
 
 
-class Standing(NamedTuple):
+NO_STOPS = columns_of(np.empty((3, 0)), np.empty(0), np.empty(0), np.empty(0), (0, 0))
+
+
+@dataclass(slots=True)
+class Standing:
     """Where a run stands as a record is made."""
 
     status: Status
     call: Call | None
     headway_s: float
+    usual_headway_s: float
     expires_at: float
     stop_ids: list[str]
     sequences: list[int] | None
@@ -54,12 +60,11 @@ class Standing(NamedTuple):
 
 
 def publish(
-    line: Line, run: Run, standing: Standing, lists: Lists, rows: slice, context: Context, out: Outbox
+    line: Line, run: Run, standing: Standing, columns: Columns, rows: slice, context: Context, out: Outbox
 ) -> None:
-    status, call, headway_s, expires_at, stop_ids, sequences, has_loads = standing
-    route_id, direction_id = line.key
+    call, headway_s, (route_id, direction_id) = standing.call, standing.headway_s, line.key
     load = int(call.load) if call and call.load >= 0 else None
-    shared = {
+    shared: dict[str, Any] = {
         "service_date": run.key[0],
         "trip_id_performed": run.key[1],
         "start_time": run.key[2],
@@ -67,39 +72,34 @@ def publish(
         "route_id": route_id,
         "direction_id": direction_id,
         "vehicle_id": run.vehicle_id,
-        "status": status,
+        "status": standing.status,
         "trip_stop_sequence": call and call.sequence,
         "stop_id": call and call.place[0],
         "arrived_at": call and call.arrival,
         "load": load,
-        "expires_at": expires_at,
-        "stop_ids": stop_ids,
-        "stop_sequences": sequences,
+        "expires_at": standing.expires_at,
+        "stop_ids": standing.stop_ids,
+        "stop_sequences": standing.sequences,
     }
-    model = (tasks.UPCOMING if status == "upcoming" else tasks.ARRIVALS).models[0]
+    model = (tasks.UPCOMING if standing.status == "upcoming" else tasks.ARRIVALS).models[0]
     if "arrivals" in context.flows:
-        usual_s = call.usual_headway_s if call else line.usual_headway.seconds
-        fields = shared | {
-            "skipped_stop_ids": list(run.skipped_stop_ids),
-            "headway": headway_s if headway_s >= 0 else None,
-            "usual_headway": round(usual_s) if usual_s > 0 else None,
-            "arrival_times": lists.times[rows],
-            "arrival_lows": lists.lows[rows],
-            "arrival_highs": lists.highs[rows],
-            "headways": lists.headways[rows],
-            "bunching_probabilities": lists.risks[rows],
-        }
+        fields = shared.copy()
+        fields["skipped_stop_ids"] = list(run.skipped_stop_ids)
+        fields["headway"] = headway_s if headway_s >= 0 else None
+        fields["usual_headway"] = round(standing.usual_headway_s) if standing.usual_headway_s > 0 else None
+        fields["arrival_times"] = columns.times[rows]
+        fields["arrival_lows"] = columns.lows[rows]
+        fields["arrival_highs"] = columns.highs[rows]
+        fields["headways"] = columns.headways[rows]
+        fields["bunching_probabilities"] = columns.risks[rows]
         run.records["arrivals"] = model, fields
         out.publish("arrivals", model, route_id, fields)
-    if has_loads and "crowding" in context.flows:
-        seats, capacity = context.settings.crowding.room(route_id, run.vehicle_id)
-        fields = shared | {
-            "data_level": "counts" if load is not None else "headways" if headway_s >= 0 else "history",
-            "seats": seats,
-            "capacity": capacity,
-            "loads": lists.loads[rows],
-            "levels": lists.levels[rows],
-        }
+    if standing.has_loads and "crowding" in context.flows:
+        fields = shared
+        fields["data_level"] = "counts" if load is not None else "headways" if headway_s >= 0 else "history"
+        fields["seats"], fields["capacity"] = context.settings.crowding.room(route_id, run.vehicle_id)
+        fields["loads"] = columns.loads[rows]
+        fields["levels"] = columns.levels[rows]
         run.records["crowding"] = model, fields
         out.publish("crowding", model, route_id, fields)
 
@@ -110,7 +110,8 @@ def withdraw_skipped_stops(run: Run, out: Outbox) -> None:
         kept = [row for row, stop_id in enumerate(told["stop_ids"]) if stop_id not in run.skipped_stop_ids]
         if len(kept) == len(told["stop_ids"]):
             continue
-        fields = told | {name: [told[name][row] for row in kept] for name in _PER_STOP if told.get(name)}
+        listed = [name for name in _PER_STOP if told.get(name) is not None]
+        fields = told | {name: [told[name][row] for row in kept] for name in listed}
         if topic == "arrivals":
             fields["skipped_stop_ids"] = list(run.skipped_stop_ids)
             fields |= {name: [max(time, math.ceil(out.now)) for time in fields[name]] for name in _TIMES}

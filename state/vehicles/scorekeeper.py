@@ -46,20 +46,28 @@ class Scorekeeper:
                 self._ledgers[task.name].issue(route, None, 0.0, route, count)
 
     def score(
-        self, settled: Settled | None, first: int, calls: Facts, call_lines: Array, routes: Mapping[int, str]
+        self,
+        settled: Settled | None,
+        first: int,
+        calls: Facts,
+        call_lines: list[int],
+        routes: Mapping[int, str],
     ) -> None:
         """Score against `calls`, which are those from index `first` on. `routes` names each line's."""
         chances = calls.calls_before * calls.is_observed
         with_headway = chances * ((calls.is_headway_observed == 1) & (calls.headway_s >= 0))
         outcomes = chances, with_headway, with_headway, chances * (calls.load >= 0)
+        place_of = {line: place for place, line in enumerate(routes)}
+        places = np.array([place_of[line] for line in call_lines], np.intp)
         makers = _arrival_rows, _headway_rows, _bunching_rows, _load_rows
         for task, make_rows, counts in zip(_BY_STOP, makers, outcomes, strict=True):
             if not (self._is_wanted(task) and (counts.any() or len(self._ledgers[task.name]))):
                 continue
             ledger = self._ledgers[task.name]
             scored = self._score_task(task, settled, make_rows(settled), first, routes) if settled else {}
-            for line, route in routes.items():
-                if (missed := int(counts.dot(call_lines == line)) - scored.get(line, 0)) > 0:
+            possible = np.bincount(places, counts, len(routes)).tolist()
+            for (line, route), count in zip(routes.items(), possible, strict=True):
+                if (missed := int(count) - scored.get(line, 0)) > 0:
                     ledger.miss(route, missed)
 
     def give_up(self, lost: Told, routes: Mapping[int, str]) -> None:
@@ -74,13 +82,13 @@ class Scorekeeper:
         """Gives how many were scored on each line. One issued after its outcome is given up."""
         ledger, told, (columns, horizons, is_scored) = self._ledgers[task.name], settled.told, rows
         is_due = (settled.calls >= first) & _was_issued(task, told)
-        is_scored = is_scored & (told.issued_s <= settled.lead_s.astype(np.float32))
-        table, scored = np.array(columns, float).T, {}
+        is_scored = is_scored & is_due & (told.issued_s <= settled.lead_s.astype(np.float32))
+        table, scored = np.array(columns, float), {}
         for line, route in routes.items():
-            is_mine = is_due & (told.line == line)
-            mine = np.flatnonzero(is_mine & is_scored)
-            ledger.score_many(route, table[mine], horizons[mine])
-            ledger.abandon(route, int(np.count_nonzero(is_mine)) - len(mine))
+            on_line = settled.on_line(line)
+            mine = on_line[is_scored.take(on_line)]
+            ledger.score_many(route, table.take(mine, 1).T, horizons.take(mine))
+            ledger.abandon(route, int(np.count_nonzero(is_due.take(on_line))) - len(mine))
             scored[line] = len(mine)
         return scored
 

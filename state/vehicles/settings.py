@@ -69,4 +69,5 @@ class CrowdingSettings:
     def limits(self, route_id: str, vehicle_id: str) -> tuple[int, int, int]:
         """The most riders with seats for all, the most without crowding, and the capacity."""
         seats, capacity = self.room(route_id, vehicle_id)
-        return seats, seats + round(self.crowded_share * max(capacity - seats, 0)), capacity
+        standing = capacity - seats if capacity > seats else 0
+        return seats, seats + round(self.crowded_share * standing), capacity

@@ -1,11 +1,9 @@
 """Scoring predictions against the calls that have come since, and then learning from them."""
 
-import numpy as np
-
 from state.context import Context
 from state.outbox import Outbox
 from state.vehicles.arrays import Array
-from state.vehicles.arrival_model import restretch
+from state.vehicles.arrival_model import interval_outcomes, restretch
 from state.vehicles.atlas import Atlas
 from state.vehicles.batch import Batch
 from state.vehicles.cases import Cases, Facts, Settled, Waiting, facts_of
@@ -39,14 +37,13 @@ class Settlement:
 
     def file(self, batch: Batch, cases: Cases) -> None:
         self._waiting.add(cases)
-        self._calls += [(step.line, step.call) for step in batch.steps]
-        lines = {step.line.number: step.line for step in batch.steps}
-        self._lines |= lines
-        for number in lines:
-            sizes = batch.sizes * (batch.bus.line == number)
-            counts = self._issued.setdefault(number, [0, 0])
-            counts[0] += int(sizes.sum())
-            counts[1] += int(sizes.dot(batch.bus.has_loads))
+        for step in batch.steps:
+            line, size = step.line, len(step.met)
+            self._calls.append((line, step.call))
+            self._lines[line.number] = line
+            counts = self._issued.get(line.number) or self._issued.setdefault(line.number, [0, 0])
+            counts[0] += size
+            counts[1] += size * step.has_loads
 
     def close(self, line: Line, run: Run) -> None:
         self._closed_runs.append(run.number)
@@ -77,9 +74,10 @@ class Settlement:
         self.scores.give_up(self._waiting.release(settled, self._closed_runs), self._routes())
         if settled:
             self._forecaster.learn(settled)
+            holds, weights = interval_outcomes(settled)
             for number, line in self._lines.items():
-                rows = np.flatnonzero(settled.told.line == number)
-                line.interval_stretch = restretch(line.interval_stretch, settled, rows)
+                rows = settled.on_line(number)
+                line.interval_stretch = restretch(line.interval_stretch, holds[rows], weights[rows])
         if self._calls:
             learn_usual(self._atlas, Facts(*facts), self._context.calendar)
             learn_regressions(self._calls, self._context.calendar)
@@ -92,5 +90,5 @@ class Settlement:
         for number, counts in self._issued.items():
             self.scores.issue(self._lines[number].key[0], *counts)
         self._issued, first = {}, self._calls_scored
-        lines = np.array([line.number for line, _ in self._calls[first:]])
+        lines = [line.number for line, _ in self._calls[first:]]
         self.scores.score(settled, first, Facts(*facts[:, first:]), lines, self._routes())

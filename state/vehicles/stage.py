@@ -13,19 +13,19 @@ from state.stage import Route, Stage
 from state.timetable import ScheduledRun
 from state.vehicles.agency import Agency
 from state.vehicles.alerts import Alerts
+from state.vehicles.announcement import Announcement
 from state.vehicles.atlas import Atlas
 from state.vehicles.batch import Batch, Step, known_of
-from state.vehicles.board import gaps
+from state.vehicles.board import GIVEN_UP_S
 from state.vehicles.calls import call_of, is_fresh_start, is_next
 from state.vehicles.dispatch import LINE_SHARDS, Dealt, LinkTime, Notice
 from state.vehicles.fleet import Fleet
-from state.vehicles.forecaster import GIVEN_UP_S, Forecast, Forecaster
+from state.vehicles.forecaster import Forecast, Forecaster
 from state.vehicles.line import Line
 from state.vehicles.patterns import MAX_STOPS, TERMINUS
-from state.vehicles.plan import Usual
-from state.vehicles.publishing import NO_STOPS, Standing, lists_of, publish, withdraw_skipped_stops
+from state.vehicles.publishing import NO_STOPS, Standing, columns_of, publish, withdraw_skipped_stops
 from state.vehicles.records import Status
-from state.vehicles.run import Outlook, Run, RunKey
+from state.vehicles.run import Run, RunKey
 from state.vehicles.settlement import Settlement
 from state.vehicles.tasks import ALARM_PROBABILITY
 from state.vehicles.tracking import Tracker
@@ -42,6 +42,8 @@ class Lines(Stage):
     shards = LINE_SHARDS
     # The longest allowed, since a batch cannot span a tick.
     tick_s = 900
+    # Those made since the last visit. Like the steps, none is left waiting when `on_messages` returns.
+    _announcements: tuple[Announcement, ...] = ()
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
@@ -61,11 +63,12 @@ class Lines(Stage):
         return dict.fromkeys((Dealt, Notice, LinkTime), itemgetter(0))
 
     def on_messages(self, items: list[Item], out: Outbox) -> None:
+        line_of = self._fleet.line
         for out.order, out.now, message in items:
-            line = self._fleet.line(message.line, out.now)
-            if isinstance(message, Dealt):
-                self._on_visit(line, StopVisit._make(message.visit), out)
-            elif isinstance(message, LinkTime):
+            line = line_of(message.line, out.now)
+            if type(message) is Dealt:
+                self._on_visit(line, tuple.__new__(StopVisit, message.visit), out)
+            elif type(message) is LinkTime:
                 self._tracker.learn_from_other_line(line, message.link, message.seconds)
             elif isinstance(message.news, TripUpdate):
                 self._on_update(line, message.news, out)
@@ -101,7 +104,9 @@ class Lines(Stage):
                 if (visit.stop_id, 0) not in run.visited:
                     self._tracker.pass_stop(line, call_of(visit, line, run, self._atlas, self.context, out))
                 return
-        if run and (len(run.calls) >= MAX_STOPS or not is_next(run, visit)):
+            self._close(line, run, out)
+            run = None
+        elif run and len(run.calls) >= MAX_STOPS:
             self._close(line, run, out)
             run = None
         run = run or self._start(line, key, visit.scheduled_trip_id, out)
@@ -113,61 +118,81 @@ class Lines(Stage):
             run.closes_at = max(now, call.start + plan.rows[first].link_s) + silence_s
         else:
             run.closes_at = now + (_AFTER_TERMINUS_S if plan.is_complete else silence_s)
-        met, offline_s = self._atlas.recent.on(plan.links[first:]), run.offline_headways_s[first:]
         agency_times = self._agency.times(key, plan.stop_ids[first:], now) if self._agency.updates else None
-        known = known_of(line, run, now)
-        self._steps.append(
-            Step(
-                out.order,
-                now,
-                line,
-                run,
-                call,
-                plan,
-                first - 1,
-                known,
-                met,
-                offline_s,
-                run.habit,
-                agency_times,
-            )
+        step = Step(
+            out.order,
+            now,
+            line,
+            run,
+            call,
+            plan,
+            run.position,
+            call.headway_s,
+            line.has_loads,
+            known_of(line, run, now),
+            self._atlas.recent.on(plan.links[first:]),
+            agency_times,
+            run.offline_headways_s,
+            run.habit,
+            self._announcements,
         )
+        self._steps.append(step)
+        self._announcements = ()
         if len(self._steps) >= _MOST_STEPS:
             self._predict(out)
 
     def _predict(self, out: Outbox) -> None:
-        """Publish for the visits that wait. Whatever else publishes, or uses the board, calls it first."""
-        if not self._steps:
-            return
-        batch, self._steps, resume = Batch(self._steps), [], (out.order, out.now)
-        forecast, cases = self._forecaster.predict(batch)
-        self._settlement.file(batch, cases)
-        self._publish(batch, forecast, out)
+        """Publish all that waits. Whatever else publishes, or uses the board, calls it first."""
+        resume = out.order, out.now
+        if self._steps:
+            batch, self._steps = Batch(self._steps), []
+            forecast, cases = self._forecaster.predict(batch)
+            self._settlement.file(batch, cases)
+            self._publish(batch, forecast, out)
+        for announcement in self._announcements:
+            announcement.post(self._atlas.board)
+            announcement.publish(self.context, out)
+        self._announcements = ()
         out.order, out.now = resume
 
     def _publish(self, batch: Batch, forecast: Forecast, out: Outbox) -> None:
-        seated, uncrowded = batch.spread(
-            np.array([(s.call.most_seated, s.call.most_uncrowded) for s in batch.steps])
-        ).T
-        lists = lists_of(
+        context, steps = self.context, batch.steps
+        seated = batch.spread(np.array([step.call.most_seated for step in steps]))
+        uncrowded = batch.spread(np.array([step.call.most_uncrowded for step in steps]))
+        columns = columns_of(
             forecast.times, forecast.headways_s, forecast.risks, forecast.loads, (seated, uncrowded)
         )
-        for step, first, last in zip(batch.steps, batch.starts.tolist(), batch.ends.tolist(), strict=True):
-            out.order, out.now, line, run, call, plan, position = step[:7]
-            run.vehicle_id, risks = call.vehicle_id, lists.risks[first:last]
-            status: Status = "finished" if not risks and plan.is_complete else "running"
-            heard_by = lists.highs[last - 1 if call.is_from_taps else first] if risks else math.ceil(out.now)
-            expires_at = heard_by + GIVEN_UP_S * (status == "running")
-            if run.first_warning is None and risks and max(risks) >= ALARM_PROBABILITY:
+        spans = batch.starts.tolist(), batch.ends.tolist(), batch.greatest(columns.risks).tolist()
+        for step, first, last, risk in zip(steps, *spans, strict=True):
+            for announcement in step.announcements:
+                announcement.publish(context, out)
+            out.order, out.now = step.order, step.now
+            run, call, plan, ahead = step.run, step.call, step.plan, step.position + 1
+            run.vehicle_id = call.vehicle_id
+            status: Status = "running"
+            if last > first:
+                expires_at = columns.highs.item(last - 1 if call.is_from_taps else first) + GIVEN_UP_S
+            elif plan.is_complete:
+                status, expires_at = "finished", math.ceil(step.now)
+            else:
+                expires_at = math.ceil(step.now) + GIVEN_UP_S
+            if risk >= ALARM_PROBABILITY and run.first_warning is None:
                 run.first_warning = call.calls_before
-            stop_ids, sequences = (
-                plan.stop_ids[position + 1 :],
-                plan.sequences and plan.sequences[position + 1 :],
+            stop_ids, sequences = plan.stop_ids[ahead:], plan.sequences and plan.sequences[ahead:]
+            standing = Standing(
+                status,
+                call,
+                step.headway_s,
+                call.usual_headway_s,
+                expires_at,
+                stop_ids,
+                sequences,
+                step.has_loads,
             )
-            standing = Standing(status, call, step.headway_s, expires_at, stop_ids, sequences, step.has_loads)
-            publish(line, run, standing, lists, slice(first, last), self.context, out)
-            if "arrivals" in self.context.flows:
-                self._alerts.review(step, forecast, first, risks, expires_at, out)
+            rows = slice(first, last)
+            publish(step.line, run, standing, columns, rows, context, out)
+            if "arrivals" in context.flows and self._alerts.is_due(run, risk, step.now):
+                self._alerts.review(step, forecast, first, columns.risks[rows].tolist(), expires_at, out)
 
     def _on_update(self, line: Line, update: TripUpdate, out: Outbox) -> None:
         key = update.service_date, update.trip_id, update.start_time
@@ -186,22 +211,12 @@ class Lines(Stage):
         update = self._agency.updates.get(key)
         if key in line.runs or (update and update.cancelled):
             return
-        self._predict(out)
         run, start = self._start(line, key, "", out), schedule.arrivals[0]
         plan = self._tracker.planner.plan(line, run, run.scheduled_places[0], start)
-        served = slice(int(plan.stop_ids[0] in run.skipped_stop_ids), None)
-        times, usual = (
-            self._upcoming.predict_many(plan, start, out.now)[:, served],
-            Usual(*plan.table[served].T),
-        )
-        run.outlook = Outlook(out.now, dict(zip(plan.places[served], times.T.tolist(), strict=True)))
-        run.closes_at, expires_at = start + self.context.settings.arrivals.silence_s, start + GIVEN_UP_S
-        others = self._atlas.board.post(run, "", plan.stops[served], times[1], start, expires_at)
-        seated, uncrowded, _ = self.context.settings.crowding.limits(line.key[0], "")
-        lists = lists_of(times, gaps(times[1], others)[0], usual.bunched, usual.load, (seated, uncrowded))
-        stop_ids, sequences = plan.stop_ids[served], plan.sequences and plan.sequences[served]
-        standing = Standing("upcoming", None, math.nan, expires_at, stop_ids, sequences, line.has_loads)
-        publish(line, run, standing, lists, slice(None), self.context, out)
+        times = self._upcoming.predict_many(plan, start, out.now)
+        announcement = Announcement(line, run, plan, times, start, out)
+        run.outlook, run.closes_at = announcement.outlook, start + self.context.settings.arrivals.silence_s
+        self._announcements += (announcement,)
 
     def _start(self, line: Line, key: RunKey, scheduled_trip_id: str, out: Outbox) -> Run:
         scheduled_key, outlook = (key[0], scheduled_trip_id or key[1], key[2]), None
@@ -221,8 +236,16 @@ class Lines(Stage):
     def _withdraw(self, line: Line, run: Run, status: Status, out: Outbox) -> None:
         self._close(line, run, out)
         call = run.calls[-1] if run.calls else None
+        usual_s = call.usual_headway_s if call else line.usual_headway.seconds
         standing = Standing(
-            status, call, math.nan, math.ceil(out.now), [], [] if run.schedule else None, line.has_loads
+            status,
+            call,
+            math.nan,
+            usual_s,
+            math.ceil(out.now),
+            [],
+            [] if run.schedule else None,
+            line.has_loads,
         )
         publish(line, run, standing, NO_STOPS, slice(None), self.context, out)
 

@@ -36,8 +36,8 @@ class Tracker:
         self.pass_stop(line, call)
         plan, left = run.plan, run.position
         if before and plan:
-            if call.place in plan.places[left + 1 :]:
-                run.position = plan.places.index(call.place, left + 1)
+            if call.place in (ahead := plan.places[left + 1 :]):
+                run.position += 1 + ahead.index(call.place)
             line.patterns.learn_one(run.calls[0].place, before.place, call.place)
             self._learn_link(line, run, before, plan.rows[left : run.position + 1], out)
         is_on_plan = run.position > left if before else _starts_as_announced(run, call)

@@ -1,19 +1,22 @@
+import json
 from collections import Counter
 
+from operators.hosting import encode_record
 from state.context import Context
 from state.outbox import Outbox
 from state.snapshots import freeze
-from state.vehicles import atlas, dispatch, fleet, habits
+from state.vehicles import atlas, dispatch, fleet, habits, stage
+from state.vehicles.batch import Batch
 from state.vehicles.dispatch import Dispatcher
 from state.vehicles.stage import Lines
-from tests.state.vehicles.buses import SIX, in_order, noisy, steady, trip
+from tests.state.vehicles.buses import SIX, in_order, noisy, steady, timetable, trip
 
 
 class Rig:
     """The two stages without the engine, with every line on one shard."""
 
     def __init__(self):
-        self.context, self.out = Context(), Outbox()
+        self.context, self.out = Context(), Outbox(encode=lambda record: json.loads(encode_record(record)))
         self.dispatcher, self.lines = Dispatcher(self.context), Lines(self.context)
         self.tick = SIX
 
@@ -87,3 +90,26 @@ def test_the_end_of_an_input_changes_no_later_prediction_and_scores_nothing_twic
     assert scored[0] == scored[1] > 0
     for topic in "arrivals", "crowding":
         assert whole.out.records(topic) == broken.out.records(topic)
+
+
+def test_announcements_cut_no_batch_and_are_the_same_in_any(monkeypatch):
+    context, dealt = Context(network=timetable()), Outbox()
+    dispatcher = Dispatcher(context)
+    visits = in_order(steady(6, link_s=150))
+    for dealt.order, dealt.now in enumerate(range(int(SIX) - 900, int(SIX) + 3_900, 30)):
+        if dealt.now % Dispatcher.tick_s == 0:
+            dispatcher.on_tick(dealt)
+        for visit in visits:
+            if visit.time == dealt.now:
+                dispatcher.on_message(visit, dealt)
+
+    apart, together, lines = Outbox(encode=encode_record), Outbox(encode=encode_record), Lines(context)
+    for item in dealt.sent:
+        lines.on_messages([item], apart)
+    sizes = []
+    monkeypatch.setattr(stage, "Batch", lambda steps: sizes.append(len(steps)) or Batch(steps))
+    Lines(context).on_messages(dealt.sent, together)
+
+    assert sizes == [len(visits)]
+    assert sum(b'"upcoming"' in record for record in together.records("arrivals")) == 6
+    assert together.published == apart.published
