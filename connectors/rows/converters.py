@@ -85,7 +85,7 @@ class Converters(dict[str, Convert]):
         self._exact = exact
         self._id: Convert = cells.exact_id if exact else cells.clean_id
         self._customised = {*self.settings.values, *self.settings.defaults}
-        self.calendar_date = Memo(self.clock.date).__getitem__
+        self.calendar_date = Memo(self.clock.day).__getitem__
 
     def prepare(self, names: Sequence[str]) -> None:
         """Builds these converters now, so that a fault in the mappings shows before any row is read."""
@@ -145,7 +145,7 @@ class Converters(dict[str, Convert]):
             return _pickup_count
         converters: dict[str, Convert] = {
             "time": _exact_time if self._exact else self.clock.time,
-            "date": _exact_date if self._exact else self.clock.date,
+            "date": _exact_date if self._exact else self.clock.day,
             "id": self._id,
             "serial": self._id,
             "card": self._card,

@@ -101,7 +101,7 @@ class Clock:
             return _time_of_day(cell.total_seconds())
         raise CellError(_NOT_A_TIME)
 
-    def date(self, cell: object) -> str | None:
+    def day(self, cell: object) -> str | None:
         """YYYY-MM-DD."""
         if is_missing(cell):
             return None
@@ -146,7 +146,7 @@ class Clock:
         before, after = self._offsets[wall // _QUARTER_S]
         # A time that the clocks skipped comes from a device still on the old offset.
         if before <= after:
-            return wall - before
+            return float(wall - before)
         repeated = Repeated(wall - before)
         repeated.later = wall - after
         return repeated
