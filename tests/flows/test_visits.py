@@ -4,7 +4,7 @@ from statistics import median
 import pytest
 
 from replay.city import TINY, Simulation
-from state.events import Pickup
+from state.events import Pickup, Tap
 from state.settings import Settings
 from state.trajectories.settings import TrajectorySettings
 from tests.support import check_promises, run_flows
@@ -47,3 +47,15 @@ def test_it_can_be_turned_off(city):
     settings = replace(SETTINGS, trajectories=TrajectorySettings(enabled=False))
     records = run_flows(city.taps[:200], ["arrivals"], settings)
     assert not records["visits"] + records["arrivals"]
+
+
+def test_a_bus_on_which_nobody_taps_is_not_taken_to_be_held_up():
+    taps = []
+    for trip in range(14):
+        for stop in range(12):
+            if trip != 12 or stop < 3:
+                at = 1_746_439_200.0 + 400 * trip + 100 * stop
+                taps.append(Tap(at, False, f"S{stop}", route_id="R", trip_id=f"t{trip}"))
+    arrivals = run_flows(sorted(taps, key=Tap.sort_key), ["arrivals"])["arrivals"]
+    follower = next(r for r in arrivals if (r["trip_id_performed"], r["stop_id"]) == ("t13", "S2"))
+    assert follower["headways"][:5] == pytest.approx([400] * 5, abs=40)

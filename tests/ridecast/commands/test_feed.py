@@ -1,3 +1,5 @@
+import shutil
+
 import pytest
 from google.transit import gtfs_realtime_pb2 as gtfs_rt
 
@@ -44,5 +46,7 @@ def test_the_feed_as_it_was(run, tmp_path, at):
     ("at", "cause"), [("2025-06-02T08:00", "--timezone"), ("noon", "not POSIX"), ("5", "not POSIX")]
 )
 def test_a_bad_time_is_refused(run, tmp_path, capsys, at, cause):
-    assert feed(run, tmp_path / "trips.pb", "--at", at) == 2
-    assert (cause in capsys.readouterr().err, list(tmp_path.iterdir())) == (True, [])
+    # Without the run's hidden note, the folder has no time zone.
+    shutil.copytree(run / "out", tmp_path / "out", ignore=shutil.ignore_patterns(".*"))
+    assert feed(tmp_path, tmp_path / "trips.pb", "--at", at) == 2
+    assert (cause in capsys.readouterr().err, list(tmp_path.iterdir())) == (True, [tmp_path / "out"])
