@@ -2,7 +2,7 @@
 
 Times are CPU seconds of the whole process, with start-up and with the compiled loops already cached. The bare
 Bytewax flow reads the same file, counts taps per card and writes a line a tap. For memory, a million cards
-get four different trips each and tap a fifth through the 32 commuter shards; the figure is the growth
+get four different trips each and tap a fifth through the commuter shards; the figure is the growth
 of the process.
 """
 

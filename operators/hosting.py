@@ -8,8 +8,6 @@ import orjson
 from state.context import Context
 from state.snapshots import freeze, thaw
 
-_JSON_OPTIONS = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE
-
 
 class Restorable(Protocol):
     def snapshot(self) -> dict[str, Any]: ...
@@ -33,7 +31,8 @@ class Host:
 
 def encode_record(record: dict[str, Any]) -> bytes:
     """One line of JSON. It is encoded as it is published, so later changes to state cannot reach it."""
-    return orjson.dumps(record, default=_as_list, option=_JSON_OPTIONS)
+    # Adding the line end makes a copy, which frees the 4 KB that orjson reserves for any result.
+    return orjson.dumps(record, _as_list, orjson.OPT_SERIALIZE_NUMPY) + b"\n"
 
 
 def _as_list(value: Any) -> Any:

@@ -1,6 +1,6 @@
 """The operator that runs a stage on its shards."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import bytewax.operators as op
@@ -9,10 +9,11 @@ from bytewax.operators import KeyedStream, StatefulBatchLogic
 
 from operators.hosting import Host, encode_record
 from operators.keys import SHARD_KEYS
+from operators.parcel import Parcel
 from state.ordering.barrier import Barrier, in_order
 from state.ordering.frames import Emitted
 from state.ordering.shard import Shard
-from state.outbox import Item, Outbox
+from state.outbox import Outbox
 from state.stage import EVERY_SHARD, Route, Stage
 
 # A shard's number, which Bytewax does not tell a logic, and its part of a frame.
@@ -20,12 +21,12 @@ Addressed = tuple[int, Emitted]
 
 
 def _split(
-    routes: Mapping[type, Route], shards: int, keyed: tuple[str, Emitted]
+    routes: Mapping[type, Route], keys: Sequence[str], keyed: tuple[str, Emitted]
 ) -> list[tuple[str, Addressed]]:
     """Every shard gets a part, if only an empty one, so that it knows when the frame is complete."""
     frame, origin, sent, _, timing = keyed[1][:5]
-    parts: list[list[Item]] = [[] for _ in range(shards)]
-    route_of = routes.get
+    parts = [Parcel() for _ in keys]
+    route_of, shards = routes.get, len(keys)
     for item in sent:
         route = route_of(type(item[2]))
         if route is None or (number := route(item[2])) is None:
@@ -35,7 +36,7 @@ def _split(
                 part.append(item)
         else:
             parts[number % shards].append(item)
-    return [(SHARD_KEYS[n], (n, Emitted(frame, origin, part, [], timing))) for n, part in enumerate(parts)]
+    return [(keys[n], (n, Emitted(frame, origin, part, [], timing))) for n, part in enumerate(parts)]
 
 
 class _StageLogic(StatefulBatchLogic[Addressed, Emitted, bytes]):
@@ -82,7 +83,8 @@ def run_stage(
     `emitted` must include the ordering step's parts, as they carry the ticks. `wanted` names the
     types of message that later stages take from this one.
     """
-    routed = op.flat_map("route", emitted, partial(_split, stage.routes(host.context), stage.shards))
+    keys = [SHARD_KEYS[shard * stage.worker_step] for shard in range(stage.shards)]
+    routed = op.flat_map("route", emitted, partial(_split, stage.routes(host.context), keys))
     return op.stateful_batch("state", routed, partial(_StageLogic, stage, host, parts_a_frame, wanted))
 
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from state.events import Tap
 from state.riders.line import NEVER, Line
-from state.riders.places import Singles
-from state.riders.seats import FACTS, RIDERS, WIDTH, Position
+from state.riders.places import Singles, one_copy
+from state.riders.seats import FACTS, RIDERS, Position
 from state.riders.table import ELSEWHERE, learn_visit
 from state.scoring.task import Floats
 
@@ -54,7 +54,7 @@ class Ride:
     is_regular: bool
     is_late: bool
     row: int = -1  # among the bus's seats, while the rider is believed aboard
-    guesses: tuple[float, ...] = ()  # what each model said at boarding
+    guesses: bytes = b""  # what each model said at boarding, as `boarding.GUESSES` packs it
     # The latest record: the stop that it names, its number and its time.
     named: int = ELSEWHERE
     revision: int = 0
@@ -84,7 +84,7 @@ class Bus:
 
     def __init__(self, line: Line, tap: Tap, number: int) -> None:
         self.line = line
-        self.route_id, self.direction_id = tap.route_id, tap.direction_id
+        self.route_id, self.direction_id = one_copy(tap.route_id), one_copy(tap.direction_id)
         self.vehicle_id, self.trip_id = tap.vehicle_id, tap.trip_id
         self.name = f"{tap.route_id}-{tap.vehicle_id or tap.trip_id}-{tap.time:.0f}-{number}"
         self.stop = self.previous = ELSEWHERE
@@ -128,7 +128,7 @@ class Bus:
         return True
 
     def seat(self, ride: Ride) -> None:
-        width = FACTS + WIDTH * len(self.line.stop_ids)
+        width = FACTS + len(self.line.stop_ids)
         if len(self.rides) == MAX_SEATS:
             self.unseat(next(iter(self.rides.values())))
         if not self.free_rows or self.seats.shape[1] < width:

@@ -1,7 +1,8 @@
 """The stage keyed by commuter: it pairs tap-offs with tap-ons and keeps each card's profile."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from itertools import takewhile
+from struct import Struct
 from typing import NamedTuple
 
 from state.calendar import DAY_S
@@ -21,14 +22,17 @@ _LATEST_STAMP = 2**32 - 1
 # Builds a named tuple in half the time of its constructor.
 _new = tuple.__new__
 
-# Time, stop, vehicle, trip, transaction, route and context. A plain tuple snapshots fastest.
-_Waiting = tuple[float, str, str, str, str, str, int]
+# With its holder, the time, stop and vehicle name a ride.
+_RIDE = Struct("<dII")
+
+# Time, stop, vehicle, trip, transaction, route, context and ride. A plain tuple snapshots fastest.
+_Waiting = tuple[float, str, str, str, str, str, int, bytes]
 
 
 class TapOn(NamedTuple):
     route_id: str
     tap: Tap
-    ride: Hashable | None  # None if no tap-off could ever be matched to it
+    ride: bytes | None  # None if no tap-off could ever be matched to it
     context: int
     profile: bytes  # as it was before this tap
     is_regular: bool
@@ -37,7 +41,7 @@ class TapOn(NamedTuple):
 class TapOff(NamedTuple):
     route_id: str  # the tap-on's, if there was one
     tap: Tap
-    ride: Hashable | None
+    ride: bytes | None
     knows_stop: bool
 
 
@@ -55,7 +59,9 @@ class Commuters(Stage):
     """Ages are checked as a card is used, so the sweep on each tick frees memory and changes no result."""
 
     name = "commuters"
-    shards = 32
+    shards = 16
+    # The odd workers have the rides, which cost more than all else together.
+    worker_step = 2
     tick_s = 900
     is_keyed_by_card = True
 
@@ -110,15 +116,18 @@ class Commuters(Stage):
         context = self._context_now
         if not holder:
             return TapOn(route_id, tap, None, context, b"", False)
-        boarding = (at, stop_id, vehicle_id, trip_id, transaction_id, route_id, context)
+        stop = stop_code(stop_id)
+        ride = _RIDE.pack(at, stop, stop_code(vehicle_id)) + (
+            token or transaction_id.encode(errors="replace")
+        )
+        boarding = (at, stop_id, vehicle_id, trip_id, transaction_id, route_id, context, ride)
         self.waiting.pop(holder, None)
         self.waiting[holder] = (*waiting[1 - _OPEN_A_CARD :], boarding) if waiting else (boarding,)
-        stop = stop_code(stop_id)
         if token:
             self.profiles.pop(token, None)
             self.profiles[token] = profiles.with_boarding(profile, stop, context, now)
         is_regular = profile != b"" and profiles.has_boarded(profile, stop, context)
-        return _new(TapOn, (route_id, tap, (holder, at, stop_id, vehicle_id), context, profile, is_regular))
+        return _new(TapOn, (route_id, tap, ride, context, profile, is_regular))
 
     def _tap_off(
         self, tap: Tap, holder: bytes | str, profile: bytes, waiting: tuple[_Waiting, ...], now: int
@@ -135,18 +144,18 @@ class Commuters(Stage):
             del self.waiting[holder]
         else:
             self.waiting[holder] = tuple([other for other in waiting if other is not boarding])
-        at, stop_id, vehicle_id, _, _, route_id, context = boarding
+        _, stop_id, _, _, _, route_id, context, ride = boarding
         if token := tap.token:
             self.profiles.pop(token, None)
             self.profiles[token] = profiles.with_ride(profile, stop_code(stop_id), context, stop, now)
-        return _new(TapOff, (route_id, tap, (holder, at, stop_id, vehicle_id), knows_stop))
+        return _new(TapOff, (route_id, tap, ride, knows_stop))
 
 
 def _boarding_of(tap: Tap, waiting: tuple[_Waiting, ...]) -> _Waiting | None:
     """The tap-on with the same transaction id, or else the latest earlier one on the same bus."""
     found = None
     for boarding in waiting:
-        at, _, vehicle_id, trip_id, transaction_id, route_id, _ = boarding
+        at, _, vehicle_id, trip_id, transaction_id, route_id, _, _ = boarding
         if at > tap.time:
             continue
         if transaction_id and transaction_id == tap.transaction_id:

@@ -20,6 +20,7 @@ from state.riders.table import (
     STOP_ROWS,
     TRAVEL_S,
     VISITS,
+    travel_row,
 )
 from state.scoring.task import Floats
 
@@ -75,7 +76,7 @@ _TRIP_BYTES = 14  # as `profiles.TRIP` lays them out
 @compiled
 def list_options(table: Singles, origin: int, options: Integers) -> int:
     """Write the columns at which the rider might get off, `ELSEWHERE` first, and give their number."""
-    travel_s = table[STOP_ROWS + PAIR_ROWS * origin + TRAVEL_S]
+    travel_s = table[travel_row(origin)]
     is_young = table[VISITS, origin] < _SETTLED_VISITS
     count = 0
     for stop in range(table.shape[1]):

@@ -5,17 +5,13 @@ from typing import Any
 import numpy as np
 
 from state.outbox import Outbox
-from state.riders.boarding import forecast
+from state.riders.boarding import GUESSES, forecast
 from state.riders.bus import Bus, Example, Ride
 from state.riders.calibration import Calibration
 from state.riders.choice import ChoiceModel
 from state.riders.features import FEATURES, STARTING_WEIGHTS
 from state.riders.records import AlightingFields
-from state.riders.seats import (
-    LISTED_CHANCE,
-    SHEET_SHAPE,
-    revise_next,
-)
+from state.riders.seats import LISTED_CHANCE, SHEET_SHAPE, revise_next
 from state.riders.settings import RiderSettings
 from state.riders.table import MAX_COLUMNS
 from state.riders.tasks import MODEL
@@ -39,8 +35,10 @@ class Desk:
         self.options = np.zeros(MAX_COLUMNS, np.intp)
         self.features = np.zeros((MAX_COLUMNS, FEATURES), np.float32)
         self.sheet = np.zeros(SHEET_SHAPE)
-        self.listed_chances = self.sheet[LISTED_CHANCE]
         self.whole = np.zeros(2 * MAX_COLUMNS, np.intp)
+        # A memory view is sliced and listed faster than an array.
+        self.listed_chances, self.listed_wholes = self.sheet[LISTED_CHANCE].data, self.whole.data
+        self.guesses = np.frombuffer(bytearray(GUESSES.size), np.float32)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Desk, ()
@@ -59,7 +57,7 @@ class Forecaster:
         """Seat a rider and forecast the ride. With no outbox, no record is published."""
         bus, desk, origin = ride.bus, self.desk, ride.origin
         bus.seat(ride)
-        options, ride.named, said, listed, ride.guesses = forecast(
+        options, ride.named, said, listed = forecast(
             bus.line.table,
             places,
             self.model.weights,
@@ -74,7 +72,9 @@ class Forecaster:
             desk.features,
             desk.sheet,
             desk.whole,
+            desk.guesses,
         )
+        ride.guesses = desk.guesses.tobytes()
         self.boardings += 1
         if not self.boardings % self._learn_every:
             ride.example = desk.options[:options].tolist(), desk.features[:options].copy(), said
@@ -85,9 +85,11 @@ class Forecaster:
         """Call when the bus has reached a new stop."""
         desk, at = self.desk, bus.seen_at
         least = self.settings.least_listed_probability * _REVISION_STRICTNESS + _TINY
-        position, row = bus.position(at), -1
+        table, seats, position, row = bus.line.table, bus.seats, bus.position(at), -1
         while True:
-            row, named, listed = revise_next(bus.seats, row + 1, position, at, least, desk.sheet, desk.whole)
+            row, named, listed = revise_next(
+                table, seats, row + 1, position, at, least, desk.sheet, desk.whole
+            )
             if row < 0:
                 return
             ride = bus.rides[row]
@@ -109,12 +111,9 @@ class Forecaster:
 
     def _publish(self, ride: Ride, listed: int, out: Outbox) -> None:
         bus, desk = ride.bus, self.desk
-        stop_ids, whole = bus.line.stop_ids, desk.whole[: 2 * listed].tolist()
-        probabilities, times, named = (
-            desk.listed_chances[:listed].tolist(),
-            whole[listed:],
-            whole.index(ride.named),
-        )
+        stop_ids, columns = bus.line.stop_ids, desk.listed_wholes[:listed].tolist()
+        probabilities, named = desk.listed_chances[:listed].tolist(), columns.index(ride.named)
+        times = desk.listed_wholes[listed : 2 * listed].tolist()
         fields: AlightingFields = {
             "transaction_id": ride.transaction_id,
             "revision": ride.revision,
@@ -126,7 +125,7 @@ class Forecaster:
             "vehicle_id": bus.vehicle_id,
             "board_stop_id": stop_ids[ride.origin],
             "riders": ride.riders,
-            "stop_ids": [stop_ids[column] for column in whole[:listed]],
+            "stop_ids": [stop_ids[column] for column in columns],
             "probabilities": probabilities,
             "arrival_times": times,
         }

@@ -1,5 +1,7 @@
 """What is known of one line: its stops, their order, and the flows between them."""
 
+from typing import Any
+
 import numpy as np
 
 from state.network import Pattern
@@ -38,6 +40,19 @@ class Line:
         self.tapped_off = [0.0, 0.0]
         self.lost = [0.0, 0.0]
         self.used_at = 0.0
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Most of the table is zeros, which are left out.
+        cells = np.flatnonzero(self.table != 0).astype(np.int32)
+        table = self.table.shape, cells, self.table.take(cells)
+        return {name: getattr(self, name) for name in self.__slots__} | {"table": table}
+
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        for name, value in stored.items():
+            setattr(self, name, value)
+        shape, cells, values = stored["table"]
+        self.table = np.zeros(shape, np.float32)
+        self.table.put(cells, values)
 
     def add_stops(self, stop_ids: list[str], places: Floats) -> None:
         known, size = len(self.stop_ids), len(self.stop_ids) + len(stop_ids)

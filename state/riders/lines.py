@@ -9,7 +9,7 @@ from state.context import Context
 from state.events import Tap
 from state.network import Pattern
 from state.riders.line import Line
-from state.riders.places import map_stops
+from state.riders.places import map_stops, one_copy
 from state.riders.table import CATEGORIES, ELSEWHERE, MAX_COLUMNS
 from state.scoring.task import Floats
 
@@ -17,6 +17,8 @@ from state.scoring.task import Floats
 _FADE_EVERY_S = 7 * DAY_S
 _FADE = 0.85
 _LEAST_COUNT = 0.2
+# Beyond this many rides between two stops, other lines are told of them in steps, each within a quarter.
+_EXACT_RIDES = 4
 _IDLE_LINE_S = 60 * DAY_S
 # Beyond either, the lines longest unused are dropped. The bytes hold about 4,000 lines of 50 stops.
 MAX_LINES = 20_000
@@ -92,6 +94,8 @@ class Lines:
         """Count a ride on every line that serves both stops."""
         flows = self._shared.setdefault(board_stop_id, {})
         rides = flows[alight_stop_id] = flows.get(alight_stop_id, 0) + 1
+        if int(rides) % (1 + rides // _EXACT_RIDES):
+            return
         origins, stops = self._serving.get(board_stop_id, {}), self._serving.get(alight_stop_id, {})
         # Each line is written to once, so the order of this set changes nothing.
         for line in origins.keys() & stops.keys():
@@ -131,7 +135,7 @@ class Lines:
         }
 
     def _add_stops(self, line: Line, stop_ids: tuple[str, ...]) -> None:
-        new = [stop_id for stop_id in dict.fromkeys(stop_ids) if stop_id not in line.columns]
+        new = [one_copy(stop_id) for stop_id in dict.fromkeys(stop_ids) if stop_id not in line.columns]
         new = new[: MAX_COLUMNS - len(line.stop_ids)]
         if not new:
             return

@@ -26,7 +26,7 @@ class Loads:
         stop_ids, position = bus.line.stop_ids, bus.position(out.now)
         sums, loads = np.zeros((2, len(stop_ids), 1 + len(BUS_LOAD.models)))
         count, aboard, irregular, emptied = project_loads(
-            bus.seats, position, float(out.now), desk.sheet, desk.whole, sums, loads
+            bus.line.table, bus.seats, position, float(out.now), desk.sheet, desk.whole, sums, loads
         )
         if emptied:
             for ride in [ride for row, ride in bus.rides.items() if not bus.seats[row, RIDERS]]:

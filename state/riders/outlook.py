@@ -51,7 +51,8 @@ class StopCounts:
             if bus.rides:
                 if bus.line not in by_line:
                     by_line[bus.line] = np.zeros((len(bus.line.stop_ids), HORIZONS))
-                add_expected(bus.seats, bus.position(now), float(WINDOW_S), sheet, by_line[bus.line])
+                position = bus.position(now)
+                add_expected(bus.line.table, bus.seats, position, float(WINDOW_S), sheet, by_line[bus.line])
         stop_ids = [stop_id for line in by_line for stop_id in line.stop_ids]
         expected = np.concatenate([np.zeros((0, HORIZONS)), *by_line.values()])
         wanted = np.flatnonzero(expected.sum(axis=1))

@@ -26,6 +26,12 @@ def stop_code(stop_id: str) -> int:
     return zlib.crc32(stop_id.encode(errors="replace")) or 1
 
 
+@lru_cache(maxsize=65_536)
+def one_copy(text: str) -> str:
+    """One shared string stays in the processor's cache. Python 3.12 never frees one from `sys.intern`."""
+    return text
+
+
 def map_stops(network: Network) -> Floats:
     """A row for each stop with coordinates, in order: its code, and metres east and north of the middle."""
     known = {stop_code(stop): at for stop in network.stops if (at := network.position(stop))}

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from state.context import Context
 from state.events import Tap
 from state.outbox import Item, Outbox
+from state.riders.boarding import GUESSES
 from state.riders.bus import Bus, Ride
 from state.riders.commuters import DoubleTap, TapOff, TapOn
 from state.riders.fleet import Fleet
@@ -17,7 +18,7 @@ from state.riders.outlook import WINDOW_S, StopCounts
 from state.riders.table import ELSEWHERE, learn_ride
 from state.riders.tasks import ALIGHTINGS
 from state.scoring.ledger import Ledger
-from state.stage import Route, Stage, first_shard, shard_of
+from state.stage import Route, Stage, shard_of
 
 
 class Rides(Stage):
@@ -39,9 +40,10 @@ class Rides(Stage):
         groups = context.settings.riders.line_groups
 
         def group_of(message: TapOn | TapOff | DoubleTap) -> int:
-            return shard_of(message.route_id) % groups
+            # Shard 0 is used last, as its worker also reads and writes.
+            return 1 + shard_of(message.route_id) % groups
 
-        return dict.fromkeys((TapOn, TapOff, DoubleTap), group_of if groups > 1 else first_shard)
+        return dict.fromkeys((TapOn, TapOff, DoubleTap), group_of)
 
     def on_messages(self, items: list[Item], out: Outbox) -> None:
         if self.window.start == math.inf:
@@ -106,7 +108,7 @@ class Rides(Stage):
             is_late,
         )
         self.forecaster.board(ride, profile, lines.places, out if self._is_served and not is_late else None)
-        self.ledger.issue(key or number, ride, out.now, route_id, 0 if is_late else 1)
+        self.ledger.issue(key or number, ride, out.now, bus.route_id, 0 if is_late else 1)
         if self._is_heard:
             who = tap.riders, is_regular, profile != b""
             out.send(Boarded(at, bus.name, route_id, stop_id, *who, *bus.line.stops_after(origin)))
@@ -126,17 +128,18 @@ class Rides(Stage):
 
         # What is scored was fixed at boarding, so nothing learned here can reach it.
         truth = learn_ride(line.table, ride.origin, stop, ride.context, ride.category, at - ride.at)
+        guesses = GUESSES.unpack(ride.guesses)
         if ride.is_late:
             self.ledger.abandon(key)
             self.ledger.miss(route_id)
         else:
             # A tap-off that came late may have been overtaken by revisions.
             revised = ride.named if at >= ride.revised_at else math.nan
-            self.ledger.score(key, (*truth, revised, *ride.guesses), ride.is_regular)
+            self.ledger.score(key, (*truth, revised, *guesses), ride.is_regular)
         if ride.load_case:
             self.loads.note_alighting(ride, ride.load_case, stop)
         if ride.example:
-            self.forecaster.learn(ride.example, ride.guesses[0], stop)
+            self.forecaster.learn(ride.example, guesses[0], stop)
         line.tapped_off[ride.has_card] += 1
         if stop != ELSEWHERE:
             self.lines.share_ride(line.stop_ids[ride.origin], line.stop_ids[stop])

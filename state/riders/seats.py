@@ -9,18 +9,16 @@ import math
 
 from state.riders.compiling import compiled
 from state.riders.places import Integers, Singles
-from state.riders.table import MAX_COLUMNS
+from state.riders.table import MAX_COLUMNS, travel_row
 from state.scoring.task import Floats
 
 # A row starts with facts about the ride. It is empty while RIDERS is 0. BOARDED_S counts from the
 # start of the run. NAMED is the stop last predicted (0 once no other is worth naming), and HABIT is
-# the hybrid rule's stop for a regular boarding.
-RIDERS, BOARDED_S, ORIGIN, HAS_CARD, IS_REGULAR, NAMED, HABIT, FACTS = range(8)
-# Then come three values for each stop of the line. The travel time is 0 if unknown.
-PROBABILITY, FLOW_SHARE, TRAVEL_S, WIDTH = range(4)
+# the hybrid rule's stop for a regular boarding. Then comes each stop's probability at boarding.
+RIDERS, BOARDED_S, ORIGIN, CONTEXT, HAS_CARD, IS_REGULAR, NAMED, HABIT, FACTS = range(9)
 
 # The rows of a sheet: working space with a column a stop. The last three list the stops of a record.
-CHANCE, AHEAD_S, LISTED_STOP, LISTED_CHANCE, LISTED_AHEAD_S, SHEET_ROWS = range(6)
+CHANCE, AHEAD_S, FLOW, LISTED_STOP, LISTED_CHANCE, LISTED_AHEAD_S, SHEET_ROWS = range(7)
 SHEET_SHAPE = (SHEET_ROWS, MAX_COLUMNS)
 
 # The time assumed between two stops that nothing has yet been seen to connect.
@@ -41,23 +39,24 @@ Position = tuple[int, float, float, bool, tuple[float, float]]
 
 
 @compiled
-def _progress_s(seat: Singles, stop: int, arrived_s: float) -> float:
+def _progress_s(seat: Singles, travel_s: Singles, stop: int, arrived_s: float) -> float:
     """How far along the ride the bus is, in usual travel time."""
-    place, ridden_s = FACTS + WIDTH * stop + TRAVEL_S, arrived_s - seat[BOARDED_S]
-    if place < len(seat) and seat[place] > 0:
-        return max(float(seat[place]), (ridden_s - _LAYOVER_S) * _SLOWEST_PACE)
+    ridden_s = arrived_s - seat[BOARDED_S]
+    if travel_s[stop] > 0:
+        return max(float(travel_s[stop]), (ridden_s - _LAYOVER_S) * _SLOWEST_PACE)
     return 0.0 if stop == seat[ORIGIN] and ridden_s <= 2 * _LAYOVER_S else ridden_s
 
 
 @compiled
-def update(seat: Singles, position: Position, sheet: Floats) -> float:
+def update(table: Singles, seat: Singles, position: Position, sheet: Floats) -> float:
     """Write the chance of each timed stop and the seconds to it, and give the chance of being aboard."""
     stop, arrived_s, now_s, has_left, rates = position
-    progress_s = _progress_s(seat, stop, arrived_s)
+    times_s = table[travel_row(int(seat[ORIGIN]))]
+    progress_s = _progress_s(seat, times_s, stop, arrived_s)
     fading = math.exp(-max(now_s - seat[BOARDED_S], 0.0) / _UNTIMED_FADES_S)
-    stops, left = (len(seat) - FACTS) // WIDTH, 0.0
+    stops, left = len(seat) - FACTS, 0.0
     for column in range(stops):
-        chance, travel_s = seat[FACTS + WIDTH * column + PROBABILITY], seat[FACTS + WIDTH * column + TRAVEL_S]
+        chance, travel_s = seat[FACTS + column], times_s[column]
         is_ahead = travel_s > 0 and (travel_s > progress_s or (column == stop and not has_left))
         sheet[CHANCE, column] = chance * is_ahead
         sheet[AHEAD_S, column] = travel_s - progress_s - (now_s - arrived_s)
@@ -95,24 +94,32 @@ def write_list(sheet: Floats, count: int, at: float, whole: Integers) -> None:
 
 @compiled
 def revise_next(
-    seats: Singles, first: int, position: Position, at: float, least: float, sheet: Floats, whole: Integers
+    table: Singles,
+    seats: Singles,
+    first: int,
+    position: Position,
+    at: float,
+    least: float,
+    sheet: Floats,
+    whole: Integers,
 ) -> tuple[int, int, int]:
     """Revise the next ride whose stop has been passed: its row, its new stop and how many are listed.
 
     The row is -1 if there is none. The stop is 0 if the rider has probably left.
     """
     stop, arrived_s, _, _, rates = position
-    stops = (seats.shape[1] - FACTS) // WIDTH
+    stops = seats.shape[1] - FACTS
     for row in range(first, len(seats)):
         if seats[row, RIDERS] == 0 or seats[row, NAMED] == 0 or seats[row, NAMED] == stop:
             continue
         seat = seats[row]
-        due_s = seat[FACTS + WIDTH * int(seat[NAMED]) + TRAVEL_S]
+        times_s = table[travel_row(int(seat[ORIGIN]))]
+        due_s = times_s[int(seat[NAMED])]
         if due_s == 0 and seat[NAMED] != seat[ORIGIN]:
             due_s = UNKNOWN_TRAVEL_S
-        if due_s >= _progress_s(seat, stop, arrived_s):
+        if due_s >= _progress_s(seat, times_s, stop, arrived_s):
             continue
-        if update(seat, position, sheet) < LEAST_PRESENCE:
+        if update(table, seat, position, sheet) < LEAST_PRESENCE:
             return row, 0, 0
         best = 0
         for column in range(1, stops):

@@ -24,6 +24,28 @@ PAIR_ROWS = RIDES_IN_CONTEXT + CONTEXTS
 
 # Travel times are the mean of about this many runs.
 _REMEMBERED_RUNS = 20.0
+# The flow-only rule keeps to the context once that has this many rides from the stop.
+_ENOUGH_IN_CONTEXT = 20
+
+
+@compiled
+def travel_row(origin: int) -> int:
+    return STOP_ROWS + PAIR_ROWS * origin + TRAVEL_S
+
+
+@compiled
+def write_flows(table: Singles, origin: int, context: int, flows: Floats) -> None:
+    """Weigh each stop as BuScope's flow-only rule does: by the line's rides to it from `origin`.
+
+    Its alightings from anywhere break ties.
+    """
+    pair, in_context = STOP_ROWS + PAIR_ROWS * origin, 0.0
+    for stop in range(table.shape[1]):
+        in_context += table[pair + RIDES_IN_CONTEXT + context, stop]
+    rides = pair + (RIDES_IN_CONTEXT + context if in_context >= _ENOUGH_IN_CONTEXT else RIDES)
+    for stop in range(table.shape[1]):
+        alighted = (table[ALIGHTED, stop] + 1) * (table[pair + TRAVEL_S, stop] > 0)
+        flows[stop] = table[rides, stop] + (alighted + 0.01) / (alighted + 1e4)
 
 
 @compiled

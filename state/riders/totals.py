@@ -7,20 +7,22 @@ from state.riders.places import Integers, Singles
 from state.riders.seats import (
     AHEAD_S,
     CHANCE,
+    CONTEXT,
     FACTS,
-    FLOW_SHARE,
+    FLOW,
     HABIT,
     HAS_CARD,
     IS_REGULAR,
     LEAST_PRESENCE,
     LISTED_STOP,
+    ORIGIN,
     RIDERS,
-    WIDTH,
     Position,
     list_stops,
     update,
     write_list,
 )
+from state.riders.table import write_flows
 from state.scoring.task import Floats
 
 # The scale of the error in a travel time: so many seconds, and this share of the time still to go.
@@ -32,15 +34,15 @@ _LEAST_ALIGHTING = 0.01
 
 @compiled
 def add_expected(
-    seats: Singles, position: Position, window_s: float, sheet: Floats, expected: Floats
+    table: Singles, seats: Singles, position: Position, window_s: float, sheet: Floats, expected: Floats
 ) -> None:
     """Add the tap-offs expected at each stop (a row) in each coming window (a column)."""
     for row in range(len(seats)):
         if seats[row, RIDERS] == 0:
             continue
-        update(seats[row], position, sheet)
+        update(table, seats[row], position, sheet)
         riders = seats[row, RIDERS] * position[4][int(seats[row, HAS_CARD])]
-        for stop in range(1, (seats.shape[1] - FACTS) // WIDTH):
+        for stop in range(1, seats.shape[1] - FACTS):
             if sheet[CHANCE, stop] < 1e-4:
                 continue
             ahead_s, earlier = max(sheet[AHEAD_S, stop], 0.0), 0.0
@@ -53,14 +55,21 @@ def add_expected(
 
 @compiled
 def project_loads(
-    seats: Singles, position: Position, at: float, sheet: Floats, whole: Integers, sums: Floats, loads: Floats
+    table: Singles,
+    seats: Singles,
+    position: Position,
+    at: float,
+    sheet: Floats,
+    whole: Integers,
+    sums: Floats,
+    loads: Floats,
 ) -> tuple[int, float, float, int]:
     """List the stops ahead, and write a row of `loads` for each: 0, then those staying by each model.
 
     Give the number of stops, the riders aboard, the irregular ones, and the number of seats emptied
     because their riders have probably left. `sums` is working space, all zeros.
     """
-    stops = (seats.shape[1] - FACTS) // WIDTH
+    stops = seats.shape[1] - FACTS
     aboard = irregular = counted = 0.0
     emptied = 0
     for row in range(len(seats)):
@@ -68,7 +77,7 @@ def project_loads(
         riders = seat[RIDERS]
         if riders == 0:
             continue
-        presence = update(seat, position, sheet)
+        presence = update(table, seat, position, sheet)
         if presence < LEAST_PRESENCE:
             seat[RIDERS] = 0
             emptied += 1
@@ -78,11 +87,12 @@ def project_loads(
         counted += riders
         # The paper's dynamic rule: a rider whose stop has been passed follows the flows from there.
         habit, flows = int(seat[HABIT]), 1e-30
+        write_flows(table, int(seat[ORIGIN]), int(seat[CONTEXT]), sheet[FLOW])
         for stop in range(1, stops):
-            flows += seat[FACTS + WIDTH * stop + FLOW_SHARE] * (sheet[CHANCE, stop] > 0)
+            flows += sheet[FLOW, stop] * (sheet[CHANCE, stop] > 0)
         for stop in range(1, stops):
             if sheet[CHANCE, stop] > 0:
-                flow = seat[FACTS + WIDTH * stop + FLOW_SHARE] / flows
+                flow = sheet[FLOW, stop] / flows
                 sums[stop, 0] += riders * sheet[CHANCE, stop] * sheet[AHEAD_S, stop]
                 sums[stop, 1] += riders * sheet[CHANCE, stop]
                 sums[stop, 2] += riders * flow

@@ -1,5 +1,6 @@
 """Sums of one task's metrics by slice, worked out in NumPy many cases at a time."""
 
+from array import array
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -19,7 +20,8 @@ class Tally:
 
     def __init__(self, task: Task) -> None:
         self.task = task
-        self._rows: list[Sequence[float]] = []
+        # Rows added one at a time, end to end.
+        self._rows = array("d")
         self._row_slices: list[int] = []
         self._blocks: list[Floats] = []
         self._block_slices: list[NDArray[np.int64]] = []
@@ -30,9 +32,9 @@ class Tally:
         self._bins: dict[tuple[int, str], dict[int, list[int]]] = {}
 
     def add(self, slice_number: int, row: Sequence[float]) -> None:
-        self._rows.append(row)
+        self._rows.fromlist([*row])
         self._row_slices.append(slice_number)
-        if len(self._rows) >= _BUFFERED_CASES:
+        if len(self._row_slices) >= _BUFFERED_CASES:
             self._fold()
 
     def add_many(self, slice_numbers: NDArray[np.int64], rows: Floats) -> None:
@@ -59,14 +61,14 @@ class Tally:
 
     def _fold(self) -> None:
         if self._rows:
-            self._blocks.append(np.array(self._rows, dtype=np.float64))
+            self._blocks.append(np.frombuffer(self._rows).reshape(len(self._row_slices), -1))
             self._block_slices.append(np.array(self._row_slices))
         if not self._blocks:
             return
         slices = np.concatenate(self._block_slices)
         order = np.argsort(slices)
         slices, rows = slices[order], np.concatenate(self._blocks, dtype=np.float64)[order]
-        self._rows, self._row_slices, self._blocks, self._block_slices = [], [], [], []
+        self._rows, self._row_slices, self._blocks, self._block_slices = array("d"), [], [], []
         self._block_cases = 0
         metrics = self.task.measure(rows)
         headline = metrics[self.task.headline]

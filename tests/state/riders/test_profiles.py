@@ -88,7 +88,7 @@ def test_idle_profiles_expire_whenever_the_sweep_comes(swept):
 
 
 def test_endless_new_cards_stay_within_the_cap():
-    stage = commuters(max_commuters=320)
+    stage = commuters(max_commuters=10 * Commuters.shards)
     take(stage, *(Tap(MONDAY + n, False, "a", b"%d" % n) for n in range(100)))
     tick(stage, MONDAY + 900)
     assert list(stage.profiles) == [b"%d" % n for n in range(90, 100)]
