@@ -31,8 +31,8 @@ from state.vehicles.tasks import ALARM_PROBABILITY
 from state.vehicles.tracking import Tracker
 from state.vehicles.upcoming import UpcomingModel
 
-# Enough to make NumPy's overhead small, and few enough for the tables to stay in the cache.
-_MOST_STEPS = 192
+# Of a batch's visits and stops ahead. Each batch has a fixed cost of about ten visits, and each row 2 kB.
+_MOST_ROWS = 12_000
 # How long a run is kept after its terminus, in case it goes further.
 _AFTER_TERMINUS_S = 300
 
@@ -44,6 +44,7 @@ class Lines(Stage):
     tick_s = 900
     # Those made since the last visit. Like the steps, none is left waiting when `on_messages` returns.
     _announcements: tuple[Announcement, ...] = ()
+    _rows_waiting = 0
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
@@ -138,14 +139,15 @@ class Lines(Stage):
         )
         self._steps.append(step)
         self._announcements = ()
-        if len(self._steps) >= _MOST_STEPS:
+        self._rows_waiting += 1 + len(step.met)
+        if self._rows_waiting >= _MOST_ROWS:
             self._predict(out)
 
     def _predict(self, out: Outbox) -> None:
         """Publish all that waits. Whatever else publishes, or uses the board, calls it first."""
         resume = out.order, out.now
         if self._steps:
-            batch, self._steps = Batch(self._steps), []
+            batch, self._steps, self._rows_waiting = Batch(self._steps), [], 0
             forecast, cases = self._forecaster.predict(batch)
             self._settlement.file(batch, cases)
             self._publish(batch, forecast, out)
