@@ -12,6 +12,9 @@ from state.vehicles.run import LineKey, RunKey
 
 # Few, since a shard predicts faster and learns sooner the more lines it has.
 LINE_SHARDS = 4
+# Shard 0 gets no lines: its worker also reads, orders, deals and writes. Of two workers, that one has
+# shard 2 as well and the other has 1 and 3, so their work is even when shard 2 has two lines in five.
+_DEAL = (1, 2, 3, 1, 2, 3, 1, 2, 3, 2)
 MAX_LINES = 4_000
 _MAX_RUNS = 30_000
 _MAX_LINKS = 200_000
@@ -109,8 +112,7 @@ class Dispatcher(Stage):
     def _shard_of(self, line: LineKey) -> int:
         shard = self._shards.pop(line, None)
         if shard is None:
-            # Shard 0 gets none: its worker also reads, orders, deals and writes.
-            shard = 1 + self._lines_dealt % (LINE_SHARDS - 1)
+            shard = _DEAL[self._lines_dealt % len(_DEAL)]
             self._lines_dealt += 1
             if len(self._shards) >= MAX_LINES:
                 del self._shards[next(iter(self._shards))]
