@@ -22,10 +22,7 @@ INPUTS = {
 def figures(bench: Bench) -> Iterator[Figure]:
     rows = {}
     for scale in (1, 10):
-        parameters = replace(
-            DEMO.scaled(scale), days=2, metro_rides_per_weekday=DEMO.metro_rides_per_weekday * scale
-        )
-        rows[scale] = write_city(parameters, bench.scratch / str(scale))
+        rows[scale] = write_city(replace(DEMO.scaled(scale), days=2), bench.scratch / str(scale))
     for flow, tables in INPUTS.items():
         for scale in (1, 10):
             city = bench.scratch / str(scale)

@@ -48,9 +48,6 @@ class Calendar:
         """The start of the period that holds `at`, with periods aligned to the local clock."""
         return at - (at + self.offset_s(at)) % period_s
 
-    def is_holiday(self, day: int) -> bool:
-        return day in self._holidays
-
     def weekday(self, day: int) -> int:
         """Monday is 0. A holiday counts as a Sunday."""
         return SUNDAY if day in self._holidays else (day + 3) % 7

@@ -1,9 +1,9 @@
 """Opens a table by what its bytes are, whatever its name says."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 
 from connectors.input_settings import TableSettings
-from connectors.tables.block import Table, name_key
+from connectors.tables.block import Table
 from connectors.tables.delimited import DelimitedTable
 from connectors.tables.json_lines import JsonTable, json_shape
 from connectors.tables.sources import ZIP_MAGIC, Source
@@ -54,37 +54,3 @@ def open_tables(
     if shape := json_shape(start):
         return [JsonTable(text, is_array=shape == "array")]
     return [DelimitedTable(text, known, settings.delimiter)]
-
-
-def read_table(
-    source: Source,
-    required: Sequence[str],
-    optional: Sequence[str] = (),
-    settings: TableSettings = _DEFAULTS,
-    timezone: str = "",
-    problems: list[str] | None = None,
-) -> Iterator[tuple[int, tuple[str, ...]]]:
-    """The line number and trimmed text of each row, in the order of `required` and then `optional`.
-
-    For reference tables such as those of GTFS. An absent optional column is empty text. A malformed
-    line is an error, unless there is a list of `problems` to add it to.
-    """
-    keys = [name_key(name) for name in (*required, *optional)]
-    for table in open_tables(source, set(keys), settings, timezone)[:1]:
-        present = set(map(name_key, table.names))
-        if missing := [name for name in required if name_key(name) not in present]:
-            raise RidecastError(f"{table.name}: has no column {', '.join(missing)}.")
-        for block in table.blocks():
-            for position, rejection in block.malformed:
-                problem = f"{table.name}, {table.unit} {position}: {rejection.reason}."
-                if problems is None:
-                    raise RidecastError(problem)
-                problems.append(problem)
-            indexes = {name_key(name): index for index, name in enumerate(block.names)}
-            columns = [
-                ["" if cell is None else str(cell).strip() for cell in block.column(indexes[key])]
-                if key in indexes
-                else [""] * len(block.positions)
-                for key in keys
-            ]
-            yield from zip(block.positions, zip(*columns, strict=True), strict=True)

@@ -12,10 +12,9 @@ import pyarrow.parquet as pq
 import pytest
 
 from connectors.tables import sources
-from connectors.tables.formats import read_table
 from connectors.tables.limits import MAX_LINE_BYTES, MIB
 from state.errors import RidecastError
-from tests.connectors.samples import CARD, TAPS, TAPS_CSV, TAPS_HEADER, read, read_path, write
+from tests.connectors.samples import CARD, TAPS, TAPS_CSV, TAPS_HEADER, read, read_path
 
 NAMES, *CELLS = [line.split(",") for line in TAPS_CSV.splitlines()]
 OBJECTS = [{name: cell for name, cell in zip(NAMES, row, strict=True) if cell} for row in CELLS]
@@ -166,16 +165,3 @@ def test_a_file_that_cannot_be_read_is_refused_with_its_name_and_the_cause(tmp_p
     with pytest.raises(RidecastError, match=rf"table\.csv.*{cause}") as refusal:
         read(tmp_path, REFUSED[cause]())
     assert CARD not in str(refusal.value)
-
-
-def test_a_reference_table_is_read_as_text(tmp_path):
-    source = sources.Source(
-        write(tmp_path, "Stops\nStop Name;STOP_ID\n Bern ;007\nbroken\n".encode("utf-16"))
-    )
-    problems = []
-    assert list(read_table(source, ["stop_id"], ["stop_name", "stop_lat"], problems=problems)) == [
-        (3, ("007", "Bern", ""))
-    ]
-    assert "line 4" in problems[0]
-    with pytest.raises(RidecastError, match="has no column stop_lon"):
-        list(read_table(source, ["stop_id", "stop_lon"]))
