@@ -1,6 +1,8 @@
 """One day of `ridecast simulate --city singapore` goes through the riders flow with `--processes 2
---state`, from JSON Lines to JSON Lines. Times are by the wall clock, with start-up and snapshots; memory is
-both processes'. Then a run resumes from that state, predicts one more ride, takes its snapshot and exits.
+--state`, from JSON Lines to JSON Lines. It knows only the stops' places and starts cold, so it revises most
+predictions. `run.snapshot_s` is 600, so its one snapshot is at the end. Times are by the wall clock, with
+start-up; memory is both processes'. Then a run resumes from that state, predicts one more ride, takes its
+snapshot and exits.
 """
 
 from collections.abc import Iterator
@@ -17,7 +19,8 @@ def figures(bench: Bench) -> Iterator[Figure]:
     yield Figure("Simulating the day, s", simulated.wall_s, "simulated")
     yield Figure("Its memory, MB", simulated.peak_mb, "simulated")
     options = ("--flows", "riders", "--network", city / "gtfs" / "stops.txt", "--timezone", "Asia/Singapore")
-    options += ("--state", state, "--out", bench.scratch / "out")
+    (config := bench.scratch / "rarely.yaml").write_text("run: {snapshot_s: 600}")
+    options += ("--config", config, "--state", state, "--out", bench.scratch / "out")
     run = bench.ridecast("run", city / "taps.jsonl", *options, "--processes", 2)
     taps = bench.report(bench.scratch / "out")["data_quality"]["events"]
     yield Figure("Taps", taps, "simulated")
