@@ -7,7 +7,7 @@ from state.scoring.task import Floats
 
 def served_only(values: Floats, models: int) -> Floats:
     """A metric that applies to the served model alone."""
-    table = np.full((len(values), models), np.nan)
+    table = np.full((len(values), models), np.nan, order="F")
     table[:, 0] = values
     return table
 

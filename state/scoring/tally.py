@@ -66,8 +66,11 @@ class Tally:
         if not self._blocks:
             return
         slices = np.concatenate(self._block_slices)
-        order = np.argsort(slices)
-        slices, rows = slices[order], np.concatenate(self._blocks, dtype=np.float64)[order]
+        # Small whole numbers get a radix sort.
+        order = slices.astype(np.min_scalar_type(slices.max())).argsort(kind="stable")
+        # Each column is kept contiguous, as NumPy is slow along rows this short.
+        columns = np.concatenate([block.T for block in self._blocks], 1, dtype=np.float64)
+        slices, rows = slices.take(order), columns.take(order, 1).T
         self._rows, self._row_slices, self._blocks, self._block_slices = array("d"), [], [], []
         self._block_cases = 0
         metrics = self.task.measure(rows)
@@ -77,13 +80,19 @@ class Tally:
             self._add_bins(slices, metrics["probability"], metrics["outcome"])
 
     def _add_sums(self, slices: NDArray[np.int64], metrics: dict[str, Floats]) -> None:
-        values = np.stack(list(metrics.values()), axis=2, dtype=np.float64)
-        unknown = np.isnan(values)
-        values[unknown] = 0
-        scaled = np.rint(values.clip(-_LARGEST_VALUE, _LARGEST_VALUE) * SUM_SCALE).astype(np.int64)
-        numbers, starts = np.unique(slices, return_index=True)
-        cases = np.add.reduceat(~unknown, starts, dtype=np.int64).tolist()
-        totals = np.add.reduceat(scaled, starts).tolist()
+        starts = np.flatnonzero(np.diff(slices, prepend=-1))
+        numbers, sizes = slices[starts], np.diff(starts, append=len(slices))
+        limit = _LARGEST_VALUE * SUM_SCALE
+        shape = len(metrics), len(self.task.models), len(starts)
+        all_cases, all_totals = np.empty(shape, np.int64), np.empty(shape, np.int64)
+        for values, its_cases, its_totals in zip(metrics.values(), all_cases, all_totals, strict=True):
+            scaled = np.multiply(values.T, SUM_SCALE, dtype=np.float64, order="C")
+            unknown = np.isnan(scaled)
+            its_cases[:] = sizes - np.add.reduceat(unknown, starts, 1, np.int32)
+            np.putmask(scaled, unknown, 0)
+            whole = np.rint(scaled.clip(-limit, limit, scaled), scaled).astype(np.int64)
+            np.add.reduceat(whole, starts, 1, out=its_totals)
+        cases, totals = all_cases.T.tolist(), all_totals.T.tolist()
         for number, slice_cases, slice_totals in zip(numbers.tolist(), cases, totals, strict=True):
             for model, counts, amounts in zip(self.task.models, slice_cases, slice_totals, strict=True):
                 fresh = {name: [n, x] for name, n, x in zip(metrics, counts, amounts, strict=True) if n}
@@ -94,11 +103,13 @@ class Tally:
     def _add_bins(self, slices: NDArray[np.int64], probability: Floats, outcome: Floats) -> None:
         for column, model in enumerate(self.task.models):
             known = ~np.isnan(probability[:, column] + outcome[:, column])
-            percent = (probability[known, column] * PROBABILITY_BINS).astype(np.int64)
+            percent = (probability[:, column][known] * PROBABILITY_BINS).astype(np.int64)
             codes = slices[known] * PROBABILITY_BINS + percent.clip(0, PROBABILITY_BINS - 1)
-            found, place, cases = np.unique(codes, return_inverse=True, return_counts=True)
-            hits = np.bincount(place, outcome[known, column]).astype(np.int64)
-            for code, count, hit in zip(found.tolist(), cases.tolist(), hits.tolist(), strict=True):
+            cases, hits = np.bincount(codes), np.bincount(codes, outcome[:, column][known]).astype(np.int64)
+            found = np.flatnonzero(cases)
+            for code, count, hit in zip(
+                found.tolist(), cases[found].tolist(), hits[found].tolist(), strict=True
+            ):
                 bins = self._bins.setdefault((code // PROBABILITY_BINS, model), {})
                 _add_pair(bins.setdefault(code % PROBABILITY_BINS, [0, 0]), count, hit)
 
