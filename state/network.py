@@ -54,6 +54,11 @@ class Network:
         stop = self.stops.get(stop_id)
         return stop.parent_station if stop and stop.parent_station else stop_id
 
+    def stop_name(self, stop_id: str) -> str:
+        """Empty if it has none."""
+        stop = self.stops.get(stop_id)
+        return stop.name if stop else ""
+
     def position(self, stop_id: str) -> tuple[float, float] | None:
         stop = self.stops.get(stop_id)
         return None if stop is None or stop.lat is None or stop.lon is None else (stop.lat, stop.lon)

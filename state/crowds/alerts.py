@@ -101,8 +101,7 @@ class AlertBook:
 
     def _publish(self, crowd: Crowd, status: Status, out: Outbox) -> None:
         self._told[crowd.alert_id] = _Told(crowd.extra, crowd.expected_at, crowd.position)
-        stop = self._context.network.stops.get(crowd.stop_ids[0])
-        place = stop.name if stop and stop.name else crowd.stop_ids[0]
+        place = self._context.network.stop_name(crowd.stop_ids[0]) or crowd.stop_ids[0]
         lat, lon = crowd.position or (None, None)
         message, action = self._words(crowd, status, place)
         fields: CrowdAlertFields = {

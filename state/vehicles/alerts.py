@@ -30,7 +30,7 @@ class Alerts:
     """The open alerts of one shard, by the follower's number. Buses that overtake each other keep theirs."""
 
     def __init__(self, context: Context) -> None:
-        self._settings = context.settings.bunching
+        self._settings, self._network = context.settings.bunching, context.network
         self._open: dict[int, _Alert] = {}
         self._review_at = 0.0
 
@@ -99,17 +99,19 @@ class Alerts:
         # Halfway to the bus behind at most, or the hold would only move the bunch back.
         halfway_s = (forecast.behind_s.item(first + ahead) - headway_s) / 2
         hold_s = min(call.usual_headway_s - headway_s, halfway_s, self._settings.max_hold_s)
-        hold_s = int(max(hold_s, 0) // _HOLD_STEP_S * _HOLD_STEP_S)
+        is_ending = step.position + 2 == len(step.plan.stop_ids)
+        hold_s = 0 if is_ending else int(max(hold_s, 0) // _HOLD_STEP_S * _HOLD_STEP_S)
         stop_id, next_stop_id = (step.plan.stop_ids[step.position + n] for n in (stops_ahead, 1))
+        stop, next_stop = (self._network.stop_name(one) or f"stop {one}" for one in (stop_id, next_stop_id))
         follower, front = (bus.vehicle_id or bus.key[1] for bus in (run, leader))
         verb = "is likely to bunch" if stops_ahead else "is bunched"
         pair = sorted("/".join(filter(None, bus.key)) for bus in (run, leader))
-        hold = f"Hold bus {follower} for {hold_s} s at stop {next_stop_id}."
+        hold = f"Hold bus {follower} for {hold_s} s at {next_stop}."
         return {
             "alert_id": ":".join(("bunching", route_id, direction_id, *pair)),
             "kind": "bunching",
             "status": "open",
-            "message": f"Route {route_id}: bus {follower} {verb} with {front} at stop {stop_id}.",
+            "message": f"Route {route_id}: bus {follower} {verb} with {front} at {stop}.",
             "action": hold if hold_s else f"Holding bus {follower} would not help.",
             "stop_ids": [stop_id],
             "expected_at": expected_at,

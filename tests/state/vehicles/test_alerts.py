@@ -1,5 +1,6 @@
 import pytest
 
+from state.network import Network, Stop
 from state.settings import Settings
 from state.vehicles.settings import BunchingSettings
 from tests.state.vehicles.buses import SIX, mean, run, said, steady, trip
@@ -19,10 +20,21 @@ def test_a_regular_line_has_no_alert():
 
 
 def test_a_pair_gets_one_alert_with_a_hold():
-    opened, closed = run(close_behind())["alerts"]
+    opened, _, closed = run(close_behind())["alerts"]
     assert (opened["status"], closed["status"], closed["alert_id"]) == ("open", "closed", opened["alert_id"])
     assert (opened["follower_vehicle_id"], opened["leader_vehicle_id"]) == ("8", "7")
     assert opened["action"] == "Hold bus 8 for 180 s at stop B."
+
+
+def test_an_alert_calls_stops_by_their_names():
+    opened = run(close_behind(), network=Network({"B": Stop("Bridge Road")}))["alerts"][0]
+    assert (opened["action"], opened["hold_stop_id"]) == ("Hold bus 8 for 180 s at Bridge Road.", "B")
+
+
+def test_no_hold_is_suggested_at_the_last_stop():
+    _, ending, _ = run(close_behind())["alerts"]
+    assert (ending["status"], ending["hold_stop_id"], ending["hold_s"]) == ("updated", "F", 0)
+    assert ending["action"] == "Holding bus 8 would not help."
 
 
 def test_an_alert_says_where_and_when_before_the_buses_meet():
