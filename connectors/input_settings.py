@@ -35,6 +35,10 @@ class TableSettings:
 class FileSettings(TableSettings):
     match: str = setting("*", "A pattern for file names, such as `gates_*.csv`, or a kind of Kafka message.")
 
+    def matches(self, name: str) -> bool:
+        name, pattern = name.casefold(), self.match.casefold()
+        return fnmatch(name, pattern) or fnmatch(name, f"*/{pattern}")
+
 
 @dataclass(frozen=True)
 class InputSettings(TableSettings):
@@ -51,10 +55,8 @@ class InputSettings(TableSettings):
     def for_table(self, name: str) -> "InputSettings":
         """These settings, with those of every entry of `files` that matches the name."""
         changes: dict[str, Any] = {}
-        name = name.casefold()
         for entry in self.files:
-            pattern = entry.match.casefold()
-            if fnmatch(name, pattern) or fnmatch(name, f"*/{pattern}"):
+            if entry.matches(name):
                 for key in (field.name for field in fields(TableSettings)):
                     value, before = getattr(entry, key), changes.get(key, getattr(self, key))
                     changes[key] = before | value if isinstance(value, dict) else value or before

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from connectors.reading import Input, Reading
 from connectors.realtime.snapshots import join_snapshots, open_snapshots
+from connectors.rows.idle_mappings import idle_mappings
 from connectors.rows.kinds import COLUMNS, STOP_VISITS, TAPS, TLC_TIMEZONE, TRIPS_PERFORMED, Kind
 from connectors.rows.layout import Layout, check_mappings, find_layout, known_keys, nearest_kind, unrecognised
 from connectors.tables import folders
@@ -35,7 +36,34 @@ def open_inputs(paths: Sequence[Path], reading: Reading) -> list[Input]:
         [item for path in dict.fromkeys(paths) for item in find_inputs(path, reading)]
     )
     joiner = Joiner(tables)
-    return [*(joiner.open(found) for found in tables if found.kind is not TRIPS_PERFORMED), *snapshots]
+    opened = [joiner.open(found) for found in tables if found.kind is not TRIPS_PERFORMED]
+    warn_of_idle_mappings(tables, reading)
+    return [*opened, *snapshots]
+
+
+def warn_of_idle_mappings(tables: Sequence[FoundTable], reading: Reading) -> None:
+    for message in idle_mappings(reading.settings, [(found.source.name, found.table) for found in tables]):
+        log.warning("%s", message)
+
+
+def implied_timezone(paths: Sequence[Path], reading: Reading) -> str:
+    """New York's if every table is a TLC trip record, or else nothing. Only headers are read."""
+    zone = ""
+    # Warnings and faults are for when the input is opened in earnest.
+    logging.disable(logging.WARNING)
+    try:
+        for path in paths:
+            if not path.is_dir() and not path.is_file():
+                return ""
+            for found in (table for source in _sources(path) for table in _recognise(source, reading, [])):
+                if not _is_tlc(found.table):
+                    return ""
+                zone = TLC_TIMEZONE
+    except RidecastError:
+        return ""
+    finally:
+        logging.disable(logging.NOTSET)
+    return zone
 
 
 def sort_out(found: Sequence[FoundTable | Input]) -> tuple[list[FoundTable], list[Input]]:
@@ -52,30 +80,36 @@ def find_inputs(path: Path, reading: Reading) -> Sequence[FoundTable | Input]:
         raise RidecastError(f"{path}: is a pipe or a device. Save it to a file, since input is read twice.")
     if snapshots := open_snapshots(path, reading):
         return [snapshots]
-    source = Source(path)
-    if path.is_dir():
-        sources = folders.folder_sources(path)
-    elif path.name == folders.PACKAGE_FILE:
-        sources = folders.package_sources(path)
-    elif source.head().startswith(ZIP_MAGIC) and not is_workbook(source):
-        sources = folders.archive_sources(source)
-    else:
-        sources = [source]
-    skipped: list[str] = []
-    found = [table for source in sources for table in _recognise(source, reading, skipped)]
+    skipped: list[RidecastError] = []
+    found = [table for source in _sources(path) for table in _recognise(source, reading, skipped)]
     if not found:
+        if skipped:
+            raise skipped[0]
         raise RidecastError(
-            skipped[0]
-            if skipped
-            else f"{path}: holds no taps, rides, stop visits, pick-ups or realtime snapshots. "
+            f"{path}: holds no taps, rides, stop visits, pick-ups or realtime snapshots. "
             "If it is a GTFS feed or a list of stops, give it with --network."
         )
-    for message in skipped:
-        log.warning("Skipped %s", message)
+    for error in skipped:
+        log.warning("Skipped %s", error)
     return found
 
 
-def _recognise(source: Source, reading: Reading, skipped: list[str]) -> Iterator[FoundTable]:
+def _sources(path: Path) -> list[Source]:
+    source = Source(path)
+    if path.is_dir():
+        return folders.folder_sources(path)
+    if path.name == folders.PACKAGE_FILE:
+        return folders.package_sources(path)
+    if source.head().startswith(ZIP_MAGIC) and not is_workbook(source):
+        return folders.archive_sources(source)
+    return [source]
+
+
+def _is_tlc(table: Table) -> bool:
+    return "pulocationid" in map(name_key, table.names)
+
+
+def _recognise(source: Source, reading: Reading, skipped: list[RidecastError]) -> Iterator[FoundTable]:
     settings = reading.settings.for_table(source.name)
     check_mappings(settings)
     from_path = {name: value for name, value in folders.partition_values(source).items() if name in COLUMNS}
@@ -93,14 +127,14 @@ def _recognise(source: Source, reading: Reading, skipped: list[str]) -> Iterator
         ):
             missing = []  # the package's stop visits name the stop
         if missing:
-            message = f"{table.name}: {unrecognised(table.names, kind, missing, settings)}"
+            error = unrecognised(table.name, table.names, settings)
             # A near miss is meant as input, and leaving it out would lose rows.
             if len(kind.required) - len(missing) >= max(2, len(missing)):
-                raise RidecastError(message)
-            skipped.append(message)
+                raise error
+            skipped.append(error)
             continue
         own = settings
-        if "pulocationid" in map(name_key, table.names) and not settings.local_timezone:
+        if _is_tlc(table) and not settings.local_timezone:
             own = replace(settings, local_timezone=TLC_TIMEZONE)
         yield FoundTable(table, source, kind, layout, replace(reading, settings=own))
 

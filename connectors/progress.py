@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NoReturn
 
+from state.calendar import Calendar
 from state.ordering.frames import Output, Totals
 
 
@@ -15,6 +16,8 @@ class Progress:
     # Set to end the run cleanly.
     stop: threading.Event = field(default_factory=threading.Event)
     is_running: bool = False
+    # Of the run, once its time zone is settled.
+    calendar: Calendar = field(default_factory=lambda: Calendar("UTC"))
     elapsed_s: float = 0.0
     frames_read: int = 0
     frames_written: int = 0

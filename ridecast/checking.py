@@ -3,14 +3,18 @@
 from dataclasses import dataclass, field
 from datetime import datetime
 
+from connectors.contents import Contents
 from connectors.reading import Input
+from connectors.rows.guesses import stub
 from connectors.rows.layout import find_layout
 from connectors.tables.masking import shown_name
 from connectors.tables.screens import duration_text
 from connectors.tables.table_input import TableInput
 from connectors.tables.tally import RejectionTally
-from state.calendar import HOUR_S, Calendar
-from state.events import Rejection, StopVisit, Tap
+from ridecast.input_notes import shortcomings, unmapped_columns
+from state.calendar import HOUR_S
+from state.context import Context
+from state.events import Rejection
 
 # Longer than most networks close for the night.
 _GAP_S = 8 * HOUR_S
@@ -32,6 +36,8 @@ class Findings:
     rows: int = 0
     events: int = 0
     rejected: int = 0
+    # What a position counts.
+    unit: str = "item"
     rejections: list[dict[str, object]] = field(default_factory=list)
     first_time: str | None = None
     last_time: str | None = None
@@ -40,16 +46,18 @@ class Findings:
     flows: list[str] = field(default_factory=list)
     # Why a run would refuse it.
     error: str | None = None
+    # YAML that maps the columns whose meaning can be guessed.
+    suggested_config: str = ""
 
 
-def examine(source: Input, calendar: Calendar) -> tuple[Findings, set[str]]:
+def examine(source: Input, context: Context) -> tuple[Findings, set[str]]:
     """Also gives the traits of the events, such as `metro` or `counts`, that decide which flows they feed."""
 
     def local(at: float) -> str:
-        return datetime.fromtimestamp(at, calendar.zone).isoformat(timespec="seconds")
+        return datetime.fromtimestamp(at, context.calendar.zone).isoformat(timespec="seconds")
 
     found, tally = Findings(source.name, " and ".join(sorted(source.kinds))), RejectionTally()
-    traits: set[str] = set()
+    contents = Contents()
     gaps: list[tuple[float, float]] = []
     last = None
     for row in source.rows():
@@ -64,12 +72,7 @@ def examine(source: Input, calendar: Calendar) -> tuple[Findings, set[str]]:
             found.gap_count += 1
             gaps = sorted([*gaps, (event.time - last, last)], reverse=True)[:_GAPS_KEPT]
         last = event.time
-        if isinstance(event, Tap):
-            traits.add(event.mode)
-            traits.add("cards" if event.token else "cash")
-            traits.add("exits" if event.is_exit else "entries")
-        elif isinstance(event, StopVisit) and (event.load is not None or event.boardings is not None):
-            traits.add("counts")
+        contents.add(event)
     found.rows, found.rejected = source.rows_read, tally.unusable + tally.set_aside
     found.last_time = None if last is None else local(last)
     found.longest_gaps = [
@@ -82,16 +85,14 @@ def examine(source: Input, calendar: Calendar) -> tuple[Findings, set[str]]:
     ]
     if isinstance(source, TableInput):
         _describe_table(source, found)
-    if "entries" in traits and "cards" not in traits:
-        found.notes.append("no card ids (token_id), so a tap-off cannot be matched to its tap-on")
-    if "entries" in traits and "exits" not in traits:
-        found.notes.append("no tap-offs, so where riders get off can be neither learned nor scored")
-    return found, traits
+    found.notes += shortcomings(contents, context)
+    return found, contents.traits
 
 
 def _describe_table(source: TableInput, found: Findings) -> None:
     table, settings = source.table, source.reading.settings
     found.kind, found.format = source.kind.name, table.describe()
+    found.unit, found.suggested_config = table.unit, stub(unmapped_columns(source))
     used: set[int] = set()
     for column, place in find_layout(table.names, settings).items():
         if column in source.kind.columns:

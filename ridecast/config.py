@@ -80,8 +80,12 @@ def _check_timezone(name: str) -> None:
         zoneinfo.ZoneInfo(name)
     except (ValueError, OSError, zoneinfo.ZoneInfoNotFoundError):
         zones = sorted(zoneinfo.available_timezones())
-        cities = [zone for zone in zones if zone.lower().endswith("/" + name.lower().replace(" ", "_"))]
-        hint = f"; did you mean {cities[0]}?" if cities else suggestion(name, zones)
+        wanted = name.lower().replace(" ", "_")
+        same = [zone for zone in zones if zone.lower() == wanted]
+        # An abbreviation or an offset that is spelled nearly alike can be hours away.
+        places = [zone for zone in zones if "/" in zone and not zone.startswith("Etc/")]
+        same += [zone for zone in places if zone.lower().endswith("/" + wanted)]
+        hint = f"; did you mean {same[0]}?" if same else suggestion(name, places) if "/" in name else ""
         raise RidecastError(
-            f"there is no time zone {name!r}{hint or '; give one such as Europe/Zurich'}"
+            f"there is no time zone {name!r}{hint or '; name it by a city, such as Europe/Zurich'}"
         ) from None

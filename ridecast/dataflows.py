@@ -21,7 +21,9 @@ from ridecast.logs import report_fault, start_logging
 from ridecast.running.assembly import assemble, prepare_ends
 from ridecast.running.console import exit_with_fault
 from ridecast.running.engine import tuned_for_streaming
+from ridecast.running.output_folder import refuse_overwriting
 from ridecast.running.state_folder import StateFolder
+from ridecast.running.timezone import with_input_timezone
 from state.context import FLOW_NAMES
 from state.errors import RidecastError
 
@@ -54,18 +56,22 @@ def _build(name: str) -> Dataflow:
     # A fault in the input ends the dataflow cleanly, so it is reported afterwards.
     atexit.register(lambda: progress.fault and exit_with_fault(progress.fault))
     if engine.process_id == 0:
+        refuse_overwriting(config)
+        if not engine.addresses and not os.environ.get("BYTEWAX_HOSTFILE_PATH"):
+            config, context = with_input_timezone(config, context)
         # The folder stays locked until the process ends.
-        key = StateFolder(engine.recovery_directory, context).card_key if recoverable else None
-        ends = prepare_ends(config, context, progress, key, recoverable=recoverable)
+        state = StateFolder(engine.recovery_directory, context) if recoverable else None
+        ends = prepare_ends(config, context, progress, state)
     flow = assemble(config, context, ends, progress, recoverable=recoverable)
     _FOR_THE_WHOLE_PROCESS.enter_context(tuned_for_streaming())
     return flow
 
 
 def _engine_options() -> argparse.Namespace:
-    """Bytewax keeps its options from the dataflow, so read the two that matter as it does."""
+    """Bytewax keeps its options from the dataflow, so read those that matter as it does."""
     parser = argparse.ArgumentParser(add_help=False)
     folder, process = (os.environ.get(f"BYTEWAX_{name}") for name in ("RECOVERY_DIRECTORY", "PROCESS_ID"))
     parser.add_argument("-r", "--recovery-directory", type=Path, default=folder)
     parser.add_argument("-i", "--process-id", type=int, default=process or 0)
+    parser.add_argument("-a", "--addresses", default=os.environ.get("BYTEWAX_ADDRESSES"))
     return parser.parse_known_args()[0]

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from connectors.gtfs.files import is_hidden
+from connectors.own_files import input_files
 from connectors.reading import Input, Reading
 from connectors.realtime.messages import MAX_SNAPSHOT_BYTES, Snapshot, UnusableError, decode
 from connectors.realtime.runs import NO_TRIP
@@ -34,7 +35,7 @@ _READ_ERRORS = (OSError, EOFError, ValueError, RuntimeError, zipfile.BadZipFile,
 def open_snapshots(path: Path, reading: Reading) -> Input | None:
     """A snapshot file, or a folder or zip that holds mostly snapshots. None if the path is something else."""
     if path.is_dir():
-        files = (file for file in sorted(path.rglob("*")) if file.is_file())
+        files = input_files(path)
         sources = [Source(file) for file in files if not is_hidden(file.relative_to(path).as_posix())]
     elif path.is_file() and _starts(Source(path)).startswith(ZIP_MAGIC):
         sources = [Source(path, name) for name in Source(path).archive_names() if not is_hidden(name)]

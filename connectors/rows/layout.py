@@ -1,10 +1,10 @@
 """Which of the input's columns is which of ours, and so what kind of table it is."""
 
 from collections.abc import Iterable, Sequence
-from difflib import get_close_matches
 from typing import NamedTuple
 
 from connectors.input_settings import TableSettings
+from connectors.rows.guesses import PLACEHOLDER, Guesses, entries, guess_columns, our_column, stub
 from connectors.rows.kinds import ALIASES, COLUMNS, INPUT_KINDS, PICKUPS, Kind
 from connectors.tables.block import name_key
 from connectors.tables.masking import looks_like_moment, shown_name
@@ -23,17 +23,29 @@ class Place(NamedTuple):
 Layout = dict[str, Place]
 
 
+class UnknownTableError(RidecastError):
+    """`stub` is a configuration that may make the table known."""
+
+    def __init__(self, message: str, stub: str = "") -> None:
+        super().__init__(message)
+        self.stub = stub
+
+
+def mapped_names(given: str | Sequence[str]) -> tuple[str, ...]:
+    return (given,) if isinstance(given, str) else tuple(given)
+
+
 def _theirs(settings: TableSettings, column: str) -> tuple[str, ...]:
-    names = settings.columns.get(column, ())
-    return (names,) if isinstance(names, str) else tuple(names)
+    return mapped_names(settings.columns.get(column, ()))
 
 
 def check_mappings(settings: TableSettings) -> None:
     for key in ("columns", "values", "defaults"):
         for column in getattr(settings, key):
             if column not in COLUMNS:
-                close = get_close_matches(column, COLUMNS, 1)
-                hint = f"Did you mean {close[0]}?" if close else "Ridecast's name goes first, then yours."
+                close = our_column(column)
+                hint = f"Did you mean {close}? " if close else ""
+                hint += "Ridecast's name goes first, then yours."
                 raise RidecastError(f"input.{key}: Ridecast has no column {column!r}. {hint}")
     for column in settings.columns:
         if not 1 <= len(_theirs(settings, column)) <= (2 if COLUMNS[column].type == "time" else 1):
@@ -70,6 +82,12 @@ def find_layout(names: Sequence[str], settings: TableSettings) -> Layout:
 _OWN_KEYS = [(column, name_key(name)) for column in COLUMNS for name in (column, *ALIASES.get(column, ()))]
 
 
+def unused_names(names: Sequence[str], settings: TableSettings) -> list[str]:
+    places = find_layout(names, settings).values()
+    used = {index for place in places for index in place.indexes + place.date_indexes}
+    return [name for index, name in enumerate(names) if name and index not in used]
+
+
 def missing_columns(kind: Kind, present: Iterable[str]) -> list[str]:
     present = set(present)
     return [" or ".join(choice) for choice in kind.required if present.isdisjoint(choice)]
@@ -90,30 +108,49 @@ def nearest_kind(
     return min(lacks, key=lambda pair: (bool(pair[1]), 2 * len(pair[1]) - len(pair[0].required)))
 
 
-def unrecognised(names: Sequence[str], kind: Kind, missing: list[str], settings: TableSettings) -> str:
+def unrecognised(table: str, names: Sequence[str], settings: TableSettings) -> UnknownTableError:
     """Why a table is of no known kind, and what to do."""
     if not any(names):
-        return "is empty."
+        return UnknownTableError(f"{table}: is empty.")
     if not all(name.isprintable() and "\ufffd" not in name for name in names):
-        return "is not a table of readable text. If it is in a legacy code page, set input.encoding."
+        return UnknownTableError(
+            f"{table}: is not a table of readable text. If it is in a legacy code page, set input.encoding."
+        )
+    layout = find_layout(names, settings)
+    present = [*layout, *settings.defaults]
+    kind, guesses = _likeliest_kind(names, layout, settings)
+    missing = missing_columns(kind, present)
     if any(looks_like_moment(name) or name.replace(".", "", 1).isdigit() for name in names):
         # The first row is data, so it may hold a card id.
-        return (
-            f"has no header row with known column names. A table of {kind.name} needs {', '.join(missing)}."
+        return UnknownTableError(
+            f"{table}: has no header row with known column names. "
+            f"A table of {kind.name} needs {', '.join(missing)}."
         )
+    unguessed = {c.split()[0]: (PLACEHOLDER,) for c in missing_columns(kind, [*present, *guesses])}
     listed = ", ".join(shown_name(name) for name in names[:_NAMES_SHOWN] if name)
-    if len(missing) == len(kind.required) and not settings.columns:
-        return (
-            f"has none of the columns that mark taps, rides, stop visits or pick-ups. It has {listed}. "
-            "Map them under input.columns in the configuration."
-        )
     wanted = missing[0].split()[0]
+    if len(unguessed) == len(kind.required) and not settings.columns:
+        problem = "has none of the columns that mark taps, rides, stop visits or pick-ups"
+    else:
+        problem = f"is no known kind of table. As {kind.name}, it lacks {', '.join(missing)}"
+    guesses = unguessed | guesses
     if mapped := _theirs(settings, wanted):
         remedy = f"input.columns.{wanted} names {' and '.join(map(repr, mapped))}, which is not there."
     else:
-        close = get_close_matches(wanted, [name for name in names if name not in COLUMNS], 1, 0.5)
-        example = shown_name(close[0]) if close else "YOUR_COLUMN"
-        remedy = f"Name yours under input.columns in the configuration, such as `{wanted}: {example}`."
-    return (
-        f"is no known kind of table. As {kind.name}, it lacks {', '.join(missing)}. It has {listed}. {remedy}"
-    )
+        examples = ", ".join(f"`{entry}`" for entry in entries(guesses))
+        remedy = f"Name yours under input.columns in the configuration, such as {examples}."
+    return UnknownTableError(f"{table}: {problem}. It has {listed}. {remedy}", stub(guesses))
+
+
+def _likeliest_kind(names: Sequence[str], layout: Layout, settings: TableSettings) -> tuple[Kind, Guesses]:
+    """The kind that the table comes closest to once its own names are guessed at."""
+    nearest, present = nearest_kind(layout, settings)[0], [*layout, *settings.defaults]
+    kinds = [nearest] if settings.kind else [nearest, *INPUT_KINDS.values()]
+    unused = unused_names(names, settings)
+
+    def fit(pair: tuple[Kind, Guesses]) -> tuple[int, int]:
+        kind, found = pair[0], {*present, *pair[1]}
+        lacking = len(missing_columns(kind, found))
+        return len(kind.required) - 2 * lacking, len(found.intersection(kind.columns))
+
+    return max(((kind, guess_columns(kind, unused, present)) for kind in kinds), key=fit)

@@ -123,7 +123,8 @@ class DelimitedTable:
                 positions.append(first + index)
                 rows.append(cells + [""] * (self._width - len(cells)))
             else:
-                reason = f"the row has {len(cells)} cells and the header has {self._needed}"
+                count = f"{len(cells)} cell{'s' * (len(cells) != 1)}"
+                reason = f"the row has {count} and the header has {self._needed}"
                 broken.append((first + index, malformed(reason, line)))
             index += used
         return block_of_rows(self.names, positions, rows, broken), lines[index:]

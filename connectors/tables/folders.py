@@ -5,6 +5,7 @@ from urllib.parse import unquote
 
 import orjson
 
+from connectors.own_files import input_files
 from connectors.tables.sources import Source
 from state.errors import RidecastError
 
@@ -38,7 +39,7 @@ def may_be_table(relative: PurePosixPath) -> bool:
 
 
 def folder_sources(folder: Path) -> list[Source]:
-    files = (path for path in sorted(folder.rglob("*")) if path.is_file())
+    files = input_files(folder)
     return [
         Source(path) for path in files if may_be_table(PurePosixPath(path.relative_to(folder).as_posix()))
     ]

@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import cached_property, partial
 from itertools import chain, islice, repeat
 
+from connectors.contents import Contents
 from connectors.reading import Reading
 from connectors.rows.builders import row_times
 from connectors.rows.converters import Converters
@@ -31,6 +32,8 @@ _THEN_ONE_BLOCK_IN = 50
 # So many rows with not one usable end the survey at once.
 _HOPELESS_ROWS = 20_000
 _MOST_KEPT_OPEN = 64
+# Of each block that is tried, about so many events are looked into.
+_SAMPLED_EVENTS = 128
 
 
 class TableInput:
@@ -51,6 +54,7 @@ class TableInput:
         self.package = package
         self.rows_read = 0
         self.tally = RejectionTally()
+        self.sample = Contents()
         self._source = source
         self._tables_in_run = tables_in_run
         self._given = 0
@@ -152,10 +156,14 @@ class TableInput:
             times = row_times(self.kind, columns)
             survey.add(block, times)
             is_trial = number < _FIRST_BLOCKS_TRIED or number % _THEN_ONE_BLOCK_IN == 0
-            if share < 1 and (is_trial or tally.unusable == tried < _HOPELESS_ROWS):
-                tally.add(reader.build(columns, times, self.name, steps)[1])
+            if is_trial or (share < 1 and tally.unusable == tried < _HOPELESS_ROWS):
+                events, rejections = reader.build(columns, times, self.name, steps)
+                # An odd step, since the two taps of rides alternate.
+                for row in events[:: len(events) // _SAMPLED_EVENTS | 1]:
+                    self.sample.add(row[0])
+                tally.add(rejections)
                 tried += block.size
-                if tally.unusable == tried >= _HOPELESS_ROWS:
+                if share < 1 and tally.unusable == tried >= _HOPELESS_ROWS:
                     self._count_rejections()
         # Rows placed by an order that proves meaningless are rejected from now on, so the floors still hold.
         self._trusts_order = not survey.is_shuffled and not reader.hour.left_a_hole(survey.by_hour)

@@ -7,7 +7,8 @@ from collections.abc import Iterable
 from connectors.rows.rejections import SET_ASIDE
 from state.events import Rejection, Row
 
-_PARTICULARS = re.compile(r""" '.*'(?= )| ".*"(?= )|\d+""")
+# A count of cells is kept: rows that are cut short and rows that run over have different causes.
+_PARTICULARS = re.compile(r""" '.*'(?= )| ".*"(?= )|\d+(?!\d| cell)""")
 _MOST_CAUSES = 200
 
 

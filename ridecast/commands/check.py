@@ -7,12 +7,14 @@ from collections.abc import Iterator
 from dataclasses import asdict, replace
 from pathlib import Path
 
-from connectors.inputs import FoundTable, Joiner, find_inputs, sort_out
+from connectors.inputs import FoundTable, Joiner, find_inputs, sort_out, warn_of_idle_mappings
 from connectors.reading import Input, Reading, keyed_hasher
 from connectors.rows.kinds import TRIPS_PERFORMED
+from connectors.rows.layout import UnknownTableError
 from ridecast.checking import Findings, examine
 from ridecast.commands.options import add_reading_options, configure
 from ridecast.running.assembly import flows_fed_by
+from ridecast.running.timezone import with_input_timezone
 from ridecast.text import printable
 from state.context import FLOW_NAMES, Context
 from state.errors import RidecastError
@@ -28,7 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     config = configure(args)
-    context = replace(config.load_context(), flows=FLOW_NAMES)
+    config = replace(config, flows=FLOW_NAMES, run=replace(config.run, inputs=tuple(args.inputs)))
+    config, context = with_input_timezone(config, config.load_context())
     reading = config.reading(context, keyed_hasher(secrets.token_bytes(16)))
     findings = list(_check_all(args.inputs, reading, context))
     if args.json:
@@ -45,8 +48,10 @@ def _check_all(paths: list[Path], reading: Reading, context: Context) -> Iterato
         try:
             items += find_inputs(path, reading)
         except RidecastError as error:
-            yield Findings(str(path), format="", error=str(error))
+            stub = error.stub if isinstance(error, UnknownTableError) else ""
+            yield Findings(str(path), format="", error=str(error), suggested_config=stub)
     tables, snapshots = sort_out(items)
+    warn_of_idle_mappings(tables, reading)
     joiner, items = Joiner(tables), [*tables, *snapshots]
     for item in items:
         try:
@@ -54,7 +59,7 @@ def _check_all(paths: list[Path], reading: Reading, context: Context) -> Iterato
                 yield Findings(item.table.name, item.kind.name, item.table.describe())
                 continue
             source = joiner.open(item) if isinstance(item, FoundTable) else item
-            found, traits = examine(source, context.calendar)
+            found, traits = examine(source, context)
             found.flows = _flows(source, traits, context) if found.events else []
             if not reading.timezone:
                 found.notes.append("without --timezone, a run counts days and hours in UTC")
@@ -66,12 +71,12 @@ def _check_all(paths: list[Path], reading: Reading, context: Context) -> Iterato
 
 def _flows(source: Input, traits: set[str], context: Context) -> list[str]:
     """The flows that take this kind of input, less those that need something it lacks."""
-    has_taps = "taps" in source.kinds
+    gives_visits = "runs" in traits and context.settings.trajectories.enabled
     is_possible = {
         "metro": "metro" in traits,
         "riders": "bus" in traits,
-        "arrivals": "bus" in traits or not has_taps,
-        "crowding": "counts" in traits or {"bus", "exits"} <= traits,
+        "arrivals": gives_visits or "taps" not in source.kinds,
+        "crowding": "counts" in traits or gives_visits,
     }
     return [name for name in flows_fed_by(set(source.kinds), context) if is_possible.get(name, True)]
 
@@ -81,6 +86,10 @@ def _lines(found: Findings) -> Iterator[str]:
     for label, texts in _facts(found).items():
         for number, text in enumerate(filter(None, texts)):
             yield f"  {'' if number else label:<10}{text}"
+    if found.suggested_config:
+        yield ""
+        yield "# Guessed from the names. Correct it, save it as city.yaml and add --config city.yaml"
+        yield from found.suggested_config.splitlines()
 
 
 def _facts(found: Findings) -> dict[str, list[str]]:
@@ -99,7 +108,8 @@ def _facts(found: Findings) -> dict[str, list[str]]:
         "unused": [", ".join(found.unused_columns)],
         "rows": [f"{found.rows:,}, giving {found.events:,} events; {found.rejected:,} rejected"],
         "rejected": [
-            f"{r['rows']:,} like the one at {r['first_position']}: {r['reason']}" for r in found.rejections
+            f"{r['rows']:,} like the one at {found.unit} {r['first_position']}: {r['reason']}"
+            for r in found.rejections
         ],
         "span": [f"{found.first_time} to {found.last_time}" if found.events else "none"],
         "gaps": gaps or ["none"],

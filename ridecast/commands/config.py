@@ -7,6 +7,7 @@ import textwrap
 from collections.abc import Iterator
 from typing import Any
 
+from connectors.rows.layout import check_mappings
 from ridecast.commands.options import add_config_option, configure
 
 _WIDTH = 100
@@ -17,7 +18,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    print(*_lines(configure(args)), sep="\n")
+    config = configure(args)
+    check_mappings(config.input)
+    for entry in config.input.files:
+        check_mappings(dataclasses.replace(entry, columns=config.input.columns | entry.columns))
+    print(*_lines(config), sep="\n")
     return 0
 
 

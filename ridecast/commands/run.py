@@ -60,7 +60,7 @@ def run_and_summarise(config: Config, addresses: tuple[str, ...] = (), process_i
     with ExitStack() as stack:
         stack.enter_context(stopping_on_signals(progress))
         if process_id == 0:
-            stack.enter_context(showing_progress(progress, config, context.calendar))
+            stack.enter_context(showing_progress(progress, config))
             if config.monitor.port:
                 from ridecast.running.monitor import monitoring
 

@@ -3,56 +3,69 @@
 import secrets
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 
 from bytewax.dataflow import Dataflow
 
 from connectors.file_feed import FileFeed
-from connectors.file_writer import FileWriter, topic_file
+from connectors.file_writer import FileWriter
 from connectors.inputs import open_inputs
 from connectors.progress import Progress
-from connectors.reading import Reading, keyed_hasher
+from connectors.reading import Input, Reading, keyed_hasher
 from connectors.sink import RecordSink, Writer
 from connectors.source import Feed, FeedSource, Positions
+from connectors.tables.table_input import TableInput
 from flows.dataflow import build_dataflow, wire_flows
 from ridecast.config import Config
+from ridecast.input_notes import sample_warnings
 from ridecast.logs import log
 from ridecast.run_note import write_note
-from ridecast.running.state_folder import card_key_from_environment
+from ridecast.running.output_folder import output_folder, refuse_replacing_with_nothing
+from ridecast.running.state_folder import StateFolder, card_key_from_environment
 from state.context import FLOW_NAMES, Context
 from state.errors import RidecastError
 from state.events import KINDS
-from state.records import TOPICS
-
-DEFAULT_OUT = Path("out")
 
 OpenFeed = Callable[[Positions], Feed]
 OpenWriter = Callable[[Positions], Writer]
 
 
-def output_folder(config: Config) -> Path | None:
-    """None when the records go to Kafka."""
-    return config.run.out or (None if config.kafka.brokers else DEFAULT_OUT)
-
-
 def prepare_ends(
-    config: Config, context: Context, progress: Progress, card_key: bytes | None, *, recoverable: bool
+    config: Config, context: Context, progress: Progress, state: StateFolder | None
 ) -> tuple[OpenFeed, OpenWriter]:
     """Checks the input and the brokers now, so that a fault shows before anything is overwritten."""
-    key = card_key or card_key_from_environment() or secrets.token_bytes(32)
-    open_feed = _prepare_feed(config, context, config.reading(context, keyed_hasher(key)), progress)
+    key = state.card_key if state else card_key_from_environment() or secrets.token_bytes(32)
+    reading = config.reading(context, keyed_hasher(key))
+    inputs = open_inputs(config.run.inputs, reading)
+    is_empty = bool(inputs) and all(isinstance(s, TableInput) and not s.survey.rows for s in inputs)
+    if is_empty and not (state and state.has_learned):
+        refuse_replacing_with_nothing(config)
+    open_feed = _prepare_feed(config, context, inputs, reading, progress)
+    open_writer = _prepare_writer(config, context, durable=state is not None, is_empty=is_empty)
+    for warning in ["the input has no rows"] if is_empty else sample_warnings(inputs, context):
+        log.warning(warning)
+    if not reading.timezone:
+        log.info("no --timezone was given, so days and hours are counted in UTC")
+    if state and state.has_learned:
+        log.info(f"resuming from {state.path}")
+    return open_feed, open_writer
+
+
+def _prepare_writer(config: Config, context: Context, *, durable: bool, is_empty: bool) -> OpenWriter:
     if folder := output_folder(config):
 
         def open_files(positions: Positions) -> Writer:
-            writer = FileWriter(folder, positions, durable=recoverable)
+            # A state that has only ever written to Kafka starts the folder afresh.
+            if is_empty and not positions.get(FileWriter.name):
+                refuse_replacing_with_nothing(config)
+            writer = FileWriter(folder, positions, durable=durable)
             write_note(folder, config, context)
             return writer
 
-        return open_feed, open_files
+        return open_files
     from connectors.kafka.publisher import KafkaWriter
 
     writer = KafkaWriter(config.kafka)
-    return open_feed, lambda _: writer
+    return lambda _: writer
 
 
 def assemble(
@@ -75,10 +88,10 @@ def assemble(
     )
 
 
-def _prepare_feed(config: Config, context: Context, reading: Reading, progress: Progress) -> OpenFeed:
+def _prepare_feed(
+    config: Config, context: Context, inputs: list[Input], reading: Reading, progress: Progress
+) -> OpenFeed:
     if config.run.inputs:
-        _refuse_overwriting(config)
-        inputs = open_inputs(config.run.inputs, reading)
         _check_flows_are_fed(context, {kind for source in inputs for kind in source.kinds})
         return partial(FileFeed, inputs, progress)
     if not config.kafka.brokers:
@@ -92,14 +105,6 @@ def _prepare_feed(config: Config, context: Context, reading: Reading, progress: 
     return partial(
         KafkaFeed, config.kafka, config.ordering, reading, progress, until_end=config.run.until_end
     )
-
-
-def _refuse_overwriting(config: Config) -> None:
-    if folder := output_folder(config):
-        written = {folder.resolve(), *(topic_file(folder, topic).resolve() for topic in TOPICS)}
-        for path in config.run.inputs:
-            if path.resolve() in written:
-                raise RidecastError(f"{path} is both input and output; choose another --out")
 
 
 def _check_flows_are_fed(context: Context, kinds: set[str]) -> None:

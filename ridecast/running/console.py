@@ -16,12 +16,21 @@ from connectors.progress import Progress
 from ridecast.cli import FAULT_STATUS, INTERRUPTED_STATUS
 from ridecast.config import Config
 from ridecast.logs import log, report_fault
-from ridecast.running.assembly import output_folder
+from ridecast.running.output_folder import output_folder
 from ridecast.text import printable
-from state.calendar import Calendar
+from state.context import FLOW_NAMES
 
 _REDRAW_S = 0.25
 _LOG_EVERY_S = 60.0
+# The topic that shows a flow at work, and what the flow needs.
+_FLOW_OUTPUT = {
+    "riders": ("alightings", "bus taps"),
+    "arrivals": ("arrivals", "stop visits, or bus taps with a vehicle or trip"),
+    "crowding": ("crowding", "door counts, or bus taps with a vehicle or trip"),
+    "demand": ("demand", "pick-ups"),
+    "events": ("alerts", "bus taps or pick-ups, and an unusual crowd among them"),
+    "metro": ("metro", "taps whose mode is metro"),
+}
 
 
 def exit_with_fault(fault: Exception) -> NoReturn:
@@ -48,13 +57,13 @@ def stopping_on_signals(progress: Progress) -> Iterator[None]:
 
 
 @contextmanager
-def showing_progress(progress: Progress, config: Config, calendar: Calendar) -> Iterator[None]:
+def showing_progress(progress: Progress, config: Config) -> Iterator[None]:
     """A bar on a terminal, or else a log line each minute."""
     finished = threading.Event()
 
     def clock() -> str:
         at = progress.totals.clock
-        return f"{datetime.fromtimestamp(at, calendar.zone):%Y-%m-%d %H:%M}" if at else ""
+        return f"{datetime.fromtimestamp(at, progress.calendar.zone):%Y-%m-%d %H:%M}" if at else ""
 
     def draw() -> None:
         shape = (
@@ -94,6 +103,11 @@ def counts(progress: Progress) -> dict[str, int]:
 def print_summary(progress: Progress, config: Config) -> None:
     for name in progress.skipped_inputs:
         log.warning(f"{name} was skipped: its content has been read already")
+    if config.flows != FLOW_NAMES and progress.totals.events and progress.rows_read:
+        for flow in config.flows:
+            topic, needs = _FLOW_OUTPUT[flow]
+            if not progress.records[topic]:
+                log.warning(f"the {flow} flow wrote nothing to {topic}; it needs {needs}")
     if config.monitor.logs == "json":
         log.info("finished", extra=counts(progress) | {"records": dict(progress.records)})
         return

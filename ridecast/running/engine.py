@@ -14,8 +14,10 @@ from threadpoolctl import threadpool_limits
 from connectors.progress import Progress
 from ridecast.config import Config
 from ridecast.running.assembly import assemble, prepare_ends
+from ridecast.running.output_folder import refuse_overwriting
 from ridecast.running.processes import local_processes
 from ridecast.running.state_folder import StateFolder
+from ridecast.running.timezone import with_input_timezone
 from state.context import Context
 
 # Flows make millions of short-lived tuples and almost no cycles. At Python's default of 700
@@ -31,15 +33,17 @@ def run_dataflow(
     with ExitStack() as stack:
         ends, recovery = None, None
         if process_id == 0:
+            refuse_overwriting(config)
+            if not addresses:
+                config, context = with_input_timezone(config, context)
+            progress.calendar = context.calendar
             state = StateFolder(run.state, context) if run.state else None
             if state:
                 stack.callback(state.close)
                 recovery = RecoveryConfig(state.path)
             if run.processes > 1 and not addresses:
                 addresses = stack.enter_context(local_processes(config, progress))
-            ends = prepare_ends(
-                config, context, progress, state.card_key if state else None, recoverable=recoverable
-            )
+            ends = prepare_ends(config, context, progress, state)
         elif recoverable:
             # With no database here, the engine sends this process's snapshots to the one that has it.
             recovery = RecoveryConfig(Path(stack.enter_context(tempfile.TemporaryDirectory())))

@@ -32,6 +32,14 @@ def card_key_from_environment() -> bytes | None:
     return os.fsencode(key) or None
 
 
+def stored_timezone(path: Path) -> str:
+    """Empty for a new or damaged folder."""
+    try:
+        return str(json.loads((path / _MANIFEST).read_bytes())["settings"]["timezone"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return ""
+
+
 class StateFolder:
     """Opens or creates the folder, and holds it against other processes until closed."""
 
@@ -47,6 +55,7 @@ class StateFolder:
         self.lock = lock
         try:
             self.card_key = self._resume(context) if (path / _MANIFEST).exists() else self._create(context)
+            self.has_learned = self._snapshots()
         except BaseException:
             self.close()
             raise
@@ -78,9 +87,10 @@ class StateFolder:
         manifest = self._manifest()
         for name, value in _shaping(context).items():
             if (stored := manifest["settings"].get(name, value)) != value:
+                remedy = f"give --timezone {stored}" if name == "timezone" else "use that value"
                 raise RidecastError(
                     f"{self.path} was learned with {name} = {json.dumps(stored)}, not {json.dumps(value)}; "
-                    "use that value, or start a new state folder"
+                    f"{remedy}, or start a new state folder"
                 )
         key_file = self.path / _KEY_FILE
         key = card_key_from_environment() or (key_file.read_bytes().strip() if key_file.exists() else b"")
@@ -91,7 +101,6 @@ class StateFolder:
             raise RidecastError(f"{self.path} was learned with another card key; {remedy}")
         if not (self.path / _DATABASE).exists():
             raise RidecastError(f"{self.path} has lost {_DATABASE}; restore it, or start a new state folder")
-        self._snapshots()
         return key
 
     def _manifest(self) -> dict[str, Any]:

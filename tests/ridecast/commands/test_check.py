@@ -18,7 +18,7 @@ def test_it_says_how_a_file_is_read_and_what_it_holds(tmp_path, capsys):
         "text with semicolons, utf-16, header on line 2",
         "stop_id (Stop ID)",
         "4, giving 3 events; 1 rejected",
-        "1 like the one at 6: fare_action 'Validated'",
+        "1 like the one at line 6: fare_action 'Validated'",
         "2024-03-14T08:00:00+01:00 to 2024-03-15T17:00:00+01:00",
         "33 hours, from 2024-03-14T08:10:30+01:00",
     ):

@@ -6,6 +6,7 @@ from connectors.file_writer import FileWriter
 from state.errors import RidecastError
 
 CARD = "card-4111222233334444"
+EARLIER = '{"v":1,"id":"0-input-0","issued_at":0.0}\n'
 
 
 def write_rides(path, day):
@@ -56,7 +57,7 @@ def test_a_setting_that_shapes_the_state_cannot_change(run):
     run(10)
     status, _, error = run(11, "--timezone", "Asia/Seoul")
     assert status == 2
-    assert 'was learned with timezone = "UTC", not "Asia/Seoul"; use that value' in error
+    assert 'was learned with timezone = "UTC", not "Asia/Seoul"; give --timezone UTC' in error
 
 
 def test_a_key_from_the_environment_is_not_stored_and_cannot_change(run, tmp_path, monkeypatch):
@@ -133,7 +134,7 @@ def test_a_run_that_cannot_start_says_why_and_leaves_earlier_output(
     monkeypatch.chdir(tmp_path)
     write_rides(tmp_path / "rides.csv", 10)
     (tmp_path / "out").mkdir()
-    (tmp_path / "out" / "scores.jsonl").write_text("earlier")
+    (tmp_path / "out" / "scores.jsonl").write_text(EARLIER)
     status, _, error = cli("run", *options)
     assert (status, error.count("\n"), message in error) == (2, 1, True), error
-    assert (tmp_path / "out" / "scores.jsonl").read_text() == "earlier"
+    assert (tmp_path / "out" / "scores.jsonl").read_text() == EARLIER

@@ -1,0 +1,40 @@
+"""What some events hold, as far as it decides what a run can predict from them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from state.events import StopVisit, Tap
+
+# Enough to tell one city from another.
+_MOST_STOPS = 20_000
+
+
+@dataclass
+class Contents:
+    # Of taps: bus, metro, entries, exits, cards, and `runs` if a bus is named. Of stop visits: counts.
+    traits: set[str] = field(default_factory=set)
+    stop_ids: set[str] = field(default_factory=set)
+
+    def add(self, event: object) -> None:
+        traits = self.traits
+        if isinstance(event, Tap):
+            traits.add(event.mode)
+            traits.add("exits" if event.is_exit else "entries")
+            if event.token:
+                traits.add("cards")
+            if event.mode == "bus" and (event.vehicle_id or event.trip_id):
+                traits.add("runs")
+        elif not isinstance(event, StopVisit):
+            return
+        elif event.load is not None or event.boardings is not None:
+            traits.add("counts")
+        if len(self.stop_ids) < _MOST_STOPS:
+            self.stop_ids.add(event.stop_id)
+
+
+def combined(parts: Iterable[Contents]) -> Contents:
+    whole = Contents()
+    for part in parts:
+        whole.traits |= part.traits
+        whole.stop_ids |= part.stop_ids
+    return whole

@@ -1,0 +1,51 @@
+"""What an input lacks, in the words of both `check` and `run`."""
+
+from collections.abc import Iterator, Sequence
+
+from connectors.contents import Contents, combined
+from connectors.reading import Input
+from connectors.rows.guesses import Guesses, entries, guess_columns
+from connectors.rows.layout import find_layout, unused_names
+from connectors.tables.table_input import TableInput
+from state.context import Context
+
+# The optional columns without which predictions are much poorer.
+_WEIGHTY = ("token_id", "route_id", "vehicle_id", "trip_id_performed", "alight_time", "alight_stop_id")
+
+
+def shortcomings(contents: Contents, context: Context, *, has_visits: bool = False) -> Iterator[str]:
+    """Those that matter to the context's flows."""
+    traits, flows, network = contents.traits, set(context.flows), context.network
+    if "entries" in traits and flows & {"riders", "events", "metro"}:
+        if "cards" not in traits:
+            yield "no card ids (token_id), so a tap-off cannot be matched to its tap-on"
+        if "exits" not in traits:
+            yield "no tap-offs, so where riders get off can be neither learned nor scored"
+    if "bus" in traits and "runs" not in traits and not has_visits and flows & {"arrivals", "crowding"}:
+        yield "no vehicle_id or trip_id_performed, so these taps give no arrivals or crowding"
+    if "metro" in traits and "metro" in flows and not network.patterns:
+        yield "metro taps but no lines from --network, so there are station exits and no segment loads"
+    known, stops = len(contents.stop_ids & network.stops.keys()), len(contents.stop_ids)
+    if network.stops and 2 * known < stops:
+        yield (
+            f"{known:,} of {stops:,} stops are in the network; "
+            "check that --network is this city's, with the same stop ids"
+        )
+
+
+def unmapped_columns(source: TableInput) -> Guesses:
+    names, settings = source.table.names, source.reading.settings
+    present = [*find_layout(names, settings), *settings.defaults]
+    return guess_columns(source.kind, unused_names(names, settings), present)
+
+
+def sample_warnings(inputs: Sequence[Input], context: Context) -> Iterator[str]:
+    """Of all inputs together, since one may hold what another lacks. It reads nothing more."""
+    tables = [source for source in inputs if isinstance(source, TableInput)]
+    has_visits = any("stop_visits" in source.kinds for source in inputs)
+    for note in shortcomings(combined(table.sample for table in tables), context, has_visits=has_visits):
+        yield f"in a sample of the input: {note}"
+    for table in {table.table.names: table for table in reversed(tables)}.values():
+        if guesses := {ours: theirs for ours, theirs in unmapped_columns(table).items() if ours in _WEIGHTY}:
+            mapping = ", ".join(entries(guesses))
+            yield f"{table.name} has unread columns; if these fit, set input.columns: {{{mapping}}}"
