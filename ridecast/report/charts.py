@@ -29,6 +29,7 @@ _STYLE: dict[Any, Any] = {
 }
 _MOST_TICKS = 6
 _LONGEST_LABEL = 12
+_LONGEST_BAR_LABEL = 16
 
 
 class Series(NamedTuple):
@@ -41,7 +42,7 @@ def line_chart(labels: list[str], series: list[Series]) -> str:
     with matplotlib.rc_context(_STYLE):
         axes = _axes()
         for name, colour, values in reversed(series):
-            marker = "o" if len(labels) <= 31 else None
+            marker = "o" if len(values) - values.count(None) <= 31 else None
             axes.plot(
                 _filled(values), color=colour, label=words(name), marker=marker, markersize=3.5, linewidth=1.8
             )
@@ -53,11 +54,11 @@ def line_chart(labels: list[str], series: list[Series]) -> str:
 
 def bar_chart(labels: list[str], series: list[Series]) -> str:
     with matplotlib.rc_context(_STYLE):
-        axes, height = _axes(left=0.22), 0.8 / len(series)
+        axes, height = _axes(left=0.26), 0.8 / len(series)
         for place, (name, colour, values) in reversed(list(enumerate(series))):
             rows = [row - 0.4 + height * (place + 0.5) for row in range(len(labels))]
             axes.barh(rows, _filled(values), height, color=colour, label=words(name))
-        axes.set_yticks(range(len(labels)), [_short(label) for label in labels])
+        axes.set_yticks(range(len(labels)), [_short(label, _LONGEST_BAR_LABEL) for label in labels])
         axes.invert_yaxis()
         return _svg(axes)
 
@@ -79,9 +80,9 @@ def _filled(values: list[float | None]) -> list[float]:
     return [math.nan if value is None else value for value in values]
 
 
-def _short(label: str) -> str:
+def _short(label: str, longest: int = _LONGEST_LABEL) -> str:
     label = printable(label)
-    return label if len(label) <= _LONGEST_LABEL else label[: _LONGEST_LABEL - 1] + "…"
+    return label if len(label) <= longest else label[: longest - 1] + "…"
 
 
 def _svg(axes: Axes) -> str:

@@ -20,36 +20,38 @@ def compare(this: Report, other: Report, other_name: str) -> dict[str, Any]:
             "this": ours,
             "other": theirs,
             "improvement": improvement,
+            "cases_differ": (ours["cases"], ours["by_day"].keys())
+            != (theirs["cases"], theirs["by_day"].keys()),
         }
     days = {"first_day": other["first_day"], "last_day": other["last_day"]}
     return {"other": other_name, **days, "tasks": dict(sorted(tasks.items()))}
 
 
 def comparison_rows(comparison: dict[str, Any]) -> list[list[str]]:
-    rows = [
-        [
-            "task",
-            "metric",
-            "this run",
-            "other",
-            "this is better by",
-            "cases",
-            "other's",
-            "coverage",
-            "other's",
-        ]
-    ]
+    rows = [["task", "metric", "this run", "other run", "this is better by"]]
+    rows[0] += ["cases", "other's cases", "coverage", "other's coverage"]
     for name, task in comparison["tasks"].items():
         both = (task["this"], task["other"])
-        values = [*(number(run["value"]) for run in both), percent(task["improvement"], "+")]
+        gain = percent(task["improvement"], "+") + "?" * _is_doubtful(task)
+        values = [*(number(run["value"]) for run in both), gain]
         basis = [*(f"{run['cases']:,}" for run in both), *(percent(run["coverage"]) for run in both)]
         rows.append([name, task["metric"], *values, *basis])
     return rows
 
 
+def comparison_warning(comparison: dict[str, Any]) -> str:
+    if not any(map(_is_doubtful, comparison["tasks"].values())):
+        return ""
+    return "? The runs scored different cases, so the gap may come from the cases and not from the models."
+
+
+def _is_doubtful(task: dict[str, Any]) -> bool:
+    return bool(task["cases_differ"] and task["improvement"] is not None)
+
+
 def _served(task: dict[str, Any] | None) -> dict[str, Any]:
     if task is None or task["served"] is None:
-        return {"value": None, "cases": 0, "coverage": None, "by_day": {}}
+        return {"value": None, "cases": 0, "coverage": None, "by_day": {}, "thin_days": []}
     served, metric = task["served"], task["headline"]
     by_day = {
         day: models[served].get(metric) for day, models in task["by"]["day"].items() if served in models
@@ -60,4 +62,5 @@ def _served(task: dict[str, Any] | None) -> dict[str, Any]:
         "cases": model["cases"],
         "coverage": task["coverage"],
         "by_day": by_day,
+        "thin_days": task["thin_days"],
     }

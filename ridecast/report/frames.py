@@ -58,7 +58,9 @@ def _as_text(cell: Any) -> Any:
 def _verdict_row(name: str, task: dict[str, Any]) -> dict[str, Any]:
     verdict = dict(task["verdict"] or {})
     low, high = verdict.pop("interval_95", None) or (None, None)
-    about = {key: task[key] for key in ("title", "headline", "unit", "served", "coverage")}
+    about = {
+        key: task[key] for key in ("title", "headline", "unit", "served", "coverage", "truth_is_rebuilt")
+    }
     return {
         "task": name,
         **about,

@@ -1,5 +1,6 @@
 """The report as one HTML file with nothing outside it."""
 
+from datetime import date, timedelta
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,7 @@ import jinja2
 
 from ridecast.report import charts, wording
 from ridecast.report.charts import Series
-from ridecast.report.compare import comparison_rows
+from ridecast.report.compare import comparison_rows, comparison_warning
 from ridecast.report.summary import Report
 from ridecast.text import number
 
@@ -28,6 +29,9 @@ def write_page(path: Path, report: Report, source: str, events_text: str = "") -
         tasks=[_section(name, task, compared.get(name)) for name, task in report["tasks"].items()],
         comparison=comparison,
         comparison_rows=comparison_rows(comparison) if comparison else [],
+        comparison_warning=comparison_warning(comparison) if comparison else "",
+        nothing=wording.nothing_sentence(report),
+        volume_rows=wording.volume_rows(report),
         quality_rows=wording.quality_rows(report),
         events_text=events_text,
     )
@@ -45,9 +49,10 @@ def _section(name: str, task: dict[str, Any], compared: dict[str, Any] | None) -
         "outcome": outcome,
         "badge": wording.OUTCOMES[outcome],
         "verdict": wording.verdict_sentence(task),
+        "cases": wording.cases_sentence(task),
         "coverage": wording.coverage_sentence(task),
         "metric": f"Measured by {wording.headline_name(task)}: {better} is better",
-        "charts": _charts(task, routes, compared) if task["served"] else [],
+        "charts": _charts(name, task, routes, compared) if task["served"] else [],
         "model_rows": wording.model_rows(task) if task["models"] else [],
         "route_rows": _route_rows(task, routes) if len(routes) > 1 else [],
     }
@@ -59,29 +64,39 @@ def _series(task: dict[str, Any], by: str, labels: list[str]) -> list[Series]:
         colours[task["verdict"]["baseline"]] = charts.BASELINE
     table = task["by"][by]
     return [
-        Series(model, colour, [table[label].get(model, {}).get(task["headline"]) for label in labels])
+        Series(model, colour, [table.get(label, {}).get(model, {}).get(task["headline"]) for label in labels])
         for model, colour in colours.items()
     ]
 
 
+def _learning_curve(task: dict[str, Any], days: list[str], compared: dict[str, Any] | None) -> str:
+    """Days that are thin or missing keep their place on the axis, with no point."""
+    first, last = date.fromisoformat(days[0]), date.fromisoformat(days[-1])
+    axis = [(first + timedelta(days=n)).isoformat() for n in range((last - first).days + 1)]
+    series = _series(task, "day", ["" if day in task["thin_days"] else day for day in axis])
+    if compared:
+        other = compared["other"]
+        values = [None if day in other["thin_days"] else other["by_day"].get(day) for day in axis]
+        if any(value is not None for value in values):
+            series.append(Series("other run", charts.OTHER_RUN, values))
+    return charts.line_chart([day[5:] for day in axis], series)
+
+
 def _charts(
-    task: dict[str, Any], routes: list[str], compared: dict[str, Any] | None
+    name: str, task: dict[str, Any], routes: list[str], compared: dict[str, Any] | None
 ) -> list[tuple[str, str]]:
     drawn = []
-    for by, title in (
-        ("day", "Learning curve, by day"),
-        ("horizon", "By horizon"),
-        ("hour", "By hour of day"),
-    ):
-        if len(labels := list(task["by"][by])) > 1:
-            series = _series(task, by, labels)
-            if by == "day" and compared and compared["other"]["by_day"].keys() & set(labels):
-                series.append(
-                    Series("other run", charts.OTHER_RUN, [*map(compared["other"]["by_day"].get, labels)])
-                )
-            drawn.append(
-                (title, charts.line_chart([day[5:] for day in labels] if by == "day" else labels, series))
-            )
+    if len(days := [day for day in task["by"]["day"] if day not in task["thin_days"]]) > 1:
+        drawn.append(("Learning curve, by day", _learning_curve(task, days, compared)))
+    if len(horizons := list(task["by"]["horizon"])) > 1:
+        # A line suits steps along a scale, and not kinds of case.
+        is_scale = all(label[0].isdigit() or label.startswith("next ") for label in horizons)
+        draw = charts.line_chart if is_scale else charts.bar_chart
+        title = f"By {wording.slice_name(name, 'horizon')}"
+        drawn.append((title, draw(horizons, _series(task, "horizon", horizons))))
+    if len(hours := [int(hour) for hour in task["by"]["hour"]]) > 1:
+        axis = [str(hour) for hour in range(min(hours), max(hours) + 1)]
+        drawn.append(("By hour of day", charts.line_chart(axis, _series(task, "hour", axis))))
     if len(routes) > 1:
         drawn.append(("By route, worst first", charts.bar_chart(routes, _series(task, "route", routes))))
     if task["calibration"]:

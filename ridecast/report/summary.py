@@ -4,6 +4,8 @@ import math
 from statistics import fmean
 from typing import Any
 
+from ridecast.report.catalogue import SCORED_ON_VISITS
+from ridecast.report.days import full_days
 from ridecast.report.probabilities import calibration, detection, merged
 from ridecast.report.totals import SLICES, ModelTotals, ScoreTotals, Sums, TaskTotals
 from ridecast.report.verdict import verdict
@@ -14,26 +16,53 @@ REPORT_VERSION = 1
 _ROLES = ("served", "baseline", "component")
 _INTERNAL = ("paired", "probability", "outcome")
 _METRO_NOTE = "Segment loads have no observed truth, so they are not scored here."
+REBUILT_NOTE = "Scored against stop visits rebuilt from taps, not observed ones."
 
 
-def summarise(totals: ScoreTotals) -> Report:
+def summarise(totals: ScoreTotals, label: str = "") -> Report:
+    """`label` is a caveat about the whole run."""
+    is_rebuilt, run_days = totals.quality["visit_from_taps"] > 0, totals.days | totals.other_days
     return {
         "v": REPORT_VERSION,
+        "label": label,
         "first_day": min(totals.days, default=None),
         "last_day": max(totals.days, default=None),
-        "tasks": {name: _task(name, task) for name, task in sorted(totals.tasks.items()) if task.about},
+        "run_first_day": min(run_days, default=None),
+        "run_last_day": max(run_days, default=None),
+        "tasks": {
+            name: _task(name, task, is_rebuilt and name in SCORED_ON_VISITS)
+            for name, task in sorted(totals.tasks.items())
+            if task.about
+        },
         "data_quality": dict(sorted(totals.quality.items())),
     }
 
 
-def _task(name: str, task: TaskTotals) -> dict[str, Any]:
+def _note(name: str, task: TaskTotals, is_rebuilt: bool) -> str:
+    if not is_rebuilt:
+        return _METRO_NOTE if name == "metro_exits" else ""
+    issued, expired = task.counts["issued"], task.counts["expired"]
+    if not 0 < expired <= issued:
+        return REBUILT_NOTE
+    unresolved = f"{expired / issued:.0%} of predictions never resolved"
+    return f"{REBUILT_NOTE} A bus is seen only where someone taps, and {unresolved}."
+
+
+def _thin_days(model: ModelTotals, headline: str) -> list[str]:
+    cases = {day: sums.cases(headline) for day, sums in model.slices["day"].items()}
+    return sorted(cases.keys() - full_days(cases))
+
+
+def _task(name: str, task: TaskTotals, is_rebuilt: bool) -> dict[str, Any]:
     counts, headline = task.counts, task.about["headline"]
     models = dict(sorted(task.models.items(), key=lambda entry: (_ROLES.index(entry[1].role), entry[0])))
     served = next((name for name, model in models.items() if model.role == "served"), None)
     outcomes = counts["scored"] + counts["missed"]
     return {
         **task.about,
-        "note": _METRO_NOTE if name == "metro_exits" else "",
+        "note": _note(name, task, is_rebuilt),
+        "truth_is_rebuilt": is_rebuilt,
+        "thin_days": _thin_days(models[served], headline) if served else [],
         "served": served,
         "counts": {
             **{kind: counts[kind] for kind in ("issued", "scored", "expired", "missed")},

@@ -3,35 +3,45 @@
 import textwrap
 from typing import Any
 
-from ridecast.report.compare import comparison_rows
-from ridecast.report.summary import Report
+from ridecast.report.compare import comparison_rows, comparison_warning
+from ridecast.report.summary import REBUILT_NOTE, Report
 from ridecast.report.wording import (
     OUTCOMES,
+    cases_sentence,
     coverage_sentence,
     headline_name,
     model_rows,
+    nothing_sentence,
     percent,
     quality_rows,
+    slice_name,
     verdict_sentence,
+    volume_rows,
 )
 from ridecast.text import number, printable, table
 
 _WIDTH = 110
 
 
-def render(report: Report, by: str | None = None) -> str:
-    if not report["first_day"]:
-        return "\n\n".join(["Nothing has been scored yet.", _quality(report)]).rstrip()
-    blocks = [f"Scores from {report['first_day']} to {report['last_day']}"]
-    blocks += [_task(name, task, by) for name, task in report["tasks"].items()]
-    blocks.append(_quality(report))
-    if comparison := report.get("comparison"):
-        heading = printable(
-            f"Beside {comparison['other']} ({comparison['first_day']} to {comparison['last_day']})"
+def render(report: Report, by: str | None = None, *, is_brief: bool = False) -> str:
+    """`is_brief` leaves out each task's own section, and the counts."""
+    blocks = [printable(f"{report['label']}.")] if report["label"] else []
+    if report["tasks"]:
+        blocks += [f"Scores from {report['first_day']} to {report['last_day']}", render_verdicts(report)]
+    else:
+        blocks.append(nothing_sentence(report))
+    if not is_brief:
+        blocks += [_task(name, task, by) for name, task in report["tasks"].items()]
+        blocks += [_counts("Input", volume_rows(report)), _counts("Data quality", quality_rows(report))]
+    if (comparison := report.get("comparison")) and comparison["tasks"]:
+        span = (
+            f"{comparison['first_day']} to {comparison['last_day']}"
+            if comparison["first_day"]
+            else "no scores"
         )
-        blocks.append(
-            heading + "\n" + textwrap.indent(table(comparison_rows(comparison), text_columns=2), "  ")
-        )
+        lines = [table(comparison_rows(comparison), text_columns=2), comparison_warning(comparison)]
+        heading = printable(f"Beside {comparison['other']} ({span})")
+        blocks.append(heading + "\n" + textwrap.indent("\n".join(filter(None, lines)), "  "))
     return "\n\n".join(filter(None, blocks))
 
 
@@ -41,42 +51,44 @@ def render_verdicts(report: Report) -> str:
         ["task", "metric", "best baseline", "verdict", "ours", "baseline's", "better by", "cases", "coverage"]
     ]
     for name, task in report["tasks"].items():
-        if found := task["verdict"]:
-            about = [name, headline_name(task), found["baseline"], OUTCOMES[found["outcome"]].lower()]
-            values = [
-                number(found["served_value"]),
-                number(found["baseline_value"]),
-                percent(found["improvement"], "+"),
-            ]
-            rows.append([*about, *values, f"{found['cases']:,}", percent(task["coverage"])])
-    return table(rows, text_columns=4)
+        found, mark = task["verdict"] or {}, " *" * task["truth_is_rebuilt"]
+        outcome = OUTCOMES[found.get("outcome", "none")].lower() + mark
+        about = [name, headline_name(task), found.get("baseline", "-"), outcome]
+        values = [
+            number(found.get("served_value")),
+            number(found.get("baseline_value")),
+            percent(found.get("improvement"), "+"),
+        ]
+        rows.append([*about, *values, f"{found.get('cases', 0):,}", percent(task["coverage"])])
+    is_marked = any(task["truth_is_rebuilt"] for task in report["tasks"].values())
+    footnote = f"\n* {REBUILT_NOTE} Predictions for stops where nobody taps never resolve."
+    return table(rows, text_columns=4) + footnote * is_marked
 
 
 def _task(name: str, task: dict[str, Any], by: str | None) -> str:
-    sentences = [verdict_sentence(task), coverage_sentence(task), task["note"]]
+    sentences = [verdict_sentence(task), cases_sentence(task), task["note"], coverage_sentence(task)]
     lines = [_wrapped(sentence) for sentence in sentences if sentence]
     if task["models"]:
         lines.append(table(model_rows(task), text_columns=2))
     if by and task["by"][by]:
-        lines.append(_slices(task, by))
+        lines.append(_slices(name, task, by))
     if task["calibration"]:
         pairs = (f"{row['predicted']:.0%}:{row['observed']:.0%}" for row in task["calibration"])
         lines.append(_wrapped(f"Calibration (said:came true) {' '.join(pairs)}"))
     return printable(f"{task['title']} [{name}]") + "\n" + textwrap.indent("\n".join(lines), "  ")
 
 
-def _slices(task: dict[str, Any], by: str) -> str:
+def _slices(task_name: str, task: dict[str, Any], by: str) -> str:
     names = [name for name, model in task["models"].items() if model["role"] != "component"]
-    rows = [[f"{headline_name(task)} by {by}", "cases", *names]]
+    rows = [[f"{headline_name(task)} by {slice_name(task_name, by)}", "cases", *names]]
     for label, models in task["by"][by].items():
         values = (number(models.get(name, {}).get(task["headline"])) for name in names)
         rows.append([label, f"{max(model['cases'] for model in models.values()):,}", *values])
     return table(rows)
 
 
-def _quality(report: Report) -> str:
-    rows = quality_rows(report)
-    return "Data quality\n" + textwrap.indent(table(rows), "  ") if rows else ""
+def _counts(title: str, rows: list[list[str]]) -> str:
+    return f"{title}\n" + textwrap.indent(table(rows), "  ") if rows else ""
 
 
 def _wrapped(sentence: str) -> str:

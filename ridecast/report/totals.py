@@ -58,6 +58,8 @@ class ScoreTotals:
     tasks: defaultdict[str, TaskTotals] = field(default_factory=lambda: defaultdict(TaskTotals))
     quality: Counter[str] = field(default_factory=Counter)
     days: set[str] = field(default_factory=set)
+    # The days that have scores but were not asked for.
+    other_days: set[str] = field(default_factory=set)
 
     def add(self, record: dict[str, Any]) -> None:
         try:
@@ -96,4 +98,6 @@ def add_up(records: Iterable[dict[str, Any]], since: str = "", until: str = "") 
     for record in records:
         if since <= str(record.get("day", since)) <= (until or "~"):
             totals.add(record)
+        elif record.get("window_start") and "day" in record:
+            totals.other_days.add(str(record["day"]))
     return totals

@@ -1,8 +1,10 @@
 """Whether the served model beat its best baseline, and how sure that is."""
 
 import math
+from bisect import bisect_right
 from typing import Any
 
+from ridecast.report.days import full_days
 from ridecast.report.totals import ModelTotals, TaskTotals
 
 FEWEST_DAYS = 3
@@ -32,9 +34,10 @@ def verdict(task: TaskTotals) -> dict[str, Any] | None:
 
     best = min(fair, key=gain)
     model, improvement = baselines[best], gain(best)
-    interval = _interval(model, metric, sign) if math.isfinite(improvement) else None
+    days = _daily_totals(model, metric)
+    interval = _interval(days, sign) if math.isfinite(improvement) else None
     if interval is None:
-        outcome = "too_few_days"
+        outcome = "too_few_days" if len(days) < FEWEST_DAYS else "no_ratio"
     else:
         outcome = "better" if interval[0] > 0 else "worse" if interval[1] < 0 else "unclear"
     return {
@@ -45,13 +48,24 @@ def verdict(task: TaskTotals) -> dict[str, Any] | None:
         "improvement": improvement if math.isfinite(improvement) else None,
         "interval_95": interval,
         "cases": model.overall.cases("paired"),
-        "days": len(model.slices["day"]),
+        "days": len(days),
     }
 
 
-def _interval(baseline: ModelTotals, metric: str, sign: int) -> list[float] | None:
+def _daily_totals(baseline: ModelTotals, metric: str) -> list[list[float]]:
+    """[ours, theirs] for each full day. A thin day joins the one before, so that every case counts."""
+    by_day = baseline.slices["day"]
+    full = full_days({day: sums.cases("paired") for day, sums in by_day.items()})
+    totals = [[0.0, 0.0] for _ in full]
+    for day, sums in sorted(by_day.items()):
+        pair = totals[max(bisect_right(full, day) - 1, 0)]
+        pair[0] += sums.total("paired")
+        pair[1] += sums.total(metric)
+    return totals
+
+
+def _interval(days: list[list[float]], sign: int) -> list[float] | None:
     """Student's interval for a ratio of sums. A day is the unit, as one day's errors are not independent."""
-    days = [(sums.total("paired"), sums.total(metric)) for sums in baseline.slices["day"].values()]
     theirs = sum(total for _, total in days)
     if len(days) < FEWEST_DAYS or theirs <= 0:
         return None

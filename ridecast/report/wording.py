@@ -10,6 +10,7 @@ OUTCOMES = {
     "worse": "Worse",
     "unclear": "Unclear",
     "too_few_days": "Too early",
+    "no_ratio": "No ratio",
     "none": "Not compared",
 }
 _METRIC_NAMES = {
@@ -25,6 +26,14 @@ _METRIC_NAMES = {
     "average_precision": "avg precision",
 }
 _NOT_METRICS = ("role", "cases", "served_on_same_cases")
+# Counts of work done. They are published among the oddities, but are no fault.
+_VOLUMES = {
+    "events": "events read",
+    "run_rebuilt_from_taps": "runs rebuilt from taps",
+    "tap_in_rebuilt_visit": "taps used in rebuilt visits",
+    "visit_from_taps": "visits rebuilt from taps",
+    "visit_inferred": "visits inferred between taps",
+}
 
 
 def words(name: str) -> str:
@@ -34,6 +43,21 @@ def words(name: str) -> str:
 def headline_name(task: dict[str, Any]) -> str:
     has_unit = task["unit"] and task["headline"] in ("abs_error", "rmse", "error")
     return f"{words(task['headline'])} ({task['unit']})" if has_unit else words(task["headline"])
+
+
+def slice_name(task_name: str, by: str) -> str:
+    """The alightings task keeps regular and irregular riders where the others keep horizons."""
+    return "kind of rider" if (task_name, by) == ("alightings", "horizon") else by
+
+
+def nothing_sentence(report: dict[str, Any]) -> str:
+    """Why a report has no tasks."""
+    if not report["run_first_day"]:
+        return "Nothing has been scored yet."
+    if report["first_day"]:
+        return "No task asked for has scores."
+    span = f"{report['run_first_day']} to {report['run_last_day']}"
+    return f"Nothing was scored in the days asked for. The run's scores span {span}."
 
 
 def _shown_metrics(task: dict[str, Any]) -> list[str]:
@@ -58,8 +82,8 @@ def verdict_sentence(task: dict[str, Any]) -> str:
         f"{headline_name(task)} {number(found['served_value'])} against {number(found['baseline_value'])}"
     )
     basis = f"on {found['cases']:,} cases over {found['days']} day{'s' * (found['days'] != 1)}"
-    if gain is None:
-        return f"No ratio can be given to {baseline}: {values}, {basis}."
+    if gain is None or not found["baseline_value"]:
+        return f"No ratio can be given to {baseline}, as its figure is zero: {values}, {basis}."
     if found["outcome"] == "too_few_days":
         side = "Ahead of" if gain > 0 else "Behind" if gain < 0 else "Level with"
         caveat = f"A verdict needs {FEWEST_DAYS} days."
@@ -71,6 +95,17 @@ def verdict_sentence(task: dict[str, Any]) -> str:
         "unclear": f"No clear difference from {baseline}, at {percent(gain, '+')}",
     }[found["outcome"]]
     return f"{opening} (95% interval {low} to {high}): {values}, {basis}."
+
+
+def cases_sentence(task: dict[str, Any]) -> str:
+    """Why the verdict's figure is not the one in the table of models, if it is not."""
+    found, served = task["verdict"], task["models"].get(task["served"])
+    if not found or not served or number(served.get(task["headline"])) == number(found["served_value"]):
+        return ""
+    return (
+        f"Those are the cases that both answered. On all its {served['cases']:,} cases, as in the table, "
+        f"the served model has {number(served.get(task['headline']))}."
+    )
 
 
 def coverage_sentence(task: dict[str, Any]) -> str:
@@ -90,4 +125,9 @@ def model_rows(task: dict[str, Any]) -> list[list[str]]:
 
 
 def quality_rows(report: dict[str, Any]) -> list[list[str]]:
-    return [[words(name), f"{count:,}"] for name, count in report["data_quality"].items()]
+    return [[words(name), f"{n:,}"] for name, n in report["data_quality"].items() if name not in _VOLUMES]
+
+
+def volume_rows(report: dict[str, Any]) -> list[list[str]]:
+    counts = report["data_quality"]
+    return [[label, f"{counts[name]:,}"] for name, label in _VOLUMES.items() if name in counts]

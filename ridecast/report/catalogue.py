@@ -1,0 +1,33 @@
+"""The built-in tasks, so that a misspelt name can be told from one that a run has not scored.
+
+They are listed here as importing the flows takes seconds. A test holds the list to their declarations.
+"""
+
+_ERRORS = ("abs_error", "error", "squared_error", "rmse")
+_COUNTS = (*_ERRORS, "interval_holds", "smape")
+_PROBABILITIES = ("brier", "precision", "recall", "average_precision")
+
+TASK_METRICS: dict[str, tuple[str, ...]] = {
+    "alightings": ("exact", "top_three", "metres_off", "exact_after_revisions", "brier"),
+    "arrivals": ("abs_error", "interval_holds", "eta_benchmark"),
+    "bunching": _PROBABILITIES,
+    "bunching_trips": ("accuracy", "precision", "recall", "stops_of_warning"),
+    "bunching_weighted": ("weighted_accuracy",),
+    "bus_load": _ERRORS,
+    "crowding": ("abs_error", "level_accuracy"),
+    "demand": _COUNTS,
+    "headways": ("abs_error",),
+    "metro_exits": _ERRORS,
+    "metro_flows": _ERRORS,
+    "stop_boardings": _COUNTS,
+    "stop_demand": _COUNTS,
+    "trip_bunching": _PROBABILITIES,
+    "trip_headways": _ERRORS,
+    "upcoming_arrivals": (*_ERRORS, "interval_holds"),
+}
+
+# The tasks whose truth is stop visits.
+SCORED_ON_VISITS = frozenset(
+    {"arrivals", "upcoming_arrivals", "headways", "trip_headways", "crowding"}
+    | {"bunching", "bunching_trips", "bunching_weighted", "trip_bunching"}
+)
