@@ -2,13 +2,15 @@
 
 import argparse
 import os
+import re
 import sys
 from collections.abc import Sequence
+from difflib import get_close_matches
 from importlib import import_module
 from importlib.metadata import version
 
 from ridecast.logs import report_fault, start_logging
-from ridecast.text import suggestion
+from ridecast.text import printable, suggestion
 from state.errors import RidecastError
 
 # A command's module is imported only when it runs, which keeps the others' libraries out of start-up.
@@ -31,18 +33,49 @@ FAULT_STATUS = 2
 INTERRUPTED_STATUS = 130
 
 
-def build_parser(command: str | None) -> argparse.ArgumentParser:
+def _top_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="ridecast", description="Live prediction for public transport.")
     parser.add_argument("--version", action="version", version=f"ridecast {version('ridecast')}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
     for name, summary in COMMANDS.items():
-        subparser = commands.add_parser(name, help=summary)
-        if name == command:
-            module = import_module(f"ridecast.commands.{name}")
-            subparser.description = module.__doc__
-            module.add_arguments(subparser)
-            subparser.set_defaults(main=module.main)
+        commands.add_parser(name, help=summary)
     return parser
+
+
+def _parse(arguments: list[str]) -> argparse.Namespace:
+    """Each command parses its own arguments, so that a mistake shows that command's usage."""
+    name = arguments[0]
+    if name.startswith("-"):
+        parser = _top_parser()
+        parser.parse_args([name])
+        parser.error("the command comes first")
+    if name not in COMMANDS:
+        raise RidecastError(f"there is no command {name!r}{suggestion(name, COMMANDS)}")
+    module = import_module(f"ridecast.commands.{name}")
+    parser = argparse.ArgumentParser(prog=f"ridecast {name}", description=module.__doc__)
+    module.add_arguments(parser)
+    parser.set_defaults(main=module.main)
+    words = _with_negatives_joined(arguments[1:])
+    args, extra = parser.parse_known_args(words)
+    if unknown := next((word.partition("=")[0] for word in extra if word.startswith("-")), None):
+        options = re.findall(r"(?<![\w-])--([\w-]+)", parser.format_usage())
+        close = get_close_matches(unknown.lstrip("-").lower(), options, n=1)
+        parser.error(
+            f"there is no option {printable(unknown)}" + (f"; did you mean --{close[0]}?" if close else "")
+        )
+    # The plain parse gives up on a positional argument that follows an option.
+    return parser.parse_intermixed_args(words) if extra else args
+
+
+def _with_negatives_joined(arguments: list[str]) -> list[str]:
+    """argparse takes a value such as -5% for an option, unless it is joined to its own."""
+    words: list[str] = []
+    for word in arguments:
+        if words and re.match(r"-\.?\d", word) and re.fullmatch(r"--[\w-]+", words[-1]):
+            words[-1] += f"={word}"
+        else:
+            words.append(word)
+    return words
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -52,9 +85,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.environ.setdefault(variable, "1")
     start_logging("text")
     try:
-        if arguments and not arguments[0].startswith("-") and arguments[0] not in COMMANDS:
-            raise RidecastError(f"there is no command {arguments[0]!r}{suggestion(arguments[0], COMMANDS)}")
-        args = build_parser(arguments[0] if arguments else None).parse_args(arguments or ["--help"])
+        args = _parse(arguments or ["--help"])
         status: int = args.main(args)
         sys.stdout.flush()
         return status

@@ -52,6 +52,9 @@ def records_since(folder: Path, topic: str, moment: float) -> Iterator[tuple[str
 
 
 def require_output_folder(folder: Path) -> None:
+    if not folder.is_dir():
+        fault = "is not a folder" if folder.exists() else "does not exist"
+        raise RidecastError(f"{folder} {fault}: give the --out folder of `ridecast run`")
     if not topic_file(folder, "scores").is_file():
         raise RidecastError(f"{folder} has no scores.jsonl: give the --out folder of `ridecast run`")
 

@@ -8,11 +8,12 @@ import orjson
 
 from ridecast.outputs import Record
 from ridecast.text import printable, width
-from state.calendar import Calendar
+from state.calendar import DAY_S, Calendar
 from state.scoring.records import SUM_SCALE
 
 _AHEAD_SHOWN = 3
-_ENVELOPE = ("v", "id", "issued_at", "model")
+# Before the first event the clock stands at zero, and a score window that starts there ends within days.
+_CLOCK_UNSET_BEFORE = 7 * DAY_S
 
 # A heading, a width, and the field to show or a function of the record.
 Column = tuple[str, int, str | Callable[[Record], str]]
@@ -21,7 +22,7 @@ Column = tuple[str, int, str | Callable[[Record], str]]
 class RecordTable:
     def __init__(self, topic: str, calendar: Calendar) -> None:
         self._zone = calendar.zone
-        issued: Column = (f"issued ({calendar.zone.key})", 19, lambda r: self._time(r["issued_at"], "%F %T"))
+        issued: Column = (f"issued ({calendar.zone.key})", 19, self._issued)
         self._columns = [issued, *self._columns_of(topic)]
         self._is_headed = False
 
@@ -46,6 +47,9 @@ class RecordTable:
     def _time(self, at: float, shape: str = "%H:%M") -> str:
         return datetime.fromtimestamp(at, self._zone).strftime(shape)
 
+    def _issued(self, record: Record) -> str:
+        return "-" if record["issued_at"] < _CLOCK_UNSET_BEFORE else self._time(record["issued_at"], "%F %T")
+
     def _windows(self, record: Record) -> str:
         windows = zip(*(record[f] for f in ("window_starts", "alightings", "lows", "highs")), strict=True)
         return ", ".join(
@@ -56,6 +60,14 @@ class RecordTable:
         route: Column = ("route", 8, "route_id")
         run: list[Column] = [route, ("trip", 16, "trip_id_performed"), ("at stop", 12, "stop_id")]
         period: Column = ("period", 6, lambda r: self._time(r["period_start"]))
+        direction: Column = ("direction", 0, "direction_id")
+        alert: list[Column] = [
+            ("kind", 8, "kind"),
+            ("status", 7, "status"),
+            route,
+            ("bus", 10, lambda r: r.get("follower_vehicle_id") or r.get("follower_trip_id") or "-"),
+            ("message", 0, lambda r: f"{r['message']} {r['action']}"),
+        ]
         interval: Column = ("80% interval", 0, lambda r: f"{_plain(r['low'])} to {_plain(r['high'])}")
         columns: dict[str, list[Column]] = {
             "alightings": [
@@ -78,11 +90,38 @@ class RecordTable:
                 ("stop", 16, "stop_id"),
                 ("getting off (80% interval)", 0, self._windows),
             ],
-            "alerts": [
-                ("kind", 8, "kind"),
-                ("status", 7, "status"),
-                ("message", 0, lambda r: f"{r['message']} {r['action']}"),
+            "buses": [
+                route,
+                ("bus", 16, lambda r: r["vehicle_id"] or r["trip_id_performed"] or r["bus"]),
+                ("last tap at", 12, "stop_id"),
+                ("seen", 8, lambda r: self._time(r["seen_at"], "%T")),
+                ("aboard", 0, "aboard"),
+                ("staying aboard", 0, lambda r: _ahead(r, "loads", _plain)),
             ],
+            "visits": [
+                *run,
+                ("arrived", 8, lambda r: self._time(r["arrival_time"], "%T")),
+                ("origin", 8, "origin"),
+                ("on", 3, "boardings"),
+                ("off", 3, "alightings"),
+                ("load", 0, "load"),
+            ],
+            "headways": [
+                route,
+                direction,
+                ("after trip", 16, "after_trip_id"),
+                ("trips ahead", 0, "trips_ahead"),
+                ("headways s", 0, lambda r: _ahead(r, "headways", _plain)),
+            ],
+            "metro": [
+                ("kind", 8, "kind"),
+                ("window", 11, lambda r: f"{self._time(r['window_start'])}-{self._time(r['window_end'])}"),
+                route,
+                direction,
+                ("most riders", 0, _busiest),
+            ],
+            "alerts": alert,
+            "baseline_alerts": alert,
             "scores": [
                 ("task", 18, "task"),
                 ("model", 18, "model"),
@@ -92,7 +131,7 @@ class RecordTable:
             ],
             "rejected": [("source", 24, "source"), ("position", 0, "position"), ("reason", 0, "reason")],
         }
-        return columns.get(topic, [("model", 10, "model"), ("", 0, _rest)])
+        return columns[topic]
 
 
 def _plain(value: Any) -> str:
@@ -105,11 +144,25 @@ def _plain(value: Any) -> str:
 
 def _ahead(record: Record, field: str, show: Callable[[Any], str]) -> str:
     pairs = list(zip(record["stop_ids"], record[field], strict=True))
-    more = [f"{len(pairs) - _AHEAD_SHOWN} more"] * (len(pairs) > _AHEAD_SHOWN)
-    return (
-        ", ".join([f"{stop} {show(value)}" for stop, value in pairs[:_AHEAD_SHOWN]] + more)
-        or record["status"]
+    status = record.get("status", "running")
+    return _first_few([f"{stop} {show(value)}" for stop, value in pairs]) or (
+        "-" if status == "running" else status
     )
+
+
+def _busiest(record: Record) -> str:
+    if record["kind"] == "exits":
+        places, riders = record["stop_ids"], record["exits"]
+    else:
+        places = [f"{a} to {b}" for a, b in zip(record["from_stop_ids"], record["to_stop_ids"], strict=True)]
+        riders = record["riders" if record["kind"] == "segments" else "trips"]
+    ranked = sorted(zip(places, riders, strict=True), key=lambda pair: -pair[1])
+    return _first_few([f"{place} {count:.1f}" for place, count in ranked]) or "-"
+
+
+def _first_few(texts: list[str]) -> str:
+    more = [f"{len(texts) - _AHEAD_SHOWN} more"] * (len(texts) > _AHEAD_SHOWN)
+    return ", ".join(texts[:_AHEAD_SHOWN] + more)
 
 
 def _scores(record: Record) -> str:
@@ -117,7 +170,3 @@ def _scores(record: Record) -> str:
         name: total / SUM_SCALE / cases for name, (cases, total) in record.get("sums", {}).items() if cases
     }
     return " ".join(f"{name}={_plain(value)}" for name, value in (means or record["counts"]).items())
-
-
-def _rest(record: Record) -> str:
-    return " ".join(f"{name}={_plain(value)}" for name, value in record.items() if name not in _ENVELOPE)

@@ -7,10 +7,11 @@ from datetime import timedelta
 from pathlib import Path
 
 from replay.city import DEMO, write_city
-from ridecast.commands.options import bounded
+from ridecast.commands.options import add_folder_options, bounded, given_folder
 from ridecast.commands.run import run_and_summarise
 from ridecast.config import Config, RunSettings
 from ridecast.outputs import read_records
+from ridecast.report.label import write_label
 from ridecast.report.page import write_page
 from ridecast.report.summary import summarise
 from ridecast.report.terminal import render_verdicts
@@ -27,7 +28,7 @@ _REPLAY_FROM_S = 17 * HOUR_S
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--out", type=Path, default=Path("demo"), metavar="DIR", help="default: demo")
+    add_folder_options(parser, "where to write (default: demo)")
     add("--days", type=bounded(int, 1, 60), default=DEMO.days, metavar="N", help=f"default: {DEMO.days}")
     add("--serve", action="store_true", help="then replay the last evening on the live page")
     add("--port", type=bounded(int, 1, 65535), default=8000, help="of the page (default: 8000)")
@@ -41,15 +42,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    out, city = args.out, args.out / "city"
+    out = given_folder(args) or Path("demo")
+    city = out / "city"
     print(printable(f"Simulating {args.days} days of buses, riders, taxis and a metro in {city}"), flush=True)
     write_city(replace(DEMO, days=args.days), city)
     room = CrowdingSettings(seats=DEMO.bus_capacity // 2, capacity=DEMO.bus_capacity)
     run = RunSettings(inputs=(city,), out=out, processes=min(os.cpu_count() or 1, _MOST_PROCESSES))
     config = Config(network=city / "gtfs", crowding=room, run=run)
     run_and_summarise(config)
-    report = summarise(add_up(read_records(out, "scores")))
-    write_page(out / "report.html", report, _LABEL)
+    write_label(out, _LABEL)
+    report = summarise(add_up(read_records(out, "scores")), _LABEL)
+    write_page(out / "report.html", report, "The demo")
     print(f"\n{_LABEL}.\n\n{render_verdicts(report)}\n")
     print(printable(f"Charts: {out / 'report.html'}"))
     print(printable(f"Every model: ridecast report {out}"))

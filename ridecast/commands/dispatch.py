@@ -6,7 +6,6 @@ import re
 import secrets
 from collections.abc import Iterator
 from dataclasses import asdict
-from datetime import date
 from pathlib import Path
 
 import orjson
@@ -16,9 +15,10 @@ from connectors.reading import keyed_hasher
 from replay.dispatch.demand import Demand, busiest_stops, gather_demand
 from replay.dispatch.fleet import LONGEST_LULL_S, Outcome
 from replay.dispatch.plot import plot_study
-from replay.dispatch.study import PROACTIVE, REACTIVE, STRATEGIES, Service, Study
-from ridecast.commands.options import add_reading_options, bounded, configure
+from replay.dispatch.study import PROACTIVE, REACTIVE, STAND_BY, STRATEGIES, Service, Study
+from ridecast.commands.options import add_reading_options, bounded, configure, local_day
 from ridecast.outputs import read_records
+from ridecast.run_note import with_note
 from ridecast.text import printable, table
 from state.calendar import HOUR_S, Calendar
 from state.errors import RidecastError
@@ -46,13 +46,6 @@ def _hours(text: str) -> tuple[int, int]:
     return int(match[1]), int(match[2])
 
 
-def _date(text: str) -> str:
-    try:
-        return date.fromisoformat(text).isoformat()
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a date such as 2025-05-12") from None
-
-
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("inputs", nargs="+", type=Path, metavar="INPUT", help="the taps or rides that the run read")
@@ -65,7 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = riders.add_mutually_exclusive_group().add_argument
     add("--stops", type=_stop_ids, metavar="ID,...", help="the stops to serve")
     add("--busiest", type=bounded(int, 1, 200), default=8, metavar="N", help="or the N busiest (default: 8)")
-    riders.add_argument("--since", type=_date, metavar="DATE", help="skip the days before")
+    riders.add_argument("--since", type=local_day, metavar="DATE", help="skip the days before")
     riders.add_argument("--hours", type=_hours, default=(0, 24), metavar="FROM-TO", help="such as 17-19")
 
     add = parser.add_argument_group("fleet").add_argument
@@ -125,6 +118,7 @@ def main(args: argparse.Namespace) -> int:
     print(f"{title}\nStops: {printable(', '.join(stop_ids))}\n\n{_table(outcomes)}\n")
     change = f"{abs(wait_cut):.0%} {'shorter' if wait_cut >= 0 else 'longer'}"
     print(f"With {_counted(sizes[-1], 'vehicle')}, the mean proactive wait is {change} than the reactive.")
+    print(_beside_stand_by(smallest[PROACTIVE], smallest[STAND_BY], sizes[-1]), end="\n\n")
     print(f"Smallest fleet with a {args.wait_measure} wait of at most {args.wait_s:g} s:")
     for name, size in smallest.items():
         print(f"  {name:<10} {size or f'none up to {sizes[-1]:,}'}")
@@ -134,7 +128,7 @@ def main(args: argparse.Namespace) -> int:
 
 def _read_demand(args: argparse.Namespace) -> tuple[list[str], Demand]:
     records = read_records(args.out, "alightings")
-    config = configure(args)
+    config = with_note(configure(args), args.out)
     # Hashes only pair a tap-off with its tap-on, so the key need not be the run's.
     reading = config.reading(config.load_context(), keyed_hasher(secrets.token_bytes(16)))
     inputs = [source for source in open_inputs(args.inputs, reading) if "taps" in source.kinds]
@@ -166,6 +160,20 @@ def _read_demand(args: argparse.Namespace) -> tuple[list[str], Demand]:
             f"{args.out} predicts no alighting at these stops and times; run the riders flow on this input"
         )
     return stop_ids, demand
+
+
+def _beside_stand_by(proactive: int | None, stand_by: int | None, largest: int) -> str:
+    """Parking at the stop also beats reactive, so this is what the predictions themselves are worth."""
+    needs = [f"{size:,}" if size else f"more than {largest:,}" for size in (stand_by, proactive)]
+    if not proactive and not stand_by:
+        worth = "try a larger --fleet to compare them"
+    elif proactive == stand_by:
+        worth = "the predictions save no vehicles"
+    else:
+        gap = (stand_by or largest + 1) - (proactive or largest + 1)
+        amount = "at least " * (not proactive or not stand_by) + _counted(abs(gap), "vehicle")
+        worth = f"the predictions {'save' if gap > 0 else 'cost'} {amount}"
+    return f"Stand-by, with no predictions, needs a fleet of {needs[0]} and proactive {needs[1]}: {worth}."
 
 
 def _counted(count: int, noun: str) -> str:

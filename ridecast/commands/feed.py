@@ -11,6 +11,7 @@ from google.transit import gtfs_realtime_pb2 as gtfs_rt
 from connectors.realtime.trip_updates import build_feed
 from ridecast.commands.options import (
     add_brokers_option,
+    add_folder_options,
     add_reading_options,
     configure_reader,
     parse_moment,
@@ -21,7 +22,7 @@ from state.errors import RidecastError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("folder", nargs="?", type=Path, metavar="DIR", help="the --out folder of a run")
+    add_folder_options(parser)
     add_brokers_option(parser)
     parser.add_argument("--to", type=Path, required=True, metavar="FILE", help="replaced in one step")
     parser.add_argument(
@@ -33,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    config, outputs = configure_reader(args.folder, args)
+    config, outputs = configure_reader(args)
     context = config.load_context()
     now = parse_moment(args.at, context) if args.at else _last_issue(read_records(outputs, "arrivals"))
     try:

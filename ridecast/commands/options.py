@@ -11,6 +11,7 @@ from typing import Any
 from ridecast.config import Config
 from ridecast.config_file import load_config
 from ridecast.outputs import Outputs
+from ridecast.report.days import iso_day
 from ridecast.run_note import with_note
 from state.context import Context
 from state.errors import RidecastError
@@ -32,6 +33,19 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
 
 def add_brokers_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--brokers", metavar="HOST:PORT", help="Kafka brokers, separated by commas")
+
+
+def add_folder_options(parser: argparse.ArgumentParser, meaning: str = "a run's output folder") -> None:
+    """DIR, or --out DIR. Read it with `given_folder`."""
+    parser.add_argument("folder", nargs="?", type=Path, metavar="DIR", help=meaning)
+    parser.add_argument("--out", type=Path, metavar="DIR", help="the same as DIR")
+
+
+def given_folder(args: argparse.Namespace) -> Path | None:
+    if args.folder and args.out and args.folder != args.out:
+        raise RidecastError(f"give one output folder, not both {args.folder} and --out {args.out}")
+    folder: Path | None = args.folder or args.out
+    return folder
 
 
 def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
@@ -58,14 +72,16 @@ def chosen_outputs(folder: Path | None, args: argparse.Namespace, config: Config
     if folder or (config.run.out and not getattr(args, "brokers", None)):
         return folder or config.run.out or Path()
     if not config.kafka.brokers:
-        raise RidecastError("say where the records are: an output folder, or --brokers HOST:PORT")
+        raise RidecastError(
+            "say where the records are: an output folder as DIR or --out DIR, or --brokers HOST:PORT"
+        )
     return config.kafka
 
 
-def configure_reader(folder: Path | None, args: argparse.Namespace) -> tuple[Config, Outputs]:
+def configure_reader(args: argparse.Namespace) -> tuple[Config, Outputs]:
     """For a command that reads a run's records. A folder knows its run's time zone and network."""
     config = configure(args)
-    outputs = chosen_outputs(folder, args, config)
+    outputs = chosen_outputs(given_folder(args), args, config)
     return with_note(config, outputs) if isinstance(outputs, Path) else config, outputs
 
 
@@ -87,6 +103,14 @@ def bounded(kind: type[int] | type[float], low: float, high: float = math.inf) -
         raise argparse.ArgumentTypeError(f"{text!r} is not a {'whole ' * (kind is int)}number {limits}")
 
     return parse
+
+
+def local_day(text: str) -> str:
+    """An argparse type."""
+    try:
+        return iso_day(text)
+    except RidecastError as fault:
+        raise argparse.ArgumentTypeError(str(fault)) from None
 
 
 def parse_moment(text: str, context: Context) -> float:

@@ -1,41 +1,44 @@
 """Show how accurate a run was, beside its baselines."""
 
 import argparse
-from datetime import date
+import sys
 from itertools import chain
 from pathlib import Path
 
 import orjson
 
-from ridecast.commands.options import add_brokers_option, add_config_option, configure_reader
+from ridecast.commands.options import (
+    add_brokers_option,
+    add_config_option,
+    add_folder_options,
+    configure_reader,
+    local_day,
+)
 from ridecast.logs import log
 from ridecast.outputs import Outputs, read_records
 from ridecast.report.compare import compare
-from ridecast.report.gates import failures, parse_gate
+from ridecast.report.gates import failures, parse_gate, require_names, require_task
+from ridecast.report.label import read_label
 from ridecast.report.summary import Report, summarise
 from ridecast.report.terminal import render
 from ridecast.report.totals import SLICES, add_up
+from ridecast.report.wording import nothing_sentence
+from ridecast.text import printable
 
 GATE_FAILED_STATUS = 1
 
 
-def _day(text: str) -> str:
-    try:
-        return date.fromisoformat(text).isoformat()
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a day such as 2025-05-12") from None
-
-
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("folder", nargs="?", type=Path, metavar="DIR", help="a run's output folder")
+    add_folder_options(parser)
     add_brokers_option(parser)
+    add("--task", action="append", default=[], metavar="NAME", help="only this task; may be repeated")
     add("--json", action="store_true", help="print JSON")
-    add("--html", type=Path, metavar="FILE", help="also write one self-contained page")
+    add("--html", type=Path, metavar="FILE", help="write one self-contained page, and print a summary")
     add("--csv", type=Path, metavar="DIR", help="also write the tables as CSV")
     add("--parquet", type=Path, metavar="DIR", help="also write the tables as Parquet")
-    add("--since", type=_day, metavar="DAY", help="the first local day to count")
-    add("--until", type=_day, metavar="DAY", help="the last local day to count")
+    add("--since", type=local_day, metavar="DAY", help="the first local day to count")
+    add("--until", type=local_day, metavar="DAY", help="the last local day to count")
     add("--by", choices=SLICES, help="add a table of the headline metric by this slice")
     add("--compare", type=Path, metavar="DIR", help="set another run beside this one")
     add("--events", type=Path, metavar="FILE", help="score the alerts against a list of known events")
@@ -48,34 +51,61 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    config, outputs = configure_reader(args.folder, args)
+    config, outputs = configure_reader(args)
     gates = [parse_gate(text, is_floor=True) for text in args.fail_under]
     gates += [parse_gate(text, is_floor=False) for text in args.fail_over]
-    report, events_text = _report(outputs, args), ""
+    whole = _report(outputs, args)
+    for name in args.task:
+        require_task(whole, name)
+    for gate in gates:
+        require_names(whole, gate)
+    report, events_text = _chosen(whole, args.task), ""
+    _warn_of_gaps(report, args)
     if args.compare:
-        report["comparison"] = compare(report, _report(args.compare, args), str(args.compare))
+        other = _chosen(_report(args.compare, args), args.task)
+        report["comparison"] = compare(report, other, str(args.compare))
     if args.events:
         from ridecast.known_events import describe_events, score_events
 
         alerts = chain(read_records(outputs, "alerts"), read_records(outputs, "baseline_alerts"))
         report["known_events"] = score_events(alerts, args.events, config.timezone)
         events_text = describe_events(report["known_events"])
-    _write_files(report, outputs, events_text, args)
+    written = _write_files(report, outputs, events_text, args)
     if args.json:
         print(orjson.dumps(report, option=orjson.OPT_INDENT_2).decode())
     else:
-        print(render(report, args.by), *[events_text] * bool(events_text), sep="\n\n")
-    failed = [failure for gate in gates for failure in failures(report, gate)]
+        text = render(report, args.by, is_brief=bool(args.html and not args.by))
+        print(text, *[events_text] * bool(events_text), sep="\n\n", end="\n\n" if written else "\n")
+    for what in written:
+        print(printable(f"Wrote {what}"), file=sys.stderr if args.json else sys.stdout)
+    failed = [failure for gate in gates for failure in failures(whole if gate.task else report, gate)]
     for failure in failed:
         log.error(failure)
     return GATE_FAILED_STATUS if failed else 0
 
 
 def _report(outputs: Outputs, args: argparse.Namespace) -> Report:
-    return summarise(add_up(read_records(outputs, "scores"), args.since or "", args.until or ""))
+    totals = add_up(read_records(outputs, "scores"), args.since or "", args.until or "")
+    return summarise(totals, read_label(outputs) if isinstance(outputs, Path) else "")
 
 
-def _write_files(report: Report, outputs: Outputs, events_text: str, args: argparse.Namespace) -> None:
+def _chosen(report: Report, names: list[str]) -> Report:
+    return report | {
+        "tasks": {name: task for name, task in report["tasks"].items() if name in names or not names}
+    }
+
+
+def _warn_of_gaps(report: Report, args: argparse.Namespace) -> None:
+    if args.since and args.until and args.since > args.until:
+        log.warning(f"--since {args.since} is after --until {args.until}")
+    if args.json and not report["tasks"]:
+        log.warning(nothing_sentence(report))
+    elif report["tasks"] and (missing := [name for name in args.task if name not in report["tasks"]]):
+        log.warning(f"there are no scores for {', '.join(missing)}")
+
+
+def _write_files(report: Report, outputs: Outputs, events_text: str, args: argparse.Namespace) -> list[str]:
+    written = []
     if args.html:
         from ridecast.report.page import write_page
 
@@ -86,8 +116,11 @@ def _write_files(report: Report, outputs: Outputs, events_text: str, args: argpa
             else f"Topic {outputs.topic('scores')}"
         )
         write_page(args.html, report, source, events_text)
+        written.append(f"the full report to {args.html}")
     for form in ("csv", "parquet"):
         if folder := getattr(args, form):
             from ridecast.report.frames import export
 
             export(report, folder, form)
+            written.append(f"the tables to {folder / f'*.{form}'}")
+    return written

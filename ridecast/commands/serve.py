@@ -1,10 +1,10 @@
 """Serve the live page, its JSON API and the GTFS-Realtime feed, from an output folder or Kafka."""
 
 import argparse
-from pathlib import Path
 
 from ridecast.commands.options import (
     add_brokers_option,
+    add_folder_options,
     add_reading_options,
     bounded,
     configure_reader,
@@ -18,8 +18,7 @@ from state.errors import RidecastError
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("folder", nargs="?", type=Path, metavar="DIR", help="a run's output folder")
-    add("--out", type=Path, metavar="DIR", help="the same as DIR")
+    add_folder_options(parser)
     add_brokers_option(parser)
     add_reading_options(parser)
     add("--host", default="127.0.0.1", help=f"any but loopback needs {TOKEN_VARIABLE} (default: 127.0.0.1)")
@@ -29,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    config, outputs = configure_reader(args.folder or args.out, args)
+    config, outputs = configure_reader(args)
     context = config.load_context()
     if args.speed is not None and not args.at:
         raise RidecastError("--speed needs --at, the time from which to play")

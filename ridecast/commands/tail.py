@@ -3,7 +3,6 @@
 import argparse
 import sys
 from collections.abc import Iterator
-from itertools import islice
 from pathlib import Path
 
 import orjson
@@ -11,11 +10,13 @@ import orjson
 from connectors.folder_lock import is_locked
 from ridecast.commands.options import (
     add_brokers_option,
+    add_folder_options,
     add_reading_options,
     bounded,
     configure_reader,
 )
 from ridecast.config import Config
+from ridecast.logs import log
 from ridecast.outputs import Outputs, Record, require_output_folder, watch_records
 from ridecast.record_table import RecordTable
 from ridecast.text import suggestion
@@ -30,7 +31,7 @@ _FILTERS = {"route": ("route_id",), "stop": ("stop_id", "stop_ids"), "zone": ("z
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("topic", metavar="TOPIC", help=", ".join(TOPICS))
-    add("--out", type=Path, metavar="DIR", help="a run's output folder")
+    add_folder_options(parser)
     add_brokers_option(parser)
     add("--json", action="store_true", help="print whole records, one a line")
     for name in _FILTERS:
@@ -49,22 +50,42 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    config, outputs = configure_reader(args.out, args)
+    config, outputs = configure_reader(args)
     topic = next((name for name in TOPICS if args.topic in (name, config.kafka.topic(name))), None)
     if topic is None:
         raise RidecastError(f"there is no output topic {args.topic!r}{suggestion(args.topic, TOPICS)}")
     records = _follow(outputs, topic, args)
     table = None if args.json else RecordTable(topic, _calendar(config))
-    for record in islice((record for record in records if _is_wanted(record, args)), args.limit):
-        print(table.line(record) if table else orjson.dumps(record).decode())
+    seen, shown, has_waited = 0, 0, False
+    for record in records:
+        if record is None:
+            if not shown and not has_waited:
+                log.info(f"{_why_nothing(topic, seen, args)} so far; waiting")
+            has_waited = True
+            continue
+        seen += 1
+        if _is_wanted(record, args):
+            print(table.line(record) if table else orjson.dumps(record).decode())
+            if (shown := shown + 1) == args.limit:
+                break
+    if not shown:
+        log.info(_why_nothing(topic, seen, args))
     return 0
+
+
+def _why_nothing(topic: str, seen: int, args: argparse.Namespace) -> str:
+    if not seen:
+        return f"the run has no {'new ' * args.new}{topic} records"
+    filters = " ".join(f"--{name} {value}" for name in _FILTERS for value in getattr(args, name) or ())
+    return f"none of the {seen:,} {topic} records matches {filters}"
 
 
 def _calendar(config: Config) -> Calendar:
     return Calendar(config.timezone) if config.timezone else config.load_context().calendar
 
 
-def _follow(outputs: Outputs, topic: str, args: argparse.Namespace) -> Iterator[Record]:
+def _follow(outputs: Outputs, topic: str, args: argparse.Namespace) -> Iterator[Record | None]:
+    """The records, and None before each wait for more."""
     folder = outputs if isinstance(outputs, Path) and not args.follow else None
     if folder:
         require_output_folder(folder)
@@ -78,6 +99,8 @@ def _follow(outputs: Outputs, topic: str, args: argparse.Namespace) -> Iterator[
             return
         # One more pass picks up what the run wrote last.
         has_ended = bool(folder and not is_locked(folder))
+        if not has_ended and not args.until_end:
+            yield None
 
 
 def _is_wanted(record: Record, args: argparse.Namespace) -> bool:

@@ -6,16 +6,18 @@ import pytest
 from connectors.file_records import file_lines
 from connectors.folder_lock import lock_folder
 from ridecast.outputs import read_records, records_since
+from state.records import TOPICS
 from tests.processes import finish, start
 
 
 @pytest.mark.parametrize(
-    "topic", ["alightings", "arrivals", "crowding", "demand", "stop_demand", "metro", "scores"]
+    "topic", ["alightings", "arrivals", "crowding", "demand", "stop_demand", "metro", "buses", "scores"]
 )
 def test_every_topic_has_a_table_in_the_citys_time(cli, city_run, topic):
     heading, *lines = cli("tail", topic, "--out", city_run, "--limit", 200)[1].splitlines()
     assert heading.startswith("issued (Europe/Berlin)")
     assert lines and all(line.startswith("2025-05-0") for line in lines)
+    assert topic == "scores" or not any("=" in line or "17464" in line[20:] for line in lines)
 
 
 def test_filters_combine(cli, city_run):
@@ -32,6 +34,41 @@ def test_filters_combine(cli, city_run):
 def test_a_misspelt_topic_or_command_gets_a_suggestion(cli, city_run):
     assert "did you mean arrivals?" in cli("tail", "arivals", "--out", city_run)[2]
     assert "did you mean report?" in cli("reprot")[2]
+
+
+@pytest.mark.parametrize("topic", TOPICS)
+def test_an_empty_topic_is_said_to_be_so(cli, tmp_path, topic):
+    (tmp_path / "scores.jsonl").touch()
+    assert cli("tail", topic, tmp_path) == (0, "", f"ridecast: the run has no {topic} records\n")
+
+
+def test_a_filter_that_matches_nothing_is_named(cli, city_run):
+    status, printed, said = cli("tail", "arrivals", city_run, "--route", "ZZ")
+    assert (status, printed, said.endswith("arrivals records matches --route ZZ\n")) == (0, "", True)
+
+
+CLOSING = {"kind": "bunching", "status": "closed", "message": "Passed.", "action": ""}
+LAST_STOP = {"status": "running", "stop_id": "S9", "load": 4, "stop_ids": [], "loads": []}
+
+
+@pytest.mark.parametrize(
+    ("topic", "fields", "shown"),
+    [
+        (
+            "alerts",
+            CLOSING | {"route_id": "B1", "follower_vehicle_id": "V7"},
+            "bunching closed B1 V7 Passed.",
+        ),
+        ("crowding", LAST_STOP, "- - S9 4 -"),
+        ("crowding", LAST_STOP | {"status": "finished"}, "- - S9 4 finished"),
+        ("rejected", {"source": "a.csv", "position": 2, "reason": "bad"}, "a.csv 2 bad"),
+    ],
+)
+def test_a_line_says_what_is_known_and_no_more(cli, tmp_path, topic, fields, shown):
+    (tmp_path / "scores.jsonl").touch()
+    record = {"v": 1, "id": "1", "issued_at": 0, "model": "m", **fields}
+    (tmp_path / f"{topic}.jsonl").write_text(json.dumps(record) + "\n")
+    assert cli("tail", topic, tmp_path)[1].splitlines()[1].split() == ["-", *shown.split()]
 
 
 def rejected(number):

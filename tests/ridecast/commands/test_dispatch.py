@@ -1,3 +1,4 @@
+import shutil
 from dataclasses import replace
 
 import orjson
@@ -44,7 +45,6 @@ def test_it_prints_a_table_and_names_the_smallest_fleet(city, capsys):
     ("arguments", "complaint"),
     [
         (["--stops nowhere"], "nobody taps off a bus at 'nowhere'"),
-        (["--hours 17-19"], "need --timezone"),
         (["--since 2030-01-01 --timezone UTC"], "no bus tap-offs"),
         (["--plot plot.txt"], "give a .png"),
         (["", "pickups.jsonl"], "no taps or rides"),
@@ -54,6 +54,25 @@ def test_it_prints_a_table_and_names_the_smallest_fleet(city, capsys):
 def test_a_mistake_is_explained(city, capsys, arguments, complaint):
     assert dispatch(city, *arguments) == 2
     assert complaint in capsys.readouterr().err
+
+
+def test_local_hours_use_the_runs_time_zone(city, capsys):
+    options = "--hours 17-19 --fleet 5 --json"
+    assert dispatch(city, f"{options} --timezone Europe/Berlin") == 0
+    told = capsys.readouterr().out
+    assert (dispatch(city, options), capsys.readouterr().out) == (0, told)
+    shutil.copytree(city / "out", city / "unnoted", ignore=shutil.ignore_patterns(".*"))
+    assert dispatch(city, options, out="unnoted") == 2
+    assert "need --timezone" in capsys.readouterr().err
+
+
+def test_the_saving_stands_beside_the_fleet_that_needs_no_predictions(city, capsys):
+    dispatch(city, "--fleet 3,60 --wait-s 60 --json")
+    smallest = orjson.loads(capsys.readouterr().out)["smallest_fleet"]
+    dispatch(city, "--fleet 3,60 --wait-s 60")
+    beside = capsys.readouterr().out.partition("than the reactive.\n")[2].splitlines()[0]
+    assert f"needs a fleet of {smallest['stand-by']} and proactive {smallest['proactive']}:" in beside
+    assert ("predictions cost" in beside) == (smallest["proactive"] > smallest["stand-by"])
 
 
 def test_another_inputs_predictions_are_refused(city, capsys):
