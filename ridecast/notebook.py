@@ -1,7 +1,12 @@
 """Backtests from Python, with pandas frames as results."""
 
-from collections.abc import Iterable
+import os
+import warnings
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from datetime import date
+from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
 from pathlib import Path
 
 import pandas as pd
@@ -10,9 +15,11 @@ from connectors.progress import Progress
 from ridecast.config import Config
 from ridecast.config_file import load_config
 from ridecast.outputs import read_records
+from ridecast.report.days import iso_day
 from ridecast.report.frames import report_frames
-from ridecast.report.summary import summarise
+from ridecast.report.summary import Report, summarise
 from ridecast.report.totals import add_up
+from ridecast.report.wording import nothing_sentence
 from ridecast.running.engine import run_dataflow
 from ridecast.text import suggestion
 from state.errors import RidecastError
@@ -34,31 +41,78 @@ def backtest(
 
     Each backtest starts with nothing learned: the configuration's `run` section is ignored.
     """
-    base = load_config(Path(config)) if config else Config()
-    paths = tuple(map(Path, [inputs] if isinstance(inputs, str | Path) else inputs))
+    base = Config() if _is_unset(config) else load_config(_path(config, "config", "a YAML file"))
+    paths = tuple(_path(one, "each input", "a file or folder") for one in _several(inputs))
     if not paths:
         raise RidecastError("a backtest needs at least one input file")
+    names = base.flows if flows is None else flows.split(",") if isinstance(flows, str) else _several(flows)
     chosen = replace(
         base,
-        timezone=timezone or base.timezone,
-        network=Path(network) if network else base.network,
-        flows=base.flows if flows is None else tuple(flows.split(",") if isinstance(flows, str) else flows),
-        run=replace(Config().run, inputs=paths, out=Path(out)),
+        timezone=_text(timezone or base.timezone, "timezone"),
+        network=base.network if _is_unset(network) else _path(network, "network", "a file or folder"),
+        flows=tuple(_text(name, "each flow") for name in names),
+        run=replace(Config().run, inputs=paths, out=_path(out, "out", "a folder")),
     ).checked()
     run_dataflow(chosen, chosen.load_context(), Progress())
     return read_report(out)
 
 
-def read_report(out: str | Path, *, since: str = "", until: str = "") -> dict[str, pd.DataFrame]:
+def read_report(
+    out: str | Path, *, since: str | date | None = "", until: str | date | None = ""
+) -> dict[str, pd.DataFrame]:
     """The tables verdicts, models, by_horizon, by_route, by_hour, by_day, calibration and data_quality.
 
-    `since` and `until` are local days as YYYY-MM-DD, and inclusive.
+    `since` and `until` are local days, as dates or YYYY-MM-DD, and inclusive.
     """
-    return report_frames(summarise(add_up(read_records(Path(out), "scores"), since, until)))
+    first, last = ("" if _is_unset(day) else iso_day(day) for day in (since, until))
+    report = summarise(add_up(read_records(_path(out, "out", "a folder"), "scores"), first, last))
+    if report["run_first_day"] and not report["first_day"]:
+        warnings.warn(nothing_sentence(report), stacklevel=2)
+    frames = report_frames(report)
+    by_horizon = frames["by_horizon"]
+    by_horizon["horizon"] = pd.Categorical(by_horizon["horizon"], _horizon_order(report), ordered=True)
+    return frames
 
 
 def read_output(out: str | Path, topic: str) -> pd.DataFrame:
     """One row for each record on a topic. Times stay POSIX seconds, and lists stay lists."""
-    if topic not in TOPICS:
+    if _text(topic, "topic") not in TOPICS:
         raise RidecastError(f"there is no output topic {topic!r}{suggestion(topic, TOPICS)}")
-    return pd.DataFrame(read_records(Path(out), topic))
+    return pd.DataFrame(read_records(_path(out, "out", "a folder"), topic))
+
+
+def _horizon_order(report: Report) -> list[str]:
+    """One order that keeps each task's own, although tasks share some labels."""
+    orders = [list(task["by"]["horizon"]) for task in report["tasks"].values()]
+    labels = list(dict.fromkeys(label for order in orders for label in order))
+    sorter: TopologicalSorter[str] = TopologicalSorter(dict.fromkeys(labels, ()))
+    for earlier, later in (pair for order in orders for pair in pairwise(order)):
+        sorter.add(later, earlier)
+    try:
+        return list(sorter.static_order())
+    except CycleError:
+        return labels
+
+
+def _is_unset(value: object) -> bool:
+    return value is None or (isinstance(value, str) and not value)
+
+
+def _several(value: object) -> list[object]:
+    # A frame or a mapping would iterate over its names.
+    if isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping | pd.DataFrame):
+        return list(value)
+    return [value]
+
+
+def _path(value: object, name: str, kind: str) -> Path:
+    if isinstance(value, str | os.PathLike):
+        return Path(value)
+    advice = "; save it first, such as with to_parquet()" if isinstance(value, pd.DataFrame) else ""
+    raise RidecastError(f"{name} must be the path of {kind}, not {type(value).__name__}{advice}")
+
+
+def _text(value: object, name: str) -> str:
+    if not isinstance(value, str):
+        raise RidecastError(f"{name} must be text, not {type(value).__name__}")
+    return value
