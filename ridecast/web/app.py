@@ -15,8 +15,11 @@ from connectors.realtime.trip_updates import build_feed
 from ridecast.web import line_views, views
 from ridecast.web.access import carries_token, names_loopback
 from ridecast.web.board import Board
+from ridecast.web.fleet import LineKey
 
 _STATIC = Path(__file__).parent / "static"
+# These are no mistake even while no bus runs that way.
+_GTFS_DIRECTIONS = ("0", "1")
 _HEADERS = {
     # Plotly styles its charts inline.
     "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:",
@@ -70,10 +73,14 @@ def _add_api(app: FastAPI, board: Board) -> None:
             return line_views.lines(board.fleet, network, followers, board.clock)
 
     @app.get("/api/runs")
-    def runs(route_id: str, direction_id: str = "") -> views.LineRuns:
-        """One line's runs: the last hour as it happened, and the rest as predicted."""
+    def runs(route_id: str, direction_id: str | None = None) -> views.LineRuns:
+        """One line's runs: the last hour as it happened, and the rest as predicted.
+
+        The direction may be left out if the route is running in only one.
+        """
         with board.lock:
-            return line_views.line_runs(board.fleet, context, (route_id, direction_id), board.clock)
+            line = _chosen_line(board, route_id, direction_id)
+            return line_views.line_runs(board.fleet, context, line, board.clock)
 
     @app.get("/api/alerts")
     def alerts() -> list[dict[str, Any]]:
@@ -102,6 +109,22 @@ def _add_api(app: FastAPI, board: Board) -> None:
         if not now:
             raise HTTPException(HTTPStatus.SERVICE_UNAVAILABLE, "nothing has been predicted yet")
         return Response(build_feed(arrivals, crowding, now, context), media_type="application/x-protobuf")
+
+
+def _chosen_line(board: Board, route_id: str, direction_id: str | None) -> LineKey:
+    running = [direction for (route, direction), _ in board.fleet.by_line() if route == route_id]
+    if (direction_id or "") in running:
+        return route_id, direction_id or ""
+    if not running and route_id not in board.context.network.route_names:
+        raise HTTPException(HTTPStatus.NOT_FOUND, "no such route is in the network or has run lately")
+    choices = " or ".join(map(repr, running or _GTFS_DIRECTIONS))
+    if not direction_id:
+        if len(running) > 1:
+            raise HTTPException(HTTPStatus.BAD_REQUEST, f"give direction_id: {choices}")
+        return route_id, running[0] if running else ""
+    if direction_id not in _GTFS_DIRECTIONS:
+        raise HTTPException(HTTPStatus.NOT_FOUND, f"the route has no such direction; give {choices}")
+    return route_id, direction_id
 
 
 def _add_page(app: FastAPI) -> None:

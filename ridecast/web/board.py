@@ -121,6 +121,7 @@ class Board:
                 "improvement": found["improvement"],
                 "cases": found["cases"],
                 "coverage": task["coverage"],
+                "truth_is_rebuilt": task["truth_is_rebuilt"],
             }
             for name, task in self.scores.report()["tasks"].items()
             if (found := task["verdict"])

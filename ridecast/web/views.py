@@ -113,3 +113,4 @@ class Accuracy(TypedDict):
     improvement: float | None
     cases: int
     coverage: float | None
+    truth_is_rebuilt: bool  # scored against stop visits rebuilt from taps

@@ -15,6 +15,8 @@ async function get(path) {
   // Built from the origin, as fetch refuses a URL that holds a password.
   const url = new URL(`api/${path}`, location.origin + location.pathname);
   const response = await fetch(url, { signal: AbortSignal.timeout(GIVE_UP_MS) });
+  // A line can end between two requests.
+  if (response.status === 404 && path.startsWith("runs?")) return null;
   if (!response.ok) throw new Error(`${path}: ${response.status}`);
   return response.json();
 }

@@ -34,11 +34,14 @@ export function showCounts(lines, alerts) {
   const count = (number, label, isRaised) =>
     element("span", isRaised && number ? "raised" : "", element("b", "", String(number)), label);
   const filling = buses.filter((bus) => bus.highest_level === "crowded");
+  const hasLoads = buses.some((bus) => bus.highest_level !== null);
   fill("counts", [
     count(buses.length, buses.length === 1 ? "bus" : "buses", false),
     count(alerts.length, alerts.length === 1 ? "alert" : "alerts", true),
-    count(filling.length, "crowded or about to be", true),
+    ...(hasLoads ? [count(filling.length, "crowded or about to be", true)] : []),
   ]);
+  document.getElementById("load-key").hidden = !hasLoads;
+  document.getElementById("no-load-key").hidden = buses.every((bus) => bus.load !== null);
 }
 
 export function showAlerts(alerts, lines, status, select) {
@@ -98,7 +101,7 @@ function strip(line, widthPx) {
       bus.highest_load !== null && `Up to ${Math.round(bus.highest_load)} riders ahead (${bus.highest_level})`,
       bus.headway_s !== null && `${duration(bus.headway_s)} behind the bus in front`,
     ];
-    const marker = element("span", classes, bus.load === null ? "?" : String(Math.round(bus.load)));
+    const marker = element("span", classes, bus.load === null ? "\u00a0" : String(Math.round(bus.load)));
     return placed(marker, bus.position, about.filter(Boolean).join("\n"));
   });
   return element("span", "strip", ...line.stops.map((stop, n) => placed(element("span", "tick"), n, stop.name)), ...buses);
@@ -110,7 +113,7 @@ export function showAccuracy(tasks) {
     const row = element(
       "tr",
       "",
-      element("td", "", `${task.task.replaceAll("_", " ")} `, element("span", "quiet", task.metric)),
+      element("td", "", `${task.task.replaceAll("_", " ")}${task.truth_is_rebuilt ? "*" : ""} `, element("span", "quiet", task.metric)),
       element("td", "", figure(task.served_value)),
       element("td", "quiet", figure(task.baseline_value)),
       element("td", task.improvement > 0 ? "better" : "worse", gain),
@@ -120,5 +123,6 @@ export function showAccuracy(tasks) {
     return row;
   });
   const heading = element("tr", "", ...["", "ours", "baseline", "better by"].map((text) => element("th", "", text)));
+  document.getElementById("rebuilt").hidden = !tasks.some((task) => task.truth_is_rebuilt);
   fill("accuracy", rows.length ? [heading, ...rows] : [], "The first scores come when their window closes.");
 }

@@ -81,6 +81,19 @@ def test_a_bus_is_drawn_between_its_stops_and_is_in_the_realtime_feed(api, runni
     assert running["trip_id_performed"] in [entity.trip_update.trip.trip_id for entity in feed.entity]
 
 
+def test_runs_need_a_route_that_exists_and_a_direction_if_it_has_two(api, running):
+    def ask(client, **query):
+        return client.get("/api/runs", params={"route_id": running["route_id"]} | query)
+
+    assert ask(api, direction_id=running["direction_id"]).json()["runs"]
+    assert (ask(api).status_code, ask(api).json()["detail"]) == (400, "give direction_id: '0' or '1'")
+    assert ask(api, route_id="ZZ", direction_id="0").status_code == 404
+    assert ask(api, direction_id="north").status_code == 404
+    one_way = Board(Context())
+    one_way.add("arrivals", running)
+    assert ask(TestClient(create_app(one_way), base_url="http://127.0.0.1")).json()["runs"]
+
+
 def test_the_map_and_the_accuracy_have_every_layer(api):
     layers = api.get("/api/map").json()
     assert all(layers[name] for name in ("stops", "zones", "segments", "lines"))
@@ -113,6 +126,7 @@ def test_the_page_on_a_paced_replay(city_run):
         with opened(origin) as page:
             page.wait_for_selector("#runs .scatterlayer path")
             assert page.locator(".bus").count() > 0
+            assert "crowded" in page.inner_text("#counts") and page.is_visible("#load-key")
             assert page.locator("#map .point").count() > 0
             assert "arrivals" in page.inner_text("#accuracy")
             assert page.inner_text("#clock").startswith("2025-05-06 08:")
@@ -152,6 +166,10 @@ def test_the_page_follows_a_folder_behind_a_token_and_names_stay_text(running, t
                 "Hold 60 s",
                 NASTY,
             )
+            # Nothing is known of loads here.
+            assert "crowded" not in page.inner_text("header") + page.inner_text("#lines-panel")
+            assert "no load data" in page.inner_text("#lines-panel h2")
+            assert page.inner_text(".bus").strip() == ""
             assert page.inner_text(".line b") == NASTY
             assert page.locator("#runs .ytick").last.text_content().startswith("<img src=x")
             assert (page.locator("main img, main a").count(), page.title()) == (0, "Ridecast")
