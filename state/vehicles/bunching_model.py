@@ -5,26 +5,28 @@ from scipy.special import expit
 
 from state.vehicles.arrays import Array, or_zero
 from state.vehicles.batch import Batch
+from state.vehicles.calibration import Calibration
 from state.vehicles.cases import Settled
 from state.vehicles.perceptron import Perceptron, encode
 
 # The scale of a headway's error, as a share of that of an arrival's.
 _SPREAD = 0.9
 # Only the learner can make the model surer than this.
-_LEAST_LOG_ODDS, _MOST_LOG_ODDS = -7.0, 1.0
+_LEAST_LOG_ODDS, _MOST_LOG_ODDS = -7.0, 0.5
 _INPUTS = 18
 # The share that is learned from, of the cases that were not bunched and did not look it.
 _DULL_SHARE, _DULL_RISK = 0.25, 0.03
 
 
 class BunchingModel:
-    """A logistic curve of the predicted headway, corrected online under the log loss, which calibrates it."""
+    """A logistic curve of the predicted headway, corrected online under the log loss, and then calibrated."""
 
     def __init__(self) -> None:
         self._learner = Perceptron(_INPUTS, (24, 12))
+        self.calibration = Calibration()
 
     def predict_many(self, batch: Batch, headways_s: Array, behind_s: Array) -> tuple[Array, Array, Array]:
-        """Probabilities, the curve's log-odds, and the learner's inputs."""
+        """Probabilities before calibration, the curve's log-odds, and the learner's inputs."""
         bus, ahead = batch.bus, batch.ahead
         limit_s, spread_s = batch.spread(or_zero(bus.bunched_below_s)), batch.scale_s * _SPREAD
         margin = np.fmax((limit_s - headways_s) / spread_s, _LEAST_LOG_ODDS)
@@ -56,7 +58,9 @@ class BunchingModel:
 
     def learn_many(self, settled: Settled, luck: Array) -> None:
         is_bunched = settled.fact.headway_s < settled.fact.bunched_below_s
-        share = np.where(is_bunched | (settled.told.risk > _DULL_RISK), 1, _DULL_SHARE)
-        rows = np.flatnonzero(settled.is_bunching_known & (luck < share))
+        known = settled.is_bunching_known
+        self.calibration.learn_many(settled.told.raw_risk[known], is_bunched[known])
+        share = np.where(is_bunched | (settled.told.raw_risk > _DULL_RISK), 1, _DULL_SHARE)
+        rows = np.flatnonzero(known & (luck < share))
         inputs, base = settled.inputs("bunching_inputs", rows), settled.told.base_log_odds[rows, None]
         self._learner.learn_many(inputs, is_bunched[rows], 1 / share[rows], base)

@@ -43,6 +43,7 @@ class Told(NamedTuple):
     present_headway_s: Array
     bunched_below_s: Array
     base_log_odds: Array
+    raw_risk: Array  # before calibration
     risk: Array
     load: Array  # NaN on a line that has had no loads, and then the other loads mean nothing
     lasso_history: Array

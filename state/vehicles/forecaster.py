@@ -47,7 +47,8 @@ class Forecaster:
         times = self._arrivals.predict_many(batch, inputs, base_s)
         others = self._post(batch, times)
         headways_s, behind_s = gaps(times[1], others)
-        risks, base_log_odds, bunching_inputs = self._bunching.predict_many(batch, headways_s, behind_s)
+        raw_risks, base_log_odds, bunching_inputs = self._bunching.predict_many(batch, headways_s, behind_s)
+        risks = self._bunching.calibration.predict_many(raw_risks)
 
         stop = spread(bus.stop.astype(np.intp))
         has_loads = bus.has_loads * ("crowding" in self._context.flows)
@@ -91,6 +92,7 @@ class Forecaster:
             present_headway_s=spread(bus.headway_s),
             bunched_below_s=spread(bus.bunched_below_s),
             base_log_odds=base_log_odds,
+            raw_risk=raw_risks,
             risk=risks,
             load=loads,
             lasso_history=lasso_loads[0],

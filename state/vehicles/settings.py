@@ -39,7 +39,7 @@ class BunchingSettings:
     )
     peak_hours: tuple[int, ...] = setting((7, 8, 15, 16, 17), "The local hours of the weekday peaks.")
     alert_probability: float = setting(
-        0.5, "An alert opens at this probability, and closes below a third of it.", low=0.01, high=1
+        0.4, "An alert opens at this probability, and closes below a third of it.", low=0.01, high=1
     )
     max_hold_s: int = setting(180, "The longest hold that an alert suggests.", low=0, high=3600)
 

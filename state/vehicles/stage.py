@@ -27,7 +27,6 @@ from state.vehicles.publishing import NO_STOPS, Standing, columns_of, publish, w
 from state.vehicles.records import Status
 from state.vehicles.run import Run, RunKey
 from state.vehicles.settlement import Settlement
-from state.vehicles.tasks import ALARM_PROBABILITY
 from state.vehicles.tracking import Tracker
 from state.vehicles.upcoming import UpcomingModel
 
@@ -178,7 +177,7 @@ class Lines(Stage):
                 status, expires_at = "finished", math.ceil(step.now)
             else:
                 expires_at = math.ceil(step.now) + GIVEN_UP_S
-            if risk >= ALARM_PROBABILITY and run.first_warning is None:
+            if risk >= context.settings.bunching.alert_probability and run.first_warning is None:
                 run.first_warning = call.calls_before
             stop_ids, sequences = plan.stop_ids[ahead:], plan.sequences and plan.sequences[ahead:]
             standing = Standing(

@@ -15,7 +15,7 @@ _LEADS = ("0-3 min", "3-6 min", "6-10 min", "10-15 min", "15+ min")
 LOAD_LEAD_EDGES_S = np.array([240, 360, 840, 960])
 # The onset horizons end at these numbers of stops ahead.
 ONSET_EDGES = np.array([4, 5])
-ALARM_PROBABILITY = 0.5
+_ALARM_PROBABILITY = 0.5
 BUNCHED_TRIP_WEIGHT = 10
 
 
@@ -42,7 +42,7 @@ def _absolute_errors(rows: Floats) -> dict[str, Floats]:
 
 
 def _alarm_measure(rows: Floats) -> dict[str, Floats]:
-    happened, is_alarm = rows[:, :1] > 0, rows[:, 1:] >= ALARM_PROBABILITY
+    happened, is_alarm = rows[:, :1] > 0, rows[:, 1:] >= _ALARM_PROBABILITY
     return {
         "accuracy": (is_alarm == happened).astype(float),
         "precision": _as_metric(happened, is_alarm),
