@@ -49,7 +49,7 @@ ALIGHTINGS = Task(
 LOAD_HORIZON_STARTS = (4, 10)
 BUS_LOAD = Task(
     "bus_load",
-    "Riders still aboard",
+    "Riders staying aboard, from taps",
     (MODEL, *_PAPER_RULES),
     _PAPER_RULES,
     errors,
