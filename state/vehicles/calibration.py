@@ -8,9 +8,9 @@ from state.vehicles.arrays import Array
 _KNOTS = np.array([0, 0.03, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.85, 1])
 # A correction starts as if this many cases had needed none, and then follows about the last so many.
 # Both are large, as one pair of buses gives dozens of cases that are much alike.
-_PRIOR_CASES, _REMEMBERED_CASES = 100.0, 4_000.0
+_PRIOR_CASES, _REMEMBERED_CASES = 200.0, 20_000.0
 # This share stays uncorrected, so that a likelier case always ranks higher.
-_UNCORRECTED = 0.05
+_UNCORRECTED = 0.15
 
 
 class Calibration:
