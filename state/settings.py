@@ -32,7 +32,9 @@ class ScoreSettings:
 @dataclass(frozen=True)
 class Settings:
     timezone: str = setting(
-        "", "The city's IANA time zone. Default: the GTFS feed's, or else UTC.", shapes_state=True
+        "",
+        "The city's IANA time zone. Default: that of the GTFS feed or TLC file, or else UTC.",
+        shapes_state=True,
     )
     holidays: tuple[date, ...] = setting((), "Dates that are treated as Sundays.")
     ordering: OrderingSettings = field(default_factory=OrderingSettings)

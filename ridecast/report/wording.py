@@ -55,7 +55,7 @@ def nothing_sentence(report: dict[str, Any]) -> str:
     if not report["run_first_day"]:
         return "Nothing has been scored yet."
     if report["first_day"]:
-        return "No task asked for has scores."
+        return "There are no scored predictions to show."
     span = f"{report['run_first_day']} to {report['run_last_day']}"
     return f"Nothing was scored in the days asked for. The run's scores span {span}."
 
