@@ -1,7 +1,9 @@
-"""Every flow runs with `--state` and default settings on Apache Kafka, which shares the machine with it and
-with the load. Taps of a simulated city are stamped with the wall clock and published at 2,000 a second for
-a minute, which spans two snapshots. A delay runs from a tap-on's stamp until a consumer has its
-`alightings` record.
+"""Every flow runs with default settings on Apache Kafka, which shares the machine with it and with the load.
+Taps of a simulated city are stamped with the wall clock and published at 2,000 a second for a minute. A delay
+runs from a tap-on's stamp until a consumer has its `alightings` record, less the 5-second reorder window.
+
+With `--state` that minute spans two snapshots, each of which pauses the flow. They are large here, as hours of
+taps come within a minute and no bus has time to finish. Idling is measured once the last events are stored.
 """
 
 import socket
@@ -19,6 +21,7 @@ from connectors.kafka.publisher import EventPublisher
 from connectors.kafka.records import kafka_lines
 from connectors.kafka.settings import KafkaSettings
 from replay.city import SMALL, Simulation
+from ridecast.config import RunSettings
 from state.events import Tap
 from state.settings import OrderingSettings
 from tests.brokers import apache_kafka
@@ -28,7 +31,7 @@ RATE = 2_000
 LOAD_S = 70
 # Delays are not counted while the flow loads its code and meets its first lines.
 WARM_UP_S = 10
-IDLE_S = 20
+IDLE_S = 35  # longer than the time between snapshots
 
 
 def figures(bench: Bench) -> Iterator[Figure]:
@@ -36,22 +39,26 @@ def figures(bench: Bench) -> Iterator[Figure]:
     taps, window_s = city.taps[: RATE * LOAD_S], OrderingSettings().reorder_window_s
     assert len(taps) == RATE * LOAD_S
     with apache_kafka(bench.scratch) as broker:
-        kafka = KafkaSettings(brokers=broker.address)
-        flow = start_until(0, "--brokers", broker.address, "--state", bench.scratch / "state")
-        try:
-            wait_until(lambda: fetch(flow.port, "/health")[0] == 200, flow)
-            delays = _delays(kafka, taps)
-            time.sleep(window_s)
-            idle_percent = psutil.Process(flow.pid).cpu_percent(IDLE_S)
-        finally:
-            flow.terminate()
-        finish(flow)
-    yield Figure("Predictions timed", len(delays), "simulated")
-    yield Figure(
-        f"Median delay beyond the {window_s:g} s reorder window, s", np.median(delays) - window_s, "simulated"
-    )
-    yield Figure("99th percentile, s", np.percentile(delays, 99) - window_s, "simulated", "under 0.5")
-    yield Figure("Idle afterwards, % of a core", idle_percent, "simulated", "under 5")
+        for name, options in {
+            "Without state": (),
+            "With state": ("--state", bench.scratch / "state"),
+        }.items():
+            kafka = KafkaSettings(brokers=broker.address, prefix=f"{name.replace(' ', '-')}.")
+            (config := bench.scratch / "kafka.yaml").write_text(f"kafka: {{prefix: {kafka.prefix}}}")
+            flow = start_until(0, "--brokers", broker.address, "--config", config, *options)
+            try:
+                wait_until(lambda flow=flow: fetch(flow.port, "/health")[0] == 200, flow)
+                delays = np.array(_delays(kafka, taps)) - window_s
+                if options:
+                    time.sleep(RunSettings().snapshot_s)
+                    idle_percent = psutil.Process(flow.pid).cpu_percent(IDLE_S)
+            finally:
+                flow.terminate()
+            finish(flow)
+            yield Figure(f"{name}: predictions timed", len(delays), "simulated")
+            yield Figure(f"{name}: median delay beyond the window, s", np.median(delays), "simulated")
+            yield Figure(f"{name}: 99th percentile, s", np.percentile(delays, 99), "simulated", "under 0.5")
+    yield Figure("Idle with state, % of a core", idle_percent, "simulated", "under 5")
     yield Figure("Time to report an unreachable broker, s", _time_to_fail(), "simulated", "under 15")
 
 
