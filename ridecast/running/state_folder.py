@@ -14,6 +14,7 @@ from connectors.folder_lock import lock_folder
 from connectors.reading import keyed_hasher
 from ridecast.config_file import all_settings
 from ridecast.logs import log
+from ridecast.running.recovery_store import drop_unfinished_snapshots
 from state.context import Context
 from state.errors import RidecastError
 
@@ -78,6 +79,9 @@ class StateFolder:
             self._write(_KEY_FILE, key)
         # Several parts mean that the user made them, for `python -m bytewax.run`.
         if not (self.path / "part-1.sqlite3").exists():
+            # An empty one, made by the user or by a run that was killed here, would make the engine panic.
+            for leftover in self.path.glob(f"{_DATABASE}*"):
+                leftover.unlink()
             init_db_dir(self.path, 1)
         manifest = {"format": STATE_FORMAT, "card_key_check": _check(key), "settings": _shaping(context)}
         self._write(_MANIFEST, json.dumps(manifest, indent=2).encode())
@@ -117,14 +121,16 @@ class StateFolder:
             raise RidecastError(f"{path} is damaged; restore it, or start a new state folder") from None
 
     def _snapshots(self) -> bool:
-        """Whether anything is stored. A damaged database would make the engine panic."""
+        """Whether a finished snapshot is stored; others are dropped. Damage would make the engine panic."""
         path = self.path / _DATABASE
         if not path.exists():
             return False
         try:
             with closing(sqlite3.connect(path)) as database:
-                has_table = database.execute("SELECT 1 FROM sqlite_master WHERE name = 'snaps'").fetchone()
-                return bool(has_table and database.execute("SELECT 1 FROM snaps LIMIT 1").fetchone())
+                if not database.execute("SELECT 1 FROM sqlite_master WHERE name = 'snaps'").fetchone():
+                    return False
+                drop_unfinished_snapshots(database)
+                return bool(database.execute("SELECT 1 FROM snaps LIMIT 1").fetchone())
         except sqlite3.Error as error:
             raise RidecastError(
                 f"{path} is damaged ({error}); restore it, or start a new state folder"
