@@ -45,7 +45,11 @@ class Alerts:
         """Take a visit's risks at the stops ahead, which start at row `first` of the forecast."""
         if out.now >= self._review_at:
             self.expire(out)
-        run = step.run
+        run, rows = step.run, slice(first, first + len(risks))
+        # The risk of being overtaken belongs to the alert of the bus behind.
+        headways_s = forecast.headways_s[rows]
+        is_chased = (forecast.behind_s[rows] < headways_s) & (headways_s > 2 * step.call.bunched_below_s)
+        risks = [0.0 if chased else risk for risk, chased in zip(risks, is_chased.tolist(), strict=True)]
         alert = self._open.get(run.number)
         threshold = self._settings.alert_probability * (_CLOSING_SHARE if alert else 1)
         if not risks or max(risks) < threshold:

@@ -1,5 +1,8 @@
+from dataclasses import replace
+
 import pytest
 
+from replay.city import DEMO, Simulation
 from state.network import Network, Stop
 from state.settings import Settings
 from state.vehicles.settings import BunchingSettings
@@ -35,6 +38,14 @@ def test_no_hold_is_suggested_at_the_last_stop():
     _, ending, _ = run(close_behind())["alerts"]
     assert (ending["status"], ending["hold_stop_id"], ending["hold_s"]) == ("updated", "F", 0)
     assert ending["action"] == "Holding bus 8 would not help."
+
+
+def test_a_bus_that_may_be_overtaken_is_not_said_to_bunch_with_the_one_far_ahead():
+    city = Simulation(replace(DEMO, days=3, metro_rides_per_weekday=0, taxi_zones=0))
+    alerts = run([visit for visit in city.visits if visit.route_id == "B1"])["alerts"]
+    shares = [alert["headway_s"] / alert["usual_headway_s"] for alert in alerts if alert["status"] == "open"]
+    assert len(shares) > 50
+    assert max(shares) < 0.75
 
 
 def test_an_alert_says_where_and_when_before_the_buses_meet():
