@@ -40,7 +40,7 @@ def split_input(city: Path) -> None:
 
 
 def store() -> None:
-    write_city(replace(TINY, days=2, metro_rides_per_weekday=300), Path("city"))
+    write_city(replace(TINY, days=2, peak_headways_min=(40, 60), metro_rides_per_weekday=150), Path("city"))
     split_input(Path("city"))
     Path("city/gtfs").rename("gtfs")
     Path("ridecast.yaml").write_text(CONFIG)
@@ -52,7 +52,9 @@ def store() -> None:
         database.execute("VACUUM")
     with tarfile.open(ARCHIVE, "x:xz", preset=9) as archive:
         for name in ("ridecast.yaml", "gtfs", "after", "state", "out/scores.jsonl"):
-            archive.add(name, filter=lambda member: member.replace(uname="", gname="", uid=0, gid=0))
+            archive.add(
+                name, filter=lambda member: member.replace(uname="", gname="", uid=0, gid=0, deep=False)
+            )
 
 
 if __name__ == "__main__":
