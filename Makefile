@@ -5,7 +5,7 @@ BIN = .venv/bin
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 # Numba compiles the inner loops on their first use and keeps them, so a tiny run does it now.
 COMPILE = scratch=$$(mktemp -d) && $(BIN)/ridecast simulate --city tiny --days 1 --out $$scratch/city >/dev/null \
-  && $(BIN)/ridecast run $$scratch/city --out $$scratch/out >/dev/null && rm -r $$scratch
+  && $(BIN)/ridecast run $$scratch/city --network $$scratch/city/gtfs --out $$scratch/out >/dev/null && rm -r $$scratch
 
 .PHONY: demo test lint test-kafka dev
 

@@ -13,7 +13,7 @@ git clone --quiet "$checkout" clone
 
 for source in dist/ridecast-*.whl "git+file://$checkout"; do
   "${pip[@]}" install --no-compile --constraint "$checkout/constraints.txt" "$source"
-  venv/bin/ridecast demo --out demo >report.txt
+  venv/bin/ridecast demo --days 4 --out demo >report.txt
   grep -q "best baseline" report.txt
   test -s demo/report.html
   "${pip[@]}" uninstall --yes ridecast
