@@ -49,10 +49,10 @@ def fetch(port, path):
         return None
 
 
-def wait_until(condition, process):
+def wait_until(condition, process=None):
     deadline = time.monotonic() + _PATIENCE_S
     while not condition():
-        assert process.poll() is None, f"it ended first: {process.communicate()}"
+        assert process is None or process.poll() is None, f"it ended first: {process.communicate()}"
         assert time.monotonic() < deadline, "it never got there"
         time.sleep(0.02)
 

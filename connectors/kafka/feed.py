@@ -11,6 +11,7 @@ from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, KafkaExcepti
 from connectors.kafka.alignment import Aligner, Lane
 from connectors.kafka.cluster import CONNECT_S, Cluster
 from connectors.kafka.settings import KafkaSettings
+from connectors.kafka.watch import BrokerWatch
 from connectors.messages import MessageDecoder
 from connectors.progress import Progress
 from connectors.reading import Reading
@@ -72,10 +73,12 @@ class KafkaFeed:
         self._started_ms = time.time() * 1000
         self._committed: dict[Partition, int] = {}
         self._committed_at = self._listed_at = time.monotonic()
-        self._unsettled_until = -math.inf
+        self._resumed_at = -math.inf
+        self._watch = BrokerWatch(self._cluster, next(iter(self._kinds)), progress)
         options = CONSUMER | {"group.id": settings.group, "error_cb": self._on_error}
         self._consumer = self._cluster.client(Consumer, options)
         self._assign(self._cluster.partitions(self._kinds, create=True), settings.start == "latest")
+        self._watch.start()
 
     def read(self, limit: int) -> list[Row] | None:
         try:
@@ -83,7 +86,7 @@ class KafkaFeed:
             now = time.monotonic()
             for message in messages:
                 self._receive(message, now)
-            rows = self._aligner.take(limit, now, trust_drained=now >= self._unsettled_until)
+            rows = self._aligner.take(limit, now, trust_drained=self._has_settled(now, bool(messages)))
             self._throttle()
             if now - self._committed_at >= _COMMIT_EVERY_S:
                 self._keep_house(now)
@@ -99,6 +102,7 @@ class KafkaFeed:
         return {"offsets": self._stored_offsets | self._offsets(), "deferred": self._aligner.deferred}
 
     def close(self) -> None:
+        self._watch.close()
         if self._progress.brokers_reachable:
             self._commit(wait=True)
         self._consumer.close()
@@ -141,8 +145,6 @@ class KafkaFeed:
                 raise RidecastError(f"cannot read {_name(key)}: {self._cluster.explain(error)}")
             log.warning(self._cluster.explain(error), extra={"source": _name(key)})
             return
-        if not self._progress.brokers_reachable:
-            self._reconnected(now)
         if lane is None or lane.is_finished:
             return
         if error:
@@ -173,17 +175,14 @@ class KafkaFeed:
             end = max(self._consumer.get_watermark_offsets(TopicPartition(*key), cached=True)[1], 0)
             lag[key] = max(end - (lane.next_offset or 0), len(lane.waiting)) if end else 0
         self._progress.lag = lag
-        reachable = self._progress.brokers_reachable
-        if reachable:
-            self._commit(wait=False)
-        if not reachable or now - self._listed_at >= _LOOK_FOR_PARTITIONS_EVERY_S:
+        if not self._progress.brokers_reachable:
+            return
+        self._commit(wait=False)
+        if not self._until_end and now - self._listed_at >= _LOOK_FOR_PARTITIONS_EVERY_S:
             self._listed_at = now
             with suppress(KafkaException):
                 listed = {t: self._consumer.list_topics(t, timeout=0.5).topics[t] for t in self._kinds}
-                if not reachable:
-                    self._reconnected(now)
-                if not self._until_end:
-                    self._assign({topic: sorted(about.partitions) for topic, about in listed.items()})
+                self._assign({topic: sorted(about.partitions) for topic, about in listed.items()})
 
     def _offsets(self) -> dict[Partition, int]:
         return {key: lane.next_offset for key, lane in self._lanes.items() if lane.next_offset is not None}
@@ -204,13 +203,15 @@ class KafkaFeed:
                 )
 
     def _on_error(self, error: KafkaError) -> None:
-        if error.code() == KafkaError._ALL_BROKERS_DOWN and self._progress.brokers_reachable:
-            self._progress.brokers_reachable, self._unsettled_until = False, math.inf
-            log.warning("the brokers cannot be reached; waiting for them")
+        if error.code() == KafkaError._ALL_BROKERS_DOWN:
+            self._watch.lost()
 
-    def _reconnected(self, now: float) -> None:
-        self._progress.brokers_reachable, self._unsettled_until = True, now + _SETTLING_S
-        log.info("the brokers are back")
+    def _has_settled(self, now: float, has_messages: bool) -> bool:
+        back_at = self._watch.back_at
+        # Brokers answer before they serve, so the first messages after an outage restart the wait.
+        if has_messages and self._resumed_at < back_at <= now < back_at + _SETTLING_S:
+            self._resumed_at = now
+        return now >= max(back_at, self._resumed_at) + _SETTLING_S
 
 
 def _name(key: Partition) -> str:

@@ -2,16 +2,21 @@ import json
 import signal
 import socket
 import time
+from contextlib import closing
 from dataclasses import replace
 
 import pytest
 from confluent_kafka import Consumer, Producer, TopicPartition
 
 from connectors.kafka.cluster import Cluster
+from connectors.kafka.feed import KafkaFeed
 from connectors.kafka.publisher import Publisher
 from connectors.kafka.records import kafka_lines
+from connectors.progress import Progress
+from connectors.reading import Reading
 from ridecast.outputs import read_records
 from state.errors import RidecastError
+from state.settings import OrderingSettings
 from tests.brokers import SASL_PASSWORD
 from tests.processes import (
     clock,
@@ -117,6 +122,25 @@ def test_a_failed_delivery_is_an_error(broker, running_broker):
         publisher.flush()
 
 
+def test_an_outage_shows_while_the_feed_is_not_read_and_a_backlog_does_not_end_it(broker, running_broker):
+    publisher = Publisher(broker, ["pickups"])
+    for second in range(200):
+        pickup = {"event_timestamp": 1_746_000_000 + second, "zone_id": "a"}
+        publisher.send("pickups", "a", json.dumps(pickup).encode())
+    publisher.flush()
+    progress = Progress()
+    feed = KafkaFeed(broker, OrderingSettings(), Reading(str.encode), progress, {}, until_end=False)
+    with closing(feed):
+        wait_until(lambda: feed.read(1) is not None and progress.rows_read > 0)
+        with running_broker.frozen():
+            wait_until(lambda: not progress.brokers_reachable)
+            read_before = progress.rows_read
+            feed.read(1000)
+            assert progress.rows_read > read_before
+            assert not progress.brokers_reachable
+        wait_until(lambda: progress.brokers_reachable)
+
+
 def test_an_unreachable_broker_is_one_line(cli):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
@@ -154,12 +178,14 @@ def test_sasl(city, broker, running_broker, tmp_path, cli, monkeypatch):
 
 @pytest.mark.apache
 def test_a_broker_stopped_for_30_seconds_changes_no_record(
-    city, city_run, broker, running_broker, on_kafka, tmp_path
+    city, city_run, broker, running_broker, on_kafka, tmp_path, request
 ):
     first, last = time_span(city_run)
     arguments = [*on_kafka, "--state", tmp_path / "state"]
     process = start_until(0, *arguments)
     replay = start("replay", city, *on_kafka, "--speed", (last - first) / 20)
+    request.addfinalizer(process.kill)
+    request.addfinalizer(replay.kill)
     wait_until(lambda: clock(process.port) >= first + 3600, process)
     running_broker.stop()
     try:
