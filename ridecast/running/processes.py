@@ -1,8 +1,6 @@
 """The other processes of a run on one machine."""
 
-import os
 import pickle
-import signal
 import socket
 import subprocess
 import sys
@@ -14,6 +12,7 @@ from connectors.progress import Progress
 from ridecast.config import Config
 from state.errors import RidecastError
 
+_CHILD = "ridecast.running.child"
 _EXIT_WAIT_S = 30
 
 
@@ -32,7 +31,7 @@ def local_processes(config: Config, progress: Progress) -> Iterator[list[str]]:
     try:
         for number in range(1, config.run.processes):
             # The engine prints each attempt to connect on standard output.
-            command = [sys.executable, "-P", "-m", __name__]
+            command = [sys.executable, "-P", "-m", _CHILD]
             child = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL)
             children.append(child)
             assert child.stdin
@@ -53,27 +52,3 @@ def _free_addresses(count: int) -> list[str]:
     with ExitStack() as stack:
         listeners = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
         return [f"127.0.0.1:{listener.getsockname()[1]}" for listener in listeners]
-
-
-def _run_as_child() -> None:
-    # Process 0 stops the source, and the others finish with the dataflow.
-    for stopping in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(stopping, signal.SIG_IGN)
-    config, addresses, number = pickle.load(sys.stdin.buffer)
-
-    def exit_with_parent() -> None:
-        os.read(sys.stdin.fileno(), 1)
-        os._exit(1)
-
-    threading.Thread(target=exit_with_parent, daemon=True).start()
-    from ridecast.running.engine import run_dataflow
-
-    try:
-        run_dataflow(config, config.load_context(), Progress(), addresses, number)
-    except RidecastError:
-        # Process 0 meets the same fault and reports it.
-        exit_with_parent()
-
-
-if __name__ == "__main__":
-    _run_as_child()
