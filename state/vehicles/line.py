@@ -13,6 +13,8 @@ _DEMAND_PRIOR_RIDERS = 100.0
 
 
 class Line:
+    shard = 0
+
     def __init__(self, key: LineKey, number: int, context: Context) -> None:
         self.key = key
         self.number = number

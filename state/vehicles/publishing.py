@@ -8,6 +8,7 @@ import numpy as np
 
 from state.context import Context
 from state.outbox import Outbox
+from state.standing.messages import VisitForecast
 from state.vehicles import tasks
 from state.vehicles.arrays import Array
 from state.vehicles.line import Line
@@ -30,6 +31,7 @@ class Columns:
     risks: Array
     loads: Array
     levels: list[str]
+    hourly_s: Array | None = None
 
 
 def columns_of(
@@ -93,7 +95,9 @@ def publish(
         fields["headways"] = columns.headways[rows]
         fields["bunching_probabilities"] = columns.risks[rows]
         run.records["arrivals"] = model, fields
-        out.publish("arrivals", model, route_id, fields)
+        hourly_s = None if columns.hourly_s is None else columns.hourly_s[rows]
+        visit = (call.start, call.scheduled, call.is_observed, call.is_from_taps) if call else ()
+        out.send(VisitForecast(line.shard, model, fields, hourly_s, *visit))
     if standing.has_loads and "crowding" in context.flows:
         fields = shared
         fields["data_level"] = "counts" if load is not None else "headways" if headway_s >= 0 else "history"
@@ -104,7 +108,7 @@ def publish(
         out.publish("crowding", model, route_id, fields)
 
 
-def withdraw_skipped_stops(run: Run, out: Outbox) -> None:
+def withdraw_skipped_stops(line: Line, run: Run, out: Outbox) -> None:
     """Send the run's last records again, if they list a stop that it is now known to skip."""
     for topic, (model, told) in run.records.items():
         kept = [row for row, stop_id in enumerate(told["stop_ids"]) if stop_id not in run.skipped_stop_ids]
@@ -116,4 +120,7 @@ def withdraw_skipped_stops(run: Run, out: Outbox) -> None:
             fields["skipped_stop_ids"] = list(run.skipped_stop_ids)
             fields |= {name: [max(time, math.ceil(out.now)) for time in fields[name]] for name in _TIMES}
         run.records[topic] = model, fields
-        out.publish(topic, model, told["route_id"], fields)
+        if topic == "arrivals":
+            out.send(VisitForecast(line.shard, model, fields))
+        else:
+            out.publish(topic, model, told["route_id"], fields)

@@ -66,6 +66,7 @@ class Lines(Stage):
         line_of = self._fleet.line
         for out.order, out.now, message in items:
             line = line_of(message.line, out.now)
+            line.shard = message.shard
             if type(message) is Dealt:
                 self._on_visit(line, tuple.__new__(StopVisit, message.visit), out)
             elif type(message) is LinkTime:
@@ -163,6 +164,7 @@ class Lines(Stage):
         columns = columns_of(
             forecast.times, forecast.headways_s, forecast.risks, forecast.loads, (seated, uncrowded)
         )
+        columns.hourly_s = batch.ahead.base_s + batch.ahead.hourly_s
         spans = batch.starts.tolist(), batch.ends.tolist(), batch.greatest(columns.risks).tolist()
         for step, first, last, risk in zip(steps, *spans, strict=True):
             for announcement in step.announcements:
@@ -205,7 +207,7 @@ class Lines(Stage):
         elif run and run.skipped_stop_ids != update.skipped_stop_ids:
             self._predict(out)
             run.skipped_stop_ids = update.skipped_stop_ids
-            withdraw_skipped_stops(run, out)
+            withdraw_skipped_stops(line, run, out)
 
     def _on_upcoming(self, line: Line, schedule: ScheduledRun, out: Outbox) -> None:
         key = schedule.service_date, schedule.trip_id, schedule.start_time

@@ -5,6 +5,7 @@ from operators.hosting import encode_record
 from state.context import Context
 from state.outbox import Outbox
 from state.snapshots import freeze
+from state.standing.messages import VisitForecast
 from state.vehicles import atlas, dispatch, fleet, habits, stage
 from state.vehicles.batch import Batch
 from state.vehicles.dispatch import Dispatcher
@@ -31,6 +32,10 @@ class Rig:
             dealt.now = visit.time
             self.dispatcher.on_message(visit, dealt)
             self.lines.on_messages(dealt.sent, self.out)
+
+
+def forecasts(out):
+    return [encode_record(sent.fields) for _, _, sent in out.sent if isinstance(sent, VisitForecast)]
 
 
 def test_lines_are_dealt_so_as_to_spare_the_first_worker():
@@ -74,7 +79,7 @@ def test_a_flood_of_runs_on_one_line_closes_the_oldest(monkeypatch):
     rig = Rig()
     rig.feed(steady(2) + [visit for n in range(40) for visit in trip(f"x{n}", SIX + 1_300 + n, "A")])
     assert len(rig.lines._fleet.runs) == 5
-    assert len(rig.out.records("arrivals")) == 52
+    assert len(forecasts(rig.out)) == 52
 
 
 def test_the_end_of_an_input_changes_no_later_prediction_and_scores_nothing_twice():
@@ -88,8 +93,8 @@ def test_the_end_of_an_input_changes_no_later_prediction_and_scores_nothing_twic
         rig.lines.on_end(rig.out)
         scored.append(sum(record.get("counts", {}).get("scored", 0) for record in rig.out.records("scores")))
     assert scored[0] == scored[1] > 0
-    for topic in "arrivals", "crowding":
-        assert whole.out.records(topic) == broken.out.records(topic)
+    assert forecasts(whole.out) == forecasts(broken.out)
+    assert whole.out.records("crowding") == broken.out.records("crowding")
 
 
 def test_announcements_cut_no_batch_and_are_the_same_in_any(monkeypatch):
@@ -111,5 +116,6 @@ def test_announcements_cut_no_batch_and_are_the_same_in_any(monkeypatch):
     Lines(context).on_messages(dealt.sent, together)
 
     assert sizes == [len(visits)]
-    assert sum(b'"upcoming"' in record for record in together.records("arrivals")) == 6
+    assert sum(b'"upcoming"' in record for record in forecasts(together)) == 6
+    assert forecasts(together) == forecasts(apart)
     assert together.published == apart.published

@@ -1,0 +1,1 @@
+"""What stands for each run at every moment, and its score."""

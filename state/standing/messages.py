@@ -1,0 +1,20 @@
+"""What the standing stages take and send."""
+
+from typing import Any, NamedTuple
+
+from state.vehicles.arrays import Array
+
+
+class VisitForecast(NamedTuple):
+    """A run's `arrivals` record as of a stop visit, an announcement or a withdrawal."""
+
+    shard: int
+    model: str
+    fields: dict[str, Any]
+    # Seconds from `start` to each stop ahead, by the hourly mean of each link.
+    hourly_s: Array | None = None
+    # Of the visit: when its next link began, its timetabled time or NaN, and how it is known.
+    start: float = 0.0
+    scheduled: float = float("nan")
+    is_observed: bool = False
+    is_from_taps: bool = False
