@@ -10,7 +10,15 @@ from connectors.reading import Input, Reading
 from connectors.realtime.snapshots import join_snapshots, open_snapshots
 from connectors.rows.idle_mappings import idle_mappings
 from connectors.rows.kinds import COLUMNS, STOP_VISITS, TAPS, TLC_TIMEZONE, TRIPS_PERFORMED, Kind
-from connectors.rows.layout import Layout, check_mappings, find_layout, known_keys, nearest_kind, unrecognised
+from connectors.rows.layout import (
+    Layout,
+    check_mappings,
+    find_layout,
+    known_keys,
+    nearest_kind,
+    refuse_unread_actions,
+    unrecognised,
+)
 from connectors.tables import folders
 from connectors.tables.block import Table, name_key
 from connectors.tables.formats import is_workbook, open_tables
@@ -120,16 +128,12 @@ def _recognise(source: Source, reading: Reading, skipped: list[RidecastError]) -
         kind, missing = nearest_kind(layout, settings)
         if missing and _lists_trips(layout):
             kind, missing = TRIPS_PERFORMED, []
-        if (
-            kind is TAPS
-            and missing == ["stop_id"]
-            and {"trip_id_performed", "trip_stop_sequence"} <= set(layout)
-        ):
-            missing = []  # the package's stop visits name the stop
+        if kind is TAPS and not missing:
+            refuse_unread_actions(table.name, table.names, settings)
         if missing:
             error = unrecognised(table.name, table.names, settings)
             # A near miss is meant as input, and leaving it out would lose rows.
-            if len(kind.required) - len(missing) >= max(2, len(missing)):
+            if len(kind.required) + bool(kind.marks) - len(missing) >= max(2, len(missing)):
                 raise error
             skipped.append(error)
             continue

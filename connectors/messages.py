@@ -82,7 +82,7 @@ class _Shape:
         except (CellError, TypeError):
             return None
         at, action, stop_id = fields[:3]
-        if type(at) is not float or not action or not stop_id:
+        if type(at) is not float or not action or not stop_id or fields[-2:] != [None, None]:
             return None
         self._reader.hour.remember("event_timestamp", (at,))
         fields[1] = action == "Exit"

@@ -27,7 +27,8 @@ _CELLS: dict[str, Schema] = {
     "id": _ID,
     "serial": _ID,
     "card": _ID,
-    "count": _COUNT,
+    "count": {"type": ["number"], "minimum": 0},
+    "degrees": {"type": ["number"]},
     "ids": _LIST | {"items": _ID},
     "times": _LIST | {"items": {"type": "number"}},
     "categories": _LIST

@@ -12,7 +12,7 @@ class Tap(NamedTuple):
 
     time: float
     is_exit: bool
-    stop_id: str
+    stop_id: str  # empty where the fare box knows no stop
     # The keyed 8-byte hash of the card id, or empty for cash. No result may depend on its value.
     token: bytes = b""
     transaction_id: str = ""
@@ -24,6 +24,9 @@ class Tap(NamedTuple):
     rider_category: str = ""
     riders: int = 1
     mode: str = "bus"
+    # Where the fare box was, if it says.
+    latitude: float | None = None
+    longitude: float | None = None
 
     def sort_key(self) -> tuple[object, ...]:
         return (self.time, 0, self.is_exit, self.vehicle_id, self.stop_id, self.transaction_id, self.trip_id)
@@ -55,9 +58,10 @@ class StopVisit(NamedTuple):
     direction_id: str = ""
     vehicle_id: str = ""
     scheduled_arrival: float | None = None
-    boardings: int | None = None
-    alightings: int | None = None
-    load: int | None = None
+    # Counts may be fractional: agencies scale and balance them.
+    boardings: float | None = None
+    alightings: float | None = None
+    load: float | None = None
     # With service date and trip id, names a run of a frequency-based trip. HH:MM:SS, or empty.
     start_time: str = ""
     # The GTFS trip that this run performs, where that differs from `trip_id`.

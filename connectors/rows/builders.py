@@ -46,14 +46,30 @@ def row_times(kind: Kind, columns: Columns) -> Times:
     ]
 
 
+def _tap_exits(columns: Columns) -> list[bool]:
+    actions = _needed(columns, "fare_action") if "fare_action" in columns.layout else columns["fare_action"]
+    return [action == "Exit" for action in actions]
+
+
 def _taps(columns: Columns, times: Times) -> Built:
-    is_exit = [action == "Exit" for action in _needed(columns, "fare_action")]
+    is_exit, stops = _tap_exits(columns), columns["stop_id"]
+    latitudes, longitudes = columns["latitude"], columns["longitude"]
+    if "latitude" in columns.layout or "longitude" in columns.layout:
+        # A receiver with no fix reports 0, 0.
+        fixes = [
+            (a, b) if a is not None and b is not None and (a or b) else (None, None)
+            for a, b in zip(latitudes, longitudes, strict=True)
+        ]
+        latitudes, longitudes = [fix[0] for fix in fixes], [fix[1] for fix in fixes]
+    clues = first_given(stops, columns["vehicle_id"], columns["trip_id_performed"], latitudes)
+    columns.require("stop_id", clues)
     fare = [columns[name] for name in _FARE_COLUMNS]
-    return (_events(Tap, times, is_exit, _needed(columns, "stop_id"), *fare),)
+    return (_events(Tap, times, is_exit, stops, *fare, latitudes, longitudes),)
 
 
 def _rides(columns: Columns, times: Times) -> Built:
-    fare = [columns[name] for name in _FARE_COLUMNS]
+    nowhere = [None] * columns.size
+    fare = [*(columns[name] for name in _FARE_COLUMNS), nowhere, nowhere]
     entries = _events(Tap, times, [False] * columns.size, _needed(columns, "board_stop_id"), *fare)
     ends = columns.times("alight_time", times, is_after=True)
     exits = _events(Tap, ends, [True] * columns.size, columns["alight_stop_id"], *fare)
@@ -74,7 +90,7 @@ def _within(times: Times, anchors: Times, before_s: float, after_s: float) -> Ti
     ]
 
 
-def _both_doors(columns: Columns, name: str) -> Sequence[int | None]:
+def _both_doors(columns: Columns, name: str) -> Sequence[float | None]:
     front, rear = columns[f"{name}_1"], f"{name}_2"
     if rear not in columns.layout:
         return front

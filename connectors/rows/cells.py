@@ -23,6 +23,8 @@ _GROUPED = re.compile(
 _PLAIN_IDS = re.compile(r"[A-Za-z0-9_:/=|#@*+-]*")
 _EXACT_FLOAT_LIMIT = 2**53
 _MEMO_SIZE = 50_000
+# Finer than any counter, and coarser than the noise that 32-bit floats and balancing leave.
+_COUNT_DECIMALS = 4
 _LOST_DIGITS = "is a rounded number, so digits of the id are lost; export the column as text"
 
 SYNONYMS = {
@@ -161,12 +163,25 @@ def whole_number(cell: object, low: int, high: int) -> int | None:
     return int(value)
 
 
-def door_count(cell: object, most: int) -> int | None:
+def door_count(cell: object, most: int) -> float | None:
     """Counters fail often, and the visit's time is good all the same, so a bad count is just unknown."""
     try:
-        return whole_number(cell, 0, most)
+        value = number(cell)
+        if isinstance(cell, str) and (grouped := _GROUPED.fullmatch(cell.strip())) and not grouped["part"]:
+            thousands = float(grouped[0].replace(grouped["mark"], ""))
+            value = whole_number(cell, 0, most) if thousands <= most else value
     except CellError:
         return None
+    if value is None or not 0 <= (value := round(value, _COUNT_DECIMALS)) <= most:
+        return None
+    return int(value) if value == int(value) else value
+
+
+def degrees(cell: object, limit: int) -> float | None:
+    value = number(cell)
+    if value is not None and abs(value) > limit:
+        raise CellError(f"is not from -{limit} to {limit} degrees")
+    return value
 
 
 def keyword_reader(column: str, words: Sequence[str]) -> Callable[[object], str | None]:

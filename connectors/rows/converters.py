@@ -152,6 +152,7 @@ class Converters(dict[str, Convert]):
             "word": cells.keyword_reader(name, column.words),
             "whole": partial(cells.whole_number, low=column.bounds[0], high=column.bounds[1]),
             "count": partial(cells.door_count, most=self.settings.max_riders),
+            "degrees": partial(cells.degrees, limit=column.bounds[1]),
             "ids": partial(_each, self._id),
             "times": partial(_each, _exact_time),
             "categories": partial(_each, self._category),

@@ -3,7 +3,7 @@
 from typing import Literal, NamedTuple
 
 CellType = Literal[
-    "time", "date", "id", "serial", "card", "word", "whole", "count", "ids", "times", "categories"
+    "time", "date", "id", "serial", "card", "word", "whole", "count", "degrees", "ids", "times", "categories"
 ]
 
 
@@ -17,7 +17,12 @@ class Column(NamedTuple):
 
 COLUMNS = {
     "event_timestamp": Column("time", "When it happened.", None),
-    "fare_action": Column("word", "Tap-on or tap-off.", None, words=("Enter", "Exit")),
+    "fare_action": Column(
+        "word",
+        "Tap-on or tap-off. Without this column, every tap is a tap-on.",
+        None,
+        words=("Enter", "Exit"),
+    ),
     "stop_id": Column("id", "The stop or station."),
     "token_id": Column("card", "The fare card; empty for cash. It is hashed as it is read.", b""),
     "transaction_id": Column("serial", "Names the row, so that a repeat of it is counted once."),
@@ -31,6 +36,8 @@ COLUMNS = {
     "rider_category": Column("id", "Such as adult, student or senior."),
     "num_riders": Column("whole", "Riders on this fare.", 1, (1, 500)),
     "mode": Column("word", "Where the fare was paid.", "bus", words=("bus", "metro")),
+    "latitude": Column("degrees", "North of the equator, in WGS 84.", None, (-90, 90)),
+    "longitude": Column("degrees", "East of Greenwich, in WGS 84.", None, (-180, 180)),
     "board_time": Column("time", "The tap-on.", None),
     "board_stop_id": Column("id", "The stop of the tap-on."),
     "alight_time": Column("time", "The tap-off.", None),
@@ -72,10 +79,12 @@ class Kind(NamedTuple):
     # The first of these that a row fills gives its time, and its device.
     clock: tuple[str, ...] = ()
     device: tuple[str, ...] = ()
+    # Where the required columns fit other tables too: one of these, or `input.kind`, tells that it is this.
+    marks: tuple[str, ...] = ()
 
     @property
     def columns(self) -> tuple[str, ...]:
-        return (*(name for choice in self.required for name in choice), *self.optional)
+        return tuple(dict.fromkeys((*(name for choice in self.required for name in choice), *self.optional)))
 
 
 _RUN = ("route_id", "direction_id", "vehicle_id")
@@ -87,10 +96,11 @@ TAPS = Kind(
     "taps",
     "A fare card, or a cash fare, entering or leaving a bus or a metro station.",
     "taps",
-    (("event_timestamp",), ("fare_action",), ("stop_id",)),
-    _FARE,
+    (("event_timestamp",), ("stop_id", "vehicle_id", "trip_id_performed", "latitude")),
+    ("fare_action", *_FARE, "longitude"),
     clock=("event_timestamp",),
     device=("vehicle_id", "stop_id"),
+    marks=("fare_action", "token_id", "rider_category", "num_riders"),
 )
 RIDES = Kind(
     "rides",

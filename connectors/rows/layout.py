@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from connectors.input_settings import TableSettings
 from connectors.rows.guesses import PLACEHOLDER, Guesses, entries, guess_columns, our_column, stub
-from connectors.rows.kinds import ALIASES, COLUMNS, INPUT_KINDS, PICKUPS, Kind
+from connectors.rows.kinds import ALIASES, COLUMNS, INPUT_KINDS, PICKUPS, TAPS, Kind
 from connectors.tables.block import name_key
 from connectors.tables.masking import looks_like_moment, shown_name
 from state.errors import RidecastError
@@ -88,9 +88,10 @@ def unused_names(names: Sequence[str], settings: TableSettings) -> list[str]:
     return [name for index, name in enumerate(names) if name and index not in used]
 
 
-def missing_columns(kind: Kind, present: Iterable[str]) -> list[str]:
+def missing_columns(kind: Kind, present: Iterable[str], is_stated: bool = False) -> list[str]:
     present = set(present)
-    return [" or ".join(choice) for choice in kind.required if present.isdisjoint(choice)]
+    choices = kind.required if is_stated or not kind.marks else (*kind.required, kind.marks)
+    return [" or ".join(choice) for choice in choices if present.isdisjoint(choice)]
 
 
 def nearest_kind(
@@ -104,8 +105,12 @@ def nearest_kind(
         and not layout.keys().isdisjoint(("token_id", "fare_action"))
     ):
         stated = [kind for kind in stated if kind is not PICKUPS]  # its zone is a fare zone
-    lacks = [(kind, missing_columns(kind, [*layout, *settings.defaults])) for kind in kinds or stated]
-    return min(lacks, key=lambda pair: (bool(pair[1]), 2 * len(pair[1]) - len(pair[0].required)))
+    present, is_stated = [*layout, *settings.defaults], bool(settings.kind or kinds)
+    lacks = [(kind, missing_columns(kind, present, is_stated)) for kind in kinds or stated]
+    return min(
+        lacks,
+        key=lambda pair: (bool(pair[1]), 2 * len(pair[1]) - len(pair[0].required) - bool(pair[0].marks)),
+    )
 
 
 def unrecognised(table: str, names: Sequence[str], settings: TableSettings) -> UnknownTableError:
@@ -129,7 +134,7 @@ def unrecognised(table: str, names: Sequence[str], settings: TableSettings) -> U
     unguessed = {c.split()[0]: (PLACEHOLDER,) for c in missing_columns(kind, [*present, *guesses])}
     listed = ", ".join(shown_name(name) for name in names[:_NAMES_SHOWN] if name)
     wanted = missing[0].split()[0]
-    if len(unguessed) == len(kind.required) and not settings.columns:
+    if len(unguessed) >= len(kind.required) + bool(kind.marks) and not settings.columns:
         problem = "has none of the columns that mark taps, rides, stop visits or pick-ups"
     else:
         problem = f"is no known kind of table. As {kind.name}, it lacks {', '.join(missing)}"
@@ -142,6 +147,19 @@ def unrecognised(table: str, names: Sequence[str], settings: TableSettings) -> U
     return UnknownTableError(f"{table}: {problem}. It has {listed}. {remedy}", stub(guesses))
 
 
+def refuse_unread_actions(table: str, names: Sequence[str], settings: TableSettings) -> None:
+    """Taps with no fare_action are all entries, which must not happen to tap-offs under another name."""
+    present = [*find_layout(names, settings), *settings.defaults]
+    guesses = guess_columns(TAPS, unused_names(names, settings), present)
+    if "fare_action" in guesses:
+        raise UnknownTableError(
+            f"{table}: is no known kind of table. As taps, it lacks fare_action. Name yours under "
+            f"input.columns, such as `fare_action: {guesses['fare_action'][0]}`, or, if every tap is a "
+            "tap-on, set input.defaults.fare_action to Enter.",
+            stub(guesses),
+        )
+
+
 def _likeliest_kind(names: Sequence[str], layout: Layout, settings: TableSettings) -> tuple[Kind, Guesses]:
     """The kind that the table comes closest to once its own names are guessed at."""
     nearest, present = nearest_kind(layout, settings)[0], [*layout, *settings.defaults]
@@ -151,6 +169,6 @@ def _likeliest_kind(names: Sequence[str], layout: Layout, settings: TableSetting
     def fit(pair: tuple[Kind, Guesses]) -> tuple[int, int]:
         kind, found = pair[0], {*present, *pair[1]}
         lacking = len(missing_columns(kind, found))
-        return len(kind.required) - 2 * lacking, len(found.intersection(kind.columns))
+        return len(kind.required) + bool(kind.marks) - 2 * lacking, len(found.intersection(kind.columns))
 
     return max(((kind, guess_columns(kind, unused, present)) for kind in kinds), key=fit)

@@ -44,7 +44,9 @@ class Simulation:
         )
         rows = self._rows(TAPS, f"event_timestamp fare_action stop_id token_id {names} mode", absent="")
         taps = [
-            Tap._make((at, action == "Exit", stop_id, token(card) if card else b"", *ids, 1, mode))
+            Tap._make(
+                (at, action == "Exit", stop_id, token(card) if card else b"", *ids, 1, mode, None, None)
+            )
             for at, action, stop_id, card, *ids, mode in rows
         ]
         return sorted(taps, key=Tap.sort_key)

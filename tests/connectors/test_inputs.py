@@ -135,8 +135,8 @@ def test_a_folder_gives_its_tables_of_events_and_nothing_else(tmp_path):
         write(tmp_path, TAPS_CSV, name)
     write(tmp_path, "colour,size\nred,4\n", "other.csv")
     assert read_path(tmp_path) == (TAPS, {})
-    write(tmp_path, TAPS_CSV.replace("stop_id", "halt"), "near_miss.csv")
-    with pytest.raises(RidecastError, match=r"near_miss\.csv.*lacks stop_id"):
+    write(tmp_path, TAPS_CSV.replace("event_timestamp", "when"), "near_miss.csv")
+    with pytest.raises(RidecastError, match=r"near_miss\.csv.*lacks event_timestamp"):
         read_path(tmp_path)
 
 

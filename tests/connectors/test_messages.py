@@ -16,7 +16,7 @@ ids = st.sampled_from(["NA", "12.0", " a ", "007", "1.2E+15", "u\u0308", "\ufffd
 texts = st.just("") | ids
 times = st.floats(0, 4e9)
 days = st.dates().map(str)
-counts = st.none() | st.integers(0, 900)
+counts = st.none() | st.integers(0, 1800).map(lambda halves: halves / 2)
 
 
 @st.composite
@@ -47,8 +47,9 @@ def updates(draw):
 taps = st.builds(
     Tap,
     *(times, st.booleans(), ids, texts.map(str.encode), *[texts] * 5, st.just("") | days, texts),
-    *(st.integers(1, 9), st.sampled_from(["bus", "metro"])),
+    *(st.integers(1, 9), st.sampled_from(["bus", "metro"]), st.none(), st.none()),
 )
+taps |= taps.map(lambda tap: tap._replace(stop_id="", latitude=47.5, longitude=-8.25))
 pickups = st.builds(Pickup, times, ids, st.integers(0, 5000), texts)
 MAPPED = MessageDecoder(
     reading(

@@ -43,11 +43,30 @@ def test_a_visit_needs_either_time_and_drops_a_secondary_time_that_cannot_be_rig
     assert rejections[4].reason == "actual_arrival_time is missing"
 
 
-@pytest.mark.parametrize("count", ["", "NA", "-1", "999", "65535", "2.5", "inf", "#DIV/0!"])
+@pytest.mark.parametrize("count", ["", "NA", "-1", "999", "65535", "inf", "#DIV/0!"])
 def test_a_missing_negative_or_absurd_door_count_is_unknown_and_the_visit_is_kept(tmp_path, count):
     header = f"{VISITS_HEADER},boarding_1,alighting_1,departure_load"
     [visit], _ = read(tmp_path, [header, f"2024-03-14,t,1,A,{T},{count},0,{count}"])
     assert (visit.boardings, visit.alightings, visit.load) == (None, 0, None)
+
+
+@pytest.mark.parametrize(
+    ("cell", "count"), [("2.5", 2.5), ("7,472013", 7.472), ("1.245", 1.245), ("-1e-9", 0)]
+)
+def test_a_fractional_count_is_used(tmp_path, cell, count):
+    header = f"{VISITS_HEADER},boarding_1,departure_load".replace(",", ";")
+    [visit], _ = read(tmp_path, [header, f"2024-03-14;t;1;A;{T};{cell};{cell}"])
+    assert visit.boardings == visit.load == count
+
+
+def test_a_tap_needs_no_action_and_no_stop_but_something_to_locate_it_by(tmp_path):
+    header = "event_timestamp,token_id,vehicle_id,latitude,longitude"
+    events, rejections = read(tmp_path, [header, f"{T},a,7,0,0", f"{T},b,,47.5,8.25", f"{T},c,,,"])
+    assert events == [
+        Tap(T, False, "", b"a", vehicle_id="7"),
+        Tap(T, False, "", b"b", latitude=47.5, longitude=8.25),
+    ]
+    assert rejections[4].reason == "stop_id is missing"
 
 
 @pytest.mark.parametrize(("rear", "total"), [("2", 5), ("", 3), ("-1", None)])
