@@ -1,0 +1,1 @@
+"""One of each online learner. The flows build their models from these."""
