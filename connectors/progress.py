@@ -1,5 +1,6 @@
 """What the source, the sink and whoever watches a run share within one process."""
 
+import logging
 import threading
 import time
 from collections import Counter
@@ -9,6 +10,8 @@ from typing import NoReturn
 
 from state.calendar import Calendar
 from state.ordering.frames import Output, Totals
+
+log = logging.getLogger("ridecast")
 
 
 @dataclass
@@ -30,7 +33,13 @@ class Progress:
     skipped_inputs: list[str] = field(default_factory=list)
     # Messages not yet read, by topic and partition.
     lag: dict[tuple[str, int], int] = field(default_factory=dict)
+    # Messages that the brokers deleted before they were read, by topic and partition.
+    lost: Counter[tuple[str, int]] = field(default_factory=Counter)
+    # Times that a topic had to be read again from its start.
+    restarts: Counter[str] = field(default_factory=Counter)
     brokers_reachable: bool = True
+    # What fails the health check now: a short status, and its cause.
+    problems: dict[str, str] = field(default_factory=dict)
     has_backlog: bool = False
     totals: Totals = field(default_factory=Totals)
     pending: dict[str, int] = field(default_factory=dict)
@@ -53,6 +62,16 @@ class Progress:
         for watch in self.watchers:
             watch(output)
         self.frames_written, self.moved_at = output.frame + 1, time.monotonic()
+
+    def set_problem(self, status: str, cause: str) -> None:
+        """Logs when it begins and ends. An empty cause ends it."""
+        if not cause:
+            if self.problems.pop(status, None):
+                log.info(f"no longer so: {status}")
+            return
+        if status not in self.problems:
+            log.warning(cause)
+        self.problems[status] = cause
 
     def fail(self, fault: Exception) -> NoReturn:
         """End the run at once, before any snapshot can cover output that was not written."""

@@ -2,7 +2,8 @@
 """Run one Apache Kafka broker in KRaft mode on loopback. It needs Java 17 and Maven.
 
 The first run fetches Kafka's jars into .kafka/ in the checkout. With KAFKA_SASL_PASSWORD set, the
-port two above --port takes SASL/PLAIN for the user `ridecast`. Ctrl-C stops the broker.
+port two above --port takes SASL: PLAIN for the user `ridecast`, SCRAM for users that you add, and
+unsigned OAUTHBEARER tokens. Users other than `ridecast` need ACLs. Ctrl-C stops the broker.
 """
 
 import argparse
@@ -66,13 +67,20 @@ def properties(port: int, data: Path) -> dict[str, object]:
     sasl = {}
     if password := os.environ.get("KAFKA_SASL_PASSWORD"):
         listeners += f",SASL_PLAINTEXT://127.0.0.1:{port + 2}"
-        login = (
-            f'org.apache.kafka.common.security.plain.PlainLoginModule required user_ridecast="{password}";'
-        )
-        sasl = {
-            "sasl.enabled.mechanisms": "PLAIN",
-            "listener.name.sasl_plaintext.plain.sasl.jaas.config": login,
+        logins = {
+            "plain": f'plain.PlainLoginModule required user_ridecast="{password}"',
+            "scram-sha-256": "scram.ScramLoginModule required",
+            "scram-sha-512": "scram.ScramLoginModule required",
+            "oauthbearer": "oauthbearer.OAuthBearerLoginModule required",
         }
+        sasl = {
+            "sasl.enabled.mechanisms": ",".join(logins).upper(),
+            "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
+            "super.users": "User:ANONYMOUS;User:ridecast",
+        }
+        for name, login in logins.items():
+            setting = f"listener.name.sasl_plaintext.{name}.sasl.jaas.config"
+            sasl[setting] = f"org.apache.kafka.common.security.{login};"
     return {
         "process.roles": "broker,controller",
         "node.id": 1,
@@ -87,6 +95,7 @@ def properties(port: int, data: Path) -> dict[str, object]:
         "offsets.topic.replication.factor": 1,
         "transaction.state.log.replication.factor": 1,
         "transaction.state.log.min.isr": 1,
+        "transaction.state.log.num.partitions": 1,
         "group.initial.rebalance.delay.ms": 0,
         **sasl,
     }

@@ -51,6 +51,17 @@ class RunCollector(Collector):
         )
         for (topic, partition), count in progress.lag.items():
             lag.add_metric([topic, str(partition)], count)
+        lost = CounterMetricFamily(
+            "ridecast_lost_messages", "Messages deleted before they were read.", labels=["topic", "partition"]
+        )
+        restarts = CounterMetricFamily(
+            "ridecast_topic_restarts", "Times that a topic was read again from its start.", labels=["topic"]
+        )
+        # Zeros too, as an alert on an increase misses a counter's first value.
+        for topic, partition in sorted({*progress.lag, *progress.lost}):
+            lost.add_metric([topic, str(partition)], progress.lost[topic, partition])
+        for topic in sorted({*(topic for topic, _ in progress.lag), *progress.restarts}):
+            restarts.add_metric([topic], progress.restarts[topic])
         pending = GaugeMetricFamily("ridecast_pending_predictions", "Outcomes awaited.", labels=["task"])
         for task, count in progress.pending.items():
             pending.add_metric([task], count)
@@ -62,7 +73,7 @@ class RunCollector(Collector):
             for model, figures in about["models"].items():
                 if (value := figures.get(about["headline"])) is not None:
                     score.add_metric([task, about["headline"], model, figures["role"]], value)
-        yield from (records, lag, pending, score)
+        yield from (records, lag, lost, restarts, pending, score)
 
     def _watch(self, output: Output) -> None:
         for _, topic, _, line in output.records:
@@ -71,10 +82,12 @@ class RunCollector(Collector):
 
 
 def health(progress: Progress, now: float) -> str:
-    if not progress.is_running:
-        return "starting"
     if not progress.brokers_reachable:
         return "brokers unreachable"
+    if problems := list(progress.problems):
+        return problems[0]
+    if not progress.is_running:
+        return "starting"
     is_busy = progress.frames_read > progress.frames_written
     return "stalled" if is_busy and now - progress.moved_at > STALLED_S else "ok"
 
@@ -95,9 +108,9 @@ def monitoring(progress: Progress, settings: MonitorSettings) -> Iterator[None]:
             elif path == "/health":
                 status = health(progress, time.monotonic())
                 code = HTTPStatus.OK if status == "ok" else HTTPStatus.SERVICE_UNAVAILABLE
-                self._answer(
-                    code, "application/json", orjson.dumps({"status": status, "clock": progress.totals.clock})
-                )
+                about = {"clock": progress.totals.clock, "problems": dict(progress.problems)}
+                body = {"status": status, **about, "lost": sum(dict(progress.lost).values())}
+                self._answer(code, "application/json", orjson.dumps(body))
             else:
                 self._answer(HTTPStatus.NOT_FOUND, "text/plain", b"Try /metrics or /health.\n")
 
