@@ -1,6 +1,5 @@
 """GTFS-Realtime bytes as plain, checked values."""
 
-import zlib
 from collections.abc import Sequence
 from statistics import median_low
 from typing import Any, NamedTuple
@@ -10,12 +9,12 @@ from google.transit import gtfs_realtime_pb2 as gtfs_rt
 
 from connectors.gtfs.services import iso_date
 from connectors.gtfs.stops import is_on_earth
+from connectors.gzipped import unpacked
 from connectors.tables.limits import MAX_ID_CHARS, MAX_STOPS_PER_TRIP, MIB
 from state.timetable import clock_seconds, clock_text
 
 MAX_SNAPSHOT_BYTES = 64 * MIB
 MAX_ENTITIES = 100_000
-_GZIP_MAGIC = b"\x1f\x8b"
 # The years 2000 to 2099.
 _EARLIEST, _LATEST = 946_684_800, 4_102_444_800
 
@@ -92,14 +91,10 @@ def posix_seconds(stamp: float) -> float | None:
 
 def decode(data: bytes, fetched_at: float | None = None) -> Snapshot:
     """A header with no time takes the time of fetching, or else the median of its entities' times."""
-    if data.startswith(_GZIP_MAGIC):
-        try:
-            inflater = zlib.decompressobj(wbits=zlib.MAX_WBITS | 16)
-            data = inflater.decompress(data, MAX_SNAPSHOT_BYTES + 1)
-        except zlib.error:
-            raise UnusableError("its gzip is damaged") from None
-        if not inflater.eof and len(data) <= MAX_SNAPSHOT_BYTES:
-            raise UnusableError("its gzip is cut short")
+    try:
+        data = unpacked(data, MAX_SNAPSHOT_BYTES)
+    except ValueError as fault:
+        raise UnusableError(str(fault)) from None
     if len(data) > MAX_SNAPSHOT_BYTES:
         raise UnusableError(f"a snapshot is limited to {MAX_SNAPSHOT_BYTES // MIB} MiB")
     message = gtfs_rt.FeedMessage()
