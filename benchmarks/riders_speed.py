@@ -22,7 +22,7 @@ from state.outbox import Outbox
 from state.riders.commuters import Commuters
 from state.riders.places import stop_code
 from state.riders.profiles import TRIP, with_ride
-from state.snapshots import freeze, thaw
+from state.stored.snapshots import freeze, thaw
 
 COMMUTERS = 1_000_000
 _CARDS_A_BATCH = 1_000

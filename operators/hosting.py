@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import orjson
 
 from state.context import Context
-from state.snapshots import freeze, thaw
+from state.stored.snapshots import freeze, thaw
 
 
 class Restorable(Protocol):

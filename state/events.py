@@ -6,7 +6,10 @@ is when it became known; it is late when a stage sees it with `event.time < out.
 
 from typing import NamedTuple
 
+from state.stored import stored
 
+
+@stored("tap")
 class Tap(NamedTuple):
     """A fare card, or a cash fare, entering or leaving a bus or a metro station."""
 
@@ -39,6 +42,7 @@ class Tap(NamedTuple):
         return bool(self.token or self.transaction_id)
 
 
+@stored("stop_visit")
 class StopVisit(NamedTuple):
     """One call of a bus at a stop.
 
@@ -80,6 +84,7 @@ class StopVisit(NamedTuple):
         return True
 
 
+@stored("trip_update")
 class TripUpdate(NamedTuple):
     """What the agency says of a trip's future. It is scored beside ours, never learned as fact."""
 
@@ -106,6 +111,7 @@ class TripUpdate(NamedTuple):
         return True
 
 
+@stored("pickup")
 class Pickup(NamedTuple):
     """One taxi pick-up in a zone, or a count of them."""
 
@@ -135,6 +141,7 @@ KINDS: dict[type, str] = {
 }
 
 
+@stored("rejection")
 class Rejection(NamedTuple):
     """An input row that cannot be used. Neither field may hold a card id."""
 

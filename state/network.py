@@ -7,11 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from state.stored import stored
 from state.timetable import Timetable
 
 EARTH_RADIUS_M = 6_371_000.0
 
 
+@stored("stop")
 class Stop(NamedTuple):
     name: str = ""
     lat: float | None = None
@@ -19,6 +21,7 @@ class Stop(NamedTuple):
     parent_station: str = ""
 
 
+@stored("pattern")
 class Pattern(NamedTuple):
     """One order of stops that a route runs."""
 
@@ -31,6 +34,7 @@ class Pattern(NamedTuple):
     trips: int = 0  # how many timetabled trips run it
 
 
+@stored("transfer")
 class Transfer(NamedTuple):
     from_stop_id: str
     to_stop_id: str

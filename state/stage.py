@@ -6,7 +6,7 @@ It keeps the same results only if it
 
 - reads no wall clock, draws only from generators that it seeds and keeps, and never iterates a set;
 - changes no message that it has sent or received, as threads share them;
-- keeps only what `state.snapshots` can store.
+- keeps only what `state.stored.snapshots` can store.
 """
 
 import zlib

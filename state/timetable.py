@@ -9,10 +9,12 @@ from operator import itemgetter
 from typing import NamedTuple
 
 from state.calendar import DAY_S, HOUR_S, Calendar
+from state.stored import stored
 
 _CACHED_DATES = 16
 
 
+@stored("scheduled_run")
 class ScheduledRun(NamedTuple):
     """One trip on one service date, with POSIX times. The time at the first stop is its departure."""
 
@@ -26,6 +28,7 @@ class ScheduledRun(NamedTuple):
     arrivals: tuple[float, ...]
 
 
+@stored("service")
 class Service(NamedTuple):
     """The dates of one GTFS service, as YYYY-MM-DD. Monday is weekday 0."""
 
@@ -45,6 +48,7 @@ class Service(NamedTuple):
         )
 
 
+@stored("frequency")
 class Frequency(NamedTuple):
     """A trip repeats from `start_s` until before `end_s`."""
 
@@ -54,6 +58,7 @@ class Frequency(NamedTuple):
     exact: bool = False  # False: only the headway is promised, and runs start at times of their own
 
 
+@stored("trip")
 class Trip(NamedTuple):
     """A GTFS trip. Equal tuples are shared between trips, which keeps a large timetable small."""
 

@@ -20,7 +20,7 @@ from state.events import Tap
 from state.network import Network
 from state.records import TOPICS
 from state.settings import Settings
-from state.snapshots import freeze, thaw
+from state.stored.snapshots import freeze, thaw
 
 
 class ListFeed:

@@ -15,10 +15,11 @@ from connectors.reading import keyed_hasher
 from ridecast.config_file import all_settings
 from ridecast.logs import log
 from ridecast.running.recovery_store import drop_unfinished_snapshots
+from ridecast.running.state_migration import migrate_database
 from state.context import Context
 from state.errors import RidecastError
 
-STATE_FORMAT = 1
+STATE_FORMAT = 2
 CARD_KEY_VARIABLE = "RIDECAST_CARD_KEY"
 _MANIFEST = "ridecast.json"
 _KEY_FILE = "card.key"
@@ -105,18 +106,33 @@ class StateFolder:
             raise RidecastError(f"{self.path} was learned with another card key; {remedy}")
         if not (self.path / _DATABASE).exists():
             raise RidecastError(f"{self.path} has lost {_DATABASE}; restore it, or start a new state folder")
+        if manifest["format"] < STATE_FORMAT or "migrating_from" in manifest:
+            self._migrate(manifest, context)
         return key
+
+    def _migrate(self, manifest: dict[str, Any], context: Context) -> None:
+        """The manifest changes first, so that no earlier release opens a migrated database."""
+        earlier = manifest.pop("migrating_from", manifest["format"])
+        log.info(f"{self.path}: migrating from state format {earlier} to {STATE_FORMAT}")
+        manifest["format"] = STATE_FORMAT
+        self._write(_MANIFEST, json.dumps(manifest | {"migrating_from": earlier}, indent=2).encode())
+        for database in sorted(self.path.glob("part-*.sqlite3")):
+            migrate_database(database, context)
+        self._write(_MANIFEST, json.dumps(manifest, indent=2).encode())
 
     def _manifest(self) -> dict[str, Any]:
         path = self.path / _MANIFEST
         try:
             manifest: dict[str, Any] = json.loads(path.read_bytes())
-            if manifest["format"] != STATE_FORMAT:
+            if manifest["format"] not in range(1, STATE_FORMAT + 1):
                 raise RidecastError(
                     f"{self.path} has state format {manifest['format']}, not {STATE_FORMAT}; "
                     "use the release that wrote it, or start a new state folder"
                 )
-            return {"settings": dict(manifest["settings"]), "card_key_check": manifest["card_key_check"]}
+            return manifest | {
+                "settings": dict(manifest["settings"]),
+                "card_key_check": manifest["card_key_check"],
+            }
         except (ValueError, KeyError, TypeError):
             raise RidecastError(f"{path} is damaged; restore it, or start a new state folder") from None
 

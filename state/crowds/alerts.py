@@ -8,6 +8,7 @@ from state.crowds.records import CrowdAlertFields
 from state.crowds.start_times import StartTimes
 from state.network import distance_m
 from state.outbox import Outbox
+from state.stored import stored
 
 Status = Literal["open", "updated", "closed"]
 _MAX_OPEN = 200
@@ -16,18 +17,21 @@ _MOVED_S, _MOVED_M = 1_200.0, 200.0
 _CALM_S = 2_700.0
 
 
+@stored("events.detector")
 class Detector(NamedTuple):
     model: str
     kind: Literal["event", "surge"]
     topic: str = "alerts"
 
 
+@stored("events.last_alert")
 class _Told(NamedTuple):
     extra: int
     expected_at: float
     position: tuple[float, float] | None
 
 
+@stored("events.alert_book")
 class AlertBook:
     """Greedy clustering: from the highest score down, a stop joins the nearest crowd or starts its own."""
 

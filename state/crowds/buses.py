@@ -9,10 +9,12 @@ from state.crowds.messages import PERIOD_S, STEP_S, StopScores
 from state.outbox import Outbox
 from state.riders.messages import Alighted, Boarded
 from state.stage import Route, Stage, shard_of
+from state.stored import stored
 
 _SILENT_S = 1_800
 
 
+@stored("events.bus")
 @dataclass(slots=True)
 class _Bus:
     irregular: int = 0
@@ -37,6 +39,7 @@ class _Bus:
         return [stop_id for stop_id, at in self.path.items() if start <= at < start + PERIOD_S]
 
 
+@stored("events.bus_scores")
 class BusScores(Stage):
     """BuScope's anomaly counts (section 6.1) and their propagation downstream (6.2.3)."""
 

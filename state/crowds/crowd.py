@@ -7,6 +7,7 @@ import numpy as np
 
 from state.crowds.records import Evidence
 from state.network import Network
+from state.stored import stored
 
 _MAX_STOPS = _MAX_ROUTES = 20
 # Stops with less than this share of the busiest one's extra riders are chance.
@@ -14,6 +15,7 @@ _LEAST_SHARE = 0.1
 _INFLOW_RATE = 0.25
 
 
+@stored("events.sighting")
 class Sighting(NamedTuple):
     """A stop or zone that is above usual in the latest period."""
 
@@ -27,6 +29,7 @@ class Sighting(NamedTuple):
     route_ids: tuple[str, ...] = ()
 
 
+@stored("events.crowd")
 class Crowd:
     """Its place is the centroid of its stops, weighted by their riders above usual (BuScope 6.2.2)."""
 

@@ -13,12 +13,14 @@ from state.crowds.norms import Reading, StopNorm
 from state.crowds.stops import Stops
 from state.demand.zones import take_rows
 from state.scoring.task import Floats
+from state.stored import stored
 
 _STEPS = PERIOD_S // STEP_S
 # As shares of the threshold: the other period of the two, and what keeps an alert open.
 _OTHER_PERIOD, _STILL_RAISED = 0.5, 0.75
 
 
+@stored("events.gatherings")
 class Gatherings:
     """The two-periods rule of BuScope (section 6.2), on periods that slide.
 

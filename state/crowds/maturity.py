@@ -2,12 +2,15 @@
 
 from collections import deque
 
+from state.stored import stored
+
 # Below this share of boardings by cards seen before, "irregular" says more about the profiles than the day.
 _LEAST_WITH_HISTORY = 0.5
 # The best of several finished days decides, so that a crowd of visitors does not silence its own alert.
 _DAYS_JUDGED = 3
 
 
+@stored("events.maturity")
 class Maturity:
     def __init__(self) -> None:
         self.days = 0  # with taps, before today

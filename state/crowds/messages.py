@@ -2,11 +2,14 @@
 
 from typing import NamedTuple
 
+from state.stored import stored
+
 STEP_S = 300
 # The length of each of the two periods in which a score must be high.
 PERIOD_S = 900
 
 
+@stored("events.stop_scores")
 class StopScores(NamedTuple):
     """What one shard's buses did in the last step, by stop."""
 

@@ -9,6 +9,7 @@ from state.calendar import DAY_S, Calendar
 from state.demand.seasons import SeasonalMean, Slot
 from state.demand.zones import Rows, take_rows
 from state.scoring.task import Floats
+from state.stored import stored
 
 _SLOT_S = 1_800
 _SLOTS_PER_DAY = DAY_S // _SLOT_S
@@ -27,6 +28,7 @@ def spread(usual: Floats) -> Floats:
     return np.sqrt(_LEAST_VARIANCE + usual + (_LUMPINESS * usual) ** 2)
 
 
+@stored("events.reading")
 class Reading(NamedTuple):
     """By stop, over one period."""
 
@@ -42,6 +44,7 @@ class Reading(NamedTuple):
         return (self.counted - self.usual) / spread(self.usual)
 
 
+@stored("events.stop_norm")
 class StopNorm:
     """Sums a count over a sliding period, and learns its mean by stop, day type and half hour.
 

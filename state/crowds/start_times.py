@@ -2,6 +2,7 @@
 
 from state.calendar import HOUR_S
 from state.crowds.crowd import Crowd
+from state.stored import stored
 
 _FIRST_BUILD_UP_S = 1.5 * HOUR_S
 _LEARNING_RATE = 0.2
@@ -15,6 +16,7 @@ _TAIL_S = 900.0
 _LAG_S = 1_350.0
 
 
+@stored("events.start_times")
 class StartTimes:
     """At first a guess from how long this city's earlier crowds took to gather. Once arrivals fall, the
     line from their peak is extended to zero.

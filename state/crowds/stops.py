@@ -8,6 +8,7 @@ from state.crowds.norms import Reading
 from state.demand.zones import NEW_ZONE, Rows, Zones, take_rows
 from state.network import Network, distance_m
 from state.scoring.task import Floats
+from state.stored import stored
 
 # Twice the bus stops of London.
 _MAX_STOPS = 40_000
@@ -16,6 +17,7 @@ _SAME_PLACE_M = 150.0
 _METRES_PER_DEGREE = distance_m((0.0, 0.0), (1.0, 0.0))
 
 
+@stored("events.stops")
 class Stops:
     def __init__(self, network: Network) -> None:
         self._network = network

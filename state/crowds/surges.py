@@ -6,6 +6,7 @@ from state.crowds.crowd import Sighting
 from state.crowds.settings import EventSettings
 from state.demand.messages import PeriodCounts
 from state.scoring.task import Floats
+from state.stored import stored
 
 # The mean is itself a count from a few weeks, so the spread is wider than Poisson's.
 _VARIANCE_RATIO, _LEAST_VARIANCE = 2.0, 25.0
@@ -15,6 +16,7 @@ _SURE_SCORE, _EXTREME_SCORE = 4.5, 15.0
 _FEWEST_ZONES, _LEAST_USUAL = 8, 5.0
 
 
+@stored("events.surges")
 class Surges:
     """A zone is alarmed after two periods at the surge ratio, or one at its square.
 

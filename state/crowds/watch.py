@@ -10,6 +10,7 @@ from state.crowds.surges import Surges
 from state.demand.messages import PeriodCounts
 from state.outbox import Outbox
 from state.stage import Route, Stage, first_shard
+from state.stored import stored
 
 CASCADE = Detector("cascade", "event")
 SPOT = Detector("spot", "event", topic="baseline_alerts")
@@ -18,6 +19,7 @@ SURGE = Detector("surge", "surge")
 _ZONE_REACH_M = 1_500.0
 
 
+@stored("events.city_watch")
 class CityWatch(Stage):
     name = "city_watch"
     shards = 1

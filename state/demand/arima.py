@@ -6,11 +6,14 @@ from typing import Any
 from river import linear_model, optim, time_series
 from river.utils import VectorDict
 
+from state.stored import stored
+
 _LEARNING_RATE = 0.004
 # On the log scale no real forecast is this far from the last count.
 _LARGEST_STEP = 3.0
 
 
+@stored("demand.arima")
 class Arima:
     """ARIMA(2, 1, 1) on one zone's log counts, learned by River's SNARIMAX one period at a time.
 
@@ -39,23 +42,24 @@ class Arima:
         self._model.learn_one(math.log1p(count))
         # A moving-average weight beyond one makes the errors grow without end.
         if self._model.errors and abs(self._model.errors[0]) > 10 * _LARGEST_STEP:
-            self.__setstate__(({}, [math.log1p(count)], [], []))
+            self.__setstate__({"counts": [math.log1p(count)]})
 
     def interrupt(self) -> None:
         """Forget the recent counts, as the next one will not follow on from them."""
-        for lags in self._lags():
+        for lags in self._lags().values():
             lags.clear()
 
-    def _lags(self) -> tuple[Any, ...]:
-        return self._model.y_hist, self._model.y_diff, self._model.errors
+    def _lags(self) -> dict[str, Any]:
+        return {"counts": self._model.y_hist, "differences": self._model.y_diff, "errors": self._model.errors}
 
-    def __getstate__(self) -> tuple[Any, ...]:
-        return dict(self._regressor.weights), *map(list, self._lags())
+    def __getstate__(self) -> dict[str, Any]:
+        return {"weights": dict(self._regressor.weights)} | {
+            n: list(lags) for n, lags in self._lags().items()
+        }
 
-    def __setstate__(self, state: tuple[Any, ...]) -> None:
+    def __setstate__(self, fields: dict[str, Any]) -> None:
         Arima.__init__(self)
-        weights, *stored_lags = state
         # River has no public way to set weights.
-        self._regressor._weights = VectorDict(dict(weights))
-        for lags, stored in zip(self._lags(), stored_lags, strict=True):
-            lags.extend(stored)
+        self._regressor._weights = VectorDict(dict(fields.get("weights", {})))
+        for name, lags in self._lags().items():
+            lags.extend(fields.get(name, ()))

@@ -4,6 +4,7 @@ import math
 from collections import deque
 
 from state.calendar import HOUR_S
+from state.stored import stored
 
 _GRAINS_S = (3600, 1800, 900, 600)
 _REMEMBERED_STEPS = 24
@@ -22,6 +23,7 @@ def grain_of(second_of_day: float) -> int:
     return max(math.gcd(second, HOUR_S), math.gcd(second + 1, HOUR_S))
 
 
+@stored("demand.cadence")
 class Cadence:
     """The period that a feed's rows each cover, or 1 for a feed that is finer than ten minutes.
 

@@ -9,6 +9,7 @@ from state.demand.messages import STEP_S, StepCounts
 from state.events import Pickup, StopVisit, Tap
 from state.outbox import Outbox
 from state.stage import Route, Stage, shard_of
+from state.stored import stored
 
 
 class _Counter(Stage):
@@ -33,6 +34,7 @@ class _Counter(Stage):
         self._counts, self._grains_s = {}, {}
 
 
+@stored("demand.pickup_counter")
 class PickupCounter(_Counter):
     name = "pickup_counter"
 
@@ -44,6 +46,7 @@ class PickupCounter(_Counter):
         self._add(message.time, message.zone_id, message.pickups)
 
 
+@stored("demand.boarding_counter")
 class BoardingCounter(_Counter):
     """Counts from one input only, since taps and door counts describe the same riders."""
 

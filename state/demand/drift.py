@@ -6,6 +6,8 @@ from collections import deque
 
 from river.drift import PageHinkley
 
+from state.stored import stored
+
 # One wild period counts for no more than this, and lifts within the tolerance count for nothing.
 _LARGEST_LOG_LIFT = 1.0
 _TOLERATED_LOG_LIFT = 0.3
@@ -19,6 +21,7 @@ _SHIFTED_SHARE, _SAME_LEVEL = 0.6, math.log(1.5)
 _FEWEST_EXPECTED = 5.0
 
 
+@stored("demand.level_drift")
 class LevelDrift:
     """River's Page-Hinkley test on the log of the city's total over its seasonal mean.
 

@@ -8,6 +8,7 @@ from state.demand.arima import Arima
 from state.demand.seasons import SeasonalMean, Slot
 from state.demand.zones import NEW_ZONE, Rows, take_rows
 from state.scoring.task import Floats
+from state.stored import stored
 
 MODELS = ("poisson", "weighted_poisson", "arima", "ensemble", "last_period")
 # The paper's alpha and H.
@@ -27,6 +28,7 @@ def blend(forecasts: Floats, recent_smapes: Floats) -> Floats:
     return blended
 
 
+@stored("demand.paper_models")
 class PaperModels:
     """The baselines of Moreira-Matias et al.; docs/methods/demand.md names the paper and the departures.
 

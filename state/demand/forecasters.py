@@ -12,6 +12,7 @@ from state.demand.periods import Periods
 from state.demand.records import Counted
 from state.outbox import Outbox
 from state.stage import Route, Stage, first_shard
+from state.stored import stored
 
 
 class _Forecaster(Stage):
@@ -69,11 +70,13 @@ class _Forecaster(Stage):
         self._runs = [Periods(self.context, self.counted, period_s, offset_s, now) for offset_s in offsets_s]
 
 
+@stored("demand.pickup_forecaster")
 class PickupForecaster(_Forecaster):
     name = "pickup_forecaster"
     counted = "pickups"
 
 
+@stored("demand.boarding_forecaster")
 class BoardingForecaster(_Forecaster):
     name = "boarding_forecaster"
     counted = "boardings"

@@ -5,8 +5,10 @@ from numpy.typing import NDArray
 
 from state.demand.zones import Rows, take_rows
 from state.scoring.task import Floats
+from state.stored import stored
 
 
+@stored("demand.lifts")
 class Lifts:
     """Ratios of fading sums of counts to fading sums of what was expected, one for each rate of fading.
 

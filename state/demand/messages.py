@@ -4,11 +4,13 @@ from typing import NamedTuple
 
 from state.demand.records import Counted
 from state.scoring.task import Floats
+from state.stored import stored
 
 # Every period is a whole number of these steps.
 STEP_S = 300
 
 
+@stored("demand.step_counts")
 class StepCounts(NamedTuple):
     """What one shard has counted in one step since its last tick."""
 
@@ -18,6 +20,7 @@ class StepCounts(NamedTuple):
     grain_s: int
 
 
+@stored("demand.period_counts")
 class PeriodCounts(NamedTuple):
     """A finished period outside any outage."""
 

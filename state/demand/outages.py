@@ -3,6 +3,7 @@
 from collections.abc import Collection
 
 from state.demand.seasons import Slot
+from state.stored import stored
 
 # Chance does not explain a silence in which this many were expected.
 _SURPRISING_COUNT = 20.0
@@ -10,6 +11,7 @@ _SURPRISING_COUNT = 20.0
 _GAPS_TO_BE_ROUTINE = 3
 
 
+@stored("demand.outage_judge")
 class OutageJudge:
     """Judges each period as it ends, from the city's total and the five-minute steps that had rows.
 

@@ -10,6 +10,7 @@ from state.demand.lifts import Lifts
 from state.demand.seasons import SeasonalMean, Slot
 from state.demand.zones import Rows, take_rows
 from state.scoring.task import Floats
+from state.stored import stored
 
 # From the last period alone to about a week of half hours. The first gives the guess to improve on.
 _WEEK_LIFT_RATES = (0.5, 1.0, 0.15, 0.02, 0.004)
@@ -26,6 +27,7 @@ _FREAK_RATIO, _FREAK_MARGIN = 4.0, 20.0
 _OPENING_COUNT = 20.0
 
 
+@stored("demand.outlook")
 class Outlook:
     """Seasonal means, and the lifts over them of each zone and of the city.
 

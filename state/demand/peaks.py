@@ -4,6 +4,7 @@ import numpy as np
 
 from state.demand.zones import Rows, take_rows
 from state.scoring.task import Floats
+from state.stored import stored
 
 _RATIO, _MARGIN = 5.0, 100.0
 _BUSIEST_OVER_MEDIAN = 20.0
@@ -11,6 +12,7 @@ _BUSIEST_OVER_MEDIAN = 20.0
 _KEEP = 0.999
 
 
+@stored("demand.peaks")
 class Peaks:
     """Caps each count at a few times its zone's recent peak. A real rise gets through in a few periods.
 

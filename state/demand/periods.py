@@ -9,11 +9,13 @@ from state.demand.outages import OutageJudge
 from state.demand.records import Counted
 from state.demand.series import Series
 from state.outbox import Outbox
+from state.stored import stored
 
 # No service closes for longer than a long weekend.
 _LONGEST_CLOSURE_S = 3 * DAY_S
 
 
+@stored("demand.periods")
 class Periods:
     """Back-to-back periods that start `offset_s` after the round times of the local clock."""
 

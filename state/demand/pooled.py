@@ -7,6 +7,7 @@ import numpy as np
 from state.demand.ridge import PooledRidge
 from state.demand.zones import Rows, take_rows
 from state.scoring.task import Floats
+from state.stored import stored
 
 # Anscombe's constant: the root of a Poisson count plus this has nearly the same spread at any rate.
 _SHIFT = 0.375
@@ -25,6 +26,7 @@ class Forecast(NamedTuple):
     high: Floats
 
 
+@stored("demand.pooled_forecaster")
 class PooledForecaster:
     """Blends several guesses of a count into one forecast, for one distance ahead.
 

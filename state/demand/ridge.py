@@ -4,6 +4,7 @@ import numpy as np
 
 from state.demand.zones import Rows, take_rows
 from state.scoring.task import Floats
+from state.stored import stored
 
 _POOL_PENALTY = 3.0
 _ZONE_PENALTY = 40.0
@@ -14,6 +15,7 @@ _PERIODS_PER_FIT = 12
 _PLAIN_ERROR, _PLAIN_NORM = 1.0, 15.0
 
 
+@stored("demand.pooled_ridge")
 class PooledRidge:
     """Online ridge regression with partial pooling, in arrays over all zones.
 

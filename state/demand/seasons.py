@@ -9,8 +9,10 @@ from numpy.typing import NDArray
 from state.calendar import DAY_S, Calendar
 from state.demand.zones import Rows, take_rows
 from state.scoring.task import Floats
+from state.stored import stored
 
 
+@stored("demand.slot")
 class Slot(NamedTuple):
     """A period's place on the local clock, in three cycles. A holiday has a Sunday's."""
 
@@ -27,6 +29,7 @@ class Slot(NamedTuple):
         return cls(of_day, weekend * per_day + of_day, weekday * per_day + of_day)
 
 
+@stored("demand.seasonal_mean")
 class SeasonalMean:
     """Each zone's mean count in each slot of a cycle, updated one period at a time.
 

@@ -20,6 +20,7 @@ from state.outbox import Outbox
 from state.scoring.ledger import Ledger
 from state.scoring.measures import counts_with_interval
 from state.scoring.task import Floats, Task
+from state.stored import stored
 
 SERVED = "pooled_lift"
 _HORIZONS = ("next period", *(f"{ahead} periods ahead" for ahead in range(2, 13)))
@@ -32,12 +33,14 @@ TASKS: dict[Counted, Task] = {
 }
 
 
+@stored("demand.issued")
 class _Issued(NamedTuple):
     guesses: Floats
     # By zone: the served median, the baselines, and the interval's two ends.
     predictions: Floats
 
 
+@stored("demand.series")
 class Series:
     """Forecasts every zone, scores each forecast when its period ends, and only then learns."""
 

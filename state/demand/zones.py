@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from state.calendar import DAY_S
 from state.scoring.task import Floats
+from state.stored import stored
 
 Float = TypeVar("Float", np.float32, np.float64)
 # For each row of the new table, its row in the old one, or NEW_ZONE.
@@ -28,6 +29,7 @@ def take_rows(table: NDArray[Float], rows: Rows, fill: float = 0.0) -> NDArray[F
     return taken
 
 
+@stored("demand.zones")
 class Zones:
     """The zones that are being forecast, in the order of the learners' rows."""
 

@@ -8,12 +8,14 @@ from numpy.typing import NDArray
 
 from state.metro.arrays import Ints
 from state.scoring.task import Floats
+from state.stored import stored
 
 LAGS = 6
 # One freak count must not outweigh a day of ordinary ones.
 _LARGEST_DEPARTURE = 20.0
 
 
+@stored("metro.cases")
 class Cases(NamedTuple):
     """One row for each series and window ahead."""
 

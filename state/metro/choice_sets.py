@@ -12,6 +12,7 @@ from state.metro.graph import MetroGraph, Node
 from state.metro.settings import MetroSettings
 from state.network import Network
 from state.scoring.task import Floats
+from state.stored import stored
 
 MAX_ROUTES = 6
 # Taps cannot tell a longer detour from a rider who lingered.
@@ -29,6 +30,7 @@ class Tree(NamedTuple):
     edge: "array[int]"  # the next one towards the gate, or -1
 
 
+@stored("metro.choice_sets")
 class ChoiceSets:
     """PIPE's route choice sets (section 3.2), found when first needed and with no brute force.
 
@@ -47,9 +49,12 @@ class ChoiceSets:
         self._settings = settings
         self._trees: dict[Node, Tree] = {}
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __getstate__(self) -> dict[str, Any]:
         # The graph and its trees are never stored.
-        return ChoiceSets, (self._network, self._settings)
+        return {"_network": self._network, "_settings": self._settings}
+
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        vars(self).update(fields, _trees={})
 
     @cached_property
     def graph(self) -> MetroGraph:

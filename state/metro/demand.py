@@ -13,6 +13,7 @@ from state.metro.pairs import Pairs
 from state.metro.pool import Pool
 from state.metro.windows import WINDOWS_AHEAD, Windows
 from state.scoring.task import Floats
+from state.stored import stored
 
 # A pair is thin until it has this many recent trips, and this many in the average window.
 _BUSY_TRIPS, _BUSY_TRIPS_PER_WINDOW = 30.0, 0.25
@@ -21,12 +22,14 @@ _INCUMBENT_WEIGHT = 1.25
 _PAIRED_FADE = 0.99
 
 
+@stored("metro.demand_forecast")
 class DemandForecast(NamedTuple):
     entries: Floats  # by (window ahead, station)
     busy: Ints  # pair numbers
     flows: Floats  # by (forecaster, window ahead, busy pair): served, then each member of the pool
 
 
+@stored("metro.demand")
 class Demand:
     """Gate counts are used as soon as a window ends, and flows only once they are complete."""
 

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from state.metro.arrays import Ints, totals
 from state.metro.cases import Cases
 from state.scoring.task import Floats
+from state.stored import stored
 
 _TREES, _DEPTH = 10, 7
 _LEAVES = 2**_DEPTH
@@ -19,6 +20,7 @@ _LEAF_FADE = 0.997
 Inputs = NDArray[np.float32]
 
 
+@stored("metro.forest")
 class Forest:
     """Extremely randomised trees (Geurts, Ernst and Wehenkel, 2006), kept up to date online.
 

@@ -12,6 +12,7 @@ from state.metro.arrays import Ints
 from state.metro.habits import NO_GUESS, Habits
 from state.outbox import Outbox
 from state.scoring.task import Floats
+from state.stored import stored
 
 MAX_STATIONS = 1_000
 # Further categories share the last number.
@@ -23,6 +24,7 @@ _DOUBLE_TAP_S = 60.0
 Entry = tuple[float, int, int, int, int, int]
 
 
+@stored("metro.entries")
 class Entries(NamedTuple):
     time: Floats
     origin: Ints
@@ -32,6 +34,7 @@ class Entries(NamedTuple):
     evidence: Ints
 
 
+@stored("metro.gate_window")
 class GateWindow(NamedTuple):
     """What the gates saw in one window."""
 
@@ -47,6 +50,7 @@ class GateWindow(NamedTuple):
     lost: int  # entries that ended in no trip
 
 
+@stored("metro.gates")
 class Gates:
     """Stations are numbered as they are first tapped. Nothing here depends on a card hash's value."""
 

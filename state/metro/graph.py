@@ -9,6 +9,7 @@ import networkx as nx
 import numpy as np
 
 from state.network import Network, distance_m
+from state.stored import stored
 
 # What is assumed before any trip is seen, where the network does not say.
 _WALK_S, _WAIT_S, _DWELL_S, _RIDE_S = 75.0, 150.0, 25.0, 130.0
@@ -19,6 +20,7 @@ _TRANSFER_DISLIKE_S, _RARE_TRAIN_DISLIKE_S = 120.0, 180.0
 _RARE_SHARE = 0.1
 
 
+@stored("metro.link")
 class Link(NamedTuple):
     """A part of a trip that has its own time. A ride takes as long in either direction."""
 
@@ -28,6 +30,7 @@ class Link(NamedTuple):
     route_id: str = ""
 
 
+@stored("metro.node")
 class Node(NamedTuple):
     kind: str  # in, platform or out
     station: str
@@ -35,6 +38,7 @@ class Node(NamedTuple):
     direction_id: str = ""
 
 
+@stored("metro.edge")
 class Edge(NamedTuple):
     start: Node
     end: Node
@@ -44,6 +48,7 @@ class Edge(NamedTuple):
     dislike_s: float = 0.0
 
 
+@stored("metro.segment")
 class Segment(NamedTuple):
     route_id: str
     direction_id: str

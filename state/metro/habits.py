@@ -9,6 +9,7 @@ from state.calendar import DAY_S
 from state.metro.arrays import Ints, totals
 from state.metro.settings import MetroSettings
 from state.scoring.task import Floats
+from state.stored import stored
 
 NO_GUESS = -1
 _TRIPS_KEPT = 10
@@ -20,6 +21,7 @@ _MOST_TRUST = 0.98
 _TRUST_FADE = 0.999
 
 
+@stored("metro.trip_history")
 class Habits:
     """Guesses the card's commonest destination from this station, or else where it last set out from.
 

@@ -10,6 +10,7 @@ from state.metro.arrays import Ints, widened
 from state.metro.cases import LAGS, scale_of
 from state.metro.windows import Windows
 from state.scoring.task import Floats
+from state.stored import stored
 
 # The mean is exact for this many days of a kind, and then gives each new day the same share.
 _CALENDAR_DAYS = 20
@@ -21,6 +22,7 @@ _LARGEST_SURPRISE = 4.0
 _EMPTY = np.iinfo(np.int64).min
 
 
+@stored("metro.history")
 class History:
     """The paper's calendar model (equation 4), by weekday and weekend, with a week of counts.
 

@@ -6,6 +6,7 @@ from state.metro.arrays import Ints
 from state.metro.cases import Cases
 from state.metro.windows import WINDOWS_AHEAD
 from state.scoring.task import Floats
+from state.stored import stored
 
 _PENALTY, _OWN_PENALTY = 50.0, 600.0
 _LESSONS_PER_SOLVE = 18
@@ -13,6 +14,7 @@ _LESSONS_PER_SOLVE = 18
 _FADE = 0.993
 
 
+@stored("metro.usual")
 class Usual:
     """Answers with the usual count."""
 
@@ -23,6 +25,7 @@ class Usual:
         pass
 
 
+@stored("metro.ridge")
 class Ridge:
     """Ridge regression on lagged entries and exits (PIPE, equation 5), one for each window ahead.
 
@@ -65,6 +68,7 @@ class Ridge:
         return np.asarray(self._weights[cases.ahead.astype(int) - 1])
 
 
+@stored("metro.station_ridge")
 class StationRidge(Ridge):
     """The shared weights, and each series' own departure from them: a rail terminus is no suburb."""
 
@@ -103,6 +107,7 @@ class StationRidge(Ridge):
         return weights
 
 
+@stored("metro.arima")
 class Arima(Ridge):
     """ARIMA-style (PIPE, equation 6): a series' own past, and nothing else.
 

@@ -8,6 +8,7 @@ from state.metro.graph import Link, MetroGraph, transfer_walk_s
 from state.metro.settings import MetroSettings
 from state.metro.truncated import Truncated
 from state.scoring.task import Floats
+from state.stored import stored
 
 # Weak priors, which settle what taps cannot identify: a link's assumed spread, how far its mean may
 # be from the assumed one, and how far the logarithm of its variance.
@@ -18,6 +19,7 @@ _SPREAD_LIMITS_S = (3.0, 1_800.0)
 _ITERATIONS = 20
 
 
+@stored("metro.link_times")
 class LinkTimes:
     """A truncated Gaussian for each link. A route's is their sum (PIPE, equations 9 and 10)."""
 

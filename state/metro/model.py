@@ -16,6 +16,7 @@ from state.metro.travel import TravelModel, Trips
 from state.metro.volumes import PastVolumes
 from state.metro.windows import PUBLISHED_STEPS, WINDOW_S, WINDOWS_AHEAD, Windows
 from state.scoring.task import Floats
+from state.stored import stored
 
 # No tap at all, where the calendar expects this many, is an outage and not zero demand.
 _OUTAGE_TAPS = 10.0
@@ -24,12 +25,14 @@ _DOUBTFUL_WEIGHT = 0.01
 _LEAST_LOST_SHARE, _LOST_FADE = 0.002, 0.99
 
 
+@stored("metro.forecast")
 class Forecast(NamedTuple):
     exits: Floats  # by (model of `state.metro.outflow`, horizon, station)
     demand: DemandForecast
     segments: SegmentLoads | None  # None until a trip has ended
 
 
+@stored("metro.outcomes")
 class Outcomes(NamedTuple):
     """What a window's end made known. Counts are None where they were not seen in full."""
 
@@ -40,6 +43,7 @@ class Outcomes(NamedTuple):
     is_outage: bool
 
 
+@stored("metro.metro_model")
 class MetroModel:
     def __init__(self, context: Context, windows: Windows, choice_sets: ChoiceSets, habits: Habits) -> None:
         self._settings = context.settings.metro

@@ -11,11 +11,13 @@ from state.metro.linear import StationRidge, Usual
 from state.metro.pool import Pool
 from state.metro.windows import PUBLISHED_STEPS, WINDOWS_AHEAD, Windows
 from state.scoring.task import Floats
+from state.stored import stored
 
 MODELS = ("pipe_corrected", "calendar", "forest", "pipe")
 _STEPS = list(PUBLISHED_STEPS)
 
 
+@stored("metro.outflow")
 class Outflow:
     """The travel model knows no timetable, so it errs the same way at the same time each day, as
     when a train always arrives just before a window ends. A ridge regression weighs its figure

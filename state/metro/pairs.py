@@ -5,12 +5,14 @@ import numpy as np
 from state.metro.arrays import Ints, normalised, shrunk, widened
 from state.metro.windows import Windows
 from state.scoring.task import Floats
+from state.stored import stored
 
 # Half-lives of about ten days: all windows fade the totals, and an hour's three fade that hour.
 _TOTAL_FADE, _HOUR_FADE = 0.999, 0.98
 _HOUR_PRIOR_TRIPS = 30.0
 
 
+@stored("metro.pairs")
 class Pairs:
     """Numbers pairs as they appear, and keeps each origin's destinations by hour and kind of day.
 

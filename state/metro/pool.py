@@ -7,11 +7,13 @@ from state.metro.arrays import Ints
 from state.metro.cases import Cases, Member
 from state.metro.windows import WINDOWS_AHEAD
 from state.scoring.task import Floats
+from state.stored import stored
 
 # A half-life of about three days.
 _ERROR_FADE = 0.996
 
 
+@stored("metro.pool")
 class Pool:
     """PIPE picks its forecaster on a validation set. Here each horizon serves the member with the
     least squared error on forecasts that were made before their outcomes.

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from state.metro.arrays import Ints, normalised, shrunk, totals, widened
 from state.scoring.task import Floats
+from state.stored import stored
 
 BAND_HOURS = 2
 # Rows of a category's counts. The bands of the day follow them.
@@ -21,6 +22,7 @@ _LOGIT_SCALE_S = 240.0
 _DETAIL_TRIPS, _MAX_DETAILED_ROUTES = 20.0, 60_000
 
 
+@stored("metro.route_shares")
 class RouteShares:
     """A chain of Dirichlet priors: pair, category, time of day, and the windows just past.
 

@@ -9,8 +9,10 @@ from scipy.sparse import csr_array
 
 from state.metro.arrays import Ints
 from state.metro.choice_sets import ChoiceSets, Route
+from state.stored import stored
 
 
+@stored("metro.routes")
 class Routes:
     """A pair's routes have consecutive numbers. A pair that no train joins has one, with no edges."""
 

@@ -11,6 +11,7 @@ from state.outbox import Outbox
 from state.scoring.ledger import Ledger
 from state.scoring.measures import errors
 from state.scoring.task import Floats, Task
+from state.stored import stored
 
 _HORIZONS = tuple(f"{minutes} min" for minutes in HORIZONS_MIN)
 _BASELINES = ("calendar", "forest")
@@ -39,6 +40,7 @@ FLOWS = Task(
 Case = tuple[Ints, Floats]
 
 
+@stored("metro.metro_scores")
 class MetroScores:
     """A ledger's keys are a window's number and a horizon's."""
 

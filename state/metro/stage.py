@@ -12,12 +12,14 @@ from state.metro.scores import MetroScores
 from state.metro.windows import Windows
 from state.outbox import Outbox
 from state.stage import Route, Stage
+from state.stored import stored
 
 
 def _metro_only(tap: Tap) -> int | None:
     return 0 if tap.mode == "metro" else None
 
 
+@stored("metro.metro_stage")
 class MetroStage(Stage):
     """One shard, as every rider bears on the whole network. A tap costs a few dictionary look-ups;
     all else happens in NumPy when a window ends."""

@@ -13,6 +13,7 @@ from state.metro.routes import Routes
 from state.metro.settings import MetroSettings
 from state.metro.truncated import Truncated
 from state.scoring.task import Floats
+from state.stored import stored
 
 # This share of trips may take any time at all. They teach nothing.
 _STRAY_SHARE = 0.01
@@ -26,6 +27,7 @@ _UNROUTED_S, _UNROUTED_SPREAD = 1_200.0, 0.2
 _TRANSFER_DISLIKE_S = 120.0
 
 
+@stored("metro.trips")
 class Trips(NamedTuple):
     pair: Ints
     category: Ints
@@ -34,6 +36,7 @@ class Trips(NamedTuple):
     riders: Floats
 
 
+@stored("metro.travel_model")
 class TravelModel:
     """PIPE's mixture of truncated Gaussians (section 4.2), by online EM (Cappé and Moulines, 2009).
 

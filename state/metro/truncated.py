@@ -7,11 +7,13 @@ from scipy.special import ndtr
 
 from state.metro.arrays import Ints
 from state.scoring.task import Floats
+from state.stored import stored
 
 _ROOT_2_PI = float(np.sqrt(2 * np.pi))
 _LEAST_MASS = 1e-12
 
 
+@stored("metro.truncated")
 class Truncated(NamedTuple):
     """`mu` and `variance` are those of the Gaussian before it is cut to [low, high].
 

@@ -6,8 +6,10 @@ from state.metro.arrays import Ints, group_rows, totals
 from state.metro.gates import Entries
 from state.metro.loads import BIN_S
 from state.scoring.task import Floats
+from state.stored import stored
 
 
+@stored("metro.past_volumes")
 class PastVolumes:
     """Works back from the riders who are still inside.
 

@@ -1,6 +1,7 @@
 """Numbered windows of time, and their places in the week."""
 
 from state.calendar import DAY_S, HOUR_S, Calendar
+from state.stored import stored
 
 WINDOW_S = 1_200
 # A forecast covers this many windows. The first starts as it is issued, and is "20 minutes ahead".
@@ -12,6 +13,7 @@ _DAY_TURNS_S = 3 * HOUR_S
 _CACHED_SLOTS = 2_048
 
 
+@stored("metro.windows")
 class Windows:
     """Windows of equal length, aligned with the local clock as it stood at `first_time`."""
 

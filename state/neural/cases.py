@@ -11,6 +11,7 @@ from state.neural.line import LONGEST_HEADWAY_S, TREND_DAYS, Line
 from state.neural.segments import SEGMENTS, bunching_share, segment_at
 from state.neural.trip import CHANNELS, GRID, Profile
 from state.scoring.task import Floats
+from state.stored import stored
 
 TRIPS_AHEAD = 2
 CLOSENESS_TRIPS = 4
@@ -28,6 +29,7 @@ _SHORTEST_AVERAGE_S = 30.0
 _LARGEST_DEPARTURE = 3.0
 
 
+@stored("neural.case")
 class Case(NamedTuple):
     issued_at: float
     segment: str

@@ -13,6 +13,7 @@ from state.neural.compiled import Inputs
 from state.neural.layers import Shapes, Weights, dense, dense_shapes, lstm, lstm_shapes
 from state.neural.learner import Examples, OnlineNetwork
 from state.scoring.task import Floats
+from state.stored import stored
 
 _UNITS = 16
 _STEPS_PER_WINDOW = 4
@@ -23,6 +24,7 @@ _LARGEST_DEPARTURE = 20.0
 _HUBER_DEPARTURE = 4.0
 
 
+@stored("neural.flow_network")
 @dataclass(frozen=True)
 class FlowNetwork:
     features: int
@@ -45,6 +47,7 @@ class FlowNetwork:
         return jnp.mean(optax.huber_loss(outputs, examples["target"], delta=_HUBER_DEPARTURE))
 
 
+@stored("neural.flow_lstm")
 class FlowLstm:
     """Reads a pair's latest complete flows, and predicts how far the next will be from the usual.
 

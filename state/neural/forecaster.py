@@ -10,6 +10,7 @@ from state.neural.learner import OnlineNetwork
 from state.neural.seq2seq import HeadwayNetwork
 from state.neural.tasks import MODELS
 from state.scoring.task import Floats
+from state.stored import stored
 
 _NETWORK, _USUAL = 0, 1
 _BUFFER_TRIPS = 400
@@ -20,6 +21,7 @@ _MEMORY_TRIPS = 100
 _PROVING_TRIPS = 20
 
 
+@stored("neural.forecast")
 class Forecast(NamedTuple):
     """Both tables are [model, trip ahead, stop]."""
 
@@ -28,6 +30,7 @@ class Forecast(NamedTuple):
     served: int
 
 
+@stored("neural.forecaster")
 class Forecaster:
     """Serves the model with the least recent squared error, so the network only while it is winning.
 

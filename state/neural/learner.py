@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from state.neural.compiled import Architecture, compile_network
+from state.stored import stored
 
 # Predictions use the mean weights of about this many steps, which evens out the noise of small batches.
 _AVERAGED_STEPS = 40
@@ -15,6 +16,7 @@ _AVERAGED_STEPS = 40
 Examples = dict[str, NDArray[Any]]
 
 
+@stored("neural.online_network")
 class OnlineNetwork:
     """Keeps the latest examples, and takes Adam steps on seeded random batches of them.
 

@@ -7,6 +7,7 @@ from collections import Counter, deque
 from state.calendar import DAY_S, HOUR_S, Calendar
 from state.events import StopVisit
 from state.neural.trip import CHANNELS, Profile, Trip
+from state.stored import stored
 
 MAX_STOPS = 128
 # A longer gap is a break in service, not a headway.
@@ -24,6 +25,7 @@ _MAX_DAY_TRIPS = 720
 _NIGHT_S = 3 * HOUR_S
 
 
+@stored("neural.line")
 class Line:
     def __init__(self, calendar: Calendar) -> None:
         self._calendar = calendar

@@ -22,6 +22,7 @@ from state.neural.layers import (
     max_pool,
 )
 from state.neural.trip import CHANNELS, GRID
+from state.stored import stored
 
 UNITS = 16
 # The convolution is most of a training step, and a stride of 2 does a quarter of the work.
@@ -34,6 +35,7 @@ _DEMAND_SCALE = 1 / 32
 _FIRST_LOG_ODDS = -2.5
 
 
+@stored("neural.headway_network")
 @dataclass(frozen=True)
 class HeadwayNetwork:
     """Outputs are [batch, trip ahead, stop, 2]: the headway, and the log-odds of bunching."""
@@ -58,6 +60,7 @@ class HeadwayNetwork:
         return jnp.sum((squared + surprise) * examples["observed"]) / (examples["observed"].sum() + 1)
 
 
+@stored("neural.sd_seq2seq")
 @dataclass(frozen=True)
 class SdSeq2seq(HeadwayNetwork):
     """Demand starts the supply encoder, and the encoder starts the decoder.

@@ -16,8 +16,10 @@ from state.neural.tracker import Answer, LineKey, Question, Tracker
 from state.outbox import Outbox
 from state.scoring.ledger import Ledger
 from state.stage import Route, Stage
+from state.stored import stored
 
 
+@stored("neural.trip_headways")
 class TripHeadways(Stage):
     name = "trip_headways"
     # The supply features of a stop need every route that serves it.

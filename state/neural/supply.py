@@ -4,6 +4,7 @@ import numpy as np
 
 from state.network import Network, distance_m
 from state.scoring.task import Floats
+from state.stored import stored
 
 # A bus stop this near a rail station is an interchange.
 _INTERCHANGE_M = 250.0
@@ -11,6 +12,7 @@ _MAX_STOPS = 50_000
 _MAX_ROUTES = 32
 
 
+@stored("neural.stop_supply")
 class StopSupply:
     """How many routes serve each stop, from the network and the stream, and which stops meet a railway."""
 

@@ -14,6 +14,7 @@ from state.neural.line import LONGEST_HEADWAY_S, Line
 from state.neural.supply import StopSupply
 from state.neural.trip import Ride, Trip
 from state.scoring.task import Floats
+from state.stored import stored
 
 # A trip is over this long after its last visit: at the end of the line, or anywhere.
 _TERMINUS_S = 300.0
@@ -26,6 +27,7 @@ _MAX_ABOARD = 200_000
 LineKey = tuple[str, str]  # route and direction
 
 
+@stored("neural.question")
 @dataclass
 class Question:
     """A case, and the trips that have departed since."""
@@ -37,6 +39,7 @@ class Question:
     followers: list[Trip] = field(default_factory=list)
 
 
+@stored("neural.answer")
 class Answer(NamedTuple):
     question: Question
     headways_s: Floats  # [trip ahead, stop], NaN where unknown
@@ -50,6 +53,7 @@ class Answer(NamedTuple):
         return headways_s
 
 
+@stored("neural.service")
 @dataclass
 class _Service:
     line: Line
@@ -59,6 +63,7 @@ class _Service:
     questions: list[Question] = field(default_factory=list)
 
 
+@stored("neural.tracker")
 class Tracker:
     def __init__(self, context: Context) -> None:
         self._context = context

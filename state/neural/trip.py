@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from state.events import StopVisit
 from state.scoring.task import Floats
+from state.stored import stored
 
 # The origin-destination matrices have this many rows and columns. On a longer line, neighbours share one.
 GRID = 16
@@ -18,6 +19,7 @@ _MAX_RIDES = 2_000
 _ABSURD_RIDERS = 500
 
 
+@stored("neural.ride")
 class Ride(NamedTuple):
     board_stop_id: str
     alight_stop_id: str
@@ -25,6 +27,7 @@ class Ride(NamedTuple):
     riders: int
 
 
+@stored("neural.profile")
 class Profile(NamedTuple):
     """Values at each stop of the pattern, NaN where unknown."""
 
@@ -36,6 +39,7 @@ class Profile(NamedTuple):
     demand: NDArray[np.uint8]
 
 
+@stored("neural.trip")
 class Trip:
     def __init__(self, started_at: float, line_key: tuple[str, str]) -> None:
         self.line_key = line_key

@@ -4,6 +4,7 @@ import math
 
 from state.calendar import DAY_S
 from state.events import Event, Rejection, Row
+from state.stored import stored
 
 # This many devices in a row, all ahead of the clock, show that time has really passed.
 _AGREEING_DEVICES = 3
@@ -17,6 +18,7 @@ _DISSENTS = 3
 _SMALLEST_STEP_S = 1.0
 
 
+@stored("ordering.clock")
 class Clock:
     """Small steps move it at once. A larger one waits until the arrivals after it agree.
 

@@ -12,6 +12,7 @@ from state.ordering.clock import Clock
 from state.ordering.frames import Emitted, Tick, Timing, Totals
 from state.outbox import Outbox
 from state.scoring.quality import publish_counts, publish_counts_if_due
+from state.stored.snapshots import RecordSet
 
 NAME = "input"
 TICK_S = 60
@@ -76,8 +77,7 @@ class Sequencer:
             "clock": self._clock,
             "held": [event for _, event in self._held],
             "times": (self._released_until, self._last_event_at, self._last_tick_at),
-            # Plain tuples equal the events, and are several times quicker to store.
-            "remembered": [list(map(tuple, events)) for events in (self._recent, self._older)],
+            "remembered": [RecordSet(events) for events in (self._recent, self._older)],
             "outbox": self._out.snapshot(),
         }
 

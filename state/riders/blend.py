@@ -3,6 +3,7 @@
 import numpy as np
 
 from state.scoring.task import Floats
+from state.stored import stored
 
 # How firmly the starting weights are held, and how much evidence outlasts each batch.
 _PRIOR_PRECISION = 20.0
@@ -16,6 +17,7 @@ _QUANTILES = (0.1, 0.9)
 _BATCHES_A_REFRESH = 6
 
 
+@stored("riders.count_blend")
 class CountBlend:
     """Least squares over all stops at once, with each case weighed as a Poisson count would be.
 

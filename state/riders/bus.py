@@ -1,9 +1,6 @@
 """Bus instances and the rides aboard them."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, fields
-from operator import attrgetter
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,6 +10,7 @@ from state.riders.places import Singles, one_copy
 from state.riders.seats import FACTS, RIDERS, Position
 from state.riders.table import ELSEWHERE, learn_visit
 from state.scoring.task import Floats
+from state.stored import stored
 
 # A bus that is silent this long may have been parked, so no travel time is learned across the gap.
 SILENCE_S = 1_800
@@ -28,6 +26,7 @@ _SEATS_A_STEP = 16
 Example = tuple[list[int], Singles, float]
 
 
+@stored("riders.load_case")
 @dataclass(slots=True)
 class LoadCase:
     """One view of a bus, waiting for the tap-off of every rider that it covered."""
@@ -39,6 +38,7 @@ class LoadCase:
     rides_open: int
 
 
+@stored("riders.ride")
 @dataclass(slots=True, eq=False)
 class Ride:
     """One boarding, from its tap-on until its tap-off or expiry."""
@@ -62,17 +62,8 @@ class Ride:
     example: Example | None = None
     load_case: LoadCase | None = None
 
-    def __getstate__(self) -> tuple[Any, ...]:
-        # A city has 200,000 rides open at its peak, and a plain tuple is stored several times faster.
-        return _ride_values(self)
 
-    def __setstate__(self, values: tuple[Any, ...]) -> None:
-        Ride.__init__(self, *values)
-
-
-_ride_values: Callable[[Ride], tuple[Any, ...]] = attrgetter(*(field.name for field in fields(Ride)))
-
-
+@stored("riders.bus")
 class Bus:
     """One run of one vehicle, as its taps show it."""
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from state.riders.compiling import compiled
 from state.scoring.task import Floats
+from state.stored import stored
 
 _KNOTS = 11
 # A correction starts as if this many cases had needed none, and then follows about the last 2,000.
@@ -11,6 +12,7 @@ _PRIOR_CASES = 40.0
 _REMEMBERED_CASES = 2_000.0
 
 
+@stored("riders.calibration")
 class Calibration:
     """By how much the likeliest option comes true more often than the model says, at 0, 0.1, ... 1.
 

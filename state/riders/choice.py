@@ -8,6 +8,7 @@ import numpy as np
 from state.riders.compiling import compiled
 from state.riders.places import Singles
 from state.scoring.task import Floats
+from state.stored import stored
 
 # How firmly the starting weights are held, in cases' worth of evidence.
 _PRIOR_PRECISION = 4.0
@@ -17,6 +18,7 @@ _CASES_A_STEP = 16
 _LARGEST_STEP = 0.5
 
 
+@stored("riders.choice_model")
 class ChoiceModel:
     """McFadden's conditional logit: an option's probability grows as exp(weights . its features).
 

@@ -13,6 +13,7 @@ from state.riders import profiles
 from state.riders.contexts import context_at
 from state.riders.places import stop_code
 from state.stage import Route, Stage, shard_of
+from state.stored import stored
 
 # A card tapped again this soon, at the same stop on the same bus, is the same rider.
 DOUBLE_TAP_S = 60
@@ -55,6 +56,7 @@ def _card_shard(tap: Tap) -> int | None:
     return tap.token[-1] if tap.token else shard_of(tap.transaction_id)
 
 
+@stored("riders.commuters")
 class Commuters(Stage):
     """Ages are checked as a card is used, so the sweep on each tick frees memory and changes no result."""
 

@@ -6,12 +6,14 @@ from state.calendar import DAY_S
 from state.events import Tap
 from state.riders.bus import SILENCE_S, Bus
 from state.riders.lines import Lines
+from state.stored import stored
 
 # A bus is viewed at most this often, and so many a minute. In a large city each then waits longer.
 _VIEW_EVERY_S = 300
 VIEWS_A_MINUTE = 200
 
 
+@stored("riders.fleet")
 class Fleet:
     def __init__(self) -> None:
         # By vehicle, or else by trip, or else by the number of its one ride.

@@ -16,6 +16,7 @@ from state.riders.settings import RiderSettings
 from state.riders.table import MAX_COLUMNS
 from state.riders.tasks import MODEL
 from state.scoring.task import Floats
+from state.stored import stored
 
 # The weights learn from every ride at first. After each so many they skip one more, up to a limit.
 _CASES_A_SKIP = 4_000
@@ -28,6 +29,7 @@ _TINY = 1e-30
 _REVISION_STRICTNESS = 2.5
 
 
+@stored("riders.scratch_buffers")
 class Desk:
     """Working space for the compiled loops. It holds nothing from one call to the next."""
 
@@ -40,10 +42,14 @@ class Desk:
         self.listed_chances, self.listed_wholes = self.sheet[LISTED_CHANCE].data, self.whole.data
         self.guesses = np.frombuffer(bytearray(GUESSES.size), np.float32)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Desk, ()
+    def __getstate__(self) -> dict[str, Any]:
+        return {}
+
+    def __setstate__(self, _: dict[str, Any]) -> None:
+        Desk.__init__(self)
 
 
+@stored("riders.forecaster")
 class Forecaster:
     def __init__(self, settings: RiderSettings) -> None:
         self.settings = settings

@@ -22,6 +22,7 @@ from state.riders.table import (
     learn_visit,
 )
 from state.scoring.task import Floats
+from state.stored import stored
 
 NEVER = -1e18
 # A timetabled pattern counts as this many runs, with this pace where it gives no times.
@@ -29,6 +30,7 @@ _PATTERN_RUNS = 10.0
 _USUAL_LINK_S = 90.0
 
 
+@stored("riders.line")
 class Line:
     __slots__ = ("columns", "lost", "stop_ids", "table", "tapped_off", "used_at")
 

@@ -12,6 +12,7 @@ from state.riders.line import Line
 from state.riders.places import map_stops, one_copy
 from state.riders.table import CATEGORIES, ELSEWHERE, MAX_COLUMNS
 from state.scoring.task import Floats
+from state.stored import stored
 
 # Counts halve in about a month, so that flows follow a changing city.
 _FADE_EVERY_S = 7 * DAY_S
@@ -28,6 +29,7 @@ _MAX_TABLE_BYTES = 512 * 2**20
 LineKey = tuple[str, str, str]
 
 
+@stored("riders.lines")
 class Lines:
     def __init__(self, context: Context) -> None:
         self.context = context

@@ -12,10 +12,12 @@ from state.riders.table import MAX_COLUMNS
 from state.riders.tasks import BUS_LOAD, LOAD_HORIZON_STARTS, MODEL
 from state.riders.totals import project_loads
 from state.scoring.ledger import Ledger
+from state.stored import stored
 
 _HORIZONS = np.searchsorted(LOAD_HORIZON_STARTS, np.arange(1, MAX_COLUMNS), side="right")
 
 
+@stored("riders.loads")
 class Loads:
     def __init__(self, context: Context) -> None:
         self.ledger: Ledger[LoadCase] = Ledger(BUS_LOAD, context, context.settings.riders.max_ride_s)

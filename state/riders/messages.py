@@ -5,7 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from state.stored import stored
 
+
+@stored("riders.boarded")
 class Boarded(NamedTuple):
     """A tap-on, with every stop known to lie ahead, nearest first."""
 
@@ -20,6 +23,7 @@ class Boarded(NamedTuple):
     travel_s: NDArray[np.float32]  # predicted, from this stop to each stop ahead
 
 
+@stored("riders.alighted")
 class Alighted(NamedTuple):
     """A tap-off. Without a matching tap-on, both flags are false."""
 

@@ -10,6 +10,7 @@ from state.riders.line import Line
 from state.riders.tasks import STOP_DEMAND
 from state.riders.totals import add_expected
 from state.scoring.task import Floats
+from state.stored import stored
 
 WINDOW_S = 600
 HORIZONS = len(STOP_DEMAND.horizons)
@@ -17,6 +18,7 @@ HORIZONS = len(STOP_DEMAND.horizons)
 BUSES = HORIZONS + 1
 
 
+@stored("riders.outlook")
 class Outlook(NamedTuple):
     """Sent as a window closes. A stop may come several times, and its values then add up."""
 
@@ -27,6 +29,7 @@ class Outlook(NamedTuple):
     expected: Floats  # tap-offs by riders now aboard: a row a stop, a column a coming window
 
 
+@stored("riders.stop_counts")
 class StopCounts:
     """The window now open. A tap that comes after its own window has closed is left out."""
 

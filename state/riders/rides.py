@@ -19,8 +19,10 @@ from state.riders.table import ELSEWHERE, learn_ride
 from state.riders.tasks import ALIGHTINGS
 from state.scoring.ledger import Ledger
 from state.stage import Route, Stage, shard_of
+from state.stored import stored
 
 
+@stored("riders.rides")
 class Rides(Stage):
     """It publishes nothing if only another flow needs it."""
 

@@ -16,6 +16,7 @@ from state.riders.volumes import TOTAL, Volumes
 from state.scoring.ledger import Ledger
 from state.scoring.task import Floats
 from state.stage import Route, Stage, first_shard
+from state.stored import stored
 
 # The weights that a forecast starts with: riders aboard, then those yet to board (as is usual in
 # that window, in those around it, and of late), then all riders in the windows around it.
@@ -26,12 +27,14 @@ _LEAST_EXPECTED = 0.1
 _QUIET_RIDERS = 3
 
 
+@stored("riders.issued")
 class Issued(NamedTuple):
     rows: Integers  # of the stops with a record
     parts: Floats  # what was blended for each
     predictions: Floats  # each model's, then the interval
 
 
+@stored("riders.stop_demand")
 class StopDemand(Stage):
     """The riders aboard come from all lines, and those yet to board from the stop's own past."""
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from state.calendar import DAY_S, Calendar
 from state.riders.outlook import BUSES, HORIZONS, WINDOW_S
 from state.riders.places import Integers, Singles
+from state.stored import stored
 
 MAX_STOPS = 30_000
 # A stop's series: riders who boarded in the last 1, 2 and 3 windows, all riders, and buses.
@@ -21,6 +22,7 @@ _REGRESSION_KEEPS = 1 - 1 / (28 * _SLOTS)
 _REFIT_EVERY_WINDOWS = 6
 
 
+@stored("riders.volumes")
 class Volumes:
     """Arrays have a row a stop. A slot is a 10-minute window of a weekday or of a weekend day."""
 

@@ -11,6 +11,7 @@ from state.outbox import Outbox
 from state.scoring.records import score_window
 from state.scoring.tally import Tally
 from state.scoring.task import Floats, Task
+from state.stored import stored
 
 Case = TypeVar("Case")
 
@@ -18,6 +19,7 @@ _COUNT_NAMES = ("issued", "scored", "expired", "missed")
 _ISSUED, _SCORED, _EXPIRED, _MISSED = range(4)
 
 
+@stored("scoring.ledger")
 class Ledger(Generic[Case]):
     """Holds predictions until their outcomes come, and publishes scores for each window.
 

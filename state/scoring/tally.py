@@ -9,12 +9,14 @@ from numpy.typing import NDArray
 
 from state.scoring.records import PROBABILITY_BINS, SUM_SCALE
 from state.scoring.task import Floats, Task
+from state.stored import stored
 
 _BUFFERED_CASES = 8_192
 # Keeps one absurd value from overflowing a 64-bit sum.
 _LARGEST_VALUE = 1e10
 
 
+@stored("scoring.tally")
 class Tally:
     """The sums are whole numbers, so it does not matter when buffered cases are added to them."""
 

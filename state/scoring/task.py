@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from state.stored.kinds import stored_value
 
 Floats = NDArray[np.float64]
 # From a table with one row a case, to each metric's values: one row a case, one column a model.
@@ -34,12 +35,12 @@ class Task:
     def __post_init__(self) -> None:
         _TASKS[self.name] = self
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return task_named, (self.name,)
-
     def role(self, model: str) -> str:
         return "served" if model == self.models[0] else "baseline" if model in self.baselines else "component"
 
 
 def task_named(name: str) -> Task:
     return _TASKS[name]
+
+
+stored_value("task", Task, lambda task: (task.name,), task_named)

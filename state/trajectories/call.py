@@ -3,6 +3,7 @@
 from statistics import median
 
 from state.events import Tap
+from state.stored import stored
 
 # From the doors opening to the first tap-on, and from the last tap-on to their closing.
 _DOOR_S = 2.0
@@ -15,6 +16,7 @@ _MAX_CATEGORIES = 16
 _LEAD_STEP_S = 0.5
 
 
+@stored("trajectories.call")
 class Call:
     def __init__(self, stop_id: str, index: int, is_late: bool) -> None:
         self.stop_id = stop_id
@@ -48,6 +50,7 @@ class Call:
         return sum(counts[1] for counts in self.riders.values())
 
 
+@stored("trajectories.door_timing")
 class DoorTiming:
     """Learns how long before the doors open riders tap off.
 

@@ -6,6 +6,8 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
+from state.stored import stored
+
 MAX_STOPS = 200
 # A stop is filled in only once this many runs have called there, so one diversion adds none.
 TRUSTED_RUNS = 2
@@ -23,6 +25,7 @@ def _pairs_in_order(stops: int) -> NDArray[np.float32]:
     return np.triu(np.ones((stops, stops), np.float32))
 
 
+@stored("trajectories.course")
 class Course:
     """Counts, for every pair of stops, the runs that called at one and later at the other.
 

@@ -5,6 +5,7 @@ from collections import OrderedDict
 from state.calendar import DAY_S
 from state.context import Context
 from state.events import Tap
+from state.stored import stored
 from state.timetable import clock_text
 from state.trajectories.route import RouteHistory
 from state.trajectories.run import Run
@@ -20,6 +21,7 @@ _MAX_ROUTES = 2_000
 RunKey = tuple[str, str, str, str, str]
 
 
+@stored("trajectories.fleet")
 class Fleet:
     def __init__(self, context: Context) -> None:
         self._context = context

@@ -1,6 +1,7 @@
 """The buses that report their own stop visits."""
 
 from state.events import StopVisit
+from state.stored import stored
 
 # After this long without a visit, taps take over a vehicle. A trip stays the feed's, or its visits
 # would come from two sources with two numberings.
@@ -9,6 +10,7 @@ _TRIP_SILENCE_S = 7_200.0
 _MAX_IDS = 100_000
 
 
+@stored("trajectories.reporting_buses")
 class ReportingBuses:
     def __init__(self) -> None:
         # Id -> when it last reported.

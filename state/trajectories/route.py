@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from string import ascii_lowercase
 
 from state.network import Pattern
+from state.stored import stored
 from state.trajectories.call import Call, DoorTiming
 from state.trajectories.course import Course
 
@@ -19,6 +20,7 @@ _RIDER_MEMORY = 0.98
 _LEAST_TAP_OFF_SHARE = 0.5
 
 
+@stored("trajectories.route_history")
 class RouteHistory:
     """Its courses by direction, and its riders' habits. Directions that no feed names are `a`, `b`, ..."""
 

@@ -3,6 +3,7 @@
 from itertools import pairwise
 
 from state.events import Tap
+from state.stored import stored
 from state.timetable import ScheduledRun
 from state.trajectories.call import Call
 from state.trajectories.course import Course
@@ -17,6 +18,7 @@ _STRAGGLER_CALLS = 3
 _UNBROKEN_S = 240.0
 
 
+@stored("trajectories.run")
 class Run:
     def __init__(self, tap: Tap, history: RouteHistory, service_date: str, trip_id: str) -> None:
         self.history = history

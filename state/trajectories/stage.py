@@ -7,6 +7,7 @@ from state.context import Context
 from state.events import StopVisit, Tap
 from state.outbox import Outbox
 from state.stage import EVERY_SHARD, Route, Stage, shard_of
+from state.stored import stored
 from state.trajectories.call import Call
 from state.trajectories.filling import visits_after_last_call, visits_up_to
 from state.trajectories.fleet import Fleet
@@ -30,6 +31,7 @@ def _route_visit(_visit: StopVisit) -> int:
     return EVERY_SHARD
 
 
+@stored("trajectories.trajectories")
 class Trajectories(Stage):
     """Sharded by route. It sends a `StopVisit` for each call, and stays silent for a bus that has its own."""
 

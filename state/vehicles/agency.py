@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from state.events import TripUpdate
+from state.stored import stored
 from state.vehicles.arrays import Array
 from state.vehicles.run import RunKey
 
@@ -14,6 +15,7 @@ _KEPT_S = 86_400
 _FRESH_S = 900
 
 
+@stored("vehicles.agency")
 class Agency:
     def __init__(self) -> None:
         # Oldest first.

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from state.context import Context
 from state.outbox import Outbox
+from state.stored import stored
 from state.vehicles.batch import Step
 from state.vehicles.board import column_in_front
 from state.vehicles.forecaster import Forecast
@@ -19,6 +20,7 @@ _NOTABLE_HOLD_S = 60
 _REVIEW_S = 60
 
 
+@stored("vehicles.alert")
 @dataclass(slots=True)
 class _Alert:
     leader: int
@@ -26,6 +28,7 @@ class _Alert:
     expires_at: float
 
 
+@stored("vehicles.alerts")
 class Alerts:
     """The open alerts of one shard, by the follower's number. Buses that overtake each other keep theirs."""
 

@@ -7,6 +7,8 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from state.stored import stored
+
 Array = NDArray[Any]
 Key = TypeVar("Key", bound=Hashable)
 
@@ -54,6 +56,7 @@ def or_zero(values: Array) -> Array:
     return np.where(values == values, values, 0)
 
 
+@stored("vehicles.numbering")
 class Numbering(Generic[Key]):
     """Row numbers for keys. `trim` frees those of the keys longest unused.
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from state.calendar import SATURDAY, SUNDAY
+from state.stored import stored
 from state.vehicles.arrays import Array
 from state.vehicles.atlas import CODE_SIZE
 from state.vehicles.batch import Batch
@@ -28,6 +29,7 @@ COUNT_INPUTS = 4
 INPUTS = 12 + 2 * CODE_SIZE + 27
 
 
+@stored("vehicles.arrival_model")
 class ArrivalModel:
     """One for all the lines of a shard, so that a new or quiet line gains from the others."""
 

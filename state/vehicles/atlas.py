@@ -6,6 +6,7 @@ import zlib
 import numpy as np
 
 from state.calendar import Calendar
+from state.stored import stored
 from state.vehicles.arrays import Array, Numbering, with_blank_row
 from state.vehicles.board import Board
 from state.vehicles.habits import Habits
@@ -22,6 +23,7 @@ MAX_LINKS_KNOWN = 40_000
 CODE_SIZE = 8
 
 
+@stored("vehicles.stop_index")
 class Atlas:
     """A stop or a link that two lines share has a row for each of them."""
 

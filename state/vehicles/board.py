@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from state.stored import stored
 from state.vehicles.arrays import Array, with_blank_row
 from state.vehicles.headways import LONGEST_HEADWAY_S
 from state.vehicles.run import Call, Run
@@ -17,6 +18,7 @@ _REVIEW_S = 60
 _GRACE_S = 20
 
 
+@stored("vehicles.posting")
 @dataclass(slots=True)
 class _Posting:
     column: int
@@ -26,6 +28,7 @@ class _Posting:
     vehicle_id: str
 
 
+@stored("vehicles.expected_arrivals")
 class Board:
     """One row a stop. Times are whole seconds, and infinite where there is none."""
 

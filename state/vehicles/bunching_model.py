@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import expit
 
+from state.stored import stored
 from state.vehicles.arrays import Array, or_zero
 from state.vehicles.batch import Batch
 from state.vehicles.calibration import Calibration
@@ -18,6 +19,7 @@ _INPUTS = 18
 _DULL_SHARE, _DULL_RISK = 0.25, 0.03
 
 
+@stored("vehicles.bunching_model")
 class BunchingModel:
     """A logistic curve of the predicted headway, corrected online under the log loss, and then calibrated."""
 

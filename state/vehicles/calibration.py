@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.optimize import isotonic_regression
 
+from state.stored import stored
 from state.vehicles.arrays import Array
 
 _KNOTS = np.array([0, 0.03, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.85, 1])
@@ -13,6 +14,7 @@ _PRIOR_CASES, _REMEMBERED_CASES = 200.0, 20_000.0
 _UNCORRECTED = 0.15
 
 
+@stored("vehicles.calibration")
 class Calibration:
     """Online histogram binning, with straight lines between the bins and kept rising.
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from state.stored import stored
 from state.vehicles.arrays import Array, rows_by
 from state.vehicles.run import Call
 
@@ -56,6 +57,7 @@ class Told(NamedTuple):
     load_scale: Array
 
 
+@stored("vehicles.cases")
 class Cases(NamedTuple):
     """One row for each prediction."""
 
@@ -72,6 +74,7 @@ class Cases(NamedTuple):
         return Cases(*(part.take(rows, 0) for part in self))
 
 
+@stored("vehicles.observed_visits")
 class Facts(NamedTuple):
     """Columns of calls, named as in `Call`."""
 
@@ -136,6 +139,7 @@ class Settled:
         return inputs
 
 
+@stored("vehicles.waiting")
 class Waiting:
     def __init__(self) -> None:
         self._parts: list[Cases] = []

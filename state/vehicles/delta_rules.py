@@ -5,12 +5,14 @@
 
 import math
 
+from state.stored import stored
 from state.vehicles.settings import ArrivalSettings
 
 # The paper's correction grows without limit; past this it would do more harm than the error.
 _LARGEST_CORRECTION = 0.5
 
 
+@stored("vehicles.trip_rule")
 class TripRule:
     """Stretches or shrinks a line's link times while trip after trip errs the same way.
 
@@ -39,6 +41,7 @@ class TripRule:
         self._share = min(self._share + growth, _LARGEST_CORRECTION)
 
 
+@stored("vehicles.stop_rule")
 class StopRule:
     """Carries one run's headway from stop to stop, and adds a share of its last residual.
 

@@ -7,6 +7,7 @@ from state.context import Context
 from state.events import StopVisit, TripUpdate
 from state.outbox import Outbox
 from state.stage import Route, Stage, first_shard
+from state.stored import stored
 from state.timetable import ScheduledRun
 from state.vehicles.run import LineKey, RunKey
 
@@ -46,6 +47,7 @@ class LinkTime(NamedTuple):
     seconds: float
 
 
+@stored("vehicles.line_partitioner")
 class Dispatcher(Stage):
     name = "dispatcher"
     shards = 1

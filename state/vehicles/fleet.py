@@ -1,6 +1,7 @@
 """The lines and open runs of one shard, and their limits."""
 
 from state.context import Context
+from state.stored import stored
 from state.vehicles.delta_rules import StopRule
 from state.vehicles.dispatch import LINE_SHARDS, MAX_LINES
 from state.vehicles.line import Line
@@ -14,6 +15,7 @@ _IDLE_LINE_S = 90 * 86_400
 _LINE_NUMBERS = 2**24
 
 
+@stored("vehicles.fleet")
 class Fleet:
     def __init__(self, context: Context) -> None:
         self.lines: dict[LineKey, Line] = {}

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from state.context import Context
+from state.stored import stored
 from state.vehicles import lasso
 from state.vehicles.arrays import Array, or_zero
 from state.vehicles.arrival_model import ArrivalModel, arrival_inputs, base_seconds
@@ -31,6 +32,7 @@ class Forecast(NamedTuple):
     loads: Array
 
 
+@stored("vehicles.forecaster")
 class Forecaster:
     def __init__(self, atlas: Atlas, context: Context) -> None:
         self._atlas = atlas

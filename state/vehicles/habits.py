@@ -6,6 +6,7 @@ from typing import TypeVar
 import numpy as np
 
 from state.calendar import DAY_S, Calendar
+from state.stored import stored
 from state.vehicles.arrays import Array, bounded
 from state.vehicles.line import Line
 from state.vehicles.run import Run
@@ -21,6 +22,7 @@ _DOUBT_DAYS = 3.0
 _LARGEST_DELAY_S = 900
 
 
+@stored("vehicles.trip_history")
 class Habits:
     def __init__(self, calendar: Calendar) -> None:
         self._calendar = calendar

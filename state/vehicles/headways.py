@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from state.calendar import HOUR_S, Calendar
+from state.stored import stored
 from state.vehicles.run import Call
 
 # A longer gap is a break in the service.
@@ -55,6 +56,7 @@ def _neighbours() -> np.ndarray:
 _NEIGHBOURS = _neighbours().astype(np.float32)
 
 
+@stored("vehicles.usual_headway")
 class UsualHeadway:
     """The median headway of a line in each hour of weekdays and of weekends, from fading histograms.
 

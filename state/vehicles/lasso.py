@@ -5,6 +5,7 @@ from datetime import date
 import numpy as np
 
 from state.calendar import Calendar
+from state.stored import stored
 from state.vehicles.arrays import Array, sums_by, with_blank_row
 
 LEVELS = ("history", "headways", "counts")
@@ -37,6 +38,7 @@ def _first_weights() -> Array:
 _FIRST_WEIGHTS = _first_weights()
 
 
+@stored("vehicles.load_lasso")
 class LoadLasso:
     """One linear model for each source stop, number of stops ahead and level of data.
 

@@ -1,6 +1,7 @@
 """What one direction of one route has taught, and its open runs."""
 
 from state.context import Context
+from state.stored import stored
 from state.vehicles.delta_rules import TripRule
 from state.vehicles.headways import UsualHeadway
 from state.vehicles.link_regression import LinkRegression
@@ -12,6 +13,7 @@ _DEMAND_CALLS = 150
 _DEMAND_PRIOR_RIDERS = 100.0
 
 
+@stored("vehicles.line")
 class Line:
     shard = 0
 

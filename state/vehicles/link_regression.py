@@ -3,12 +3,15 @@
 from functools import lru_cache
 from typing import Any
 
+from state.stored import stored
+
 _RATE = 0.02
 # Errors past this count as this, so one breakdown does not move the model far.
 _ROBUST_S = 120.0
 _HOURS_IN_BAND = 3
 
 
+@stored("vehicles.link_regression")
 class LinkRegression:
     """River's online linear regression on indicators, in place of the paper's nightly random forest.
 

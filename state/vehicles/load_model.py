@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from state.stored import stored
 from state.vehicles import arrival_model
 from state.vehicles.arrays import Array, or_zero
 from state.vehicles.batch import Batch
@@ -35,6 +36,7 @@ def no_guess(size: int) -> LoadGuess:
     return LoadGuess(unknown, unknown, unknown, np.zeros((size, _INPUTS), np.int8))
 
 
+@stored("vehicles.load_model")
 class LoadModel:
     """Only buses with counters can teach it, so it also practises on them with their counts hidden."""
 

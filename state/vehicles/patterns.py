@@ -2,6 +2,8 @@
 
 from collections.abc import Container
 
+from state.stored import stored
+
 # A stop, and how many times the run has called there before: a loop's two calls are two places.
 Place = tuple[str, int]
 TERMINUS: Place = ("", -1)
@@ -17,6 +19,7 @@ _LINE_VOTES = 1.5
 _ENDING_SHARE = 0.75
 
 
+@stored("vehicles.patterns")
 class Patterns:
     """Which place follows which: a Markov chain, given the place where the run started.
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
+from state.stored import stored
 from state.vehicles.arrays import Array
 
 # Predictions are worked out in whole numbers of these steps. With at most 64 units in a layer and 128
@@ -36,6 +37,7 @@ def encode(columns: Sequence[Array | float], cases: int) -> Array:
     return np.ascontiguousarray(np.rint(table).clip(-_LARGEST_INPUT, _LARGEST_INPUT).astype(np.int8).T)
 
 
+@stored("vehicles.perceptron")
 class Perceptron:
     """A multi-layer perceptron that learns a correction to a base estimate, from a stream.
 

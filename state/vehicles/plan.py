@@ -3,12 +3,14 @@
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
+from state.stored import stored
 from state.vehicles.arrays import Array
 from state.vehicles.patterns import Place
 
 Value = TypeVar("Value")
 
 
+@stored("vehicles.historical_profile")
 class Usual(NamedTuple, Generic[Value]):
     """A plan's figures for a stop and the link that leads to it, or those figures' columns."""
 
@@ -39,6 +41,7 @@ class Usual(NamedTuple, Generic[Value]):
 TOTALS = Usual._fields.index("link_s")
 
 
+@stored("vehicles.plan")
 @dataclass(slots=True, frozen=True)
 class Plan:
     """Row 0 is the stop from which the plan was made. Runs that start close together share one."""

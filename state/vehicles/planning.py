@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from state.calendar import Calendar
+from state.stored import stored
 from state.timetable import ScheduledRun
 from state.vehicles.arrays import Array
 from state.vehicles.atlas import Atlas
@@ -36,6 +37,7 @@ def scheduled_places(schedule: ScheduledRun) -> list[Place]:
     return places
 
 
+@stored("vehicles.planner")
 class Planner:
     def __init__(self, atlas: Atlas, calendar: Calendar) -> None:
         self._atlas = atlas

@@ -3,6 +3,7 @@
 import numpy as np
 
 from state.calendar import DAY_S, HOUR_S, Calendar
+from state.stored import stored
 from state.vehicles.arrays import Array, or_zero, sums_by, with_blank_row
 
 _PERIOD_S = 1_800
@@ -38,6 +39,7 @@ def cells_of(calendar: Calendar, start: float, seconds_later: Array) -> Array:
     return cells
 
 
+@stored("vehicles.profile")
 class Profile:
     """Fading means in half-hour cells, read through a kernel.
 

@@ -9,6 +9,7 @@ import numpy as np
 from state.context import Context
 from state.outbox import Outbox
 from state.standing.messages import VisitForecast
+from state.stored import stored
 from state.vehicles import tasks
 from state.vehicles.arrays import Array
 from state.vehicles.line import Line
@@ -20,6 +21,7 @@ _PER_STOP = ("stop_ids", "stop_sequences", *_TIMES, "headways", "bunching_probab
 _LEVELS = np.array(["seats", "standing", "crowded"], object)
 
 
+@stored("vehicles.columns")
 @dataclass(slots=True)
 class Columns:
     """Values for stops ahead, rounded as they are published. Arrays are encoded faster than lists."""
@@ -47,6 +49,7 @@ def columns_of(
 NO_STOPS = columns_of(np.empty((3, 0)), np.empty(0), np.empty(0), np.empty(0), (0, 0))
 
 
+@stored("vehicles.standing")
 @dataclass(slots=True)
 class Standing:
     """Where a run stands as a record is made."""

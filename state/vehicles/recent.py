@@ -4,9 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from state.stored import stored
 from state.vehicles.arrays import Array, with_blank_row
 
 
+@stored("vehicles.link_residuals")
 class Met(NamedTuple):
     """The columns of the table. All but the first are surprises: differences from the usual."""
 
@@ -26,6 +28,7 @@ _QUICK_SHARE, _MIDDLE_SHARE, _SLOW_SHARE = 0.6, 0.3, 0.15
 _FORGOTTEN = 1e-6
 
 
+@stored("vehicles.recent")
 class Recent:
     """Running means that fade to nothing as time passes. One row a link.
 

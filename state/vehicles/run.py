@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from state.stored import stored
 from state.timetable import ScheduledRun
 from state.vehicles.arrays import Array
 from state.vehicles.delta_rules import StopRule
@@ -18,6 +19,7 @@ LineKey = tuple[str, str]
 RunKey = tuple[str, str, str]
 
 
+@stored("vehicles.call")
 @dataclass(slots=True)
 class Call:
     """A stop visit as the models see it. NaN is unknown."""
@@ -53,6 +55,7 @@ class Call:
     leader_headway_s: float = math.nan
 
 
+@stored("vehicles.trend")
 @dataclass(slots=True)
 class Trend:
     """How a run has differed from the usual so far."""
@@ -75,6 +78,7 @@ class Trend:
     links: int = 0
 
 
+@stored("vehicles.outlook")
 @dataclass(slots=True)
 class Outlook:
     """What was predicted before a run started."""
@@ -84,6 +88,7 @@ class Outlook:
     times: dict[Place, list[float]]
 
 
+@stored("vehicles.run")
 @dataclass(slots=True)
 class Run:
     key: RunKey

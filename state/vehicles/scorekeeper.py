@@ -9,6 +9,7 @@ from state.context import Context
 from state.outbox import Outbox
 from state.scoring.ledger import Ledger
 from state.scoring.task import Task
+from state.stored import stored
 from state.vehicles import tasks
 from state.vehicles.arrays import Array, or_zero
 from state.vehicles.cases import Facts, Settled, Told
@@ -23,6 +24,7 @@ _BY_RUN = (tasks.UPCOMING, tasks.BUNCHING_TRIPS, tasks.BUNCHING_WEIGHTED)
 _PERSISTENCE_POWER = 4
 
 
+@stored("vehicles.scorekeeper")
 class Scorekeeper:
     def __init__(self, context: Context) -> None:
         self._context = context

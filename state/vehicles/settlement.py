@@ -2,6 +2,7 @@
 
 from state.context import Context
 from state.outbox import Outbox
+from state.stored import stored
 from state.vehicles.arrays import Array
 from state.vehicles.arrival_model import interval_outcomes, restretch
 from state.vehicles.atlas import Atlas
@@ -16,6 +17,7 @@ from state.vehicles.scorekeeper import Scorekeeper
 _ENOUGH_CALLS = 400
 
 
+@stored("vehicles.outcome_join")
 class Settlement:
     """Predictions never change once made, so outcomes can wait for a tick and be taken in bulk."""
 

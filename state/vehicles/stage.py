@@ -10,6 +10,7 @@ from state.context import Context
 from state.events import StopVisit, TripUpdate
 from state.outbox import Item, Outbox
 from state.stage import Route, Stage
+from state.stored import stored
 from state.timetable import ScheduledRun
 from state.vehicles.agency import Agency
 from state.vehicles.alerts import Alerts
@@ -36,6 +37,7 @@ _MOST_ROWS = 12_000
 _AFTER_TERMINUS_S = 300
 
 
+@stored("vehicles.stage")
 class Lines(Stage):
     name = "lines"
     shards = LINE_SHARDS

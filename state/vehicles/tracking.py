@@ -4,6 +4,7 @@ import math
 
 from state.context import Context
 from state.outbox import Outbox
+from state.stored import stored
 from state.vehicles.arrays import bounded
 from state.vehicles.atlas import Atlas
 from state.vehicles.headways import pass_stop
@@ -22,6 +23,7 @@ _SAME_PLAN_S = 600
 _RUN_SHARE, _LINE_SHARE, _DRIFT_SHARE = 0.25, 0.02, 0.4
 
 
+@stored("vehicles.tracker")
 class Tracker:
     def __init__(self, atlas: Atlas, context: Context) -> None:
         self.planner = Planner(atlas, context.calendar)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from state.stored import stored
 from state.vehicles.arrays import Array
 from state.vehicles.plan import Plan, Usual
 from state.vehicles.run import Run
@@ -18,6 +19,7 @@ _START_SPREAD_S = 100.0
 _TIMETABLE_SHARE = 0.5
 
 
+@stored("vehicles.upcoming_model")
 class UpcomingModel:
     """The timetable and the usual link times, shifted by tracked quantiles of their error.
 

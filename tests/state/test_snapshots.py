@@ -7,7 +7,7 @@ from river import stats
 from state.context import Context
 from state.errors import RidecastError
 from state.settings import OrderingSettings, Settings
-from state.snapshots import freeze, thaw
+from state.stored.snapshots import freeze, thaw
 
 
 def test_restored_state_sees_the_new_runs_settings():

@@ -12,7 +12,7 @@ from ridecast.running.state_folder import STATE_FORMAT
 STORED = Path(__file__).parents[2] / "stored"
 
 
-@pytest.mark.parametrize("version", range(1, STATE_FORMAT + 1))
+@pytest.mark.parametrize("version", range(1, STATE_FORMAT))
 def test_a_stored_state_resumes_with_all_that_it_had_learned(version, cli, tmp_path, monkeypatch):
     with tarfile.open(STORED / f"state-{version}.tar.xz") as archive:
         archive.extractall(tmp_path, filter="data")

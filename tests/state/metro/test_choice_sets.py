@@ -10,7 +10,7 @@ from state.metro.choice_sets import MAX_DETOUR_S, MAX_ROUTES, ChoiceSets
 from state.metro.graph import Node
 from state.metro.settings import MetroSettings
 from state.network import Network, Pattern, Stop, Transfer
-from state.snapshots import freeze, thaw
+from state.stored.snapshots import freeze, thaw
 from tests.state.metro.networks import lines
 
 

@@ -9,7 +9,7 @@ from state.metro.stage import MetroStage
 from state.network import Network
 from state.outbox import Outbox
 from state.settings import Settings
-from state.snapshots import freeze, thaw
+from state.stored.snapshots import freeze, thaw
 from tests.state.metro.networks import lines
 
 MONDAY = 4 * DAY_S

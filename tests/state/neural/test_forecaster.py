@@ -5,7 +5,7 @@ from state.context import Context
 from state.neural.forecaster import Forecaster
 from state.neural.seq2seq import SdSeq2seq
 from state.neural.tracker import Answer, Question
-from state.snapshots import freeze, thaw
+from state.stored.snapshots import freeze, thaw
 from tests.state.neural.lines import STOPS, planted, track
 
 

@@ -8,7 +8,7 @@ from state.neural.line import Line
 from state.neural.supply import StopSupply
 from state.neural.tracker import Answer, Question, Tracker
 from state.neural.trip import Ride, Trip
-from state.snapshots import freeze
+from state.stored.snapshots import freeze
 from tests.state.neural.lines import MONDAY, STOPS, in_order, regular, track, trip
 
 

@@ -8,7 +8,7 @@ from state.context import Context
 from state.events import Batch, Pickup, Rejection, Tap
 from state.ordering.sequencer import Sequencer
 from state.outbox import Outbox
-from state.snapshots import freeze, thaw
+from state.stored.snapshots import freeze, thaw
 
 START = 1_700_000_040.0
 CONTEXT = Context()

@@ -10,7 +10,7 @@ from state.riders.bus import MAX_SEATS
 from state.riders.commuters import Commuters
 from state.riders.rides import Rides
 from state.riders.stop_demand import StopDemand
-from state.snapshots import freeze
+from state.stored.snapshots import freeze
 
 
 class Chain:

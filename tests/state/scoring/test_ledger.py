@@ -15,7 +15,7 @@ from state.scoring.ledger import Ledger
 from state.scoring.measures import errors, probabilities
 from state.scoring.task import Task
 from state.settings import Settings
-from state.snapshots import freeze, thaw
+from state.stored.snapshots import freeze, thaw
 
 AMOUNT = Task("amount", "An amount", ("ours", "naive"), ("naive",), errors, horizons=("near", "far"))
 CHANCE = Task("chance", "A chance", ("ours",), (), probabilities, headline="brier")

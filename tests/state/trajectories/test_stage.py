@@ -9,7 +9,7 @@ from state.context import Context
 from state.events import StopVisit, Tap
 from state.network import Network, Pattern
 from state.outbox import Outbox
-from state.snapshots import freeze
+from state.stored.snapshots import freeze
 from state.timetable import Timetable, Trip
 from state.trajectories.course import MAX_STOPS, Course
 from state.trajectories.stage import Trajectories

@@ -4,8 +4,8 @@ from collections import Counter
 from operators.hosting import encode_record
 from state.context import Context
 from state.outbox import Outbox
-from state.snapshots import freeze
 from state.standing.messages import VisitForecast
+from state.stored.snapshots import freeze
 from state.vehicles import atlas, dispatch, fleet, habits, stage
 from state.vehicles.batch import Batch
 from state.vehicles.dispatch import Dispatcher

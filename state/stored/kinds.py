@@ -1,0 +1,53 @@
+"""The names under which classes are stored. A name outlives any renaming or move of its class."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
+Class = TypeVar("Class", bound=type)
+
+
+class Kind(NamedTuple):
+    name: str
+    version: int
+    cls: type
+    # For a value that is rebuilt by a call, and not from named fields.
+    take_apart: Callable[[Any], tuple[Any, ...]] | None = None
+    put_together: Callable[..., Any] | None = None
+
+
+BY_NAME: dict[str, Kind] = {}
+BY_CLASS: dict[type, Kind] = {}
+
+
+def stored(name: str, version: int = 1) -> Callable[[Class], Class]:
+    """Let a class's instances be stored, as this name and their named fields.
+
+    The fields are its attributes, or the dictionary that its `__getstate__` gives. One that a snapshot
+    lacks takes its class-level default. Raise `version` when a released field changes its meaning.
+
+    >>> @stored("example_counter")
+    ... class Counter:
+    ...     count = 0
+    >>> BY_CLASS[Counter].name
+    'example_counter'
+    """
+
+    def register(cls: Class) -> Class:
+        _register(Kind(name, version, cls))
+        return cls
+
+    return register
+
+
+def stored_value(
+    name: str, cls: type, take_apart: Callable[[Any], tuple[Any, ...]], put_together: Callable[..., Any]
+) -> None:
+    """Let values of a class be stored as the plain arguments from which `put_together` makes them."""
+    _register(Kind(name, 1, cls, take_apart, put_together))
+
+
+def _register(kind: Kind) -> None:
+    other = BY_NAME.get(kind.name)
+    if other and other.cls.__qualname__ != kind.cls.__qualname__:
+        raise TypeError(f"{other.cls.__name__} and {kind.cls.__name__} are both stored as {kind.name}")
+    BY_NAME[kind.name] = BY_CLASS[kind.cls] = kind
