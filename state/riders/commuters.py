@@ -109,7 +109,7 @@ class Commuters(Stage):
     def _tap_on(
         self, tap: Tap, holder: bytes | str, profile: bytes, waiting: tuple[_Waiting, ...], now: int
     ) -> TapOn | DoubleTap:
-        at, _, stop_id, token, transaction_id, route_id, _, vehicle_id, trip_id, _, _, _, _ = tap
+        at, _, stop_id, token, transaction_id, route_id, _, vehicle_id, trip_id = tap[:9]
         for earlier in waiting:
             if abs(at - earlier[0]) <= DOUBLE_TAP_S and earlier[1:3] == (stop_id, vehicle_id):
                 return DoubleTap(earlier[5])
