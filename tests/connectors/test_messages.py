@@ -16,7 +16,7 @@ ids = st.sampled_from(["NA", "12.0", " a ", "007", "1.2E+15", "u\u0308", "\ufffd
 texts = st.just("") | ids
 times = st.floats(0, 4e9)
 days = st.dates().map(str)
-counts = st.none() | st.integers(0, 1800).map(lambda halves: halves / 2)
+counts = st.none() | st.integers(0, 900) | st.integers(0, 899).map(lambda whole: whole + 0.25)
 
 
 @st.composite
