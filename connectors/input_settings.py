@@ -9,7 +9,7 @@ from state.setting import setting
 
 @dataclass(frozen=True)
 class TableSettings:
-    kind: Literal["", "taps", "rides", "stop_visits", "pickups"] = setting(
+    kind: Literal["", "taps", "rides", "stop_visits", "positions", "pickups"] = setting(
         "", "What a table holds. Default: recognised from its columns."
     )
     columns: dict[str, str | tuple[str, ...]] = setting(

@@ -170,7 +170,11 @@ class Joiner:
         return [other for other in tables if other.source.location.parent == folder] or tables
 
     def _package(self, found: FoundTable) -> Package | None:
-        if "trip_id_performed" not in found.layout or found.kind.topic not in ("taps", "stop_visits"):
+        if "trip_id_performed" not in found.layout or found.kind.topic not in (
+            "taps",
+            "stop_visits",
+            "positions",
+        ):
             return None
         trips = self._beside(found, TRIPS_PERFORMED)
         by_sequence = found.kind is TAPS and "trip_stop_sequence" in found.layout

@@ -14,7 +14,7 @@ from connectors.rows.reader import RowReader
 from connectors.tables.block import Block
 from connectors.tables.json_lines import parse_object
 from connectors.tables.limits import MAX_LINE_BYTES, MIB
-from state.events import KINDS, Event, Pickup, Rejection, StopVisit, Tap, TripUpdate
+from state.events import KINDS, Event, Pickup, Position, Rejection, StopVisit, Tap, TripUpdate
 
 # Marks a message that Ridecast wrote. It has been mapped and tidied once, and must not be again.
 OWN_KEY = "ridecast"
@@ -34,10 +34,12 @@ _RENAMED = {
     "load": "departure_load",
     "scheduled_trip_id": "trip_id_scheduled",
     "origin": "visit_origin",
+    "is_stopped": "current_status",
+    "relationship": "trip_relationship",
 }
 _KEYS: dict[type, list[str]] = {
     event_type: [_RENAMED.get(field, field) for field in event_type._fields]
-    for event_type in (Tap, StopVisit, TripUpdate, Pickup)
+    for event_type in (Tap, StopVisit, TripUpdate, Position, Pickup)
 }
 _KEYS[StopVisit][0] = "known_at"
 
@@ -48,6 +50,8 @@ def encode_event(event: Event) -> bytes:
     if isinstance(event, Tap):
         message["fare_action"] = "Exit" if event.is_exit else "Enter"
         message["token_id"] = event.token.decode(errors="backslashreplace")
+    elif isinstance(event, Position):
+        message["current_status"] = "Stopped at" if event.is_stopped else ""
     message[OWN_KEY] = _OWN_VERSION
     return orjson.dumps(message, option=orjson.OPT_SERIALIZE_NUMPY)
 

@@ -42,7 +42,7 @@ def unmapped_columns(source: TableInput) -> Guesses:
 def sample_warnings(inputs: Sequence[Input], context: Context) -> Iterator[str]:
     """Of all inputs together, since one may hold what another lacks. It reads nothing more."""
     tables = [source for source in inputs if isinstance(source, TableInput)]
-    has_visits = any("stop_visits" in source.kinds for source in inputs)
+    has_visits = any(source.kinds & {"stop_visits", "positions"} for source in inputs)
     for note in shortcomings(combined(table.sample for table in tables), context, has_visits=has_visits):
         yield f"in a sample of the input: {note}"
     for table in {table.table.names: table for table in reversed(tables)}.values():

@@ -40,8 +40,8 @@ def _cell_schema(column: Column, is_required: bool) -> Schema:
     if column.type == "word":
         words: list[object] = [True, False] if "true" in column.words else list(column.words)
         return {"description": column.doc, "enum": words if is_required else [*words, None]}
-    whole = {"type": ["integer"], "minimum": column.bounds[0], "maximum": column.bounds[1]}
-    cell: Schema = whole if column.type == "whole" else _CELLS[column.type]
+    number = {"type": ["integer" if column.type == "whole" else "number"]}
+    cell = _CELLS.get(column.type) or {**number, "minimum": column.bounds[0], "maximum": column.bounds[1]}
     return {"description": column.doc, **cell, "type": cell["type"] + ([] if is_required else ["null"])}
 
 

@@ -73,6 +73,8 @@ class StopVisit(NamedTuple):
     origin: str = "feed"  # feed, positions, taps, or inferred (filled in from history)
     # (rider category, boardings, alightings), where the visit comes from taps.
     by_category: tuple[tuple[str, int, int], ...] = ()
+    # A GTFS trip with this run's stops, for a run that performs no timetabled trip.
+    pattern_trip_id: str = ""
 
     def sort_key(self) -> tuple[object, ...]:
         return (self.time, 2, self.arrival, self.service_date, self.trip_id, self.start_time, self.sequence)
@@ -99,10 +101,55 @@ class TripUpdate(NamedTuple):
     arrival_times: tuple[float, ...] = ()
     skipped_stop_ids: tuple[str, ...] = ()
     cancelled: bool = False
+    # Beside `stop_ids`, or empty if the agency gives no departure apart from an arrival.
+    departure_times: tuple[float, ...] = ()
+    # Empty, or added, duplicated, replacement, or deleted: cancelled, and not to be shown to riders.
+    relationship: str = ""
+    # The GTFS trip that a duplicated trip repeats from `start_time`.
+    scheduled_trip_id: str = ""
+    # The timetabled stops that have moved, as to another platform, and beside them where to.
+    moved_stop_ids: tuple[str, ...] = ()
+    assigned_stop_ids: tuple[str, ...] = ()
 
     def sort_key(self) -> tuple[object, ...]:
         # Before visits, so that the agency is scored on what it says at the same moment as we do.
         return (self.time, 1, self.service_date, self.trip_id, self.start_time)
+
+    def device(self) -> str:
+        return self.vehicle_id or self.trip_id
+
+    def is_identifiable(self) -> bool:
+        return True
+
+
+@stored("position")
+class Position(NamedTuple):
+    """One report of a vehicle. It gives coordinates, or the stop that it is at or bound for, or both."""
+
+    time: float
+    vehicle_id: str
+    latitude: float | None = None
+    longitude: float | None = None
+    trip_id: str = ""
+    scheduled_trip_id: str = ""
+    route_id: str = ""
+    direction_id: str = ""
+    service_date: str = ""
+    start_time: str = ""
+    stop_id: str = ""
+    sequence: int | None = None
+    is_stopped: bool = False  # at that stop, rather than on the way to it
+    heading: float | None = None  # degrees clockwise from north
+    speed: float | None = None  # metres a second
+    # When the vehicle was there, if that was before `time`.
+    measured_at: float | None = None
+    # Riders as a share of capacity.
+    occupancy: float | None = None
+    relationship: str = ""  # as in `TripUpdate`
+
+    def sort_key(self) -> tuple[object, ...]:
+        # After trip updates, which say what the visits that come of this report must skip.
+        return (self.time, 4, self.vehicle_id, self.measured_at or self.time, self.trip_id, self.route_id)
 
     def device(self) -> str:
         return self.vehicle_id or self.trip_id
@@ -130,13 +177,25 @@ class Pickup(NamedTuple):
         return bool(self.transaction_id)
 
 
-Event = Tap | StopVisit | TripUpdate | Pickup
+# The share of capacity that each GTFS-Realtime occupancy status stands for.
+OCCUPANCY_SHARES = {
+    "EMPTY": 0.03,
+    "MANY_SEATS_AVAILABLE": 0.2,
+    "FEW_SEATS_AVAILABLE": 0.45,
+    "STANDING_ROOM_ONLY": 0.7,
+    "CRUSHED_STANDING_ROOM_ONLY": 0.9,
+    "FULL": 1.0,
+    "NOT_ACCEPTING_PASSENGERS": 1.0,
+}
+
+Event = Tap | StopVisit | TripUpdate | Position | Pickup
 
 # The input kind of each event type, as in topic names and messages.
 KINDS: dict[type, str] = {
     Tap: "taps",
     StopVisit: "stop_visits",
     TripUpdate: "trip_updates",
+    Position: "positions",
     Pickup: "pickups",
 }
 

@@ -26,6 +26,11 @@ class ScheduledRun(NamedTuple):
     stop_ids: tuple[str, ...]
     sequences: tuple[int, ...]
     arrivals: tuple[float, ...]
+    # Beside `arrivals`, or empty if the trip waits nowhere.
+    departures: tuple[float, ...] = ()
+    block_id: str = ""
+    # False for a run of a trip that promises only a headway: its times say how long it takes, not when.
+    is_exact: bool = True
 
 
 @stored("service")
@@ -71,12 +76,29 @@ class Trip(NamedTuple):
     offsets_s: tuple[int, ...]  # from then to the arrival at each stop
     shape_id: str = ""
     frequencies: tuple[Frequency, ...] = ()
+    block_id: str = ""
+    waits_s: tuple[int, ...] = ()  # from arrival to departure at each stop; empty if it waits nowhere
+    # Indexes of the stops whose times are exact. Empty if the feed does not set any apart.
+    timepoints: tuple[int, ...] = ()
+    # Indexes of the stops at which nobody may board, and at which nobody may alight.
+    no_pickup: tuple[int, ...] = ()
+    no_drop_off: tuple[int, ...] = ()
 
-    def starts_s(self) -> Iterator[int]:
+    def starts_s(self, *, only_exact: bool = False) -> Iterator[int]:
         if not self.frequencies:
             yield self.start_s
         for frequency in self.frequencies:
-            yield from range(frequency.start_s, frequency.end_s, frequency.headway_s)
+            if frequency.exact or not only_exact:
+                yield from range(frequency.start_s, frequency.end_s, frequency.headway_s)
+
+    def is_exact(self, start_s: int) -> bool:
+        """Whether a run that starts then keeps to a timetable, and not just to a headway."""
+        begun = [frequency for frequency in self.frequencies if frequency.start_s <= start_s]
+        return (begun or self.frequencies)[-1].exact if self.frequencies else True
+
+    def serves(self, call: int) -> bool:
+        """False at a stop that the bus only passes through."""
+        return call not in self.no_pickup or call not in self.no_drop_off
 
 
 def clock_seconds(text: str) -> int | None:
@@ -124,7 +146,10 @@ class Timetable:
         return None if start_s is None else self._run(calendar, service_date, trip_id, start_s)
 
     def starting(self, calendar: Calendar, after: float, until: float) -> list[ScheduledRun]:
-        """The runs whose first stop is due in (after, until], earliest first."""
+        """The runs whose first stop is due in (after, until], earliest first.
+
+        A trip that promises only a headway has none.
+        """
         runs = []
         for service_date in self._dates(calendar, after, until):
             origin = calendar.service_origin(service_date)
@@ -165,9 +190,27 @@ class Timetable:
                     fits.append(trip_id)
         return fits[0] if len(fits) == 1 else None
 
+    def next_in_block(self, calendar: Calendar, service_date: str, trip_id: str) -> ScheduledRun | None:
+        """The run that the same bus works next, on any route. None at a block's end, or with no block."""
+        trip = self.trips.get(trip_id)
+        if trip is None or trip.frequencies:
+            return None
+        block = self._blocks.get(trip.block_id, [])
+        for start_s, later_id in block[bisect_right(block, trip.start_s, key=itemgetter(0)) :]:
+            service_id = self.trips[later_id].service_id
+            if service_id == trip.service_id or service_id in self._services_on(service_date):
+                return self._run(calendar, service_date, later_id, start_s)
+        return None
+
+    def has_block(self, trip_id: str) -> bool:
+        """Whether the timetable says what the bus does after this trip, if only that it stops."""
+        trip = self.trips.get(trip_id)
+        return trip is not None and len(self._blocks.get(trip.block_id, ())) > 1
+
     def _run(self, calendar: Calendar, service_date: str, trip_id: str, start_s: int) -> ScheduledRun:
         trip = self.trips[trip_id]
         start = calendar.service_origin(service_date) + start_s
+        arrivals = tuple(start + offset_s for offset_s in trip.offsets_s)
         return ScheduledRun(
             service_date,
             trip_id,
@@ -176,7 +219,10 @@ class Timetable:
             trip.direction_id,
             trip.stop_ids,
             trip.sequences,
-            tuple(start + offset_s for offset_s in trip.offsets_s),
+            arrivals,
+            tuple(arrival + wait_s for arrival, wait_s in zip(arrivals, trip.waits_s, strict=False)),
+            trip.block_id,
+            trip.is_exact(start_s),
         )
 
     def _dates(self, calendar: Calendar, after: float, until: float) -> list[str]:
@@ -200,9 +246,18 @@ class Timetable:
         """For each service, (start, trip id) of its runs in order."""
         starts: dict[str, set[tuple[int, str]]] = defaultdict(set)
         for trip_id, trip in self.trips.items():
-            starts[trip.service_id].update((start_s, trip_id) for start_s in trip.starts_s())
+            starts[trip.service_id].update((start_s, trip_id) for start_s in trip.starts_s(only_exact=True))
         return {service_id: sorted(runs) for service_id, runs in starts.items() if runs}
 
     @cached_property
+    def _blocks(self) -> dict[str, list[tuple[int, str]]]:
+        """For each block, (start, trip id) of its trips in order, whatever their days."""
+        blocks = defaultdict(list)
+        for trip_id, trip in self.trips.items():
+            if trip.block_id and not trip.frequencies:
+                blocks[trip.block_id].append((trip.start_s, trip_id))
+        return {block_id: sorted(trips) for block_id, trips in blocks.items()}
+
+    @cached_property
     def _latest_start_s(self) -> int:
-        return max((starts[-1][0] for starts in self._starts.values()), default=0)
+        return max((max(trip.starts_s()) for trip in self.trips.values()), default=0)

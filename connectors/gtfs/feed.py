@@ -27,6 +27,8 @@ from state.timetable import Timetable, Trip
 log = logging.getLogger("ridecast")
 
 _ROUTE_COLUMNS = ("route_short_name", "route_long_name", "route_type")
+_TRIP_COLUMNS = ("direction_id", "shape_id", "block_id")
+_CALL_COLUMNS = ("arrival_time", "departure_time", "timepoint", "pickup_type", "drop_off_type")
 # GTFS route types that run on rails: tram, subway, rail, cable tram, funicular and monorail, then
 # the extended types for railways, urban railways and trams.
 _RAIL_TYPES = frozenset([0, 1, 2, 5, 7, 12, *range(100, 200), *range(300, 700), *range(900, 1000), 1400])
@@ -56,10 +58,8 @@ def read_gtfs(path: Path) -> Network:
 
 
 def _timetable(files: FeedFiles, stops: Mapping[str, Stop]) -> Timetable:
-    described = files.read("trips.txt", ["trip_id", "route_id", "service_id"], ["direction_id", "shape_id"])
-    stop_times = files.read(
-        "stop_times.txt", ["trip_id", "stop_id", "stop_sequence"], ["arrival_time", "departure_time"]
-    )
+    described = files.read("trips.txt", ["trip_id", "route_id", "service_id"], _TRIP_COLUMNS)
+    stop_times = files.read("stop_times.txt", ["trip_id", "stop_id", "stop_sequence"], _CALL_COLUMNS)
     frequencies = files.read(
         "frequencies.txt", ["trip_id", "start_time", "end_time", "headway_secs"], ["exact_times"]
     )

@@ -27,9 +27,8 @@ def read_trips(
     trips: Table, stop_times: Table, frequencies: Table, stops: Mapping[str, Stop]
 ) -> dict[str, Trip]:
     """Every usable trip. One that is not is left out whole, with a warning that gives the cause."""
-    described = {
-        row[0]: row[1:] for row in trips.rows("trip_id", "route_id", "direction_id", "service_id", "shape_id")
-    }
+    columns = ("trip_id", "route_id", "direction_id", "service_id", "shape_id", "block_id")
+    described = {row[0]: row[1:] for row in trips.rows(*columns)}
     repeats = _read_frequencies(frequencies)
     calls = _Calls(stop_times, stops)
     usable = {}
@@ -38,9 +37,19 @@ def read_trips(
         if fault:
             stop_times.skip(fault, trip_id, len(rows))
             continue
-        route_id, direction_id, service_id, shape_id = described[trip_id]
+        route_id, direction_id, service_id, shape_id, block_id = described[trip_id]
         usable[trip_id] = Trip(
-            route_id, direction_id, service_id, *calls.of_trip(rows), shape_id, repeats.get(trip_id, ())
+            route_id,
+            direction_id,
+            service_id,
+            *calls.of_trip(rows),
+            shape_id,
+            repeats.get(trip_id, ()),
+            block_id,
+            waits_s=calls.waits_s(rows),
+            timepoints=calls.timepoints(rows),
+            no_pickup=calls.indexes(calls.no_pickup[rows]),
+            no_drop_off=calls.indexes(calls.no_drop_off[rows]),
         )
     return usable
 
@@ -62,6 +71,10 @@ class _Calls:
         self._departures = np.where(np.isnan(departures), arrivals, departures)
         self._is_numbered = (self.sequences >= 0) & (self.sequences <= _MAX_SEQUENCE)
         self._is_numbered &= self.sequences == np.floor(self.sequences)
+        self._is_timepoint = (table.numbers("timepoint") != 0) & ~np.isnan(self._arrivals)
+        self.no_pickup, self.no_drop_off = (
+            table.numbers(f"{way}_type") == 1 for way in ("pickup", "drop_off")
+        )
         self._shared: dict[object, object] = {}
 
     def fault(self, rows: NDArray[np.intp]) -> str:
@@ -98,6 +111,19 @@ class _Calls:
             int(start_s),
             self._share(tuple(np.maximum.accumulate(offsets_s).astype(np.int64).tolist())),
         )
+
+    def waits_s(self, rows: NDArray[np.intp]) -> tuple[int, ...]:
+        waits_s = np.fmax(self._departures[rows] - self._arrivals[rows], 0)
+        # The time at the first stop is already its departure, and no bus leaves the last.
+        waits_s[0] = waits_s[-1] = 0
+        return self._share(tuple(waits_s.astype(np.int64).tolist())) if waits_s.any() else ()
+
+    def timepoints(self, rows: NDArray[np.intp]) -> tuple[int, ...]:
+        is_timepoint = self._is_timepoint[rows]
+        return () if is_timepoint.all() else self.indexes(is_timepoint)
+
+    def indexes(self, is_marked: NDArray[np.bool_]) -> tuple[int, ...]:
+        return self._share(tuple(is_marked.nonzero()[0].tolist()))
 
     def _spacing(self, stop_ids: tuple[str, ...]) -> NDArray[np.float64]:
         """Metres to each stop in straight lines, or even steps where a stop has no position."""

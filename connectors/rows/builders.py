@@ -7,8 +7,9 @@ from typing import Any
 from connectors.rows.cells import CellError, SetAside
 from connectors.rows.columns import Columns, Times, first_given
 from connectors.rows.kinds import Kind
+from connectors.tables.block import name_key
 from state.calendar import DAY_S, HOUR_S
-from state.events import Pickup, StopVisit, Tap, TripUpdate
+from state.events import OCCUPANCY_SHARES, Pickup, Position, StopVisit, Tap, TripUpdate
 
 # For each event that a row can give, that event of every row, or None.
 Built = tuple[list[Any], ...]
@@ -124,7 +125,7 @@ def _stop_visits(columns: Columns, times: Times) -> Built:
         _both_doors(columns, "boarding"),
         _both_doors(columns, "alighting"),
         *(columns[name] for name in ("departure_load", "start_time", "trip_id_scheduled")),
-        *(columns[name] for name in ("visit_origin", "by_category")),
+        *(columns[name] for name in ("visit_origin", "by_category", "pattern_trip_id")),
     )
     return (visits,)
 
@@ -142,17 +143,62 @@ def _trip_updates(columns: Columns, times: Times) -> Built:
         *(columns[name] for name in ("start_time", "route_id", "direction_id", "vehicle_id")),
         *(columns[name] for name in ("stop_ids", "arrival_times", "skipped_stop_ids")),
         [word == "true" for word in columns["cancelled"]],
+        *(columns[name] for name in ("departure_times", "trip_relationship", "trip_id_scheduled")),
+        *(columns[name] for name in ("moved_stop_ids", "assigned_stop_ids")),
     )
     for index, update in enumerate(updates):
         if len(update.stop_ids or ()) != len(update.arrival_times or ()):
             columns.fault(index, "arrival_times", CellError("does not have one time for each of stop_ids"))
+        if update.departure_times and len(update.departure_times) != len(update.stop_ids or ()):
+            columns.fault(index, "departure_times", CellError("does not have one time for each of stop_ids"))
+        if len(update.moved_stop_ids or ()) != len(update.assigned_stop_ids or ()):
+            columns.fault(
+                index, "assigned_stop_ids", CellError("does not have one for each of moved_stop_ids")
+            )
     return (updates,)
+
+
+def _positions(columns: Columns, times: Times) -> Built:
+    latitudes, longitudes = list(columns["latitude"]), list(columns["longitude"])
+    trip_ids = first_given(columns["trip_id_performed"], columns["trip_id_scheduled"])
+    columns.require("vehicle_id", first_given(columns["vehicle_id"], trip_ids))
+    if not (all(latitudes) and all(longitudes)):
+        for index, (lat, lon) in enumerate(zip(latitudes, longitudes, strict=True)):
+            # A receiver with no fix says 0, 0.
+            if lat is None or lon is None or lat == lon == 0:
+                latitudes[index] = longitudes[index] = None
+                if not columns["stop_id"][index] and columns["trip_stop_sequence"][index] is None:
+                    name = "longitude" if lat else "latitude"
+                    columns.fault(index, name, CellError("is missing or 0, and the row names no stop"))
+    if not all(columns["route_id"]):
+        for index, work in enumerate(first_given(columns["route_id"], trip_ids)):
+            if not work:
+                columns.fault(
+                    index, "route_id", SetAside("is empty, like its trip: the vehicle is not in service")
+                )
+    statuses = (
+        OCCUPANCY_SHARES.get((said or "").upper().replace(" ", "_")) for said in columns["occupancy_status"]
+    )
+    positions = _events(
+        Position,
+        times,
+        *(columns["vehicle_id"], latitudes, longitudes, trip_ids),
+        *(columns[name] for name in ("trip_id_scheduled", "route_id", "direction_id", "service_date")),
+        *(columns[name] for name in ("start_time", "stop_id", "trip_stop_sequence")),
+        [bool(said) and name_key(said) in ("stoppedat", "1") for said in columns["current_status"]],
+        *(columns["heading"], columns["speed"]),
+        _within(columns.times("measured_at", times), times, DAY_S, 0),
+        first_given(columns["occupancy"], list(statuses)),
+        columns["trip_relationship"],
+    )
+    return (positions,)
 
 
 BUILDERS: dict[str, Callable[[Columns, Times], Built]] = {
     "taps": _taps,
     "rides": _rides,
     "stop_visits": _stop_visits,
+    "positions": _positions,
     "pickups": _pickups,
     "trip_updates": _trip_updates,
 }

@@ -184,6 +184,29 @@ def degrees(cell: object, limit: int) -> float | None:
     return value
 
 
+def gauge(cell: object, low: int, high: int) -> float | None:
+    """Devices write -1 or 999 for a reading that they lack, and the row is good without it."""
+    try:
+        value = number(cell)
+    except CellError:
+        return None
+    return value if value is not None and low <= value <= high else None
+
+
+def plain_numbers(cells: Sequence[Any], low: int, high: int) -> list[float] | None:
+    """A whole column at once, if `degrees` would find nothing to tidy or refuse."""
+    try:
+        values = list(map(float, cells))
+    except (ValueError, TypeError, OverflowError):
+        return None
+    is_plain = not any(isinstance(cell, str) and "_" in cell for cell in cells)
+    return (
+        values
+        if is_plain and math.isfinite(sum(values)) and low <= min(values) <= max(values) <= high
+        else None
+    )
+
+
 def keyword_reader(column: str, words: Sequence[str]) -> Callable[[object], str | None]:
     meanings = {synonym: word for word in words for synonym in SYNONYMS.get(word, word).split()}
     remedy = f"say what it means under input.values.{column}"

@@ -99,6 +99,8 @@ class Converters(dict[str, Convert]):
             return None
         if cell_type == "time" and not self.settings.time_format:
             return _posix_column(column)
+        if cell_type == "degrees":
+            return cells.plain_numbers(column, *COLUMNS[name].bounds)
         if cell_type in ("serial", "card"):
             if not all(column):
                 column = ["" if cell is None else cell for cell in column]
@@ -122,7 +124,7 @@ class Converters(dict[str, Convert]):
             value = None if cell is None else convert(cell)
             return default if value is None or value == "" else value
 
-        is_cached = column.type in ("time", "date", "id", "word", "whole", "count")
+        is_cached = column.type in ("time", "date", "id", "word", "whole", "count", "gauge")
         self[name] = Memo(or_default).__getitem__ if is_cached else or_default
         return self[name]
 
@@ -153,6 +155,7 @@ class Converters(dict[str, Convert]):
             "whole": partial(cells.whole_number, low=column.bounds[0], high=column.bounds[1]),
             "count": partial(cells.door_count, most=self.settings.max_riders),
             "degrees": partial(cells.degrees, limit=column.bounds[1]),
+            "gauge": partial(cells.gauge, low=column.bounds[0], high=column.bounds[1]),
             "ids": partial(_each, self._id),
             "times": partial(_each, _exact_time),
             "categories": partial(_each, self._category),

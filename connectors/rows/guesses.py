@@ -37,6 +37,9 @@ _OTHER_NAMES = {
     "boarding_1": "boardings boarding ons",
     "alighting_1": "alightings alighting offs",
     "departure_load": "load occupancy onboard",
+    "latitude": "lat vehiclelat gpslat y",
+    "longitude": "lon lng long vehiclelon gpslon x",
+    "heading": "bearing course",
     "zone_id": "zone pickupzone area location",
 }
 _ENDINGS = ("", "id", "no", "number", "code")

@@ -3,7 +3,19 @@
 from typing import Literal, NamedTuple
 
 CellType = Literal[
-    "time", "date", "id", "serial", "card", "word", "whole", "count", "degrees", "ids", "times", "categories"
+    "time",
+    "date",
+    "id",
+    "serial",
+    "card",
+    "word",
+    "whole",
+    "count",
+    "degrees",
+    "gauge",
+    "ids",
+    "times",
+    "categories",
 ]
 
 
@@ -11,7 +23,7 @@ class Column(NamedTuple):
     type: CellType
     doc: str
     default: object = ""
-    bounds: tuple[int, int] = (0, 0)  # of a whole number
+    bounds: tuple[int, int] = (0, 0)  # of a number
     words: tuple[str, ...] = ()
 
 
@@ -64,6 +76,21 @@ COLUMNS = {
     "arrival_times": Column("times", "The agency's prediction for each of stop_ids.", ()),
     "skipped_stop_ids": Column("ids", "Stops that will not be served.", ()),
     "cancelled": Column("word", "Whether the trip is cancelled.", "false", words=("true", "false")),
+    "departure_times": Column("times", "The agency's departure from each of stop_ids, if it gives any.", ()),
+    "trip_relationship": Column(
+        "word",
+        "How the trip differs from the timetable.",
+        words=("added", "duplicated", "replacement", "deleted"),
+    ),
+    "moved_stop_ids": Column("ids", "Timetabled stops that have moved, as to another platform.", ()),
+    "assigned_stop_ids": Column("ids", "Where each of moved_stop_ids has moved to.", ()),
+    "pattern_trip_id": Column("id", "A GTFS trip with the same stops, for a trip that GTFS lacks."),
+    "heading": Column("gauge", "Degrees clockwise from north.", None, (0, 360)),
+    "speed": Column("gauge", "Metres a second.", None, (0, 150)),
+    "current_status": Column("id", "Stopped at, if the vehicle is at stop_id and not on the way to it."),
+    "measured_at": Column("time", "When the vehicle was there, if before event_timestamp.", None),
+    "occupancy": Column("gauge", "Riders as a share of capacity.", None, (0, 3)),
+    "occupancy_status": Column("id", "As in GTFS-Realtime. Used where there is no occupancy."),
     "route_type": Column("id", "A GTFS route type, by name or number."),
     "trip_type": Column("id", "In service, Deadhead and so on."),
 }
@@ -122,7 +149,7 @@ STOP_VISITS = Kind(
     (
         *(*_RUN, "schedule_arrival_time", "schedule_departure_time", "schedule_relationship"),
         *("boarding_1", "alighting_1", "boarding_2", "alighting_2", "departure_load"),
-        *("trip_id_scheduled", "start_time", "known_at", "visit_origin", "by_category"),
+        *("trip_id_scheduled", "start_time", "known_at", "visit_origin", "by_category", "pattern_trip_id"),
     ),
     clock=("known_at", "actual_arrival_time", "actual_departure_time"),
     device=("vehicle_id", "trip_id_performed"),
@@ -140,11 +167,27 @@ TRIP_UPDATES = Kind(
     "The agency's own prediction for a trip. It is scored, never learned as fact.",
     "trip_updates",
     (("event_timestamp",), ("service_date",), ("trip_id_performed",), ("stop_ids",), ("arrival_times",)),
-    ("start_time", *_RUN, "skipped_stop_ids", "cancelled"),
+    (
+        *("start_time", *_RUN, "skipped_stop_ids", "cancelled", "departure_times", "trip_relationship"),
+        *("trip_id_scheduled", "moved_stop_ids", "assigned_stop_ids"),
+    ),
     clock=("event_timestamp",),
 )
+POSITIONS = Kind(
+    "positions",
+    "One report of where a vehicle is. A row that names its stop may leave its coordinates empty.",
+    "positions",
+    (("event_timestamp",), ("vehicle_id",), ("latitude",), ("longitude",)),
+    (
+        *("trip_id_performed", "trip_id_scheduled", "route_id", "direction_id", "service_date", "start_time"),
+        *("stop_id", "trip_stop_sequence", "current_status", "heading", "speed", "measured_at"),
+        *("occupancy", "occupancy_status", "trip_relationship"),
+    ),
+    clock=("event_timestamp",),
+    device=("vehicle_id", "trip_id_performed"),
+)
 # In the order in which they are tried: a table of taps may well have a zone too.
-INPUT_KINDS = {kind.name: kind for kind in (TAPS, RIDES, STOP_VISITS, TRIP_UPDATES, PICKUPS)}
+INPUT_KINDS = {kind.name: kind for kind in (TAPS, RIDES, STOP_VISITS, TRIP_UPDATES, PICKUPS, POSITIONS)}
 # TIDES keeps these in a table of their own, which is joined to taps and stop visits.
 TRIPS_PERFORMED = Kind(
     "trips_performed",

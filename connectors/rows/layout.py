@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from connectors.input_settings import TableSettings
 from connectors.rows.guesses import PLACEHOLDER, Guesses, entries, guess_columns, our_column, stub
-from connectors.rows.kinds import ALIASES, COLUMNS, INPUT_KINDS, PICKUPS, TAPS, Kind
+from connectors.rows.kinds import ALIASES, COLUMNS, INPUT_KINDS, PICKUPS, POSITIONS, TAPS, Kind
 from connectors.tables.block import name_key
 from connectors.tables.masking import looks_like_moment, shown_name
 from state.errors import RidecastError
@@ -105,6 +105,8 @@ def nearest_kind(
         and not layout.keys().isdisjoint(("token_id", "fare_action"))
     ):
         stated = [kind for kind in stated if kind is not PICKUPS]  # its zone is a fare zone
+    if not settings.kind and not layout.keys().isdisjoint((*TAPS.marks, "zone_id", "pickups")):
+        stated = [kind for kind in stated if kind is not POSITIONS]  # they say where a rider was
     present, is_stated = [*layout, *settings.defaults], bool(settings.kind or kinds)
     lacks = [(kind, missing_columns(kind, present, is_stated)) for kind in kinds or stated]
     return min(
@@ -135,7 +137,7 @@ def unrecognised(table: str, names: Sequence[str], settings: TableSettings) -> U
     listed = ", ".join(shown_name(name) for name in names[:_NAMES_SHOWN] if name)
     wanted = missing[0].split()[0]
     if len(unguessed) >= len(kind.required) + bool(kind.marks) and not settings.columns:
-        problem = "has none of the columns that mark taps, rides, stop visits or pick-ups"
+        problem = "has none of the columns that mark taps, rides, stop visits, positions or pick-ups"
     else:
         problem = f"is no known kind of table. As {kind.name}, it lacks {', '.join(missing)}"
     guesses = unguessed | guesses

@@ -11,7 +11,7 @@ from connectors.reading import Reading
 from connectors.rows.cells import Memo, SetAside
 from connectors.rows.columns import Columns, Times, first_given
 from connectors.rows.converters import Converters
-from connectors.rows.kinds import STOP_VISITS, TRIPS_PERFORMED, Kind
+from connectors.rows.kinds import POSITIONS, STOP_VISITS, TRIPS_PERFORMED, Kind
 from connectors.rows.reader import RowReader
 from connectors.tables.block import Table
 from connectors.tables.survey import settle_spelling
@@ -79,7 +79,7 @@ class Package:
         for name, values in zip(_JOINED, joined, strict=True):
             if name in kind.columns:
                 columns[name] = first_given(columns[name], values)
-        if kind is STOP_VISITS:
+        if kind in (STOP_VISITS, POSITIONS):
             for index, trip_type in enumerate(trip_types):
                 if trip_type and _NOT_IN_SERVICE.search(trip_type.lower()):
                     columns.fault(index, "trip_id_performed", SetAside("is not in passenger service"))

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from connectors.input_settings import FileSettings
 from connectors.messages import MessageDecoder, encode_event
 from connectors.tables.limits import MAX_LINE_BYTES
-from state.events import KINDS, Pickup, Rejection, StopVisit, Tap, TripUpdate
+from state.events import KINDS, Pickup, Position, Rejection, StopVisit, Tap, TripUpdate
 from tests.connectors.samples import CARD, TAPS, TAPS_CSV, at, read, reading
 
 ids = st.sampled_from(["NA", "12.0", " a ", "007", "1.2E+15", "u\u0308", "\ufffd"]) | st.text(
@@ -29,7 +29,7 @@ def visits(draw):
             StopVisit,
             *(later, days, ids, st.integers(0, 2**32 - 1), ids, st.just(arrival), st.none() | later),
             *(texts, texts, texts, st.none() | later, counts, counts, counts, texts, texts),
-            *(st.sampled_from(["feed", "positions", "taps", "inferred"]), categories),
+            *(st.sampled_from(["feed", "positions", "taps", "inferred"]), categories, texts),
         )
     )
 
@@ -39,9 +39,9 @@ def updates(draw):
     ahead = draw(st.lists(st.tuples(ids, times), max_size=3))
     stop_ids, arrivals = (st.just(tuple(pair[n] for pair in ahead)) for n in (0, 1))
     skipped = st.lists(ids, max_size=2).map(tuple)
-    return draw(
-        st.builds(TripUpdate, times, days, ids, *[texts] * 4, stop_ids, arrivals, skipped, st.booleans())
-    )
+    changes = st.just(()) | arrivals, st.sampled_from(["", "deleted"]), texts, stop_ids, stop_ids
+    run = days, ids, *[texts] * 4
+    return draw(st.builds(TripUpdate, times, *run, stop_ids, arrivals, skipped, st.booleans(), *changes))
 
 
 taps = st.builds(
@@ -50,6 +50,13 @@ taps = st.builds(
     *(st.integers(1, 9), st.sampled_from(["bus", "metro"]), st.none(), st.none()),
 )
 taps |= taps.map(lambda tap: tap._replace(stop_id="", latitude=47.5, longitude=-8.25))
+positions = st.builds(
+    Position,
+    *(times, ids, st.floats(1, 90), st.floats(-180, 180), ids, *[texts] * 3),
+    *(st.just("") | days, texts, texts),
+    *(st.none() | st.integers(0, 99), st.booleans(), *[st.none() | st.floats(0, 40)] * 2, st.none()),
+    *(st.none() | st.floats(0, 1), st.sampled_from(["", "added"])),
+)
 pickups = st.builds(Pickup, times, ids, st.integers(0, 5000), texts)
 MAPPED = MessageDecoder(
     reading(
@@ -60,7 +67,7 @@ MAPPED = MessageDecoder(
 )
 
 
-@pytest.mark.parametrize("events", [taps, visits(), updates(), pickups], ids=KINDS.values())
+@pytest.mark.parametrize("events", [taps, visits(), updates(), positions, pickups], ids=KINDS.values())
 @settings(max_examples=50)
 @given(data=st.data())
 def test_an_encoded_event_comes_back_exactly_whatever_the_mappings(events, data):

@@ -59,7 +59,7 @@ def test_successive_windows_give_each_run_once_across_a_clock_change(first):
 
 
 def test_a_frequency_based_trip_has_a_run_for_each_start():
-    timetable = Timetable({"f": trip(0, frequencies=(Frequency(21_600, 23_400, 600),))}, SERVICES)
+    timetable = Timetable({"f": trip(0, frequencies=(Frequency(21_600, 23_400, 600, exact=True),))}, SERVICES)
     six = at("2025-06-02T06:00-04:00")
     runs = timetable.starting(CALENDAR, six - 1, six + 3600)
     assert [run.start_time for run in runs] == ["06:00:00", "06:10:00", "06:20:00"]
