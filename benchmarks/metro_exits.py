@@ -20,12 +20,12 @@ from benchmarks.metro_support import HANGZHOU, HANGZHOU_SCORED_FROM, exit_counts
 from benchmarks.support import Bench, Figure
 from connectors.network import load_network
 from replay.metro.simulator import MetroSimulator, counted_metro
+from state.arrays import totals
 from state.calendar import DAY_S
 from state.context import Context
-from state.metro.arrays import totals
+from state.metro.card_histories import NO_GUESS, CardHistories
 from state.metro.choice_sets import ChoiceSets
 from state.metro.gates import Entries, GateWindow
-from state.metro.habits import NO_GUESS, Habits
 from state.metro.model import MetroModel
 from state.metro.outflow import MODELS
 from state.metro.windows import HORIZONS_MIN, PUBLISHED_STEPS, WINDOW_S, Windows
@@ -81,7 +81,7 @@ def forecasts(context: Context, metro: MetroSimulator, days: list[date]) -> tupl
     """Exits by (window, station), and their forecasts by (window, model, horizon, station)."""
     start, settings = context.calendar.service_origin(days[0].isoformat()), context.settings.metro
     windows, names = Windows(context.calendar, start), metro.layout.station_ids
-    model = MetroModel(context, windows, ChoiceSets(context.network, settings), Habits(settings))
+    model = MetroModel(context, windows, ChoiceSets(context.network, settings), CardHistories(settings))
     actual, first = [], windows.number(start)
     predicted = np.zeros(((len(days) + 1) * PER_DAY, len(MODELS), len(HORIZONS_MIN), len(names)))
     for ended, seen in enumerate(gate_windows(metro, days)):

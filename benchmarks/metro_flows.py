@@ -13,9 +13,9 @@ import pandas as pd
 
 from benchmarks.metro_support import HANGZHOU, HANGZHOU_SCORED_FROM
 from benchmarks.support import Bench, Figure
+from state.arrays import totals
 from state.context import Context
-from state.metro.arrays import totals
-from state.metro.demand import Demand
+from state.metro.demand import MetroDemand
 from state.metro.windows import Windows
 
 PERIOD_S = 1_800
@@ -43,7 +43,7 @@ def replay_counts(table: pd.DataFrame, neural: bool = False) -> dict[str, float]
     scored = np.argsort(-by_day[weekdays].sum(axis=(0, 1)))[:SCORED_PAIRS]
     scored_from, is_open = (HANGZHOU_SCORED_FROM - midnight.date()).days, by_day.any(axis=(0, 2))
 
-    demand = Demand(windows, HANGZHOU.metro.busy_pairs, neural)
+    demand = MetroDemand(windows, HANGZHOU.metro.busy_pairs, neural)
     demand.widen(stations)
     errors = []
     for now in range(len(trips)):

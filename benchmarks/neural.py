@@ -26,13 +26,14 @@ from benchmarks.support import Bench, Figure
 from replay.city import SMALL, Simulation
 from state.context import Context
 from state.events import StopVisit, Tap
-from state.neural.forecaster import Forecaster
+from state.neural.forecaster import HeadwayForecaster
 from state.neural.segments import SEGMENTS
 from state.neural.seq2seq import HeadwayNetwork, SdSeq2seq
 from state.neural.settings import NeuralSettings
-from state.neural.tracker import Answer, LineKey, Question, Tracker
+from state.neural.tracker import DepartureTracker, OpenCase, ResolvedCase
 from state.scoring.task import Floats
 from state.settings import Settings
+from state.transit.runs import LineKey
 
 STOPS = 32
 FULL = "SD-seq2seq"
@@ -54,12 +55,12 @@ Forecasts = dict[str, dict[int, tuple[Floats, Floats]]]
 class Recording(NamedTuple):
     """Questions and answers in stream order. ARIMA needs the whole line, so it forecasts as they are made."""
 
-    steps: list[Question | Answer]
+    steps: list[OpenCase | ResolvedCase]
     forecasts: Forecasts
 
 
 def record(events: Sequence[StopVisit | Tap], context: Context) -> Recording:
-    tracker, recording = Tracker(context), Recording([], {"ARIMA": {}})
+    tracker, recording = DepartureTracker(context), Recording([], {"ARIMA": {}})
     arimas: dict[tuple[str, ...], StopArimas] = {}
     tick_at = events[0].time // 60 * 60
     for event in events:
@@ -85,14 +86,14 @@ def record(events: Sequence[StopVisit | Tap], context: Context) -> Recording:
 
 def replay_network(name: str, recording: Recording) -> list[float]:
     """Adds the network's forecasts to the recording. Gives the CPU seconds of each training step."""
-    forecasters: dict[tuple[LineKey, tuple[str, ...]], Forecaster] = {}
+    forecasters: dict[tuple[LineKey, tuple[str, ...]], HeadwayForecaster] = {}
     issued, steps_s = {}, []
     for step in recording.steps:
-        question = step if isinstance(step, Question) else step.question
+        question = step if isinstance(step, OpenCase) else step.question
         key, case = (question.line_key, question.pattern), question.case
         if key not in forecasters:
-            forecasters[key] = Forecaster(NETWORKS[name], len(question.pattern))
-        if isinstance(step, Answer):
+            forecasters[key] = HeadwayForecaster(NETWORKS[name], len(question.pattern))
+        if isinstance(step, ResolvedCase):
             started = time.process_time()
             forecasters[key].learn(case, issued.pop(question.number), step.headways_s)
             steps_s.append(time.process_time() - started)
@@ -133,7 +134,9 @@ def compare(
     recording = record(events, context)
     steps_s = {name: replay_network(name, recording) for name in NETWORKS}
     first_at = context.calendar.service_origin(since)
-    answers = [s for s in recording.steps if isinstance(s, Answer) and s.question.case.issued_at >= first_at]
+    answers = [
+        s for s in recording.steps if isinstance(s, ResolvedCase) and s.question.case.issued_at >= first_at
+    ]
     cases = [answer.question.case for answer in answers]
     truths_s = [answer.in_time_s()[0] for answer in answers]
     sizes, truth_s = [len(truth) for truth in truths_s], np.concatenate(truths_s)

@@ -8,9 +8,9 @@ pickups -> demand forecaster ----------+
 from flows.demand import forecasters
 from flows.riders import rides
 from flows.wiring import Wiring
-from state.crowds.buses import BusScores
-from state.crowds.watch import CityWatch
+from state.event_detection.buses import BusScores
+from state.event_detection.stage import EventDetection
 
 
 def wire(wiring: Wiring) -> None:
-    wiring.stage(CityWatch, wiring.stage(BusScores, rides(wiring)), *forecasters(wiring))
+    wiring.stage(EventDetection, wiring.stage(BusScores, rides(wiring)), *forecasters(wiring))

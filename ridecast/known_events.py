@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from ridecast.known_events_file import KnownEvent, read_known_events
 from ridecast.text import number, table
 from state.calendar import HOUR_S
-from state.crowds.watch import SPOT
+from state.event_detection.stage import SPOT
 from state.network import distance_m
 
 # An alert is about an event if it opens this near it, from this long before the start until the end.

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Literal
 
-from state.crowds.settings import EventSettings
 from state.demand.settings import DemandSettings
+from state.event_detection.settings import EventSettings
 from state.metro.settings import MetroSettings
 from state.neural.settings import NeuralSettings
 from state.riders.settings import RiderSettings

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from state.arrays import NEW_ROW, Rows, take_rows
 from state.demand.arima import Arima
 from state.demand.seasons import SeasonalMean, Slot
-from state.demand.zones import NEW_ZONE, Rows, take_rows
 from state.scoring.task import Floats
 from state.stored import stored
 
@@ -33,7 +33,7 @@ class PaperModels:
     """The baselines of Moreira-Matias et al.; docs/methods/demand.md names the paper and the departures.
 
     >>> models, slot = PaperModels(slots_per_day=48), Slot(0, 0, 0)
-    >>> models.take(np.array([NEW_ZONE]))
+    >>> models.take(np.array([NEW_ROW]))
     >>> models.learn(slot, np.array([12.0]))
     >>> models.predict([slot]).round()
     array([[[12., 12., 12., 12., 12.]]])
@@ -80,5 +80,5 @@ class PaperModels:
     def take(self, rows: Rows) -> None:
         for poisson in self._poissons:
             poisson.take(rows)
-        self._arimas = [Arima() if row == NEW_ZONE else self._arimas[row] for row in rows]
+        self._arimas = [Arima() if row == NEW_ROW else self._arimas[row] for row in rows]
         self._last, self._smapes = take_rows(self._last, rows, np.nan), take_rows(self._smapes, rows)

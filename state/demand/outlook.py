@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from state.arrays import Rows, take_rows
 from state.demand.drift import LevelDrift
 from state.demand.lifts import Lifts
 from state.demand.seasons import SeasonalMean, Slot
-from state.demand.zones import Rows, take_rows
 from state.scoring.task import Floats
 from state.stored import stored
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from state.arrays import Rows, take_rows
 from state.demand.ridge import PooledRidge
-from state.demand.zones import Rows, take_rows
 from state.scoring.task import Floats
 from state.stored import stored
 

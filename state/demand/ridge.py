@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from state.demand.zones import Rows, take_rows
+from state.arrays import Rows, take_rows
 from state.scoring.task import Floats
 from state.stored import stored
 

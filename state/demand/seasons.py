@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from state.arrays import Rows, take_rows
 from state.calendar import DAY_S, Calendar
-from state.demand.zones import Rows, take_rows
 from state.scoring.task import Floats
 from state.stored import stored
 

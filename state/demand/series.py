@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from state.arrays import take_rows
 from state.calendar import DAY_S, HOUR_S
 from state.context import Context
 from state.demand.ensemble import MODELS, PaperModels
@@ -15,12 +16,12 @@ from state.demand.peaks import Peaks
 from state.demand.pooled import Forecast, PooledForecaster
 from state.demand.records import Counted, DemandFields
 from state.demand.seasons import Slot
-from state.demand.zones import Zones, take_rows
 from state.outbox import Outbox
 from state.scoring.ledger import Ledger
 from state.scoring.measures import counts_with_interval
 from state.scoring.task import Floats, Task
 from state.stored import stored
+from state.transit.stop_index import StopIndex
 
 SERVED = "pooled_lift"
 _HORIZONS = ("next period", *(f"{ahead} periods ahead" for ahead in range(2, 13)))
@@ -50,7 +51,7 @@ class Series:
         self._period_s = period_s
         ahead, slots_per_day = context.settings.demand.periods_ahead, DAY_S // period_s
         self.periods_ahead = ahead
-        self.zones = Zones()
+        self.zones = StopIndex()
         self.outlook = Outlook(slots_per_day)
         # Forecasts are filed by the start of their period and how far ahead they were made.
         self.ledger: Ledger[None] = Ledger(TASKS[counted], context, expire_s=(ahead + 1) * period_s)

@@ -3,8 +3,10 @@
 import numpy as np
 
 from state.arrays import Array, Ints, totals
+from state.stored import stored
 
 
+@stored("learning.forest")
 class Forest:
     """Extremely randomised trees, kept up to date online.
 

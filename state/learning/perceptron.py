@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import expit
 
 from state.arrays import Array
+from state.stored import stored
 
 # Predictions are worked out in whole numbers of these steps. With no more units and inputs than
 # below, every sum is exact in 32-bit floats, so a case's result cannot depend on the cases beside it.
@@ -27,6 +28,7 @@ def encode(columns: Sequence[Array | float], cases: int) -> Array:
     return np.ascontiguousarray(np.rint(table).clip(-_LARGEST_INPUT, _LARGEST_INPUT).astype(np.int8).T)
 
 
+@stored("learning.perceptron")
 class Perceptron:
     """A multi-layer perceptron that learns a correction to a base estimate, from a stream.
 

@@ -6,8 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from state.arrays import Array, Rows, take_rows, widened
+from state.stored import stored
 
 
+@stored("learning.ridge")
 class Ridge:
     """Least squares with a penalty on the weights, and partial pooling between groups of cases.
 

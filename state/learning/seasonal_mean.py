@@ -6,8 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from state.arrays import NEW_ROW, Array, Rows, or_zero, sums_by, take_rows, widened, with_blank_row
+from state.stored import stored
 
 
+@stored("learning.seasonal_mean")
 class SeasonalMean:
     """The mean of each series in each slot of a cycle, in one table for all series.
 

@@ -1,28 +1,10 @@
-"""Array helpers for tables that grow as stations and pairs appear."""
-
-from typing import Any
+"""Sums and shares within groups, such as the pairs of one origin."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import csc_array
 
+from state.arrays import Ints, totals
 from state.scoring.task import Floats
-
-Ints = NDArray[np.int64]
-
-
-def widened(table: NDArray[Any], size: int) -> NDArray[Any]:
-    """The table, with zeros added to bring its last axis to `size`."""
-    if table.shape[-1] == size:
-        return table
-    wider = np.zeros((*table.shape[:-1], size), table.dtype)
-    wider[..., : table.shape[-1]] = table
-    return wider
-
-
-def totals(groups: Ints, values: Floats, size: int = 0) -> Floats:
-    """The sum of the values in each group."""
-    return np.bincount(groups, values, size).astype(np.float64, copy=False)
 
 
 def group_rows(groups: Ints, table: Floats, size: int) -> Floats:

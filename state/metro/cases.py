@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from state.metro.arrays import Ints
+from state.arrays import Ints
 from state.scoring.task import Floats
 from state.stored import stored
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import networkx as nx
 import numpy as np
 
-from state.metro.arrays import Ints
+from state.arrays import Ints
 from state.metro.graph import MetroGraph, Node
 from state.metro.settings import MetroSettings
 from state.network import Network

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from state.metro.arrays import Ints, normalised, totals, widened
+from state.arrays import Ints, totals, widened
+from state.metro.arrays import normalised
 from state.metro.cases import Member, cases_of
 from state.metro.forest import Forest
-from state.metro.history import History
+from state.metro.history import CountHistory
 from state.metro.linear import Arima, Ridge, StationRidge, Usual
 from state.metro.pairs import Pairs
 from state.metro.pool import Pool
@@ -30,17 +31,17 @@ class DemandForecast(NamedTuple):
 
 
 @stored("metro.demand")
-class Demand:
+class MetroDemand:
     """Gate counts are used as soon as a window ends, and flows only once they are complete."""
 
     def __init__(self, windows: Windows, busy_pairs: int, neural: bool = False) -> None:
         self.pairs = Pairs(windows)
-        self.entries, self.exits = History(windows), History(windows)
+        self.entries, self.exits = CountHistory(windows), CountHistory(windows)
         self.pool = Pool(_members(neural))
         self._entry_pool = Pool({"calendar": Usual(), "ridge": StationRidge()})
         self._max_busy = busy_pairs
         self._busy: Ints = np.zeros(0, np.int64)
-        self._flows = History(windows)
+        self._flows = CountHistory(windows)
         # By station, fading sums of entries and of those among them that made a whole trip.
         self._entered, self._paired = np.zeros((2, 0))
         # Window -> the busy pairs, and their forecast shares of their origins' trips.

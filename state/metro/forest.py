@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from state.metro.arrays import Ints, totals
+from state.arrays import Ints, totals
 from state.metro.cases import Cases
 from state.scoring.task import Floats
 from state.stored import stored

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from state.arrays import Ints
 from state.context import Context
 from state.events import Tap
-from state.metro.arrays import Ints
-from state.metro.habits import NO_GUESS, Habits
+from state.metro.card_histories import NO_GUESS, CardHistories
 from state.outbox import Outbox
 from state.scoring.task import Floats
 from state.stored import stored
@@ -30,7 +30,7 @@ class Entries(NamedTuple):
     origin: Ints
     riders: Floats
     category: Ints
-    guess: Ints  # a destination, from `Habits`
+    guess: Ints  # a destination, from `CardHistories`
     evidence: Ints
 
 
@@ -59,7 +59,7 @@ class Gates:
         self._context = context
         self.stations: dict[str, int] = {}
         self.categories: dict[str, int] = {}
-        self.habits = Habits(settings)
+        self.habits = CardHistories(settings)
         # By card, or by transaction for a table of rides that names no cards.
         self._inside: dict[bytes | str, Entry] = {}
         self._just_left: dict[bytes | str, tuple[float, int]] = {}

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from state.arrays import Ints, widened
 from state.calendar import HOUR_S
-from state.metro.arrays import Ints, widened
 from state.metro.cases import LAGS, scale_of
 from state.metro.windows import Windows
 from state.scoring.task import Floats
@@ -23,11 +23,11 @@ _EMPTY = np.iinfo(np.int64).min
 
 
 @stored("metro.history")
-class History:
+class CountHistory:
     """The paper's calendar model (equation 4), by weekday and weekend, with a week of counts.
 
     >>> from state.calendar import Calendar
-    >>> history = History(Windows(Calendar(), 0), 1)
+    >>> history = CountHistory(Windows(Calendar(), 0), 1)
     >>> history.add(30, np.array([10.0]))
     >>> history.add(30 + 72, np.array([30.0]))
     >>> history.usual([30 + 7 * 72]).item(), history.surprises()[0].item()

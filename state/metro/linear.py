@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from state.metro.arrays import Ints
+from state.arrays import Ints
 from state.metro.cases import Cases
 from state.metro.windows import WINDOWS_AHEAD
 from state.scoring.task import Floats

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from scipy.sparse import csc_array
 from scipy.special import ndtr
 
-from state.metro.arrays import group_rows, totals
+from state.arrays import totals
+from state.metro.arrays import group_rows
 from state.metro.travel import TravelModel
 from state.metro.truncated import Truncated
 from state.metro.windows import PUBLISHED_STEPS, WINDOW_S, WINDOWS_AHEAD

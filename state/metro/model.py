@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from state.arrays import Ints, totals, widened
 from state.context import Context
-from state.metro.arrays import Ints, totals, widened
+from state.metro.card_histories import NO_GUESS, CardHistories
 from state.metro.choice_sets import ChoiceSets
-from state.metro.demand import Demand, DemandForecast
+from state.metro.demand import DemandForecast, MetroDemand
 from state.metro.gates import GateWindow
-from state.metro.habits import NO_GUESS, Habits
 from state.metro.loads import BINS_PER_WINDOW, SegmentLoads, Spread, by_bin
 from state.metro.outflow import Outflow
 from state.metro.travel import TravelModel, Trips
@@ -26,7 +26,7 @@ _LEAST_LOST_SHARE, _LOST_FADE = 0.002, 0.99
 
 
 @stored("metro.forecast")
-class Forecast(NamedTuple):
+class MetroForecast(NamedTuple):
     exits: Floats  # by (model of `state.metro.outflow`, horizon, station)
     demand: DemandForecast
     segments: SegmentLoads | None  # None until a trip has ended
@@ -45,14 +45,16 @@ class Outcomes(NamedTuple):
 
 @stored("metro.metro_model")
 class MetroModel:
-    def __init__(self, context: Context, windows: Windows, choice_sets: ChoiceSets, habits: Habits) -> None:
+    def __init__(
+        self, context: Context, windows: Windows, choice_sets: ChoiceSets, habits: CardHistories
+    ) -> None:
         self._settings = context.settings.metro
         self._windows = windows
         self._choice_sets = choice_sets
         self._habits = habits
         # Windows until everyone who entered in one has left.
         self.delay = -(-self._settings.max_trip_min * 60 // WINDOW_S)
-        self.demand = Demand(windows, self._settings.busy_pairs, context.settings.neural.enabled)
+        self.demand = MetroDemand(windows, self._settings.busy_pairs, context.settings.neural.enabled)
         self.travel = TravelModel(choice_sets, self._settings)
         self._outflow = Outflow(windows)
         # Window of entry -> its weight as a lesson, and its trips so far by pair.
@@ -89,7 +91,7 @@ class MetroModel:
         demand.give_up(number, number - self.delay)
         return Outcomes(exits, flows, stray_trips, not weight)
 
-    def forecast(self, first: int, seen: GateWindow, stations: list[str]) -> Forecast:
+    def forecast(self, first: int, seen: GateWindow, stations: list[str]) -> MetroForecast:
         """For the windows from `first`, which starts as `seen` ends."""
         guesses = seen.inside.guess != NO_GUESS
         guessed = np.zeros(len(guesses), np.int64)
@@ -101,7 +103,7 @@ class MetroModel:
         if not len(pairs):
             # No trip has ended yet, or no tap names a card: the calendar is all that is known.
             usual = self.demand.exits.usual([first + step for step in PUBLISHED_STEPS])
-            return Forecast(self._outflow.forecast(first, usual, self.demand), demand, None)
+            return MetroForecast(self._outflow.forecast(first, usual, self.demand), demand, None)
 
         if self._spread is None or self._spread.times is not self.travel.route_times:
             self._spread = None  # frees its memory first
@@ -124,7 +126,7 @@ class MetroModel:
 
         by_pair, segments = self._spread.loads(np.hstack([entered, to_enter]), route_shares)
         exits = np.array([totals(pairs.destination, left, len(stations)) for left in by_pair])
-        return Forecast(self._outflow.forecast(first, exits, self.demand), demand, segments)
+        return MetroForecast(self._outflow.forecast(first, exits, self.demand), demand, segments)
 
     def _weight(self, number: int, seen: GateWindow) -> float:
         entries, exits = self.demand.entries, self.demand.exits

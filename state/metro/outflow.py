@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from state.metro.arrays import widened
+from state.arrays import widened
 from state.metro.cases import cases_of
-from state.metro.demand import Demand
+from state.metro.demand import MetroDemand
 from state.metro.forest import Forest
-from state.metro.history import History
+from state.metro.history import CountHistory
 from state.metro.linear import StationRidge, Usual
 from state.metro.pool import Pool
 from state.metro.windows import PUBLISHED_STEPS, WINDOWS_AHEAD, Windows
@@ -27,11 +27,11 @@ class Outflow:
     def __init__(self, windows: Windows) -> None:
         self._corrected = Pool({"pipe": Usual(), "ridge": StationRidge()})
         self._forest = Pool({"forest": Forest()})
-        self._pipe = [History(windows) for _ in _STEPS]
+        self._pipe = [CountHistory(windows) for _ in _STEPS]
         # For each horizon, PIPE's figures for the windows that have not ended.
         self._waiting: list[dict[int, Floats]] = [{} for _ in _STEPS]
 
-    def forecast(self, first: int, pipe: Floats, demand: Demand) -> Floats:
+    def forecast(self, first: int, pipe: Floats, demand: MetroDemand) -> Floats:
         """By (model, horizon, station), from PIPE's figures by (horizon, station)."""
         numbers = range(first, first + WINDOWS_AHEAD)
         calendar, known = demand.exits.usual(numbers), demand.exits.knows(numbers)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from state.metro.arrays import Ints, normalised, shrunk, widened
+from state.arrays import Ints, widened
+from state.metro.arrays import normalised, shrunk
 from state.metro.windows import Windows
 from state.scoring.task import Floats
 from state.stored import stored

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from state.metro.arrays import Ints
+from state.arrays import Ints
 from state.metro.cases import Cases, Member
 from state.metro.windows import WINDOWS_AHEAD
 from state.scoring.task import Floats

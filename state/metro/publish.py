@@ -3,7 +3,7 @@
 import numpy as np
 
 from state.metro.graph import Segment
-from state.metro.model import Forecast
+from state.metro.model import MetroForecast
 from state.metro.outflow import MODELS
 from state.metro.pairs import Pairs
 from state.metro.records import ExitFields, FlowFields, MetroWindow, SegmentFields
@@ -14,7 +14,7 @@ from state.scoring.task import Floats
 _TOPIC = "metro"
 
 
-def publish_exits(forecast: Forecast, stations: list[str], out: Outbox) -> None:
+def publish_exits(forecast: MetroForecast, stations: list[str], out: Outbox) -> None:
     order = sorted(range(len(stations)), key=stations.__getitem__)
     for window, exits in zip(_windows(out), forecast.exits[0], strict=True):
         fields: ExitFields = {
@@ -27,7 +27,7 @@ def publish_exits(forecast: Forecast, stations: list[str], out: Outbox) -> None:
 
 
 def publish_flows(
-    forecast: Forecast, pairs: Pairs, stations: list[str], members: list[str], out: Outbox
+    forecast: MetroForecast, pairs: Pairs, stations: list[str], members: list[str], out: Outbox
 ) -> None:
     """A record's model is the member of the pool that served it."""
     for window, step in zip(_windows(out), PUBLISHED_STEPS, strict=True):

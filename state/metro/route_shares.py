@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from state.metro.arrays import Ints, normalised, shrunk, totals, widened
+from state.arrays import Ints, totals, widened
+from state.metro.arrays import normalised, shrunk
 from state.scoring.task import Floats
 from state.stored import stored
 

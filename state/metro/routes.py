@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from state.metro.arrays import Ints
+from state.arrays import Ints
 from state.metro.choice_sets import ChoiceSets, Route
 from state.stored import stored
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from state.arrays import Ints
 from state.context import Context
 from state.metro import outflow
-from state.metro.arrays import Ints
-from state.metro.model import Forecast, Outcomes
+from state.metro.model import MetroForecast, Outcomes
 from state.metro.windows import HORIZONS_MIN, PUBLISHED_STEPS, WINDOW_S, WINDOWS_AHEAD
 from state.outbox import Outbox
 from state.scoring.ledger import Ledger
@@ -49,7 +49,7 @@ class MetroScores:
         self._exits: Ledger[Case] = Ledger(EXITS, context, (WINDOWS_AHEAD + 1) * WINDOW_S)
         self._flows: Ledger[Case] = Ledger(FLOWS, context, (WINDOWS_AHEAD + delay + 1) * WINDOW_S)
 
-    def issue(self, first: int, forecast: Forecast, now: float) -> None:
+    def issue(self, first: int, forecast: MetroForecast, now: float) -> None:
         stations, busy = np.arange(forecast.exits.shape[2]), forecast.demand.busy
         # A model that is not in the pool has no answer.
         absent = ((0, len(FLOWS.models) - len(forecast.demand.flows)), (0, 0), (0, 0))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from state.metro.arrays import Ints, totals, widened
+from state.arrays import Ints, totals, widened
 from state.metro.choice_sets import ChoiceSets
 from state.metro.link_times import LinkTimes
 from state.metro.route_shares import RouteShares

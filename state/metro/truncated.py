@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from state.metro.arrays import Ints
+from state.arrays import Ints
 from state.scoring.task import Floats
 from state.stored import stored
 

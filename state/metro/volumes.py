@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from state.metro.arrays import Ints, group_rows, totals
+from state.arrays import Ints, totals
+from state.metro.arrays import group_rows
 from state.metro.gates import Entries
 from state.metro.loads import BIN_S
 from state.scoring.task import Floats

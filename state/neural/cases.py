@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from state.calendar import HOUR_S, Calendar
-from state.neural.line import LONGEST_HEADWAY_S, TREND_DAYS, Line
+from state.neural.line import LONGEST_HEADWAY_S, TREND_DAYS, LineHistory
 from state.neural.segments import SEGMENTS, bunching_share, segment_at
-from state.neural.trip import CHANNELS, GRID, Profile
+from state.neural.trip import CHANNELS, GRID, TripProfile
 from state.scoring.task import Floats
 from state.stored import stored
 
@@ -30,7 +30,7 @@ _LARGEST_DEPARTURE = 3.0
 
 
 @stored("neural.case")
-class Case(NamedTuple):
+class HeadwayCase(NamedTuple):
     issued_at: float
     segment: str
     average_s: float
@@ -58,11 +58,11 @@ def padded_stops(stops: int) -> int:
     return math.ceil(stops / _STOPS_STEP) * _STOPS_STEP
 
 
-def next_case(line: Line, stop_features: Floats, calendar: Calendar, now: float) -> Case | None:
+def next_case(line: LineHistory, stop_features: Floats, calendar: Calendar, now: float) -> HeadwayCase | None:
     """None while the line has shown no headway for this time of day."""
     left_at, stops = line.departures[-1].started_at, len(line.pattern)
     blank = np.full(stops, np.nan)
-    unknown = Profile(0.0, blank, blank, blank, np.zeros((GRID, GRID, CHANNELS), np.uint8))
+    unknown = TripProfile(0.0, blank, blank, blank, np.zeros((GRID, GRID, CHANNELS), np.uint8))
     today = [line.profile(t, now) for t in line.departures if left_at - t.started_at < 3 * LONGEST_HEADWAY_S]
     trends = line.trends(left_at)
     around = [p for day, at in trends for p in day[max(0, at - _TREND_REACH + 2) : at + _TREND_REACH + 2]]
@@ -110,14 +110,14 @@ def next_case(line: Line, stop_features: Floats, calendar: Calendar, now: float)
     inputs = {name: _padded(values) for name, values in along_line.items()}
     inputs |= {"demand": np.array([[p.demand for p in history]]), "clock": np.array([clock], np.float16)}
     inputs["due"] = np.array([due], np.float16).clip(-2, 2)
-    return Case(now, segment, average_s, usual_s, np.tile(previous_s, (TRIPS_AHEAD, 1)), inputs)
+    return HeadwayCase(now, segment, average_s, usual_s, np.tile(previous_s, (TRIPS_AHEAD, 1)), inputs)
 
 
-def _last(profiles: list[Profile], count: int, unknown: Profile) -> list[Profile]:
+def _last(profiles: list[TripProfile], count: int, unknown: TripProfile) -> list[TripProfile]:
     return ([unknown] * count + profiles)[-count:]
 
 
-def _table(profiles: list[Profile], field: str) -> Floats:
+def _table(profiles: list[TripProfile], field: str) -> Floats:
     return np.array([getattr(profile, field) for profile in profiles])
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from state.neural.cases import Case
+from state.neural.cases import HeadwayCase
 from state.neural.learner import OnlineNetwork
 from state.neural.seq2seq import HeadwayNetwork
 from state.neural.tasks import MODELS
@@ -22,7 +22,7 @@ _PROVING_TRIPS = 20
 
 
 @stored("neural.forecast")
-class Forecast(NamedTuple):
+class HeadwayForecast(NamedTuple):
     """Both tables are [model, trip ahead, stop]."""
 
     headways_s: Floats
@@ -31,13 +31,13 @@ class Forecast(NamedTuple):
 
 
 @stored("neural.forecaster")
-class Forecaster:
+class HeadwayForecaster:
     """Serves the model with the least recent squared error, so the network only while it is winning.
 
     The network is SD-seq2seq (Gong et al., 2020).
 
     >>> from state.neural.seq2seq import SdSeq2seq
-    >>> Forecaster(SdSeq2seq(stops=32), stops=20).leader()
+    >>> HeadwayForecaster(SdSeq2seq(stops=32), stops=20).leader()
     'usual_headway'
     """
 
@@ -55,18 +55,18 @@ class Forecaster:
         # A tie goes to the simpler model.
         return MODELS[min(range(len(MODELS)), key=lambda m: (self._squared_errors[m], m == _NETWORK))]
 
-    def predict(self, case: Case) -> Forecast:
+    def predict(self, case: HeadwayCase) -> HeadwayForecast:
         outputs = self._network.predict(case.inputs)[0, :, : self._stops]
         network_s = (outputs[..., 0] + 1).clip(0) * case.average_s
         bunched, observed = self._bunching.get(case.segment, np.zeros((2, self._stops)))
         rates = np.broadcast_to(bunched / (observed + 1), network_s.shape)
-        return Forecast(
+        return HeadwayForecast(
             np.array([network_s, case.usual_s, case.previous_s]),
             np.array([expit(outputs[..., 1]), rates, case.previous_s < case.threshold_s]),
             MODELS.index(self.leader()),
         )
 
-    def learn(self, case: Case, forecast: Forecast, headways_s: Floats, steps: int = 1) -> None:
+    def learn(self, case: HeadwayCase, forecast: HeadwayForecast, headways_s: Floats, steps: int = 1) -> None:
         """`forecast` is what was predicted for the case, before any of this outcome was known."""
         if np.isnan(headways_s).all():
             return

@@ -6,7 +6,7 @@ from collections import Counter, deque
 
 from state.calendar import DAY_S, HOUR_S, Calendar
 from state.events import StopVisit
-from state.neural.trip import CHANNELS, Profile, Trip
+from state.neural.trip import CHANNELS, ObservedTrip, TripProfile
 from state.stored import stored
 
 MAX_STOPS = 128
@@ -26,19 +26,19 @@ _NIGHT_S = 3 * HOUR_S
 
 
 @stored("neural.line")
-class Line:
+class LineHistory:
     def __init__(self, calendar: Calendar) -> None:
         self._calendar = calendar
         self.pattern: tuple[str, ...] = ()
         self.categories: list[str] = []
-        self.departures: deque[Trip] = deque(maxlen=RECENT_TRIPS)
+        self.departures: deque[ObservedTrip] = deque(maxlen=RECENT_TRIPS)
         self._patterns: deque[tuple[str, ...]] = deque(maxlen=_PATTERN_TRIPS)
         # (Stop, earlier calls of the trip there) -> (arrival, the trip's headways, the call's number).
         self._passings: dict[tuple[str, int], list[tuple[float, list[float], int]]] = {}
         # Service day -> its finished departures, in order of starting.
-        self._days: dict[int, list[Profile]] = {}
+        self._days: dict[int, list[TripProfile]] = {}
 
-    def add(self, trip: Trip, visit: StopVisit) -> bool:
+    def add(self, trip: ObservedTrip, visit: StopVisit) -> bool:
         """Take a trip's next visit. True if that makes the trip the line's latest departure."""
         key = (visit.stop_id, sum(earlier.stop_id == visit.stop_id for earlier in trip.visits))
         passings = self._passings[key] = self._passings.pop(key, [])
@@ -64,7 +64,7 @@ class Line:
         if category and category not in self.categories and len(self.categories) < CHANNELS - 1:
             self.categories.append(category)
 
-    def finish(self, trip: Trip, now: float) -> bool:
+    def finish(self, trip: ObservedTrip, now: float) -> bool:
         """Add a trip to the history. True if the line has a new pattern."""
         trip.is_finished = True
         if trip.visits[0].stop_id in self.pattern[:_HEAD_STOPS]:
@@ -81,10 +81,10 @@ class Line:
         self.pattern, self._days = commonest, {}
         return True
 
-    def profile(self, trip: Trip, now: float) -> Profile:
+    def profile(self, trip: ObservedTrip, now: float) -> TripProfile:
         return trip.profile(self.pattern, self.categories, now)
 
-    def trends(self, at: float) -> list[tuple[list[Profile], int]]:
+    def trends(self, at: float) -> list[tuple[list[TripProfile], int]]:
         """Earlier days' departures, each with the place of the one that left nearest this time of day.
 
         Days of the same kind, weekday or weekend, come first, and then the most recent.
@@ -105,7 +105,7 @@ class Line:
         """How much later in its own day the other moment is."""
         return self._service_time(other_at)[1] - self._service_time(at)[1]
 
-    def _remember(self, profile: Profile) -> None:
+    def _remember(self, profile: TripProfile) -> None:
         today = self._service_time(profile.started_at)[0]
         profiles = self._days.setdefault(today, [])
         if len(profiles) < _MAX_DAY_TRIPS:

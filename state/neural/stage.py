@@ -8,15 +8,16 @@ from state.calendar import DAY_S
 from state.context import Context
 from state.events import StopVisit, Tap
 from state.neural.cases import TRIPS_AHEAD, padded_stops
-from state.neural.forecaster import Forecast, Forecaster
+from state.neural.forecaster import HeadwayForecast, HeadwayForecaster
 from state.neural.records import HeadwayFields
 from state.neural.seq2seq import SdSeq2seq
 from state.neural.tasks import MODELS, TRIP_BUNCHING, TRIP_HEADWAYS
-from state.neural.tracker import Answer, LineKey, Question, Tracker
+from state.neural.tracker import DepartureTracker, OpenCase, ResolvedCase
 from state.outbox import Outbox
 from state.scoring.ledger import Ledger
 from state.stage import Route, Stage
 from state.stored import stored
+from state.transit.runs import LineKey
 
 
 @stored("neural.trip_headways")
@@ -27,10 +28,10 @@ class TripHeadways(Stage):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._tracker = Tracker(context)
-        self._forecasters: dict[LineKey, tuple[tuple[str, ...], Forecaster]] = {}
-        self._headways: Ledger[Forecast] = Ledger(TRIP_HEADWAYS, context, expire_s=DAY_S / 4)
-        self._bunching: Ledger[Forecast] = Ledger(TRIP_BUNCHING, context, expire_s=DAY_S / 4)
+        self._tracker = DepartureTracker(context)
+        self._forecasters: dict[LineKey, tuple[tuple[str, ...], HeadwayForecaster]] = {}
+        self._headways: Ledger[HeadwayForecast] = Ledger(TRIP_HEADWAYS, context, expire_s=DAY_S / 4)
+        self._bunching: Ledger[HeadwayForecast] = Ledger(TRIP_BUNCHING, context, expire_s=DAY_S / 4)
 
     @classmethod
     def routes(cls, context: Context) -> Mapping[type, Route]:
@@ -76,15 +77,17 @@ class TripHeadways(Stage):
         self._headways.flush(out)
         self._bunching.flush(out)
 
-    def _forecaster(self, question: Question) -> Forecaster:
+    def _forecaster(self, question: OpenCase) -> HeadwayForecaster:
         """A new pattern gets a new network."""
         key, stops = question.line_key, len(question.pattern)
         if key not in self._forecasters or self._forecasters[key][0] != question.pattern:
-            forecaster = Forecaster(SdSeq2seq(padded_stops(stops)), stops, self.context.settings.neural.seed)
+            forecaster = HeadwayForecaster(
+                SdSeq2seq(padded_stops(stops)), stops, self.context.settings.neural.seed
+            )
             self._forecasters[key] = (question.pattern, forecaster)
         return self._forecasters[key][1]
 
-    def _score(self, answer: Answer, forecast: Forecast) -> None:
+    def _score(self, answer: ResolvedCase, forecast: HeadwayForecast) -> None:
         truth_s, number = answer.in_time_s(), answer.question.number
         known = ~np.isnan(truth_s)
         for ledger, truth, predicted in (
@@ -95,7 +98,9 @@ class TripHeadways(Stage):
             ledger.score_many(number, rows, known.nonzero()[0])
             ledger.abandon(number)
 
-    def _fields(self, question: Question, forecast: Forecast, ahead: int, leader: StopVisit) -> HeadwayFields:
+    def _fields(
+        self, question: OpenCase, forecast: HeadwayForecast, ahead: int, leader: StopVisit
+    ) -> HeadwayFields:
         probabilities = forecast.probabilities[forecast.served, ahead].round(3)
         return {
             "route_id": leader.route_id,

@@ -9,12 +9,13 @@ import numpy as np
 from state.calendar import DAY_S
 from state.context import Context
 from state.events import StopVisit, Tap
-from state.neural.cases import TRIPS_AHEAD, Case, next_case
-from state.neural.line import LONGEST_HEADWAY_S, Line
+from state.neural.cases import TRIPS_AHEAD, HeadwayCase, next_case
+from state.neural.line import LONGEST_HEADWAY_S, LineHistory
 from state.neural.supply import StopSupply
-from state.neural.trip import Ride, Trip
+from state.neural.trip import CardRide, ObservedTrip
 from state.scoring.task import Floats
 from state.stored import stored
+from state.transit.runs import LineKey, RunKey
 
 # A trip is over this long after its last visit: at the end of the line, or anywhere.
 _TERMINUS_S = 300.0
@@ -24,24 +25,22 @@ _LONGEST_RIDE_S = 7_200.0
 _MAX_LINE_TRIPS = 200
 _MAX_ABOARD = 200_000
 
-LineKey = tuple[str, str]  # route and direction
-
 
 @stored("neural.question")
 @dataclass
-class Question:
+class OpenCase:
     """A case, and the trips that have departed since."""
 
     number: int
     line_key: LineKey
     pattern: tuple[str, ...]
-    case: Case
-    followers: list[Trip] = field(default_factory=list)
+    case: HeadwayCase
+    followers: list[ObservedTrip] = field(default_factory=list)
 
 
 @stored("neural.answer")
-class Answer(NamedTuple):
-    question: Question
+class ResolvedCase(NamedTuple):
+    question: OpenCase
     headways_s: Floats  # [trip ahead, stop], NaN where unknown
 
     def in_time_s(self) -> Floats:
@@ -55,22 +54,22 @@ class Answer(NamedTuple):
 
 @stored("neural.service")
 @dataclass
-class _Service:
-    line: Line
+class _TrackedLine:
+    line: LineHistory
     heard_at: float
     interchanges: Floats = field(default_factory=lambda: np.zeros(0))
-    trips: dict[tuple[str, str, str], Trip] = field(default_factory=dict)
-    questions: list[Question] = field(default_factory=list)
+    trips: dict[RunKey, ObservedTrip] = field(default_factory=dict)
+    questions: list[OpenCase] = field(default_factory=list)
 
 
 @stored("neural.tracker")
-class Tracker:
+class DepartureTracker:
     def __init__(self, context: Context) -> None:
         self._context = context
-        self.services: dict[LineKey, _Service] = {}
+        self.services: dict[LineKey, _TrackedLine] = {}
         self._supply = StopSupply(context.network)
         # The running trip of each ("trip", id) and ("vehicle", id).
-        self._buses: dict[tuple[str, str], Trip] = {}
+        self._buses: dict[tuple[str, str], ObservedTrip] = {}
         # Card -> (time, stop) of its boarding, oldest first.
         self._aboard: OrderedDict[bytes, tuple[float, str]] = OrderedDict()
         self._questions = 0
@@ -79,16 +78,16 @@ class Tracker:
         is_known = (visit.route_id, visit.direction_id) in self.services
         return is_known or len(self.services) < self._context.settings.neural.max_lines
 
-    def add_visit(self, visit: StopVisit, now: float) -> Question | None:
+    def add_visit(self, visit: StopVisit, now: float) -> OpenCase | None:
         """A visit that is a departure raises the question of the trips after it."""
         key = (visit.route_id, visit.direction_id)
         self._supply.note(visit.stop_id, visit.route_id)
         service = self.services.get(key)
         if service is None:
-            service = self.services[key] = _Service(Line(self._context.calendar), now)
+            service = self.services[key] = _TrackedLine(LineHistory(self._context.calendar), now)
         run = (visit.service_date, visit.trip_id, visit.start_time)
         if run not in service.trips and len(service.trips) < _MAX_LINE_TRIPS:
-            service.trips[run] = Trip(visit.arrival, key)
+            service.trips[run] = ObservedTrip(visit.arrival, key)
         trip = service.trips.get(run)
         if trip is None or not trip.accepts(visit):
             return None
@@ -112,9 +111,9 @@ class Tracker:
         trip = trip or (self._buses.get(("vehicle", tap.vehicle_id)) if tap.vehicle_id else None)
         if boarding and trip:
             self.services[trip.line_key].line.note_category(tap.rider_category)
-            trip.add_ride(Ride(boarding[1], tap.stop_id, tap.rider_category, tap.riders))
+            trip.add_ride(CardRide(boarding[1], tap.stop_id, tap.rider_category, tap.riders))
 
-    def tick(self, now: float) -> tuple[list[Answer], list[Trip]]:
+    def tick(self, now: float) -> tuple[list[ResolvedCase], list[ObservedTrip]]:
         """The questions that have been answered, and the trips that have finished."""
         answers, finished = [], []
         for key, service in list(self.services.items()):
@@ -133,17 +132,17 @@ class Tracker:
             del self._aboard[card]
         return answers, finished
 
-    def _ask(self, key: LineKey, service: _Service, now: float) -> Question | None:
+    def _ask(self, key: LineKey, service: _TrackedLine, now: float) -> OpenCase | None:
         pattern = service.line.pattern
         stop_features = np.c_[self._supply.routes(pattern), service.interchanges]
         case = next_case(service.line, stop_features, self._context.calendar, now)
         if case is None:
             return None
         self._questions += 1
-        service.questions.append(Question(self._questions, key, pattern, case))
+        service.questions.append(OpenCase(self._questions, key, pattern, case))
         return service.questions[-1]
 
-    def _finish_trips(self, service: _Service, now: float) -> list[Trip]:
+    def _finish_trips(self, service: _TrackedLine, now: float) -> list[ObservedTrip]:
         line, finished = service.line, []
         for run, trip in list(service.trips.items()):
             is_at_end = len(trip.visits) > 1 and (trip.visits[-1].stop_id,) == line.pattern[-1:]
@@ -154,17 +153,17 @@ class Tracker:
         return finished
 
 
-def _is_waiting(question: Question, now: float) -> bool:
+def _is_waiting(question: OpenCase, now: float) -> bool:
     latest_at = question.followers[-1].started_at if question.followers else question.case.issued_at
     return len(question.followers) < TRIPS_AHEAD and now - latest_at <= LONGEST_HEADWAY_S
 
 
-def _is_settled(question: Question, now: float) -> bool:
+def _is_settled(question: OpenCase, now: float) -> bool:
     return not _is_waiting(question, now) and all(trip.is_finished for trip in question.followers)
 
 
-def _answer(question: Question, line: Line, now: float) -> Answer:
+def _answer(question: OpenCase, line: LineHistory, now: float) -> ResolvedCase:
     headways_s = np.full((TRIPS_AHEAD, len(question.pattern)), np.nan)
     for ahead, trip in enumerate(question.followers):
         headways_s[ahead] = line.profile(trip, now).headways_s
-    return Answer(question, headways_s)
+    return ResolvedCase(question, headways_s)

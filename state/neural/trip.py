@@ -20,7 +20,7 @@ _ABSURD_RIDERS = 500
 
 
 @stored("neural.ride")
-class Ride(NamedTuple):
+class CardRide(NamedTuple):
     board_stop_id: str
     alight_stop_id: str
     category: str
@@ -28,7 +28,7 @@ class Ride(NamedTuple):
 
 
 @stored("neural.profile")
-class Profile(NamedTuple):
+class TripProfile(NamedTuple):
     """Values at each stop of the pattern, NaN where unknown."""
 
     started_at: float
@@ -40,14 +40,14 @@ class Profile(NamedTuple):
 
 
 @stored("neural.trip")
-class Trip:
+class ObservedTrip:
     def __init__(self, started_at: float, line_key: tuple[str, str]) -> None:
         self.line_key = line_key
         self.started_at = started_at
         self.heard_at = started_at
         self.visits: list[StopVisit] = []
         self.headways_s: list[float] = []
-        self.rides: list[Ride] = []
+        self.rides: list[CardRide] = []
         self.is_foreseen = False
         self.is_finished = False
 
@@ -55,11 +55,11 @@ class Trip:
         is_further = not self.visits or visit.sequence > self.visits[-1].sequence
         return is_further and len(self.visits) < _MAX_CALLS
 
-    def add_ride(self, ride: Ride) -> None:
+    def add_ride(self, ride: CardRide) -> None:
         if len(self.rides) < _MAX_RIDES:
             self.rides.append(ride)
 
-    def profile(self, pattern: tuple[str, ...], categories: list[str], now: float) -> Profile:
+    def profile(self, pattern: tuple[str, ...], categories: list[str], now: float) -> TripProfile:
         """The trip as far as it is known at `now`."""
         arrivals, headways_s, dwells_s = np.full((3, len(pattern)), np.nan)
         boardings, alightings = np.zeros((len(pattern), CHANNELS)), np.zeros(len(pattern))
@@ -79,7 +79,7 @@ class Trip:
         flows = self._card_flows(pattern, categories) if self.rides else _counted_flows(boardings, alightings)
         stops = np.arange(len(pattern))
         flows[stops, stops] += (boardings - flows.sum(axis=1)).clip(0)
-        return Profile(
+        return TripProfile(
             self.started_at, headways_s, dwells_s, np.diff(arrivals, prepend=np.nan), _gridded(flows)
         )
 

@@ -2,11 +2,11 @@
 
 from struct import Struct
 
+from state.compiling import compiled
+from state.learning.logit import choose
 from state.riders import seats
 from state.riders import table as rows
 from state.riders.calibration import calibrate
-from state.riders.choice import choose
-from state.riders.compiling import compiled
 from state.riders.features import OWN_TRIPS, OWN_TRIPS_IN_CONTEXT, line_features, list_options, own_features
 from state.riders.places import Integers, Singles
 from state.riders.seats import AHEAD_S, CHANCE, FACTS, FLOW, list_stops, write_list

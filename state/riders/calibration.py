@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from state.riders.compiling import compiled
+from state.compiling import compiled
 from state.scoring.task import Floats
 from state.stored import stored
 

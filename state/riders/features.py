@@ -2,7 +2,7 @@
 
 import math
 
-from state.riders.compiling import compiled
+from state.compiling import compiled
 from state.riders.places import NO_STOP, Integers, Singles, locate
 from state.riders.table import (
     ALIGHTED,

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from state.learning.logit import ConditionalLogit
 from state.outbox import Outbox
 from state.riders.boarding import GUESSES, forecast
 from state.riders.bus import Bus, Example, Ride
 from state.riders.calibration import Calibration
-from state.riders.choice import ChoiceModel
 from state.riders.features import FEATURES, STARTING_WEIGHTS
 from state.riders.records import AlightingFields
 from state.riders.seats import LISTED_CHANCE, SHEET_SHAPE, revise_next
@@ -53,7 +53,7 @@ class Desk:
 class Forecaster:
     def __init__(self, settings: RiderSettings) -> None:
         self.settings = settings
-        self.model = ChoiceModel(list(STARTING_WEIGHTS.values()))
+        self.model = ConditionalLogit(list(STARTING_WEIGHTS.values()))
         self.calibration = Calibration()
         self.desk = Desk()
         self.boardings = self._boardings_at_tick = 0

@@ -7,8 +7,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from state.compiling import compiled
 from state.network import EARTH_RADIUS_M, Network
-from state.riders.compiling import compiled
 from state.scoring.task import Floats
 
 Singles = NDArray[np.float32]

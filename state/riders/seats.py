@@ -7,7 +7,7 @@ at all, silence says nothing, and the stops ahead keep their probabilities.
 
 import math
 
-from state.riders.compiling import compiled
+from state.compiling import compiled
 from state.riders.places import Integers, Singles
 from state.riders.table import MAX_COLUMNS, travel_row
 from state.scoring.task import Floats

@@ -1,6 +1,6 @@
 """The table of one line: a column for each stop, and rows of what is known about it."""
 
-from state.riders.compiling import compiled
+from state.compiling import compiled
 from state.riders.contexts import CONTEXTS
 from state.riders.places import Singles
 from state.scoring.task import Floats

@@ -2,7 +2,7 @@
 
 import math
 
-from state.riders.compiling import compiled
+from state.compiling import compiled
 from state.riders.places import Integers, Singles
 from state.riders.seats import (
     AHEAD_S,

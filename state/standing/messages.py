@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from state.vehicles.arrays import Array
+from state.arrays import Array
 
 
 class VisitForecast(NamedTuple):

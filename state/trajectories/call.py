@@ -17,7 +17,7 @@ _LEAD_STEP_S = 0.5
 
 
 @stored("trajectories.call")
-class Call:
+class TappedCall:
     def __init__(self, stop_id: str, index: int, is_late: bool) -> None:
         self.stop_id = stop_id
         self.index = index  # among the calls of its run
@@ -58,7 +58,7 @@ class DoorTiming:
     kinds of tap then show how early the middle tap-off comes, and a running median of that lead dates
     the calls that have tap-offs alone.
 
-    >>> timing, call = DoorTiming(), Call("A", 0, is_late=False)
+    >>> timing, call = DoorTiming(), TappedCall("A", 0, is_late=False)
     >>> for tap in (Tap(80, True, "A"), Tap(102, False, "A"), Tap(105, False, "A"), Tap(150, False, "A")):
     ...     call.add(tap)
     >>> timing.predict(call)
@@ -68,7 +68,7 @@ class DoorTiming:
     def __init__(self) -> None:
         self.exit_lead_s = 0.0
 
-    def predict(self, call: Call) -> tuple[float, float]:
+    def predict(self, call: TappedCall) -> tuple[float, float]:
         """The arrival and the departure."""
         if not call.entry_times:
             arrival = median(call.exit_times) + self.exit_lead_s
@@ -81,7 +81,7 @@ class DoorTiming:
             last_in_queue = time
         return arrival, max(arrival + _SHORTEST_DWELL_S, last_in_queue + _DOOR_S)
 
-    def learn(self, call: Call) -> None:
+    def learn(self, call: TappedCall) -> None:
         if call.entry_times and call.exit_times:
             lead_s = min(call.entry_times) - _DOOR_S - median(call.exit_times)
             self.exit_lead_s += max(-_LEAD_STEP_S, min(_LEAD_STEP_S, lead_s - self.exit_lead_s))

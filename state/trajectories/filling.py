@@ -3,15 +3,15 @@
 from collections.abc import Iterator
 
 from state.events import StopVisit
-from state.trajectories.call import Call
+from state.trajectories.call import TappedCall
 from state.trajectories.course import Course
-from state.trajectories.run import Run
+from state.trajectories.run import TappedRun
 
 # Times beyond a run's outermost taps rest on one end only, so they reach no further than this.
 _LONGEST_GUESS_S = 600.0
 
 
-def visits_up_to(run: Run, call: Call, now: float) -> Iterator[StopVisit]:
+def visits_up_to(run: TappedRun, call: TappedCall, now: float) -> Iterator[StopVisit]:
     """The visits since the run's previous call: those inferred, then this call's own."""
     course = run.course or Course()
     passed_ids = _scheduled_before(run, call.stop_id)
@@ -43,7 +43,7 @@ def visits_up_to(run: Run, call: Call, now: float) -> Iterator[StopVisit]:
         run.tail_ids = []
 
 
-def visits_after_last_call(run: Run, until: float, now: float) -> Iterator[StopVisit]:
+def visits_after_last_call(run: TappedRun, until: float, now: float) -> Iterator[StopVisit]:
     """The end of a run that is over. The bus was seen elsewhere at `until`."""
     course, last = run.course, run.calls[-1]
     if course is None or run.tail_ids or not _has_real_ends(run):
@@ -62,18 +62,18 @@ def visits_after_last_call(run: Run, until: float, now: float) -> Iterator[StopV
             yield _visit(run, stop_id, passed_at, now)
 
 
-def _has_real_ends(run: Run) -> bool:
+def _has_real_ends(run: TappedRun) -> bool:
     """A run that was split by guesswork may begin and end anywhere, so it is never extended."""
     return run.has_trip_id or bool(run.stated_direction)
 
 
-def _scheduled_before(run: Run, stop_id: str) -> list[str] | None:
+def _scheduled_before(run: TappedRun, stop_id: str) -> list[str] | None:
     """The timetable's stops from the run's last visit to this one, or None if it does not say."""
     ahead_ids = run.schedule.stop_ids[run.schedule_place + 1 :] if run.schedule else ()
     return list(ahead_ids[: ahead_ids.index(stop_id)]) if stop_id in ahead_ids else None
 
 
-def _visit(run: Run, stop_id: str, arrival: float, now: float) -> StopVisit:
+def _visit(run: TappedRun, stop_id: str, arrival: float, now: float) -> StopVisit:
     """The run's next visit, as if nobody had tapped."""
     scheduled_arrival, sequence = None, run.sequence + 1
     if run.schedule and (skipped_ids := _scheduled_before(run, stop_id)) is not None:

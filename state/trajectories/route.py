@@ -5,7 +5,7 @@ from string import ascii_lowercase
 
 from state.network import Pattern
 from state.stored import stored
-from state.trajectories.call import Call, DoorTiming
+from state.trajectories.call import DoorTiming, TappedCall
 from state.trajectories.course import Course
 
 _MAX_COURSES = 8
@@ -44,7 +44,7 @@ class RouteHistory:
             self._boardings = self._boardings * _RIDER_MEMORY + boardings
             self._alightings = self._alightings * _RIDER_MEMORY + alightings
 
-    def learn_order(self, direction_id: str, calls: Sequence[Call]) -> None:
+    def learn_order(self, direction_id: str, calls: Sequence[TappedCall]) -> None:
         """Learn from calls that are known to belong to one run."""
         if len(calls) > 1:
             stop_ids = [call.stop_id for call in calls]

@@ -5,7 +5,7 @@ from itertools import pairwise
 from state.events import Tap
 from state.stored import stored
 from state.timetable import ScheduledRun
-from state.trajectories.call import Call
+from state.trajectories.call import TappedCall
 from state.trajectories.course import Course
 from state.trajectories.route import RouteHistory
 
@@ -19,7 +19,7 @@ _UNBROKEN_S = 240.0
 
 
 @stored("trajectories.run")
-class Run:
+class TappedRun:
     def __init__(self, tap: Tap, history: RouteHistory, service_date: str, trip_id: str) -> None:
         self.history = history
         self.route_id, self.vehicle_id = tap.route_id, tap.vehicle_id
@@ -28,7 +28,7 @@ class Run:
         self.stated_direction = tap.direction_id
         self.direction_id = tap.direction_id
         self.schedule: ScheduledRun | None = None
-        self.calls: list[Call] = []
+        self.calls: list[TappedCall] = []
         # Calls before this number are complete, and those before `sent` have become visits.
         self.completed = self.sent = 0
         self.sequence = 0
@@ -41,7 +41,7 @@ class Run:
         # Card -> the call at which it boarded, or None once it has left.
         self._cards: dict[bytes, int | None] = {}
         # The calls of the run that this one was split from. They are numbered up to -1.
-        self._earlier_calls: list[Call] = []
+        self._earlier_calls: list[TappedCall] = []
         # Call of boarding -> the furthest call to which a rider rode from there.
         self._reach: dict[int, int] = {}
         self._learned = 0
@@ -51,7 +51,7 @@ class Run:
     def course(self) -> Course | None:
         return self.history.courses.get(self.direction_id)
 
-    def take_over(self, earlier: "Run") -> None:
+    def take_over(self, earlier: "TappedRun") -> None:
         """Keep track of its riders: if the split was a mistake, their rides will join the two courses."""
         self._earlier_calls = list(earlier.calls)
         boardings = ((card, call) for card, call in earlier._cards.items() if call is not None and call >= 0)
@@ -64,7 +64,7 @@ class Run:
     def has_called_at(self, stop_id: str) -> bool:
         return any(call.stop_id == stop_id for call in self.calls)
 
-    def call_for(self, tap: Tap) -> Call | None:
+    def call_for(self, tap: Tap) -> TappedCall | None:
         """The call that a tap is part of, unless it begins a new one."""
         for call in reversed(self.calls[-_STRAGGLER_CALLS:]):
             is_near = call is self.calls[-1] or tap.time - call.last_tap_at <= _STRAGGLER_S
@@ -72,8 +72,8 @@ class Run:
                 return call
         return None
 
-    def begin_call(self, stop_id: str, is_late: bool) -> Call:
-        self.calls.append(Call(stop_id, len(self.calls), is_late))
+    def begin_call(self, stop_id: str, is_late: bool) -> TappedCall:
+        self.calls.append(TappedCall(stop_id, len(self.calls), is_late))
         self.is_ended = False
         return self.calls[-1]
 
@@ -84,7 +84,7 @@ class Run:
             return tap.is_exit and tap.token in self._cards
         return not tap.is_exit and boarded >= 0 and self.calls[boarded].stop_id == tap.stop_id
 
-    def add(self, tap: Tap, call: Call) -> None:
+    def add(self, tap: Tap, call: TappedCall) -> None:
         """A tap for a call that has been sent still changes the load."""
         self.last_tap_at = max(self.last_tap_at, tap.time)
         boarded = self._cards.get(tap.token)

@@ -1,13 +1,13 @@
 """Where one run ends and the next begins."""
 
 from state.events import Tap
-from state.trajectories.run import MAX_CALLS, Run
+from state.trajectories.run import MAX_CALLS, TappedRun
 
 # With fewer runs than this, the end of a course may only be the end of what has been seen.
 _SETTLED_RUNS = 5
 
 
-def starts_new_run(run: Run, tap: Tap, gap_s: float) -> bool:
+def starts_new_run(run: TappedRun, tap: Tap, gap_s: float) -> bool:
     """Whether a tap with the run's own vehicle, trip id and direction nevertheless belongs to a later run."""
     if len(run.calls) >= MAX_CALLS:
         return True
@@ -20,7 +20,7 @@ def starts_new_run(run: Run, tap: Tap, gap_s: float) -> bool:
     return not run.stated_direction and not run.carries(tap) and _has_turned(run, tap)
 
 
-def continues(run: Run, tap: Tap) -> bool:
+def continues(run: TappedRun, tap: Tap) -> bool:
     """Whether a tap with the run's trip id is further along it. Frequency-based runs share an id."""
     if run.carries(tap):
         return True
@@ -28,13 +28,13 @@ def continues(run: Run, tap: Tap) -> bool:
     return not is_behind and not run.has_called_at(tap.stop_id)
 
 
-def _explains_silence(run: Run, tap: Tap) -> bool:
+def _explains_silence(run: TappedRun, tap: Tap) -> bool:
     """A rider was aboard throughout, or the road between the two stops is long."""
     usual_s = run.course.running_s(run.calls[-1].stop_id, tap.stop_id) if run.course else None
     return run.carries(tap) or (usual_s is not None and tap.time - run.last_tap_at < 1.5 * usual_s)
 
 
-def _has_turned(run: Run, tap: Tap) -> bool:
+def _has_turned(run: TappedRun, tap: Tap) -> bool:
     """The run's course does not go on through the tap's stop, and another does."""
     course, last_id = run.course, run.calls[-1].stop_id
     if course is None or course.runs < _SETTLED_RUNS:

@@ -8,12 +8,12 @@ from state.events import StopVisit, Tap
 from state.outbox import Outbox
 from state.stage import EVERY_SHARD, Route, Stage, shard_of
 from state.stored import stored
-from state.trajectories.call import Call
+from state.trajectories.call import TappedCall
 from state.trajectories.filling import visits_after_last_call, visits_up_to
-from state.trajectories.fleet import Fleet
 from state.trajectories.records import VisitFields
 from state.trajectories.reporting import ReportingBuses
-from state.trajectories.run import Run
+from state.trajectories.run import TappedRun
+from state.trajectories.run_finder import RunFinder
 
 # Riders tap off before the bus has stopped, so a call with only tap-offs waits this much longer.
 _EARLY_EXIT_S = 30.0
@@ -41,9 +41,9 @@ class Trajectories(Stage):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._reporting = ReportingBuses()
-        self._fleet = Fleet(context)
+        self._fleet = RunFinder(context)
         # A heap of (due at, serial number, run, call) for the calls that are open.
-        self._open: list[tuple[float, int, Run, Call]] = []
+        self._open: list[tuple[float, int, TappedRun, TappedCall]] = []
         self._serial = 0
         self._swept_at = 0.0
 
@@ -100,7 +100,7 @@ class Trajectories(Stage):
             else:
                 self._complete(run, call.index + 1, out)
 
-    def _complete(self, run: Run, calls: int, out: Outbox, *, is_ending: bool = False) -> None:
+    def _complete(self, run: TappedRun, calls: int, out: Outbox, *, is_ending: bool = False) -> None:
         """Date the run's first `calls` calls, and send those not yet sent once its direction is clear."""
         timing = run.history.timing
         for call in run.calls[run.completed : calls]:
@@ -121,7 +121,7 @@ class Trajectories(Stage):
             self._send(run, visits_up_to(run, call, known_at), out)
         run.sent = calls
 
-    def _choose_direction(self, run: Run, is_ending: bool) -> bool:
+    def _choose_direction(self, run: TappedRun, is_ending: bool) -> bool:
         """False while the run's one stop is served both ways: the next stop will tell."""
         if not run.direction_id:
             stop_ids = [call.stop_id for call in run.calls]
@@ -131,7 +131,7 @@ class Trajectories(Stage):
             run.direction_id = next(iter(run.history.directions_along(stop_ids) or from_first), "")
         return True
 
-    def _hand_over(self, run: Run, out: Outbox) -> None:
+    def _hand_over(self, run: TappedRun, out: Outbox) -> None:
         """End the vehicle's previous run."""
         previous = self._fleet.by_vehicle.get(run.vehicle_id)
         if previous is not None and previous.last_tap_at > run.last_tap_at + _OUT_OF_PLACE_S:
@@ -141,12 +141,12 @@ class Trajectories(Stage):
         if previous is not None and not previous.is_ended:
             self._end(previous, run.calls[0].arrival, out)
 
-    def _end(self, run: Run, until: float, out: Outbox) -> None:
+    def _end(self, run: TappedRun, until: float, out: Outbox) -> None:
         self._complete(run, len(run.calls), out, is_ending=True)
         self._send(run, visits_after_last_call(run, until, out.now), out)
         run.end()
 
-    def _send(self, run: Run, visits: Iterable[StopVisit], out: Outbox) -> None:
+    def _send(self, run: TappedRun, visits: Iterable[StopVisit], out: Outbox) -> None:
         # The feed's own visit can come a little after the first taps at the stop.
         if self._reporting.covers(run.vehicle_id, run.trip_id):
             return

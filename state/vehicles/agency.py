@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from state.arrays import Array
 from state.events import TripUpdate
 from state.stored import stored
-from state.vehicles.arrays import Array
-from state.vehicles.run import RunKey
+from state.transit.runs import RunKey
 
 _MAX_UPDATES = 20_000
 # A cancellation or a skipped stop may be told hours ahead, and only once.

@@ -2,9 +2,9 @@
 
 import math
 
+from state.arrays import Array
 from state.context import Context
 from state.outbox import Outbox
-from state.vehicles.arrays import Array
 from state.vehicles.board import GIVEN_UP_S, Board, gaps
 from state.vehicles.line import Line
 from state.vehicles.plan import Plan, Usual

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from state.arrays import Array
 from state.calendar import SATURDAY, SUNDAY
+from state.learning.perceptron import Perceptron, encode
 from state.stored import stored
-from state.vehicles.arrays import Array
 from state.vehicles.atlas import CODE_SIZE
 from state.vehicles.batch import Batch
 from state.vehicles.cases import Settled
-from state.vehicles.perceptron import Perceptron, encode
 
 # An 80% interval, and a shade before the median: a bus that comes before its time is missed.
 _QUANTILES = (0.1, 0.47, 0.9)

@@ -5,15 +5,16 @@ import zlib
 
 import numpy as np
 
+from state.arrays import Array, with_blank_row
 from state.calendar import Calendar
+from state.learning.perceptron import encode
 from state.stored import stored
-from state.vehicles.arrays import Array, Numbering, with_blank_row
+from state.transit.numbering import Numbering
+from state.transit.patterns import Place
 from state.vehicles.board import Board
 from state.vehicles.habits import Habits
 from state.vehicles.lasso import LoadLasso
 from state.vehicles.line import Line
-from state.vehicles.patterns import Place
-from state.vehicles.perceptron import encode
 from state.vehicles.profile import Profile
 from state.vehicles.recent import Recent
 from state.vehicles.run import Call

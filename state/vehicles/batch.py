@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from state.arrays import Array, or_zero
 from state.vehicles.announcement import Announcement
-from state.vehicles.arrays import Array, or_zero
 from state.vehicles.lasso import LATEST_INPUTS
 from state.vehicles.line import Line
 from state.vehicles.plan import TOTALS, Plan, Usual

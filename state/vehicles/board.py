@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from state.arrays import Array, with_blank_row
 from state.stored import stored
-from state.vehicles.arrays import Array, with_blank_row
-from state.vehicles.headways import LONGEST_HEADWAY_S
+from state.transit.headways import LONGEST_HEADWAY_S
 from state.vehicles.run import Call, Run
 
 # The first column is when the last bus passed. Each open run of the stop's line has one of the others.

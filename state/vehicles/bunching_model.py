@@ -3,12 +3,12 @@
 import numpy as np
 from scipy.special import expit
 
+from state.arrays import Array, or_zero
+from state.learning.perceptron import Perceptron, encode
 from state.stored import stored
-from state.vehicles.arrays import Array, or_zero
 from state.vehicles.batch import Batch
 from state.vehicles.calibration import Calibration
 from state.vehicles.cases import Settled
-from state.vehicles.perceptron import Perceptron, encode
 
 # The scale of a headway's error, as a share of that of an arrival's.
 _SPREAD = 0.9

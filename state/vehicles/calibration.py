@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.optimize import isotonic_regression
 
+from state.arrays import Array
 from state.stored import stored
-from state.vehicles.arrays import Array
 
 _KNOTS = np.array([0, 0.03, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.85, 1])
 # A correction starts as if this many cases had needed none, and then follows about the last so many.

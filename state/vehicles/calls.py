@@ -5,9 +5,9 @@ import math
 from state.context import Context
 from state.events import StopVisit
 from state.outbox import Outbox
+from state.transit.patterns import Place
 from state.vehicles.atlas import Atlas
 from state.vehicles.line import Line
-from state.vehicles.patterns import Place
 from state.vehicles.run import Call, Run
 
 _LONGEST_LAYOVER_S = 3_600

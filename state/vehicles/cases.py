@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from state.arrays import Array, rows_by
 from state.stored import stored
-from state.vehicles.arrays import Array, rows_by
 from state.vehicles.run import Call
 
 _STOPS_IN_KEY = 2**24

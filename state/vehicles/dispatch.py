@@ -9,7 +9,7 @@ from state.outbox import Outbox
 from state.stage import Route, Stage, first_shard
 from state.stored import stored
 from state.timetable import ScheduledRun
-from state.vehicles.run import LineKey, RunKey
+from state.transit.runs import LineKey, RunKey
 
 # Few, since a shard predicts faster and learns sooner the more lines it has.
 LINE_SHARDS = 4

@@ -2,11 +2,12 @@
 
 from state.context import Context
 from state.stored import stored
+from state.transit.runs import LineKey, RunKey
 from state.vehicles.delta_rules import StopRule
 from state.vehicles.dispatch import LINE_SHARDS, MAX_LINES
 from state.vehicles.line import Line
 from state.vehicles.planning import scheduled_places
-from state.vehicles.run import LineKey, Run, RunKey
+from state.vehicles.run import Run
 
 MAX_RUNS_ON_LINE = 200
 MAX_RUNS = 6_000

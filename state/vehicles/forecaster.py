@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from state.arrays import Array, or_zero
 from state.context import Context
 from state.stored import stored
 from state.vehicles import lasso
-from state.vehicles.arrays import Array, or_zero
 from state.vehicles.arrival_model import ArrivalModel, arrival_inputs, base_seconds
 from state.vehicles.atlas import Atlas
 from state.vehicles.batch import Batch

@@ -5,9 +5,9 @@ from typing import TypeVar
 
 import numpy as np
 
+from state.arrays import Array, bounded
 from state.calendar import DAY_S, Calendar
 from state.stored import stored
-from state.vehicles.arrays import Array, bounded
 from state.vehicles.line import Line
 from state.vehicles.run import Run
 

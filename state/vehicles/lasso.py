@@ -4,9 +4,9 @@ from datetime import date
 
 import numpy as np
 
+from state.arrays import Array, sums_by, with_blank_row
 from state.calendar import Calendar
 from state.stored import stored
-from state.vehicles.arrays import Array, sums_by, with_blank_row
 
 LEVELS = ("history", "headways", "counts")
 STOPS_AHEAD = 25

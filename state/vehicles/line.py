@@ -2,11 +2,12 @@
 
 from state.context import Context
 from state.stored import stored
+from state.transit.headways import UsualHeadway
+from state.transit.patterns import Patterns
+from state.transit.runs import LineKey, RunKey
 from state.vehicles.delta_rules import TripRule
-from state.vehicles.headways import UsualHeadway
 from state.vehicles.link_regression import LinkRegression
-from state.vehicles.patterns import Patterns
-from state.vehicles.run import LineKey, Run, RunKey
+from state.vehicles.run import Run
 
 # The line's recent loads and its usual ones are summed over about this many calls.
 _DEMAND_CALLS = 150

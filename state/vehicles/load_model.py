@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from state.arrays import Array, or_zero
+from state.learning.perceptron import Perceptron, encode
 from state.stored import stored
 from state.vehicles import arrival_model
-from state.vehicles.arrays import Array, or_zero
 from state.vehicles.batch import Batch
 from state.vehicles.cases import Settled
-from state.vehicles.perceptron import Perceptron, encode
 
 # This model's own inputs follow the arrival model's, and those from door counts come first.
 _OWN_COUNT_INPUTS, _OWN_INPUTS = 7, 18

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
+from state.arrays import Array
 from state.stored import stored
-from state.vehicles.arrays import Array
-from state.vehicles.patterns import Place
+from state.transit.patterns import Place
 
 Value = TypeVar("Value")
 

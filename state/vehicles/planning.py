@@ -4,14 +4,14 @@ from itertools import pairwise
 
 import numpy as np
 
+from state.arrays import Array
 from state.calendar import Calendar
 from state.stored import stored
 from state.timetable import ScheduledRun
-from state.vehicles.arrays import Array
+from state.transit.headways import LONGEST_HEADWAY_S
+from state.transit.patterns import MAX_STOPS, Place
 from state.vehicles.atlas import Atlas
-from state.vehicles.headways import LONGEST_HEADWAY_S
 from state.vehicles.line import Line
-from state.vehicles.patterns import MAX_STOPS, Place
 from state.vehicles.plan import TOTALS, Plan, Usual
 from state.vehicles.profile import BROAD, HOURLY, SHARP, cells_of
 from state.vehicles.run import Run

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from state.arrays import Array, or_zero, sums_by, with_blank_row
 from state.calendar import DAY_S, HOUR_S, Calendar
 from state.stored import stored
-from state.vehicles.arrays import Array, or_zero, sums_by, with_blank_row
 
 _PERIOD_S = 1_800
 _PERIODS = DAY_S // _PERIOD_S

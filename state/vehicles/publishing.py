@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from state.arrays import Array
 from state.context import Context
 from state.outbox import Outbox
 from state.standing.messages import VisitForecast
 from state.stored import stored
 from state.vehicles import tasks
-from state.vehicles.arrays import Array
 from state.vehicles.line import Line
 from state.vehicles.records import Status
 from state.vehicles.run import Call, Run

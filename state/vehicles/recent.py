@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from state.arrays import Array, with_blank_row
 from state.stored import stored
-from state.vehicles.arrays import Array, with_blank_row
 
 
 @stored("vehicles.link_residuals")

@@ -6,17 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from state.arrays import Array
 from state.stored import stored
 from state.timetable import ScheduledRun
-from state.vehicles.arrays import Array
+from state.transit.patterns import Place
+from state.transit.runs import RunKey
 from state.vehicles.delta_rules import StopRule
-from state.vehicles.patterns import Place
 from state.vehicles.plan import Plan
-
-# Route id and direction id.
-LineKey = tuple[str, str]
-# Service date, trip id and start time.
-RunKey = tuple[str, str, str]
 
 
 @stored("vehicles.call")

@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from state.arrays import Array, or_zero
 from state.context import Context
 from state.outbox import Outbox
 from state.scoring.ledger import Ledger
 from state.scoring.task import Task
 from state.stored import stored
 from state.vehicles import tasks
-from state.vehicles.arrays import Array, or_zero
 from state.vehicles.cases import Facts, Settled, Told
 from state.vehicles.run import Run
 

@@ -1,9 +1,9 @@
 """Scoring predictions against the calls that have come since, and then learning from them."""
 
+from state.arrays import Array
 from state.context import Context
 from state.outbox import Outbox
 from state.stored import stored
-from state.vehicles.arrays import Array
 from state.vehicles.arrival_model import interval_outcomes, restretch
 from state.vehicles.atlas import Atlas
 from state.vehicles.batch import Batch

@@ -12,6 +12,8 @@ from state.outbox import Item, Outbox
 from state.stage import Route, Stage
 from state.stored import stored
 from state.timetable import ScheduledRun
+from state.transit.patterns import MAX_STOPS, TERMINUS
+from state.transit.runs import RunKey
 from state.vehicles.agency import Agency
 from state.vehicles.alerts import Alerts
 from state.vehicles.announcement import Announcement
@@ -23,10 +25,9 @@ from state.vehicles.dispatch import LINE_SHARDS, Dealt, LinkTime, Notice
 from state.vehicles.fleet import Fleet
 from state.vehicles.forecaster import Forecast, Forecaster
 from state.vehicles.line import Line
-from state.vehicles.patterns import MAX_STOPS, TERMINUS
 from state.vehicles.publishing import NO_STOPS, Standing, columns_of, publish, withdraw_skipped_stops
 from state.vehicles.records import Status
-from state.vehicles.run import Run, RunKey
+from state.vehicles.run import Run
 from state.vehicles.settlement import Settlement
 from state.vehicles.tracking import Tracker
 from state.vehicles.upcoming import UpcomingModel

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from state.arrays import Array
 from state.scoring.measures import errors_with_interval, probabilities, served_only
 from state.scoring.task import Floats, Task
-from state.vehicles.arrays import Array
 from state.vehicles.lasso import LEVELS
 
 # The ETA Accuracy Benchmark: seconds until the bus really came, and how early and late it may then be.

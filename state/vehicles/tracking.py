@@ -2,12 +2,12 @@
 
 import math
 
+from state.arrays import bounded
 from state.context import Context
 from state.outbox import Outbox
 from state.stored import stored
-from state.vehicles.arrays import bounded
+from state.transit.headways import pass_stop
 from state.vehicles.atlas import Atlas
-from state.vehicles.headways import pass_stop
 from state.vehicles.lasso import LATEST_STOPS
 from state.vehicles.line import Line
 from state.vehicles.plan import Plan, Usual

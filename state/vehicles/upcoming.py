@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from state.arrays import Array
 from state.stored import stored
-from state.vehicles.arrays import Array
 from state.vehicles.plan import Plan, Usual
 from state.vehicles.run import Run
 

@@ -3,7 +3,7 @@ from itertools import groupby
 
 import pytest
 
-from state.crowds.settings import EventSettings
+from state.event_detection.settings import EventSettings
 from state.events import Pickup, Tap
 from state.network import Network, Stop, distance_m
 from state.settings import Settings

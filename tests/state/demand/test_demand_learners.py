@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from state.arrays import NEW_ROW
 from state.demand.arima import Arima
 from state.demand.cadence import Cadence, grain_of
 from state.demand.drift import LevelDrift
@@ -11,12 +12,11 @@ from state.demand.outages import OutageJudge
 from state.demand.outlook import Outlook
 from state.demand.pooled import PooledForecaster
 from state.demand.seasons import SeasonalMean, Slot
-from state.demand.zones import NEW_ZONE
 from tests.support import check_learner
 
 
 def with_zones(learner, zones):
-    learner.take(np.full(zones, NEW_ZONE))
+    learner.take(np.full(zones, NEW_ROW))
     return learner
 
 

@@ -3,9 +3,9 @@ import pytest
 
 from state.calendar import Calendar
 from state.metro.cases import Cases, cases_of
-from state.metro.demand import Demand
+from state.metro.demand import MetroDemand
 from state.metro.forest import Forest
-from state.metro.history import History
+from state.metro.history import CountHistory
 from state.metro.linear import Arima, Ridge, StationRidge, Usual
 from state.metro.pool import Pool
 from state.metro.windows import Windows
@@ -93,7 +93,7 @@ def test_rare_riders_do_not_bias_the_forest_upwards():
 
 
 def test_the_calendar_keeps_weekdays_and_weekends_apart():
-    history = History(Windows(Calendar(), 0, PERIOD_S), 1)
+    history = CountHistory(Windows(Calendar(), 0, PERIOD_S), 1)
     for day, count in enumerate([10, 20, 30, 40, 50, 2, 4]):
         history.add(MONDAY + 6 * day + 2, np.array([float(count)]))
     assert history.usual([MONDAY + 6 * 7 + 2, MONDAY + 6 * 12 + 2]).ravel().tolist() == [30, 3]
@@ -124,7 +124,7 @@ def test_entries_move_a_forecast_before_their_flows_are_known():
 
     def forecast_after(last_level):
         level[MONDAY + 6 * 17 :] = last_level
-        demand = Demand(Windows(Calendar(), 0, PERIOD_S), busy_pairs=2)
+        demand = MetroDemand(Windows(Calendar(), 0, PERIOD_S), busy_pairs=2)
         answers = run(demand, lambda number: level[number] * np.array([600, 300, 100]), 6 * 17 + 2).flows[
             1:, 0, 0
         ]
@@ -136,14 +136,14 @@ def test_entries_move_a_forecast_before_their_flows_are_known():
 
 
 def test_a_thin_pair_takes_its_share_of_the_entries():
-    demand = Demand(Windows(Calendar(), 0, PERIOD_S), busy_pairs=2)
+    demand = MetroDemand(Windows(Calendar(), 0, PERIOD_S), busy_pairs=2)
     forecast = run(demand, lambda _: [60, 30, 10], 24)
     assert forecast.busy.tolist() == [0, 1]
     assert forecast.entries[0, 0] * demand.destinations(MONDAY + 24) == pytest.approx([60, 30, 10], rel=0.02)
 
 
 def test_a_pair_that_grows_takes_a_place_and_none_of_its_past():
-    demand = Demand(Windows(Calendar(), 0, PERIOD_S), busy_pairs=2)
+    demand = MetroDemand(Windows(Calendar(), 0, PERIOD_S), busy_pairs=2)
     forecast = run(demand, lambda number: [60, 5, 0 if number < MONDAY + 12 else 200], 26)
     assert forecast.busy.tolist() == [0, 2]
     assert forecast.flows[1, 0] == pytest.approx([60, 200])

@@ -4,8 +4,8 @@ import pytest
 from state.calendar import DAY_S
 from state.context import Context
 from state.events import Tap
+from state.metro.card_histories import NO_GUESS, CardHistories
 from state.metro.gates import MAX_CATEGORIES, MAX_STATIONS, Gates
-from state.metro.habits import NO_GUESS, Habits
 from state.metro.settings import MetroSettings
 from state.outbox import Outbox
 from tests.support import check_learner
@@ -73,21 +73,21 @@ def test_endless_new_stations_and_categories_are_capped():
 
 
 def test_the_guess_is_the_commonest_destination_from_that_station():
-    habits = Habits(MetroSettings())
+    habits = CardHistories(MetroSettings())
     for origin, destination in [(1, 2), (1, 2), (1, 3), (3, 4), (3, 5)]:
         habits.learn(b"a", 0, origin, destination)
     assert [habits.guess(b"a", origin)[0] for origin in (1, 3, 5)] == [2, 5, 3]
 
 
 def test_trust_is_earned_only_by_beating_chance():
-    habits, kinds = Habits(MetroSettings()), np.repeat([0, 1], 1000)
+    habits, kinds = CardHistories(MetroSettings()), np.repeat([0, 1], 1000)
     hits = np.concatenate([np.arange(1000) < 200, np.arange(1000) < 600]).astype(float)
     habits.judge(kinds, hits, np.full(2000, 0.2))
     assert habits.trust(np.array([0, 1, 2])) == pytest.approx([0, 0.5, 0], abs=0.01)
 
 
 def test_idle_and_surplus_cards_are_forgotten():
-    habits = Habits(MetroSettings(max_cards=2, card_idle_days=1))
+    habits = CardHistories(MetroSettings(max_cards=2, card_idle_days=1))
     for time, card in enumerate([b"a", b"b", b"c", b"a"]):
         habits.learn(card, time, 1, 2)
     habits.expire(10)
@@ -99,7 +99,7 @@ def test_idle_and_surplus_cards_are_forgotten():
 def test_habits_pass_the_checks_for_every_learner():
     trips = [(b"%d" % (n % 5), n % 3, n % 7) for n in range(100)]
     check_learner(
-        lambda: Habits(MetroSettings()),
+        lambda: CardHistories(MetroSettings()),
         trips,
         lambda habits, trip: habits.guess(*trip[:2]),
         lambda habits, trip: habits.learn(trip[0], 0.0, *trip[1:]),

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy.optimize import approx_fprime
 from scipy.stats import truncnorm
 
+from state.arrays import totals
 from state.context import Context
-from state.metro.arrays import totals
 from state.metro.choice_sets import ChoiceSets
 from state.metro.graph import Link, ride_link
 from state.metro.settings import MetroSettings

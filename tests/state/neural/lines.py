@@ -4,7 +4,7 @@ import numpy as np
 
 from state.context import Context
 from state.events import StopVisit, Tap
-from state.neural.tracker import Tracker
+from state.neural.tracker import DepartureTracker
 
 MONDAY = 1_746_403_200.0  # 2025-05-05, 00:00 UTC
 STOPS = "ABCDEF"
@@ -48,7 +48,7 @@ def in_order(events):
 
 def track(events, tracker=None):
     """The questions and answers, in the order that they came."""
-    tracker, steps, tick_at = tracker or Tracker(Context()), [], events[0].time
+    tracker, steps, tick_at = tracker or DepartureTracker(Context()), [], events[0].time
     for event in events:
         while tick_at <= event.time:
             steps += tracker.tick(tick_at)[0]

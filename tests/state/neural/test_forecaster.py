@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from state.context import Context
-from state.neural.forecaster import Forecaster
+from state.neural.forecaster import HeadwayForecaster
 from state.neural.seq2seq import SdSeq2seq
-from state.neural.tracker import Answer, Question
+from state.neural.tracker import OpenCase, ResolvedCase
 from state.stored.snapshots import freeze, thaw
 from tests.state.neural.lines import STOPS, planted, track
 
@@ -18,7 +18,7 @@ def replay(forecaster, steps, issued=None):
     """Each answer with the forecast that was made for it."""
     issued, results = issued or {}, []
     for step in steps:
-        if isinstance(step, Question):
+        if isinstance(step, OpenCase):
             issued[step.number] = forecaster.predict(step.case)
         elif forecast := issued.pop(step.question.number, None):
             forecaster.learn(step.question.case, forecast, step.headways_s, steps=2)
@@ -31,16 +31,16 @@ def network_rmse_s(results):
 
 
 def without_categories(step):
-    question = step if isinstance(step, Question) else step.question
+    question = step if isinstance(step, OpenCase) else step.question
     demand = question.case.inputs["demand"] * np.array([1, 0, 0, 0, 0], np.uint8)
     case = question.case._replace(inputs=question.case.inputs | {"demand": demand})
-    blind = Question(question.number, question.line_key, question.pattern, case)
-    return blind if step is question else Answer(blind, step.headways_s)
+    blind = OpenCase(question.number, question.line_key, question.pattern, case)
+    return blind if step is question else ResolvedCase(blind, step.headways_s)
 
 
 def test_it_learns_a_planted_pattern_that_only_the_demand_shows(steps):
-    seeing = replay(Forecaster(SdSeq2seq(32), len(STOPS)), steps)
-    blind = replay(Forecaster(SdSeq2seq(32), len(STOPS)), map(without_categories, steps))
+    seeing = replay(HeadwayForecaster(SdSeq2seq(32), len(STOPS)), steps)
+    blind = replay(HeadwayForecaster(SdSeq2seq(32), len(STOPS)), map(without_categories, steps))
     assert network_rmse_s(seeing) < 100
     assert network_rmse_s(blind) > 220
     assert (seeing[0][1].served, seeing[-1][1].served) == (1, 0)
@@ -49,7 +49,7 @@ def test_it_learns_a_planted_pattern_that_only_the_demand_shows(steps):
 
 
 def test_it_resumes_from_a_snapshot_with_the_same_predictions(steps):
-    forecaster = Forecaster(SdSeq2seq(32), len(STOPS))
+    forecaster = HeadwayForecaster(SdSeq2seq(32), len(STOPS))
     replay(forecaster, steps[:40])
     frozen = freeze(forecaster, Context())
     resumed = replay(thaw(frozen, Context()), steps[40:70])
@@ -61,7 +61,7 @@ def test_it_resumes_from_a_snapshot_with_the_same_predictions(steps):
 
 def test_the_seed_decides_the_weights(steps):
     first, again, other = (
-        replay(Forecaster(SdSeq2seq(32), len(STOPS), seed), steps[:24])[-1][1].headways_s
+        replay(HeadwayForecaster(SdSeq2seq(32), len(STOPS), seed), steps[:24])[-1][1].headways_s
         for seed in (1, 1, 2)
     )
     assert np.array_equal(first, again)
@@ -69,7 +69,7 @@ def test_the_seed_decides_the_weights(steps):
 
 
 def test_the_network_is_served_only_while_it_wins(steps):
-    forecaster, case = Forecaster(SdSeq2seq(32), len(STOPS)), steps[0].case
+    forecaster, case = HeadwayForecaster(SdSeq2seq(32), len(STOPS)), steps[0].case
     forecast = forecaster.predict(case)
     forecast = forecast._replace(headways_s=np.ones_like(forecast.headways_s) * [[[400]], [[600]], [[900]]])
     leaders = []

@@ -4,16 +4,16 @@ import pytest
 from state.context import Context
 from state.events import Tap
 from state.network import Network, Pattern, Stop
-from state.neural.line import Line
+from state.neural.line import LineHistory
 from state.neural.supply import StopSupply
-from state.neural.tracker import Answer, Question, Tracker
-from state.neural.trip import Ride, Trip
+from state.neural.tracker import DepartureTracker, OpenCase, ResolvedCase
+from state.neural.trip import CardRide, ObservedTrip
 from state.stored.snapshots import freeze
 from tests.state.neural.lines import MONDAY, STOPS, in_order, regular, track, trip
 
 
 def questions(events):
-    return [step for step in track(events) if isinstance(step, Question)]
+    return [step for step in track(events) if isinstance(step, OpenCase)]
 
 
 def riders(profile):
@@ -21,7 +21,7 @@ def riders(profile):
 
 
 def trip_of(visits, line=None):
-    made, line = Trip(visits[0].arrival, ("R", "")), line or Line(Context().calendar)
+    made, line = ObservedTrip(visits[0].arrival, ("R", "")), line or LineHistory(Context().calendar)
     for visit in visits:
         line.add(made, visit)
     return made
@@ -46,7 +46,7 @@ def test_an_answer_has_the_headways_of_the_next_two_trips():
     start = MONDAY + 6 * 3600 + 12 * 600
     events = in_order([*regular(12), *trip("late", start, lost_s=200), *regular(6, start + 600)])
     answer = next(
-        a for a in track(events) if isinstance(a, Answer) and a.question.case.issued_at == start - 600
+        a for a in track(events) if isinstance(a, ResolvedCase) and a.question.case.issued_at == start - 600
     )
     assert answer.headways_s.tolist() == [[600, 600, 800, 800, 800, 800], [600, 600, 400, 400, 400, 400]]
 
@@ -74,19 +74,21 @@ def test_a_trip_that_had_begun_before_the_forecast_is_learned_from_and_not_score
     start = MONDAY + 6 * 3600 + 12 * 600
     slow_news = [v._replace(time=v.time + 100) for v in trip("a", start) + trip("b", start + 50)]
     steps = track(in_order([*regular(12), *slow_news, *regular(6, start + 600)]))
-    answer = next(a for a in steps if isinstance(a, Answer) and a.question.case.issued_at == start + 100)
+    answer = next(
+        a for a in steps if isinstance(a, ResolvedCase) and a.question.case.issued_at == start + 100
+    )
     assert (answer.headways_s[0] == 50).all()
     assert np.isnan(answer.in_time_s()).all(axis=1).tolist() == [True, False]
 
 
 def test_a_leader_that_is_heard_of_late_corrects_its_followers_headway():
-    line = Line(Context().calendar)
+    line = LineHistory(Context().calendar)
     _, follower, leader = (trip_of(trip(n, MONDAY + at), line) for n, at in enumerate((0, 700, 600)))
     assert (leader.headways_s[0], follower.headways_s[0]) == (600, 100)
 
 
 def test_short_turns_leave_the_pattern_and_a_new_route_replaces_it():
-    tracker = Tracker(Context())
+    tracker = DepartureTracker(Context())
     track(regular(10) + regular(8, MONDAY + 8 * 3600, stops="ABC"), tracker)
     assert tracker.services["R", ""].line.pattern == tuple(STOPS)
     track(regular(60, MONDAY + 10 * 3600, stops="ABXY"), tracker)
@@ -96,8 +98,8 @@ def test_short_turns_leave_the_pattern_and_a_new_route_replaces_it():
 def test_cards_give_a_matrix_for_each_category():
     made = trip_of(trip(1, MONDAY, stops="ABC"))
     made.visits[0] = made.visits[0]._replace(boardings=5)
-    made.add_ride(Ride("A", "C", "senior", 2))
-    made.add_ride(Ride("A", "B", "adult", 1))
+    made.add_ride(CardRide("A", "C", "senior", 2))
+    made.add_ride(CardRide("A", "B", "adult", 1))
     matrices = riders(made.profile(tuple("ABC"), ["adult", "senior"], MONDAY + 999))
     assert matrices[0, :3, :3].T.tolist() == [[2, 1, 2], [0, 1, 0], [0, 0, 2]]
 
@@ -119,7 +121,7 @@ def test_supply_counts_routes_and_finds_interchanges():
 
 def test_state_stays_bounded_under_endless_trips_and_cards():
     context, sizes = Context(), []
-    tracker = Tracker(context)
+    tracker = DepartureTracker(context)
     for day in range(24):
         at = MONDAY + day * 86_400 + 6 * 3600
         taps = [Tap(at + n, False, "A", f"{day}-{n}".encode()) for n in range(300)]

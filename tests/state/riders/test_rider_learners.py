@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from state.learning.logit import ConditionalLogit
 from state.riders.blend import CountBlend
 from state.riders.calibration import Calibration, calibrate
-from state.riders.choice import ChoiceModel
 from tests.support import check_learner
 
 
@@ -22,7 +22,7 @@ def counts(batches):
 
 
 def test_the_choice_model_finds_the_true_weights_in_one_pass():
-    model = ChoiceModel([0.0, 0.0, 0.0])
+    model = ConditionalLogit([0.0, 0.0, 0.0])
     for features, chosen in choices(np.array([2.0, -1.0, 0.0]), 3000):
         model.learn_one(features, chosen)
     assert model.weights == pytest.approx([2, -1, 0], abs=0.15)
@@ -57,7 +57,7 @@ def test_calibration_keeps_the_best_option_best_and_the_sum_at_one():
 
 def test_the_learners_pass_the_common_checks():
     check_learner(
-        lambda: ChoiceModel([0.0, 0.0]),
+        lambda: ConditionalLogit([0.0, 0.0]),
         choices(np.array([1.0, -1.0]), 60),
         lambda model, example: model.predict_one(example[0]),
         lambda model, example: model.learn_one(*example),

@@ -5,11 +5,10 @@ from hypothesis import strategies as st
 from scipy.special import expit
 
 from state.context import Context
-from state.vehicles import perceptron
+from state.learning.perceptron import Perceptron, encode
+from state.transit.patterns import MAX_STOPS, TERMINUS, Patterns
 from state.vehicles.lasso import LoadLasso
 from state.vehicles.link_regression import LinkRegression
-from state.vehicles.patterns import MAX_STOPS, TERMINUS, Patterns
-from state.vehicles.perceptron import Perceptron, encode
 from state.vehicles.profile import HOURLY, SHARP, Profile
 from state.vehicles.upcoming import UpcomingModel
 from tests.support import check_learner
@@ -19,11 +18,10 @@ X = np.random.default_rng(0).normal(size=30_000)
 INPUTS = encode([X, 1.0], len(X))
 
 
-def test_perceptron_is_a_sound_learner(monkeypatch):
-    monkeypatch.setattr(perceptron, "_REMEMBERED", 500)
+def test_perceptron_is_a_sound_learner():
     examples = [(INPUTS[n : n + 100], X[n : n + 100]) for n in range(0, 1_000, 100)]
     check_learner(
-        lambda: Perceptron(2, (8, 4), (0.5,)),
+        lambda: Perceptron(2, (8, 4), (0.5,), memory=500),
         examples,
         lambda p, e: p.predict_many(e[0]),
         lambda p, e: p.learn_many(*e),

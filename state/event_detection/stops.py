@@ -4,11 +4,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from state.crowds.norms import Reading
-from state.demand.zones import NEW_ZONE, Rows, Zones, take_rows
+from state.arrays import NEW_ROW, Rows, take_rows
+from state.event_detection.norms import Reading
 from state.network import Network, distance_m
 from state.scoring.task import Floats
 from state.stored import stored
+from state.transit.stop_index import StopIndex
 
 # Twice the bus stops of London.
 _MAX_STOPS = 40_000
@@ -18,10 +19,10 @@ _METRES_PER_DEGREE = distance_m((0.0, 0.0), (1.0, 0.0))
 
 
 @stored("events.stops")
-class Stops:
+class WatchedStops:
     def __init__(self, network: Network) -> None:
         self._network = network
-        self.table = Zones()
+        self.table = StopIndex()
         # The number of days that had been learned when each stop was first seen.
         self.first_days = np.zeros(0)
         self._positions = np.zeros((0, 2))
@@ -49,11 +50,11 @@ class Stops:
         return distances
 
     def _place(self, rows: Rows) -> None:
-        is_new = rows == NEW_ZONE
-        new_rows = np.full(len(self._positions), NEW_ZONE)
+        is_new = rows == NEW_ROW
+        new_rows = np.full(len(self._positions), NEW_ROW)
         new_rows[rows[~is_new]] = np.flatnonzero(~is_new)
         kept = new_rows[self._pairs]
-        pairs = [kept[:, (kept != NEW_ZONE).all(axis=0)]]
+        pairs = [kept[:, (kept != NEW_ROW).all(axis=0)]]
         self._positions = take_rows(self._positions, rows, np.nan)
         for row in np.flatnonzero(is_new):
             pairs.append(np.array([[row], [row]]))

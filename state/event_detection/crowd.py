@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from state.crowds.records import Evidence
+from state.event_detection.records import Evidence
 from state.network import Network
 from state.stored import stored
 
@@ -16,7 +16,7 @@ _INFLOW_RATE = 0.25
 
 
 @stored("events.sighting")
-class Sighting(NamedTuple):
+class Anomaly(NamedTuple):
     """A stop or zone that is above usual in the latest period."""
 
     stop_id: str
@@ -39,12 +39,12 @@ class Crowd:
         self.expected_at = now
         # Riders above usual in a period, smoothed over the bunching of buses.
         self.inflow = self.peak_inflow = 0.0
-        self.latest: list[Sighting] = []
+        self.latest: list[Anomaly] = []
         self._network = network
         self._extra: Counter[str] = Counter()
         self._route_ids: list[str] = []
 
-    def add(self, sighting: Sighting, now: float, new_share: float) -> None:
+    def add(self, sighting: Anomaly, now: float, new_share: float) -> None:
         """`new_share` is how much of the sighting's period was not in the one before."""
         self.seen_at = now
         self.latest.append(sighting)

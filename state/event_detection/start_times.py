@@ -1,7 +1,7 @@
 """When an event will start, taken to be when its crowd stops arriving."""
 
 from state.calendar import HOUR_S
-from state.crowds.crowd import Crowd
+from state.event_detection.crowd import Crowd
 from state.stored import stored
 
 _FIRST_BUILD_UP_S = 1.5 * HOUR_S

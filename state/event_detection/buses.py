@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from state.context import Context
-from state.crowds.messages import PERIOD_S, STEP_S, StopScores
+from state.event_detection.messages import PERIOD_S, STEP_S, StopScores
 from state.outbox import Outbox
 from state.riders.messages import Alighted, Boarded
 from state.stage import Route, Stage, shard_of
@@ -16,7 +16,7 @@ _SILENT_S = 1_800
 
 @stored("events.bus")
 @dataclass(slots=True)
-class _Bus:
+class _BusPath:
     irregular: int = 0
     seen_at: float = 0.0
     # Arrival times by stop as predicted at the latest boarding, and how late the bus has run since.
@@ -48,7 +48,7 @@ class BusScores(Stage):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._buses: dict[str, _Bus] = {}
+        self._buses: dict[str, _BusPath] = {}
         self._start_step()
 
     @classmethod
@@ -86,7 +86,7 @@ class BusScores(Stage):
         self._with_history += boarded.has_history
         bus = self._buses.get(boarded.bus)
         if bus is None:
-            bus = self._buses[boarded.bus] = _Bus()
+            bus = self._buses[boarded.bus] = _BusPath()
         if not boarded.is_regular:
             bus.irregular += 1
         if boarded.time >= bus.seen_at:

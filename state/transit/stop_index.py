@@ -1,36 +1,20 @@
-"""Zones come and go, while the learners keep them as the rows of arrays."""
+"""Stops and zones come and go, while the learners keep them as the rows of arrays."""
 
 from collections.abc import Mapping
-from typing import TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
+from state.arrays import NEW_ROW, Rows
 from state.calendar import DAY_S
 from state.scoring.task import Floats
 from state.stored import stored
 
-Float = TypeVar("Float", np.float32, np.float64)
-# For each row of the new table, its row in the old one, or NEW_ZONE.
-Rows = NDArray[np.intp]
-NEW_ZONE = -1
 # Long enough to keep a zone that has a few pick-ups a season.
 _IDLE_S = 91 * DAY_S
 
 
-def take_rows(table: NDArray[Float], rows: Rows, fill: float = 0.0) -> NDArray[Float]:
-    """A table with its rows in the new order.
-
-    >>> take_rows(np.array([5.0, 6.0]), np.array([1, NEW_ZONE]))
-    array([6., 0.])
-    """
-    taken = np.full((len(rows), *table.shape[1:]), fill, dtype=table.dtype)
-    taken[rows != NEW_ZONE] = table[rows[rows != NEW_ZONE]]
-    return taken
-
-
 @stored("demand.zones")
-class Zones:
+class StopIndex:
     """The zones that are being forecast, in the order of the learners' rows."""
 
     def __init__(self) -> None:
@@ -54,7 +38,7 @@ class Zones:
         if before == self.ids:
             return None
         old_rows = {zone_id: row for row, zone_id in enumerate(before)}
-        return np.array([old_rows.get(zone_id, NEW_ZONE) for zone_id in self.ids], dtype=np.intp)
+        return np.array([old_rows.get(zone_id, NEW_ROW) for zone_id in self.ids], dtype=np.intp)
 
     def column(self, counts: Mapping[str, int]) -> Floats:
         return np.array([counts.get(zone_id, 0) for zone_id in self.ids], dtype=np.float64)

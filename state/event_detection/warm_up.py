@@ -11,7 +11,7 @@ _DAYS_JUDGED = 3
 
 
 @stored("events.maturity")
-class Maturity:
+class WarmUp:
     def __init__(self) -> None:
         self.days = 0  # with taps, before today
         self._today: int | None = None

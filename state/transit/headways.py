@@ -1,13 +1,12 @@
 """Headways that have happened, and those that are usual."""
 
 import math
-from typing import Any
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
 from state.calendar import HOUR_S, Calendar
 from state.stored import stored
-from state.vehicles.run import Call
 
 # A longer gap is a break in the service.
 LONGEST_HEADWAY_S = 7_200.0
@@ -20,6 +19,20 @@ _BINS_PER_LOG = 16
 _BINS = int(math.log(LONGEST_HEADWAY_S / _SHORTEST_S) * _BINS_PER_LOG) + 1
 _DAILY_FADE = 0.97
 _REFRESH_S = 300
+
+
+class Passing(Protocol):
+    """A vehicle's call at a stop. NaN is unknown."""
+
+    vehicle_id: str
+    arrival: float
+    is_observed: bool
+    headway_s: float
+    is_headway_observed: bool
+    leader_headway_s: float
+
+
+Call = TypeVar("Call", bound=Passing)
 
 
 def pass_stop(passings: list[Call], call: Call) -> None:
@@ -39,7 +52,7 @@ def pass_stop(passings: list[Call], call: Call) -> None:
     del passings[:-_KEPT_PASSINGS]
 
 
-def _follow(call: Call, leader: Call) -> None:
+def _follow(call: Passing, leader: Passing) -> None:
     gap_s = call.arrival - leader.arrival
     call.headway_s = gap_s if gap_s < LONGEST_HEADWAY_S else math.nan
     call.is_headway_observed = call.is_observed and leader.is_observed

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from state.crowds.crowd import Sighting
-from state.crowds.settings import EventSettings
 from state.demand.messages import PeriodCounts
+from state.event_detection.crowd import Anomaly
+from state.event_detection.settings import EventSettings
 from state.scoring.task import Floats
 from state.stored import stored
 
@@ -17,13 +17,13 @@ _FEWEST_ZONES, _LEAST_USUAL = 8, 5.0
 
 
 @stored("events.surges")
-class Surges:
+class SurgeDetector:
     """A zone is alarmed after two periods at the surge ratio, or one at its square.
 
     The yardstick is the seasonal part of the forecast, since the served forecast follows a surge as
     it grows. What the whole city shares, as on a holiday, is allowed for.
 
-    >>> surges, usual = Surges(EventSettings()), np.array([100.0])
+    >>> surges, usual = SurgeDetector(EventSettings()), np.array([100.0])
     >>> for start in (0.0, 1800.0):
     ...     found = surges.read(PeriodCounts("pickups", start, 1800, ("park",), np.array([250.0]), usual))
     ...     print(found[0].is_alarm)
@@ -36,7 +36,7 @@ class Surges:
         self._high_before: list[str] = []
         self._last_end = 0.0
 
-    def read(self, period: PeriodCounts) -> list[Sighting]:
+    def read(self, period: PeriodCounts) -> list[Anomaly]:
         counts, ratio = period.counts, self._settings.surge_ratio
         usual = period.usual * _city_lift(counts, period.usual)
         scores = (counts - usual) / np.sqrt(_VARIANCE_RATIO * usual + _LEAST_VARIANCE)
@@ -51,7 +51,7 @@ class Surges:
             zone_id = period.zone_ids[row]
             is_alarm = bool(is_extreme[row] or (is_high[row] and zone_id in before))
             counted, expected, score = (float(part[row]) for part in (counts, usual, scores))
-            sightings.append(Sighting(zone_id, counted, expected, score, is_alarm))
+            sightings.append(Anomaly(zone_id, counted, expected, score, is_alarm))
         return sightings
 
 

@@ -8,7 +8,7 @@ from state.events import Tap
 from state.stored import stored
 from state.timetable import clock_text
 from state.trajectories.route import RouteHistory
-from state.trajectories.run import Run
+from state.trajectories.run import TappedRun
 from state.trajectories.splitting import continues, starts_new_run
 
 # A run with no tap for this long is forgotten, so none joins two days.
@@ -18,26 +18,26 @@ _MAX_NAMES = 100_000
 _MAX_ROUTES = 2_000
 
 # Route, service date, trip, direction and vehicle, each as the taps give it.
-RunKey = tuple[str, str, str, str, str]
+TapKey = tuple[str, str, str, str, str]
 
 
 @stored("trajectories.fleet")
-class Fleet:
+class RunFinder:
     def __init__(self, context: Context) -> None:
         self._context = context
         # The least recently started comes first.
         self.routes: dict[str, RouteHistory] = {}
-        self._by_key: dict[RunKey, Run] = {}
+        self._by_key: dict[TapKey, TappedRun] = {}
         # The latest run of each trip, whatever its vehicle.
-        self._by_trip: dict[tuple[str, ...], Run] = {}
+        self._by_trip: dict[tuple[str, ...], TappedRun] = {}
         # (Service date, trip id, or else vehicle) -> the second of its latest start, so no name repeats.
         self._started_s: OrderedDict[tuple[str, str, str], int] = OrderedDict()
         # The run of each vehicle that last had a visit.
-        self.by_vehicle: dict[str, Run] = {}
+        self.by_vehicle: dict[str, TappedRun] = {}
         # Every run that is remembered, oldest first.
-        self.runs: list[Run] = []
+        self.runs: list[TappedRun] = []
 
-    def run_for(self, tap: Tap) -> Run:
+    def run_for(self, tap: Tap) -> TappedRun:
         """A new run has no calls."""
         key = (tap.route_id, tap.service_date, tap.trip_id, tap.direction_id, tap.vehicle_id)
         run = self._by_key.get(key)
@@ -71,7 +71,7 @@ class Fleet:
             self._by_trip = {key: run for key, run in self._by_trip.items() if run in known}
             self.by_vehicle = {key: run for key, run in self.by_vehicle.items() if run in known}
 
-    def _next_run(self, tap: Tap, trip_key: tuple[str, ...]) -> Run:
+    def _next_run(self, tap: Tap, trip_key: tuple[str, ...]) -> TappedRun:
         calendar, timetable = self._context.calendar, self._context.network.timetable
         sibling = self._by_trip.get(trip_key)
         if sibling is not None and tap.time - sibling.last_tap_at > FORGET_S:
@@ -89,7 +89,7 @@ class Fleet:
         self._started_s[name] = max(earlier_s + 1, int(tap.time - calendar.service_origin(service_date)))
         started = clock_text(self._started_s[name])
         trip_id = tap.trip_id or f"{tap.vehicle_id}@{started}"
-        run = Run(tap, self._history(tap.route_id), service_date, trip_id)
+        run = TappedRun(tap, self._history(tap.route_id), service_date, trip_id)
         if tap.trip_id:
             self._by_trip[trip_key] = run
             run.start_time = "" if earlier_s < 0 else started

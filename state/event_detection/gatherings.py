@@ -5,13 +5,13 @@ from itertools import chain
 
 import numpy as np
 
+from state.arrays import take_rows
 from state.context import Context
-from state.crowds.crowd import Sighting
-from state.crowds.maturity import Maturity
-from state.crowds.messages import PERIOD_S, STEP_S, StopScores
-from state.crowds.norms import Reading, StopNorm
-from state.crowds.stops import Stops
-from state.demand.zones import take_rows
+from state.event_detection.crowd import Anomaly
+from state.event_detection.messages import PERIOD_S, STEP_S, StopScores
+from state.event_detection.norms import Reading, StopBaseline
+from state.event_detection.stops import WatchedStops
+from state.event_detection.warm_up import WarmUp
 from state.scoring.task import Floats
 from state.stored import stored
 
@@ -21,7 +21,7 @@ _OTHER_PERIOD, _STILL_RAISED = 0.5, 0.75
 
 
 @stored("events.gatherings")
-class Gatherings:
+class GatheringDetector:
     """The two-periods rule of BuScope (section 6.2), on periods that slide.
 
     A stop is alarmed when its score passes the threshold in the period just ended, and is also raised
@@ -31,10 +31,10 @@ class Gatherings:
 
     def __init__(self, context: Context) -> None:
         self._context = context
-        self.stops = Stops(context.network)
-        self._maturity = Maturity()
+        self.stops = WatchedStops(context.network)
+        self._maturity = WarmUp()
         # Irregular alightings, all alightings, and the inbound riders, who are a level and not a flow.
-        self._norms = [StopNorm(context.calendar, steps) for steps in (_STEPS, _STEPS, 1)]
+        self._norms = [StopBaseline(context.calendar, steps) for steps in (_STEPS, _STEPS, 1)]
         # Their scores over the last period, oldest first.
         self._earlier: deque[Floats] = deque(maxlen=_STEPS)
         self._last_period: deque[list[StopScores]] = deque(maxlen=_STEPS)
@@ -44,7 +44,7 @@ class Gatherings:
     def is_ready(self) -> bool:
         return self._maturity.is_reached(self._context.settings.events.warm_up_days)
 
-    def read(self, parts: list[StopScores], now: float) -> tuple[list[Sighting], list[Sighting]]:
+    def read(self, parts: list[StopScores], now: float) -> tuple[list[Anomaly], list[Anomaly]]:
         """Take one step. Gives the sightings of irregular riders, and those of the spot detector."""
         irregular, alightings, inbound = Counter[str](), Counter[str](), Counter[str]()
         for part in parts:
@@ -90,7 +90,7 @@ class Gatherings:
             for norm in self._norms:
                 norm.take(rows)
 
-    def _sightings(self, reading: Reading, scores: Floats, other_period: Floats) -> list[Sighting]:
+    def _sightings(self, reading: Reading, scores: Floats, other_period: Floats) -> list[Anomaly]:
         settings = self._context.settings.events
         is_alarm = (scores >= settings.threshold) & (other_period >= _OTHER_PERIOD * settings.threshold)
         # Everyone is a stranger at a stop that has just opened.
@@ -98,6 +98,6 @@ class Gatherings:
         is_raised = (scores >= _STILL_RAISED * settings.threshold) & (reading.counted > reading.usual)
         columns = (reading.counted, reading.usual, scores, is_alarm)
         return [
-            Sighting(self.stops.table.ids[row], *(column[row].item() for column in columns))
+            Anomaly(self.stops.table.ids[row], *(column[row].item() for column in columns))
             for row in np.flatnonzero(is_raised & is_known)
         ]

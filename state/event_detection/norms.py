@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from state.arrays import Rows, take_rows
 from state.calendar import DAY_S, Calendar
 from state.demand.seasons import SeasonalMean, Slot
-from state.demand.zones import Rows, take_rows
 from state.scoring.task import Floats
 from state.stored import stored
 
@@ -45,7 +45,7 @@ class Reading(NamedTuple):
 
 
 @stored("events.stop_norm")
-class StopNorm:
+class StopBaseline:
     """Sums a count over a sliding period, and learns its mean by stop, day type and half hour.
 
     The mean is scaled by how busy the rest of the city is. That takes out the weather, holidays, and

@@ -1,17 +1,17 @@
 import numpy as np
 import pytest
 
+from state.arrays import NEW_ROW
 from state.calendar import DAY_S
 from state.context import Context
-from state.crowds.buses import BusScores
-from state.crowds.messages import StopScores
-from state.crowds.norms import Reading, StopNorm
-from state.crowds.settings import EventSettings
-from state.crowds.stops import Stops
-from state.crowds.surges import Surges
-from state.crowds.watch import CityWatch
 from state.demand.messages import PeriodCounts
-from state.demand.zones import NEW_ZONE
+from state.event_detection.buses import BusScores
+from state.event_detection.messages import StopScores
+from state.event_detection.norms import Reading, StopBaseline
+from state.event_detection.settings import EventSettings
+from state.event_detection.stage import EventDetection
+from state.event_detection.stops import WatchedStops
+from state.event_detection.surges import SurgeDetector
 from state.network import Network, Stop
 from state.outbox import Outbox
 from state.riders.messages import Alighted, Boarded
@@ -44,8 +44,8 @@ def test_irregular_riders_are_carried_to_the_stops_due_in_the_coming_period():
 
 
 def learned_norm(days=3):
-    norm = StopNorm(CONTEXT.calendar, steps_per_period=1)
-    norm.take(np.full(10, NEW_ZONE))
+    norm = StopBaseline(CONTEXT.calendar, steps_per_period=1)
+    norm.take(np.full(10, NEW_ROW))
     for at in range(0, days * 7200, 300):
         norm.read(np.full(10, 20.0), 4 * DAY_S + at // 7200 * DAY_S + at % 7200, is_settled=False)
     return norm
@@ -63,7 +63,7 @@ def test_the_norm_passes_the_generic_checks():
 
 
 def test_both_sides_of_a_road_are_pooled_also_after_a_stop_expires():
-    stops = Stops(NETWORK)
+    stops = WatchedStops(NETWORK)
     stops.admit({"far": 1}, 0.0, 0)
     stops.admit({"a": 2, "unmapped": 1}, 60.0 * DAY_S, 0)
     stops.admit({"across": 1}, 100.0 * DAY_S, 0)
@@ -75,11 +75,11 @@ def test_both_sides_of_a_road_are_pooled_also_after_a_stop_expires():
 def test_a_rise_of_the_whole_city_is_no_surge():
     zones, usual = tuple("abcdefghij"), np.full(10, 100.0)
     period = PeriodCounts("pickups", 0.0, 1800, zones, np.array([3000.0] + [500.0] * 9), usual)
-    assert [(s.stop_id, s.is_alarm) for s in Surges(EventSettings()).read(period)] == [("a", True)]
+    assert [(s.stop_id, s.is_alarm) for s in SurgeDetector(EventSettings()).read(period)] == [("a", True)]
 
 
 def test_surges_are_left_to_the_taps_where_those_watch():
-    watch, out = CityWatch(Context(Settings(events=EventSettings(warm_up_days=1)), NETWORK)), Outbox()
+    watch, out = EventDetection(Context(Settings(events=EventSettings(warm_up_days=1)), NETWORK)), Outbox()
     for out.now in (300.0, DAY_S + 300.0):
         watch.on_message(StopScores({"a": 1}, {}, {}, {}, 1, 1), out)
         watch.on_tick(out)

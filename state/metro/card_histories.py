@@ -5,8 +5,8 @@ from itertools import islice
 
 import numpy as np
 
+from state.arrays import Ints, totals
 from state.calendar import DAY_S
-from state.metro.arrays import Ints, totals
 from state.metro.settings import MetroSettings
 from state.scoring.task import Floats
 from state.stored import stored
@@ -22,12 +22,12 @@ _TRUST_FADE = 0.999
 
 
 @stored("metro.trip_history")
-class Habits:
+class CardHistories:
     """Guesses the card's commonest destination from this station, or else where it last set out from.
 
     Each kind of evidence earns its own trust from how its guesses turn out. This is not in PIPE.
 
-    >>> habits = Habits(MetroSettings())
+    >>> habits = CardHistories(MetroSettings())
     >>> habits.learn(b"card", 0.0, origin=3, destination=7)
     >>> habits.guess(b"card", 3)[0], habits.guess(b"card", 7)[0], habits.guess(b"other", 3)[0]
     (7, 3, -1)

@@ -11,7 +11,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Numba notices a change only in a function's own file, though it builds in the functions and
 # constants of others. So the cache is named after every file that takes part.
-_SOURCES = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
+_SOURCES = [path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py"))]
 _VERSION = zlib.crc32(b"".join(source for source in _SOURCES if b"@compiled" in source))
 # The loops allocate nothing, so reference counting is left out. That makes each call much cheaper.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}

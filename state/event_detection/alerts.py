@@ -3,9 +3,9 @@
 from typing import Literal, NamedTuple
 
 from state.context import Context
-from state.crowds.crowd import Crowd, Sighting
-from state.crowds.records import CrowdAlertFields
-from state.crowds.start_times import StartTimes
+from state.event_detection.crowd import Anomaly, Crowd
+from state.event_detection.records import CrowdAlertFields
+from state.event_detection.start_times import StartTimes
 from state.network import distance_m
 from state.outbox import Outbox
 from state.stored import stored
@@ -25,25 +25,25 @@ class Detector(NamedTuple):
 
 
 @stored("events.last_alert")
-class _Told(NamedTuple):
+class _LastAlert(NamedTuple):
     extra: int
     expected_at: float
     position: tuple[float, float] | None
 
 
 @stored("events.alert_book")
-class AlertBook:
+class CrowdAlerts:
     """Greedy clustering: from the highest score down, a stop joins the nearest crowd or starts its own."""
 
     def __init__(self, context: Context, detector: Detector) -> None:
         self._context = context
         self._detector = detector
         self._crowds: list[Crowd] = []
-        self._told: dict[str, _Told] = {}
+        self._told: dict[str, _LastAlert] = {}
         self._start_times = StartTimes()
         self._period_s = 0
 
-    def update(self, sightings: list[Sighting], period_s: int, step_s: int, out: Outbox) -> None:
+    def update(self, sightings: list[Anomaly], period_s: int, step_s: int, out: Outbox) -> None:
         """Take the sightings of a period. Periods overlap when they come each `step_s`."""
         self._period_s = period_s
         for crowd in self._crowds:
@@ -71,7 +71,7 @@ class AlertBook:
             self._crowds.remove(crowd)
             del self._told[crowd.alert_id]
 
-    def _crowd_of(self, sighting: Sighting) -> Crowd | None:
+    def _crowd_of(self, sighting: Anomaly) -> Crowd | None:
         position = self._context.network.position(sighting.stop_id)
         if position is None:
             # With no map, stops that are alarmed at once are taken for one event. Zones stay apart.
@@ -84,7 +84,7 @@ class AlertBook:
         near = [pair for pair in placed if pair[0] <= self._context.settings.events.radius_m]
         return min(near, key=lambda pair: pair[0])[1] if near else None
 
-    def _open(self, sighting: Sighting, out: Outbox) -> Crowd | None:
+    def _open(self, sighting: Anomaly, out: Outbox) -> Crowd | None:
         if not sighting.is_alarm:
             return None
         if len(self._crowds) >= _MAX_OPEN:
@@ -104,7 +104,7 @@ class AlertBook:
         return crowd.extra >= 2 * told.extra or moved_s >= _MOVED_S or moved_m >= _MOVED_M
 
     def _publish(self, crowd: Crowd, status: Status, out: Outbox) -> None:
-        self._told[crowd.alert_id] = _Told(crowd.extra, crowd.expected_at, crowd.position)
+        self._told[crowd.alert_id] = _LastAlert(crowd.extra, crowd.expected_at, crowd.position)
         place = self._context.network.stop_name(crowd.stop_ids[0]) or crowd.stop_ids[0]
         lat, lon = crowd.position or (None, None)
         message, action = self._words(crowd, status, place)

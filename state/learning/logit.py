@@ -5,62 +5,80 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from state.riders.compiling import compiled
-from state.riders.places import Singles
+from state.arrays import Array
+from state.compiling import compiled
 from state.scoring.task import Floats
 from state.stored import stored
 
-# How firmly the starting weights are held, in cases' worth of evidence.
-_PRIOR_PRECISION = 4.0
-# Evidence fades by a factor of e over this many cases.
-_REMEMBERED_CASES = 10_000
-_CASES_A_STEP = 16
-_LARGEST_STEP = 0.5
 
-
-@stored("riders.choice_model")
-class ChoiceModel:
+@stored("learning.logit")
+class ConditionalLogit:
     """McFadden's conditional logit: an option's probability grows as exp(weights . its features).
 
     It learns by online Newton steps. The curvature of earlier cases is kept, so the weights are near
     the batch optimum after one pass, whatever the scale of each feature. River's classifiers need a
     fixed set of classes, while every boarding has its own stops to choose from.
+    Source: McFadden, "Conditional Logit Analysis of Qualitative Choice Behavior" (1974).
 
-    >>> model, options = ChoiceModel([0.0]), np.array([[0], [1]], np.float32)
+    Parameters
+    ----------
+    weights
+        Those to start from, one for each feature.
+    penalty
+        How firmly each step holds on to the weights so far, in cases' worth of evidence.
+    memory
+        Evidence fades by a factor of e over this many cases.
+    batch
+        How many cases make one step.
+    largest_step
+        No weight moves further in one step.
+
+    Examples
+    --------
+    >>> model, options = ConditionalLogit([0.0]), np.array([[0], [1]], np.float32)
     >>> for chosen in [1, 1, 1, 1, 0] * 100:
     ...     model.learn_one(options, chosen)
     >>> model.predict_one(options).round(1).tolist()
     [0.2, 0.8]
     """
 
-    def __init__(self, weights: Sequence[float]) -> None:
+    def __init__(
+        self,
+        weights: Sequence[float],
+        *,
+        penalty: float = 4.0,
+        memory: int = 10_000,
+        batch: int = 16,
+        largest_step: float = 0.5,
+    ) -> None:
+        self.penalty, self.memory, self.batch, self.largest_step = penalty, memory, batch, largest_step
         self.weights = np.array(weights, np.float64)
         self.cases = 0
         # The curvature's lower triangle, and then a row for the gradient since the last step.
         self._sums = np.zeros((len(weights) + 1, len(weights)))
 
-    def predict_one(self, features: Singles) -> Floats:
+    def predict_one(self, features: Array) -> Floats:
         """`features` has a row an option."""
         probabilities = np.empty(len(features))
         choose(self.weights, features, probabilities)
         return probabilities
 
-    def learn_one(self, features: Singles, chosen: int) -> None:
+    def learn_one(self, features: Array, chosen: int) -> None:
         probabilities = self.predict_one(features)
         _add_case(features, probabilities, chosen, np.zeros((2, len(self.weights))), self._sums)
         self.cases += 1
-        if self.cases % _CASES_A_STEP == 0:
+        if self.cases % self.batch == 0:
             curvature, gradient = self._sums[:-1], self._sums[-1]
             precision = curvature + curvature.T
-            np.fill_diagonal(precision, curvature.diagonal() + _PRIOR_PRECISION)
+            np.fill_diagonal(precision, curvature.diagonal() + self.penalty)
             step = np.linalg.solve(precision, gradient)
-            self.weights += step * _LARGEST_STEP / max(np.abs(step).max(), _LARGEST_STEP)
+            self.weights += step * self.largest_step / max(np.abs(step).max(), self.largest_step)
             gradient[:] = 0
-            curvature *= 1 - _CASES_A_STEP / _REMEMBERED_CASES
+            curvature *= 1 - self.batch / self.memory
 
 
 @compiled
-def choose(weights: Floats, features: Singles, probabilities: Floats) -> None:
+def choose(weights: Floats, features: Array, probabilities: Floats) -> None:
     """Write each option's probability."""
     best, total = -math.inf, 0.0
     for option in range(len(features)):
@@ -77,7 +95,7 @@ def choose(weights: Floats, features: Singles, probabilities: Floats) -> None:
 
 
 @compiled
-def _add_case(features: Singles, probabilities: Floats, chosen: int, scratch: Floats, sums: Floats) -> None:
+def _add_case(features: Array, probabilities: Floats, chosen: int, scratch: Floats, sums: Floats) -> None:
     size, mean, centred = features.shape[1], scratch[0], scratch[1]
     for option in range(len(features)):
         for feature in range(size):

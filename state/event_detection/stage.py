@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 
 from state.context import Context
-from state.crowds.alerts import AlertBook, Detector
-from state.crowds.gatherings import Gatherings
-from state.crowds.messages import PERIOD_S, STEP_S, StopScores
-from state.crowds.surges import Surges
 from state.demand.messages import PeriodCounts
+from state.event_detection.alerts import CrowdAlerts, Detector
+from state.event_detection.gatherings import GatheringDetector
+from state.event_detection.messages import PERIOD_S, STEP_S, StopScores
+from state.event_detection.surges import SurgeDetector
 from state.outbox import Outbox
 from state.stage import Route, Stage, first_shard
 from state.stored import stored
@@ -20,7 +20,7 @@ _ZONE_REACH_M = 1_500.0
 
 
 @stored("events.city_watch")
-class CityWatch(Stage):
+class EventDetection(Stage):
     name = "city_watch"
     shards = 1
     tick_s = STEP_S
@@ -28,10 +28,12 @@ class CityWatch(Stage):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._parts: list[StopScores] = []
-        self._gatherings = Gatherings(context)
-        self._surges = {counted: Surges(context.settings.events) for counted in ("pickups", "boardings")}
+        self._gatherings = GatheringDetector(context)
+        self._surges = {
+            counted: SurgeDetector(context.settings.events) for counted in ("pickups", "boardings")
+        }
         detectors = {"cascade": CASCADE, "spot": SPOT, "pickups": SURGE, "boardings": SURGE}
-        self._books = {name: AlertBook(context, detector) for name, detector in detectors.items()}
+        self._books = {name: CrowdAlerts(context, detector) for name, detector in detectors.items()}
 
     @classmethod
     def routes(cls, context: Context) -> Mapping[type, Route]:
