@@ -6,7 +6,8 @@ import numpy as np
 
 from state.arrays import NEW_ROW, Rows, take_rows
 from state.demand.arima import Arima
-from state.demand.seasons import SeasonalMean, Slot
+from state.demand.seasons import Slot
+from state.learning.seasonal_mean import SeasonalMean
 from state.scoring.task import Floats
 from state.stored import stored
 

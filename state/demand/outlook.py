@@ -8,7 +8,8 @@ import numpy as np
 from state.arrays import Rows, take_rows
 from state.demand.drift import LevelDrift
 from state.demand.lifts import Lifts
-from state.demand.seasons import SeasonalMean, Slot
+from state.demand.seasons import Slot
+from state.learning.seasonal_mean import SeasonalMean
 from state.scoring.task import Floats
 from state.stored import stored
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from state.arrays import Rows, take_rows
-from state.demand.ridge import PooledRidge
+from state.learning.ridge import Ridge
 from state.scoring.task import Floats
 from state.stored import stored
 
@@ -16,6 +16,8 @@ _FIRST_WIDTH, _NARROWEST, _WIDEST = 0.8, 0.2, 20.0
 _WIDTH_RATE = 0.05
 # Real counts spread more than Poisson's as they grow: twice the variance at this count.
 _OVERDISPERSED_AT = 100.0
+# A memory of about six weeks of half hours.
+_FADE = 0.9995
 
 
 class Forecast(NamedTuple):
@@ -43,13 +45,21 @@ class PooledForecaster:
     """
 
     def __init__(self, guesses: int, zones: int = 0) -> None:
-        self._ridge = PooledRidge(guesses, zones)
+        self._ridge = Ridge(
+            guesses,
+            penalty=3,
+            group_penalty=40,
+            fade=_FADE,
+            fit_groups_every=12,
+            plain_error=1,
+            plain_norm=15,
+        )
         self._widths = np.full(zones, _FIRST_WIDTH)
 
     def predict(self, guesses: Floats) -> Forecast:
         first, features = _features(guesses)
         highest = 2 * np.sqrt(guesses.max(axis=1) + _SHIFT)
-        centre = np.clip(first + self._ridge.predict(features), 0, highest)
+        centre = np.clip(first + self._ridge.predict_many(features, np.arange(len(first))), 0, highest)
         width = self._widths * np.sqrt(1 + centre**2 / _OVERDISPERSED_AT)
         median, low, high = np.rint(_count(np.stack([centre, centre - width, centre + width])))
         return Forecast(median, low, high)
@@ -58,7 +68,9 @@ class PooledForecaster:
         """Take the outcome of a forecast. Zones that it did not cover are NaN in both."""
         covered = ~np.isnan(forecast.median)
         first, features = _features(np.nan_to_num(guesses))
-        self._ridge.learn(features * covered[:, None], np.sqrt(counts + _SHIFT) - first)
+        self._ridge.learn_many(
+            features, np.sqrt(counts + _SHIFT) - first, np.arange(len(first)), covered * 1.0
+        )
         missed = (counts < forecast.low) | (counts > forecast.high)
         self._widths *= np.exp(_WIDTH_RATE * (missed - _MISS_RATE) * covered)
         self._widths = self._widths.clip(_NARROWEST, _WIDEST)

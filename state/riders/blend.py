@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from state.learning.ridge import Ridge
 from state.scoring.task import Floats
 from state.stored import stored
 
@@ -32,11 +33,14 @@ class CountBlend:
     """
 
     def __init__(self, weights: list[float]) -> None:
-        self._start = self.weights = np.array(weights)
-        self._moments = np.zeros((len(weights), len(weights) + 1))
+        self._ridge = Ridge(len(weights), penalty=_PRIOR_PRECISION, fade=_KEEPS, prior=weights)
         self._errors = np.zeros((len(_SIZE_EDGES) + 1, len(_ERROR_EDGES)))
         self._bounds = self._error_bounds()
         self._batches = 0
+
+    @property
+    def weights(self) -> Floats:
+        return self._ridge.weights
 
     def predict_many(self, parts: Floats) -> tuple[Floats, Floats, Floats]:
         """The mean, low and high for each row of `parts`."""
@@ -53,17 +57,12 @@ class CountBlend:
         self._batches += 1
         if self._batches % _BATCHES_A_REFRESH == 0:
             self._bounds = self._error_bounds()
-        self._moments *= _KEEPS
         # One absurd count must not drag the weights of every stop.
         bounded = np.minimum(counts, 5 * mean + 20)
-        self._moments += (parts / (parts.sum(axis=1, keepdims=True) + 0.5)).T @ np.column_stack(
-            [parts, bounded]
-        )
-        precision = self._moments[:, :-1] + _PRIOR_PRECISION * np.eye(len(self.weights))
-        self.weights = np.linalg.solve(precision, self._moments[:, -1] + _PRIOR_PRECISION * self._start)
+        self._ridge.learn_many(parts, bounded, weights=1 / (parts.sum(axis=1) + 0.5))
 
     def _mean(self, parts: Floats) -> Floats:
-        return np.asarray(np.maximum((parts * self.weights).sum(axis=1), 0))
+        return np.asarray(np.maximum(self._ridge.predict_many(parts), 0))
 
     def _error_bounds(self) -> Floats:
         below = (self._errors + _POISSON_ERRORS).cumsum(axis=1)

@@ -61,7 +61,7 @@ class StopDemand(Stage):
             stop_ids = [stop for one in outlooks for stop in one.counted_stop_ids]
             counted = len(stop_ids)
             stop_ids += [stop for one in outlooks for stop in one.expected_stop_ids]
-            rows = self.volumes.rows_of(stop_ids, out.now)
+            rows = self.volumes.rows_of(stop_ids)
             series = self._by_stop(rows[:counted], [one.counts for one in outlooks])
             series[:, :BUSES] = series[:, :BUSES].cumsum(axis=1)
             self._close(outlooks[0].closed_start, series)
@@ -72,10 +72,9 @@ class StopDemand(Stage):
         self.ledger.flush(out)
 
     def _by_stop(self, rows: Integers, tables: list[Floats]) -> Singles:
-        # The spare last row takes the stops for which there is no room.
-        sums = np.zeros((len(self.volumes.stop_ids) + 1, tables[0].shape[1]))
+        sums = np.zeros((len(self.volumes.stop_ids), tables[0].shape[1]))
         np.add.at(sums, rows, np.concatenate(tables))
-        return sums[:-1].astype(np.float32)
+        return sums.astype(np.float32)
 
     def _close(self, start: float, series: Singles) -> None:
         usual = self.volumes.usual(start)

@@ -4,8 +4,9 @@ from datetime import date
 
 import numpy as np
 
-from state.arrays import Array, sums_by, with_blank_row
+from state.arrays import Array, with_blank_row
 from state.calendar import Calendar
+from state.learning.seasonal_mean import SeasonalMean
 from state.stored import stored
 
 LEVELS = ("history", "headways", "counts")
@@ -21,9 +22,6 @@ _NEEDS_LEVEL = np.array([0] * 3 + [1, 1, 2, 2] * LATEST_STOPS + [2, 2, 0])
 _IS_USED = (np.arange(len(LEVELS))[:, None] >= _NEEDS_LEVEL).astype(np.float32)
 INPUTS = len(_SCALES)
 _LATEST_LOAD = 5
-_RATE = 0.05
-# What each step takes off every weight, in riders: the lasso's penalty.
-_PENALTY = 0.002
 _WEEKDAYS, _MONTHS = 7, 12
 _LOADS_KEPT = 2_000
 
@@ -45,6 +43,17 @@ class LoadLasso:
     It learns the load's difference from the time-of-day mean, by normalised gradient steps and soft
     thresholding. River's linear models would take three calls for each pair of stops.
 
+    Parameters
+    ----------
+    calendar
+        Gives the weekday and the month, for the paper's historical means.
+    rate
+        The share of a case's error that one step removes.
+    penalty
+        What each step takes off every weight, in riders.
+
+    Examples
+    --------
     >>> lasso = LoadLasso(Calendar())
     >>> lasso.reset(0)
     >>> case = np.array([0]), np.array([1]), np.float32([[20, 20, 20, *[0] * 18, 1]])
@@ -54,31 +63,29 @@ class LoadLasso:
     [[30.0, 30.0, 30.0]]
     """
 
-    def __init__(self, calendar: Calendar) -> None:
+    def __init__(self, calendar: Calendar, rate: float = 0.05, penalty: float = 0.002) -> None:
+        self.rate, self.penalty = rate, penalty
         self._calendar = calendar
         # Stop -> its row of weights, given when it first has a load to learn from. Row 0 never learns.
         self._rows: Array = np.zeros(0, np.intp)
         self._weights = _FIRST_WEIGHTS[None].copy()
         self._rows_used = 1
-        # Stop, weekday or month, then the sum of loads and their number.
-        self._loads = np.zeros((0, _WEEKDAYS + _MONTHS, 2), np.float32)
+        self._loads = SeasonalMean(_WEEKDAYS + _MONTHS, alpha=1 / (_LOADS_KEPT + 1))
 
     def reset(self, stop: int) -> None:
-        self._loads = with_blank_row(self._loads, stop)
+        self._loads.reset(stop)
         if stop >= len(self._rows):
             self._rows = with_blank_row(self._rows, stop)
         self._weights[self._rows[stop]] = _FIRST_WEIGHTS
 
     def history(self, stops: Array, otherwise: Array, at: float) -> Array:
         """Two rows: mean loads for the weekday, and for the month."""
-        total, count = self._loads[stops[:, None], self._periods(at)].T
-        means: Array = (total + otherwise) / (count + 1)
+        total, count = self._loads.totals(stops, np.array(self._periods(at))[:, None])
+        means: Array = (total[..., 0] + otherwise) / (count[..., 0] + 1)
         return means
 
     def learn_history(self, stops: Array, loads: Array, at: float) -> None:
-        stops, fresh = sums_by(stops, np.column_stack((loads, np.ones(len(loads)))))
-        cells = stops[:, None], self._periods(at)
-        self._loads[cells] = self._loads[cells] / (1 + fresh[:, None, 1:] / _LOADS_KEPT) + fresh[:, None]
+        self._loads.learn_many(np.tile(stops, 2), np.repeat(self._periods(at), len(stops)), np.tile(loads, 2))
 
     def predict_many(self, stops: Array, stops_ahead: Array, inputs: Array) -> Array:
         """A column of loads for each level. Stops further than `STOPS_AHEAD` share the last model."""
@@ -93,10 +100,10 @@ class LoadLasso:
         table, models = self._weights.reshape(-1, *_IS_USED.shape), self._models(stops, stops_ahead)
         weights, scaled = table.take(models, 0), inputs * _SCALES
         errors = (loads - inputs[:, 0]).astype(np.float32)[:, None] - np.vecdot(weights, scaled[:, None])
-        errors *= _RATE / (1 + (scaled * scaled).dot(_IS_USED.T))
+        errors *= self.rate / (1 + (scaled * scaled).dot(_IS_USED.T))
         weights += np.einsum("cl,ci->cli", errors, scaled) * _IS_USED
         # Of several cases for one model in a call, the last is the one that counts.
-        table[models] = weights - weights.clip(-_PENALTY, _PENALTY)
+        table[models] = weights - weights.clip(-self.penalty, self.penalty)
 
     def _models(self, stops: Array, stops_ahead: Array) -> Array:
         models: Array = self._rows.take(stops) * STOPS_AHEAD + np.minimum(stops_ahead, STOPS_AHEAD) - 1

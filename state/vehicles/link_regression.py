@@ -5,9 +5,6 @@ from typing import Any
 
 from state.stored import stored
 
-_RATE = 0.02
-# Errors past this count as this, so one breakdown does not move the model far.
-_ROBUST_S = 120.0
 _HOURS_IN_BAND = 3
 
 
@@ -16,7 +13,17 @@ class LinkRegression:
     """River's online linear regression on indicators, in place of the paper's nightly random forest.
 
     It learns each link's difference from the first time that it was given, so it needs no warm-up.
+    Source: Moreira-Matias et al., as docs/methods/arrivals.md cites them.
 
+    Parameters
+    ----------
+    rate
+        The learning rate of the gradient steps.
+    robust_s
+        Errors past this count as this, so one breakdown does not move the model far.
+
+    Examples
+    --------
     >>> model = LinkRegression()
     >>> for seconds in [60] + [80] * 200:
     ...     model.learn_one(link=0, hour=8, is_weekend=False, seconds=seconds)
@@ -24,9 +31,10 @@ class LinkRegression:
     80
     """
 
-    def __init__(self) -> None:
+    def __init__(self, rate: float = 0.02, robust_s: float = 120.0) -> None:
+        self.rate, self.robust_s = rate, robust_s
         self._first_s: dict[int, float] = {}
-        self._model = _regression()
+        self._model = _regression(rate, robust_s)
 
     def __len__(self) -> int:
         return len(self._first_s)
@@ -43,19 +51,24 @@ class LinkRegression:
         self._model.learn_one(_indicators(link, hour, is_weekend), seconds - first_s)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"first_s": self._first_s, "weights": self._model.weights}
+        return {
+            "first_s": self._first_s,
+            "weights": self._model.weights,
+            "rate": self.rate,
+            "robust_s": self.robust_s,
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._first_s = state["first_s"]
-        self._model = _regression()
+        self._first_s, self.rate, self.robust_s = state["first_s"], state["rate"], state["robust_s"]
+        self._model = _regression(self.rate, self.robust_s)
         self._model._weights.update(state["weights"])
 
 
-def _regression() -> Any:
+def _regression(rate: float, robust_s: float) -> Any:
     # River takes a second to import, which a run with no buses need not spend.
     from river import linear_model, optim
 
-    return linear_model.LinearRegression(optim.SGD(_RATE), intercept_lr=0.0, clip_gradient=2 * _ROBUST_S)
+    return linear_model.LinearRegression(optim.SGD(rate), intercept_lr=0.0, clip_gradient=2 * robust_s)
 
 
 @lru_cache(maxsize=4_096)

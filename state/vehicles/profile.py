@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from state.arrays import Array, or_zero, sums_by, with_blank_row
+from state.arrays import Array
 from state.calendar import DAY_S, HOUR_S, Calendar
+from state.learning.seasonal_mean import SeasonalMean
 from state.stored import stored
 
 _PERIOD_S = 1_800
@@ -11,8 +12,6 @@ _PERIODS = DAY_S // _PERIOD_S
 # How much a weekday, a Saturday and a Sunday say of each other.
 _KINSHIP = np.array([[1, 0.01, 0.005], [0.01, 1, 0.1], [0.005, 0.1, 1]])
 _CELLS = len(_KINSHIP) * _PERIODS
-# A cell remembers about this many cases.
-_CASES_KEPT = 50
 
 
 def _kernels() -> Array:
@@ -40,12 +39,21 @@ def cells_of(calendar: Calendar, start: float, seconds_later: Array) -> Array:
 
 
 @stored("vehicles.profile")
-class Profile:
+class Profile(SeasonalMean):
     """Fading means in half-hour cells, read through a kernel.
 
     A cell with many cases speaks for itself. An empty one borrows from the hours around it, and then
     from other kinds of day.
 
+    Parameters
+    ----------
+    quantities
+        How many values a case has.
+    cases_kept
+        A cell remembers about this many cases.
+
+    Examples
+    --------
     >>> profile = Profile(quantities=1)
     >>> profile.reset(0)
     >>> profile.learn_many(np.array([0, 0]), np.array([16, 16]), np.array([[80.0], [100.0]]))
@@ -54,23 +62,10 @@ class Profile:
     90
     """
 
-    def __init__(self, quantities: int) -> None:
-        self._quantities = quantities
-        # Row, cell, then each quantity's sum and each one's weight.
-        self._sums = np.zeros((0, _CELLS, 2 * quantities), np.float32)
-
-    def reset(self, row: int) -> None:
-        self._sums = with_blank_row(self._sums, row)
-
-    def learn_many(self, rows: Array, cells: Array, values: Array) -> None:
-        """`values` has a row for each case and a column for each quantity. NaN is unknown."""
-        places, fresh = sums_by(rows * _CELLS + cells, np.concatenate((or_zero(values), values == values), 1))
-        fade = 1 / (1 + fresh[:, self._quantities :] / _CASES_KEPT)
-        table = self._sums.reshape(-1, 2 * self._quantities)
-        table[places] = table.take(places, 0) * np.concatenate((fade, fade), 1) + fresh
+    def __init__(self, quantities: int, cases_kept: int = 50) -> None:
+        super().__init__(_CELLS, alpha=1 / (cases_kept + 1), quantities=quantities)
 
     def predict_many(self, rows: Array, cells: Array) -> tuple[Array, Array]:
         """Means and the cases behind them, by kernel, quantity and row. A mean of no cases is 0."""
-        sums = (_KERNELS.take(cells, 0) @ self._sums.take(rows, 0)).transpose(1, 2, 0)
-        cases = sums[:, self._quantities :]
-        return sums[:, : self._quantities] / (cases + 1e-20), cases
+        sums, cases = self.smoothed_totals(rows, _KERNELS.take(cells, 0))
+        return (sums / (cases + 1e-20)).transpose(1, 2, 0), cases.transpose(1, 2, 0)

@@ -11,7 +11,8 @@ from state.demand.ensemble import MODELS, PaperModels
 from state.demand.outages import OutageJudge
 from state.demand.outlook import Outlook
 from state.demand.pooled import PooledForecaster
-from state.demand.seasons import SeasonalMean, Slot
+from state.demand.seasons import Slot
+from state.learning.seasonal_mean import SeasonalMean
 from tests.support import check_learner
 
 
@@ -22,7 +23,7 @@ def with_zones(learner, zones):
 
 @given(st.lists(st.integers(0, 1000), min_size=1, max_size=12))
 def test_the_poisson_rates_equal_the_papers_formulas(weeks):
-    plain, weighted = SeasonalMean(1, 0.0, zones=1), SeasonalMean(1, 0.4, zones=1)
+    plain, weighted = SeasonalMean(1, 0.0, series=1), SeasonalMean(1, 0.4, series=1)
     for count in weeks:
         plain.learn(0, np.array([float(count)]))
         weighted.learn(0, np.array([float(count)]))

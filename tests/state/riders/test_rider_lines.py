@@ -86,7 +86,8 @@ def test_stops_are_placed_in_metres_even_across_the_date_line():
 def test_a_new_stop_takes_the_place_of_an_idle_one_without_its_past(monkeypatch):
     monkeypatch.setattr(volumes_module, "MAX_STOPS", 2)
     volumes = Volumes(Calendar())
-    assert volumes.rows_of(["a", "b", "c"], 0).tolist() == [0, 1, -1]
-    volumes.learn(0, np.full((2, 5), 7, np.float32))
-    assert volumes.rows_of(["b", "c"], 70 * DAY_S).tolist() == [1, 0]
-    assert volumes.usual(0)[:, TOTAL].tolist() == [0, 7]
+    assert volumes.rows_of(["a", "b", "c", "b"]).tolist() == [0, 1, 2, 1]
+    volumes.learn(0, np.full((3, 5), 7, np.float32))
+    assert volumes.rows_of(["b", "d"]).tolist() == [1, 0]
+    assert volumes.stop_ids == ["d", "b", "c"]
+    assert volumes.usual(0)[:, TOTAL].tolist() == [0, 7, 7]
