@@ -5,7 +5,7 @@ who get on and off, so a late bus finds more of them and loses more time, and th
 up: nothing else makes buses bunch (Newell and Potts, 1964).
 """
 
-from heapq import heapify, heappop, heapreplace
+from heapq import heapify, heappop, heappush, heapreplace
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +24,10 @@ _ALIGHTING_S = 1.3
 # How much slower riders move through a full bus than an empty one.
 _CRUSH = 0.6
 _TURNAROUND_S = 60.0
+# From stepping off one bus to waiting for the next, perhaps across the road.
+_CHANGING_S = 45.0
+# Sorts a second leg behind everyone who walks to its stop.
+_NOT_YET_S = 9e5
 
 
 class Movements(NamedTuple):
@@ -51,7 +55,12 @@ def run_buses(
     slowdown: Floats,
     capacity: int,
 ) -> Movements:
-    plans = plans.pick(np.argsort(plans.from_stop * 1e6 + plans.ready_s, kind="stable"))
+    plans = plans._replace(ready_s=np.where(plans.is_transfer, _NOT_YET_S, plans.ready_s))
+    order = np.argsort(plans.from_stop * 1e6 + plans.ready_s, kind="stable")
+    sorted_to, seconds = np.empty_like(order), np.flatnonzero(plans.is_transfer)
+    sorted_to[order] = np.arange(len(order))
+    second_legs = dict(zip(sorted_to[seconds - 1].tolist(), sorted_to[seconds].tolist(), strict=True))
+    plans = plans.pick(order)
     calls, rides = len(schedule.stop), len(plans.card)
     arrival_s, departure_s = np.zeros((2, calls))
     ons, offs, load, left_behind = np.zeros((4, calls), dtype=np.int32)
@@ -59,7 +68,7 @@ def run_buses(
     day = Movements(
         arrival_s, departure_s, ons, offs, load, left_behind, plans, board_call, alight_call, place
     )
-    _drive(random, streets, schedule, slowdown, capacity, day)
+    _drive(random, streets, schedule, slowdown, capacity, second_legs, day)
     taken = day.board_call >= 0
     return day._replace(
         rides=plans.pick(taken),
@@ -87,6 +96,7 @@ def _drive(
     schedule: Schedule,
     slowdown: Floats,
     capacity: int,
+    second_legs: dict[int, int],
     day: Movements,
 ) -> None:
     """Fill in `day`. This loop runs millions of times, so it is flat and reads arrays through memoryviews."""
@@ -110,7 +120,12 @@ def _drive(
     stops_ahead = [by_line[line] for line in schedule.line.tolist()]
     first_call, next_trip = schedule.first_call.tolist(), schedule.next_trip.tolist()
     bounds = np.searchsorted(day.rides.from_stop, np.arange(len(streets.stop_ids) + 1)).tolist()
-    next_rider, end_rider = bounds[:-1], bounds[1:]
+    next_rider = bounds[:-1]
+    walk_ups = np.bincount(day.rides.from_stop[~day.rides.is_transfer], minlength=len(next_rider))
+    end_rider = (walk_ups + next_rider).tolist()
+    # Second legs, by the call at which their first ends, and then in a heap by when they reach their stop.
+    changing_at: dict[int, list[int]] = {}
+    changing: list[tuple[float, int]] = []
     queues: list[list[int]] = [[] for _ in streets.stop_ids]
 
     from_depot = set(range(len(next_trip))) - set(next_trip)
@@ -120,6 +135,13 @@ def _drive(
         now, call, trip, load = road[0]
         stop, off, on = stop_at[call], alightings[call], 0
         load -= off
+        if second_legs:
+            for rider in changing_at.pop(call, ()):
+                ready_s[rider] = now + _CHANGING_S
+                heappush(changing, (now + _CHANGING_S, rider))
+            while changing and changing[0][0] <= now:
+                rider = heappop(changing)[1]
+                queues[day.rides.from_stop[rider]].append(rider)
         queue, rider, end = queues[stop], next_rider[stop], end_rider[stop]
         while rider < end and ready_s[rider] <= now:
             queue.append(rider)
@@ -137,6 +159,8 @@ def _drive(
                 leaves_at = call + ahead[to_stop[rider]]
                 board_call[rider], alight_call[rider], place_in_queue[rider] = call, leaves_at, on
                 alightings[leaves_at] += 1
+                if rider in second_legs:
+                    changing_at.setdefault(leaves_at, []).append(second_legs[rider])
                 on += 1
                 load += 1
             boardings[call] = on

@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from replay.city.buses import run_buses
+from replay.city.fare_boxes import as_recorded
 from replay.city.gatherings import Visitors, plan_gatherings
 from replay.city.journeys import Journeys
 from replay.city.metro import add_metro, gate_table, merged_taps, true_loads
@@ -20,6 +21,7 @@ from replay.city.streets import lay_streets
 from replay.city.tables import BusDay
 from replay.city.taxis import Taxis
 from replay.city.traffic import Traffic
+from replay.city.transfers import Transfers
 from replay.metro.simulator import commuter_metro, gate_taps
 from state.calendar import SATURDAY, Calendar
 from state.network import Network
@@ -49,6 +51,7 @@ class City:
         self._people = People(parameters, streets, journeys)
         self._gatherings = plan_gatherings(parameters, streets, journeys)
         self._visitors = Visitors(parameters, streets, journeys, self._people)
+        self._transfers = Transfers(parameters, streets, journeys, self._people.home)
         self._traffic = Traffic(parameters, streets)
         self._taxis = Taxis(parameters, streets)
         rides = parameters.metro_rides_per_weekday
@@ -89,10 +92,11 @@ class City:
         if self._metro:
             date, timezone = self._dates[day], self.parameters.timezone
             journeys = self._metro.journeys(date)
-            yield Table(TAPS, merged_taps(buses.taps(), gate_table(gate_taps(journeys, date), timezone)))
+            gates = gate_table(gate_taps(journeys, date), timezone)
+            yield self._taps(merged_taps(buses.taps(), gates), day)
             yield Table(TRUE_METRO_LOADS, true_loads(journeys, date, timezone))
         else:
-            yield Table(TAPS, buses.taps())
+            yield self._taps(buses.taps(), day)
         yield Table(STOP_VISITS, buses.stop_visits())
         yield Table(TRUE_RIDES, buses.true_rides())
         yield Table(TRUE_VISITS, buses.true_visits())
@@ -101,11 +105,16 @@ class City:
             span = self._midnight(day), self._midnight(day + 1)
             yield Table(PICKUPS, self._taxis.pickups(day, span, self._origin(day), gatherings))
 
+    def _taps(self, taps: pa.Table, day: int) -> Table:
+        return Table(TAPS, as_recorded(taps, self.parameters, self._streets, day))
+
     def _run_buses(self, day: int) -> BusDay:
         parameters, streets, date = self.parameters, self._streets, self._dates[day]
         weekend = date.weekday() >= SATURDAY
         gatherings = [gathering for gathering in self._gatherings if gathering.day == day]
         plans = self._visitors.added_to(self._people.plans(day, weekend), day, gatherings)
+        if parameters.transfers:
+            plans = self._transfers.added_to(plans)
         crowds = [
             (event.place, at_s) for event in gatherings for at_s in (event.start_s - 1_800, event.end_s + 900)
         ]

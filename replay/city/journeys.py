@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from replay.city.arrays import Floats, Ints
+from replay.city.arrays import Flags, Floats, Ints
 from replay.city.streets import Streets
 
 # Generous, for planning one's day: it includes the dwell and usual traffic.
@@ -20,6 +20,7 @@ class Plans(NamedTuple):
     ready_s: Floats  # when the rider reaches the stop
     stops: Ints  # the length of the ride
     purpose: Ints  # an index of PURPOSES
+    is_transfer: Flags  # it goes on from the plan before it, as soon as that bus has arrived
 
     def pick(self, which: Ints | np.typing.NDArray[np.bool_ | np.intp]) -> "Plans":
         return Plans._make(column[which] for column in self)
@@ -54,9 +55,8 @@ class Journeys:
 
     def plans(self, card: Ints, journey: Ints, ready_s: Floats, purpose: int) -> Plans:
         purposes = np.full(len(card), purpose, dtype=np.int32)
-        return Plans(
-            card, self.from_stop[journey], self.to_stop[journey], ready_s, self.stops[journey], purposes
-        )
+        ends, is_transfer = (self.from_stop[journey], self.to_stop[journey]), np.zeros(len(card), dtype=bool)
+        return Plans(card, *ends, ready_s, self.stops[journey], purposes, is_transfer)
 
 
 class Gravity:

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from datetime import date
 from enum import IntEnum
+from typing import Literal
 
 import numpy as np
 
@@ -23,6 +24,7 @@ class Stream(IntEnum):
 
     STREETS, TIMETABLE, PEOPLE, EVENTS, PLANS, VISITORS = range(6)
     TRAFFIC, BUSES, FARES, TAP_OFFS, COUNTERS, TAXIS = range(6, 12)
+    TRANSFERS, FARE_BOXES, FARE_CLOCKS = range(20, 23)
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,11 @@ class CityParameters:
     double_taps: float = 0.005
     cash_riders: float = 0.03
     trip_ids: bool = True  # whether taps name their trip, direction and service date
+    transfers: float = 0.0  # share of cards that change buses where another route meets theirs
+    entry_only: bool = False  # nobody taps off a bus or out of the metro
+    tap_place: Literal["stop", "coordinates", "none"] = "stop"  # what a bus tap says of where it was made
+    clock_offset_s: float = 0.0  # each fare box's clock is up to this fast or slow
+    cash_taps: bool = True  # whether a cash fare leaves a row
 
     def __post_init__(self) -> None:
         _require("seed", self.seed, 0, 2**63)
@@ -67,6 +74,8 @@ class CityParameters:
         _require("cards", self.cards, self.rides_per_weekday // 2, 4 * MAX_RIDES_PER_DAY)
         for share in ("door_counters", "miscounts", "missed_tap_offs", "double_taps", "cash_riders"):
             _require(share, getattr(self, share), 0, 1)
+        _require("transfers", self.transfers, 0, 1)
+        _require("clock_offset_s", self.clock_offset_s, 0, 3_600)
 
     @property
     def event_days(self) -> range:

@@ -43,11 +43,10 @@ class Simulation:
             "transaction_id route_id direction_id vehicle_id trip_id_performed service_date rider_category"
         )
         rows = self._rows(TAPS, f"event_timestamp fare_action stop_id token_id {names} mode", absent="")
+        places = self._rows(TAPS, "latitude longitude")
         taps = [
-            Tap._make(
-                (at, action == "Exit", stop_id, token(card) if card else b"", *ids, 1, mode, None, None)
-            )
-            for at, action, stop_id, card, *ids, mode in rows
+            Tap(*(at, action == "Exit", stop_id, token(card) if card else b"", *ids, 1, mode, *place))
+            for (at, action, stop_id, card, *ids, mode), place in zip(rows, places, strict=True)
         ]
         return sorted(taps, key=Tap.sort_key)
 

@@ -94,7 +94,8 @@ class BusDay:
                 "rider_category": self._rider_categories.take(order),
                 "mode": labels(["bus"], np.zeros(len(order))),
                 "purpose": labels(PURPOSES, moved.rides.purpose[order]),
-                "tapped_off": tapped_off[order],
+                "tapped_off": tapped_off[order] & (not self.parameters.entry_only),
+                **({"is_transfer": moved.rides.is_transfer[order]} if self.parameters.transfers else {}),
             }
         )
 

@@ -7,7 +7,8 @@ from zoneinfo import available_timezones
 
 from state.errors import RidecastError
 
-_CITY_OPTIONS = ("events", "door_counters", "missed_tap_offs", "trip_ids")
+_CITY_OPTIONS: tuple[str, ...] = ("events", "door_counters", "missed_tap_offs", "trip_ids")
+_CITY_OPTIONS += ("transfers", "entry_only", "tap_place", "clock_offset_s", "cash_riders", "cash_taps")
 _METRO_OPTIONS = ("network", "timezone", "sample")
 
 
@@ -30,6 +31,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         const=False,
         help="leave the trip, direction and service date out of taps",
     )
+    add("--transfers", type=float, metavar="SHARE", help="share of cards that change buses (default: 0)")
+
+    add = parser.add_argument_group("its fare system").add_argument
+    add("--entry-only", action="store_const", const=True, help="nobody taps off a bus or out of the metro")
+    add("--tap-place", choices=["stop", "coordinates", "none"], help="what a bus tap gives (default: stop)")
+    add("--clock-offset-s", type=float, metavar="S", help="fare boxes are up to this fast or slow")
+    add("--cash-riders", type=float, metavar="SHARE", help="share of rides paid in cash (default: 0.03)")
+    add("--no-cash-taps", dest="cash_taps", action="store_const", const=False, help="cash leaves no row")
 
     add = parser.add_argument_group("or a metro alone, with riders drawn from real counts").add_argument
     add(
