@@ -6,6 +6,7 @@ from typing import Any
 import orjson
 
 from connectors.reading import Reading
+from connectors.realtime.messages import posix_seconds
 from connectors.rows.cells import CellError, Memo
 from connectors.rows.converters import Convert, Converters
 from connectors.rows.kinds import INPUT_KINDS, TAPS
@@ -14,7 +15,7 @@ from connectors.rows.reader import RowReader
 from connectors.tables.block import Block
 from connectors.tables.json_lines import parse_object
 from connectors.tables.limits import MAX_LINE_BYTES, MIB
-from state.events import KINDS, Event, Pickup, Position, Rejection, StopVisit, Tap, TripUpdate
+from state.events import KINDS, Event, Heartbeat, Pickup, Position, Rejection, StopVisit, Tap, TripUpdate
 
 # Marks a message that Ridecast wrote. It has been mapped and tidied once, and must not be again.
 OWN_KEY = "ridecast"
@@ -46,6 +47,8 @@ _KEYS[StopVisit][0] = "known_at"
 
 def encode_event(event: Event) -> bytes:
     """A tap's `token` must be the card id itself, in UTF-8: it is hashed when the message is read."""
+    if isinstance(event, Heartbeat):
+        return orjson.dumps({"event_timestamp": event.time, OWN_KEY: _OWN_VERSION})
     message: dict[str, Any] = dict(zip(_KEYS[type(event)], event, strict=True))
     if isinstance(event, Tap):
         message["fare_action"] = "Exit" if event.is_exit else "Enter"
@@ -108,10 +111,15 @@ def _shapes(topic: str, reading: Reading, exact: bool) -> Memo:
     return Memo(shape, size=64)
 
 
+def _heartbeat(stamp: object) -> Heartbeat | Rejection:
+    at = posix_seconds(stamp) if isinstance(stamp, int | float) else None
+    return Heartbeat(at) if at else Rejection("a clock message needs event_timestamp, in POSIX seconds", "")
+
+
 class MessageDecoder:
     def __init__(self, reading: Reading) -> None:
         self._shapes: dict[tuple[str, bool], Memo] = {}
-        for topic in KINDS.values():
+        for topic in (topic for topic in KINDS.values() if topic != KINDS[Heartbeat]):
             settings = reading.settings.for_table(topic)
             check_mappings(settings)
             unmapped = replace(settings, columns={}, values={}, defaults={}, time_format="")
@@ -127,5 +135,7 @@ class MessageDecoder:
         message = parse_object(value.decode(errors="replace").removeprefix("\ufeff"))
         if isinstance(message, Rejection):
             return [message]
+        if kind == KINDS[Heartbeat]:
+            return [_heartbeat(message.get("event_timestamp"))]
         shape: _Shape = self._shapes[kind, message.get(OWN_KEY) == _OWN_VERSION][tuple(message)]
         return shape.read(message)

@@ -19,6 +19,7 @@ from operators.stages import run_stage, ticks_only
 from state.context import Context
 from state.events import Batch
 from state.ordering.frames import Emitted, Output
+from state.ordering.shard import Contexts
 
 
 def wire_flows(context: Context) -> Wiring:
@@ -30,11 +31,16 @@ def wire_flows(context: Context) -> Wiring:
 
 
 def build_dataflow(
-    wiring: Wiring, source: Source[Batch], sink: Sink[tuple[str, Output]], *, recoverable: bool
+    wiring: Wiring,
+    source: Source[Batch],
+    sink: Sink[tuple[str, Output]],
+    *,
+    recoverable: bool,
+    contexts: Contexts | None = None,
 ) -> Dataflow:
     """The step ids name stored state: renaming one orphans it."""
     context, graph = wiring.context, wiring.upstreams
-    host = Host(context, recoverable)
+    host = Host(context, recoverable, contexts)
     flow = Dataflow("ridecast")
     ordered = order_events("order", op.input("read", flow, source), host)
     ticks = ticks_only("ticks", ordered)

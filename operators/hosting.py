@@ -6,7 +6,11 @@ from typing import Any, Protocol
 import orjson
 
 from state.context import Context
+from state.ordering.shard import Contexts
 from state.stored.snapshots import freeze, thaw
+
+# This follows the end of the frozen state, where thawing stops reading.
+_EDITIONS = b"\ntimetables "
 
 
 class Restorable(Protocol):
@@ -20,13 +24,29 @@ class Host:
     context: Context
     # Bytewax asks for snapshots even with recovery off. Then they are skipped.
     recoverable: bool
+    # None in a run whose timetable cannot change.
+    contexts: Contexts | None = None
 
-    def store(self, state: Restorable) -> bytes:
-        return freeze(state.snapshot(), self.context) if self.recoverable else b""
+    def context_of(self, editions: tuple[str, ...]) -> Context:
+        return self.contexts(editions) if editions and self.contexts else self.context
+
+    def editions_in(self, stored: bytes | None) -> tuple[str, ...]:
+        """Those that were in force when this was stored. They must be known before it is restored."""
+        if not (self.contexts and stored and stored.endswith(b"\n")):
+            return ()
+        return tuple(stored.rpartition(_EDITIONS)[2].decode().split())
+
+    def store(
+        self, state: Restorable, context: Context | None = None, editions: tuple[str, ...] = ()
+    ) -> bytes:
+        if not self.recoverable:
+            return b""
+        frozen = freeze(state.snapshot(), context or self.context)
+        return b"".join([frozen, _EDITIONS, " ".join(editions).encode(), b"\n"]) if editions else frozen
 
     def load(self, state: Restorable, stored: bytes | None) -> None:
         if stored:
-            state.restore(thaw(stored, self.context))
+            state.restore(thaw(stored, self.context_of(self.editions_in(stored))))
 
 
 def encode_record(record: dict[str, Any]) -> bytes:

@@ -51,7 +51,7 @@ class _StageLogic(StatefulBatchLogic[Addressed, Emitted, bytes]):
         self._name, self._host = stage.name, host
         self._barrier = Barrier(parts_a_frame)
         self._out = Outbox(wanted=wanted, encode=encode_record)
-        self._shard = Shard(stage, host.context, self._out)
+        self._shard = Shard(stage, host.context_of, self._out, host.editions_in(stored))
         host.load(self._shard, stored)
 
     def on_batch(self, values: list[Addressed]) -> tuple[list[Emitted], bool]:
@@ -66,7 +66,7 @@ class _StageLogic(StatefulBatchLogic[Addressed, Emitted, bytes]):
         return emitted, self.RETAIN
 
     def snapshot(self) -> bytes:
-        return self._host.store(self._shard)
+        return self._host.store(self._shard, self._shard.context, self._shard.editions)
 
 
 @operator

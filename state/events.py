@@ -4,7 +4,7 @@ Times are POSIX seconds. Ids are text, and empty when the feed does not give the
 is when it became known; it is late when a stage sees it with `event.time < out.now`.
 """
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from state.stored import stored
 
@@ -188,7 +188,45 @@ OCCUPANCY_SHARES = {
     "NOT_ACCEPTING_PASSENGERS": 1.0,
 }
 
-Event = Tap | StopVisit | TripUpdate | Position | Pickup
+
+@stored("heartbeat")
+class Heartbeat(NamedTuple):
+    """A source's word that it is now `time`. It moves the clock while nothing else happens."""
+
+    time: float
+    # A source that is the only one brackets each poll, so its events need not wait for stragglers.
+    # `opens`: it is this late, however far that is from the clock. `closes`: nothing more has this time.
+    bracket: Literal["", "opens", "closes"] = ""
+
+    def sort_key(self) -> tuple[object, ...]:
+        return (self.time, 9)
+
+    def device(self) -> str:
+        return "clock"
+
+    def is_identifiable(self) -> bool:
+        return True
+
+
+@stored("timetable_change")
+class TimetableChange(NamedTuple):
+    """From `time` on, every stage sees another network. It never moves the clock."""
+
+    time: float
+    # The stored timetable now in force, then those before it whose trips may still be running.
+    editions: tuple[str, ...]
+
+    def sort_key(self) -> tuple[object, ...]:
+        return (self.time, -1)
+
+    def device(self) -> str:
+        return "timetable"
+
+    def is_identifiable(self) -> bool:
+        return True
+
+
+Event = Tap | StopVisit | TripUpdate | Position | Pickup | Heartbeat | TimetableChange
 
 # The input kind of each event type, as in topic names and messages.
 KINDS: dict[type, str] = {
@@ -197,6 +235,7 @@ KINDS: dict[type, str] = {
     TripUpdate: "trip_updates",
     Position: "positions",
     Pickup: "pickups",
+    Heartbeat: "clock",
 }
 
 

@@ -71,5 +71,11 @@ class Stage:
         whole minute.
         """
 
+    def on_timetable(self, out: Outbox) -> None:
+        """The network has changed, and the stage has been stored and restored with the new context.
+
+        Trips of the last timetable can still be looked up, but run on no date.
+        """
+
     def on_end(self, out: Outbox) -> None:
         """The input has ended: flush the ledgers, and nothing else. A later run may go on from here."""

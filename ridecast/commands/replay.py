@@ -19,7 +19,7 @@ from ridecast.commands.options import (
     require_brokers,
 )
 from ridecast.text import printable
-from state.events import Rejection
+from state.events import Rejection, TimetableChange
 from state.outbox import Outbox
 
 # Waiting for the brokers this often keeps any partition from falling far behind the others.
@@ -48,6 +48,8 @@ def main(args: argparse.Namespace) -> int:
                 out.reject(item, source, position)
                 rejections.send(*out.published.pop()[1:])
                 rejected += 1
+                continue
+            if isinstance(item, TimetableChange):
                 continue
             if wait_s := pacer.wait_s(item.time):
                 publisher.check()

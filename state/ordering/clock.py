@@ -57,6 +57,18 @@ class Clock:
             del self.ahead[:-_LONE_EVENTS]
         return self._settle()
 
+    def vouch(self, at: float) -> list[Row]:
+        """It is known to be this late. Returns the rows that this settles."""
+        self.time = max(self.time, at)
+        self.ahead = [entry for entry in self.ahead if entry[0] > self.time]
+        return self._settle()
+
+    def is_plausible(self, at: float, wall_time: float | None) -> bool:
+        """Whether a source's word that it is this late needs no other to agree."""
+        if wall_time is not None and at >= wall_time - self._max_jump_s:
+            return at <= wall_time + self.step_s
+        return at <= max([self.time, *(ahead for ahead, _ in self.ahead[-1:])]) + self._max_jump_s
+
     def finish(self) -> list[Row]:
         """No more will arrive: believe what nothing contradicted."""
         believed, reach = set(), self.time

@@ -11,10 +11,19 @@ class Tick(NamedTuple):
     time: float
 
 
+class Switch(NamedTuple):
+    """The place in the frame at which the timetable changes."""
+
+    order: int
+    time: float
+    editions: tuple[str, ...]
+
+
 class Timing(NamedTuple):
     ticks: list[Tick]
     # If the input ends with this frame: the order and the clock at which it does.
     end: tuple[int, float] | None = None
+    switches: tuple[Switch, ...] = ()
 
 
 class Totals(NamedTuple):
@@ -26,6 +35,8 @@ class Totals(NamedTuple):
     rejected: int = 0
     held: int = 0
     clock: float = 0.0
+    # An event before this would now be late.
+    released_until: float = 0.0
 
 
 class Emitted(NamedTuple):

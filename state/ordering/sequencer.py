@@ -7,9 +7,9 @@ from typing import Any
 
 from state.calendar import HOUR_S
 from state.context import Context
-from state.events import Batch, Event, Rejection, Row
+from state.events import Batch, Event, Heartbeat, Rejection, Row, TimetableChange
 from state.ordering.clock import Clock
-from state.ordering.frames import Emitted, Tick, Timing, Totals
+from state.ordering.frames import Emitted, Switch, Tick, Timing, Totals
 from state.outbox import Outbox
 from state.scoring.quality import publish_counts, publish_counts_if_due
 from state.stored.snapshots import RecordSet
@@ -22,6 +22,7 @@ TICKING_SILENCE_S = 6 * HOUR_S
 REMEMBERED_EVENTS = 25_000
 # Bounds memory if a feed's clock sticks: past this, what is held is released.
 MAX_HELD_EVENTS = 1_000_000
+_SIGNALS = frozenset([Heartbeat, TimetableChange])
 
 
 class Sequencer:
@@ -43,6 +44,8 @@ class Sequencer:
         self._recent: set[tuple[Any, ...]] = set()
         self._older: set[tuple[Any, ...]] = set()
         self._ticks: list[Tick] = []
+        self._switches: list[Switch] = []
+        self._switched_at = -math.inf
         self._totals = {"events": 0, "late": 0, "duplicate": 0, "rejected": 0}
 
     def take(self, batch: Batch) -> Emitted:
@@ -55,7 +58,9 @@ class Sequencer:
                 self._reject(item, row)
                 continue
             watermark = max(clock.time - window_s, self._released_until)
-            if watermark <= item.time <= clock.time + clock.step_s and not (clock.ahead or clock.suspects):
+            if type(item) in _SIGNALS:
+                self._take_signal(item, watermark, batch.wall_time)
+            elif watermark <= item.time <= clock.time + clock.step_s and not (clock.ahead or clock.suspects):
                 held.append((item.sort_key(), item))
                 if item.time > clock.time:
                     clock.time = item.time
@@ -66,10 +71,10 @@ class Sequencer:
         self._release(clock.time - window_s)
         if len(held) > MAX_HELD_EVENTS:
             self._release_all()
-        timing = Timing(self._ticks, (out.order + 1, out.now) if batch.is_last else None)
-        totals = Totals(**self._totals, held=len(held), clock=out.now)
+        timing = Timing(self._ticks, (out.order + 1, out.now) if batch.is_last else None, (*self._switches,))
+        totals = Totals(**self._totals, held=len(held), clock=out.now, released_until=self._released_until)
         emitted = Emitted(batch.number, (NAME, 0), out.sent, out.published, timing, totals)
-        self._ticks, out.sent, out.published = [], [], []
+        self._ticks, self._switches, out.sent, out.published = [], [], [], []
         return emitted
 
     def snapshot(self) -> dict[str, Any]:
@@ -78,6 +83,7 @@ class Sequencer:
             "held": [event for _, event in self._held],
             "times": (self._released_until, self._last_event_at, self._last_tick_at),
             "remembered": [RecordSet(events) for events in (self._recent, self._older)],
+            "switched_at": self._switched_at,
             "outbox": self._out.snapshot(),
         }
 
@@ -87,7 +93,33 @@ class Sequencer:
         self._held = [(event.sort_key(), event) for event in snapshot["held"]]
         self._released_until, self._last_event_at, self._last_tick_at = snapshot["times"]
         self._recent, self._older = map(set, snapshot["remembered"])
+        self._switched_at = snapshot.get("switched_at", -math.inf)
         self._out.restore(snapshot["outbox"])
+
+    def _take_signal(self, signal: Event, watermark: float, wall_time: float | None) -> None:
+        at, clock = signal.time, self._clock
+        if isinstance(signal, TimetableChange) and at < watermark:
+            self._release(watermark)
+            self._switch(signal)
+        elif not isinstance(signal, Heartbeat):
+            self._held.append((signal.sort_key(), signal))
+        elif at >= watermark and (signal.bracket or clock.is_plausible(at, wall_time)):
+            self._admit(clock.vouch(at), watermark)
+            if signal.bracket == "opens":
+                self._release(at)
+                # What is rejected before anything has been released is dated by this.
+                self._out.now = self._out.now or at
+                return
+            self._held.append((signal.sort_key(), signal))
+            if signal.bracket == "closes":
+                self._release(math.nextafter(at, math.inf))
+
+    def _switch(self, change: TimetableChange) -> None:
+        """A source sends its earlier changes again when it resumes."""
+        if change.time > self._switched_at:
+            self._switched_at = change.time
+            self._out.order += 1
+            self._switches.append(Switch(self._out.order, self._out.now, change.editions))
 
     def _admit(self, rows: list[Row], watermark: float) -> None:
         for row in rows:
@@ -132,15 +164,22 @@ class Sequencer:
         out, uncounted = self._out, 0
         for _, event in self._held[:count]:
             at = event.time
+            if isinstance(event, TimetableChange):
+                self._count("events", uncounted)
+                uncounted = 0
+                self._tick_until(at)
+                self._switch(event)
+                continue
             if at >= self._last_tick_at + TICK_S:
                 self._count("events", uncounted)
                 uncounted = 0
                 self._tick_until(at)
                 if at >= self._last_tick_at + TICK_S:
                     self._tick(at // TICK_S * TICK_S)
-            uncounted += 1
             out.now = self._last_event_at = at
-            if self._is_repeat(event):
+            is_input = type(event) is not Heartbeat
+            uncounted += is_input
+            if is_input and self._is_repeat(event):
                 self._count("duplicate")
             else:
                 out.order += 1

@@ -67,7 +67,7 @@ MAPPED = MessageDecoder(
 )
 
 
-@pytest.mark.parametrize("events", [taps, visits(), updates(), positions, pickups], ids=KINDS.values())
+@pytest.mark.parametrize("events", [taps, visits(), updates(), positions, pickups])
 @settings(max_examples=50)
 @given(data=st.data())
 def test_an_encoded_event_comes_back_exactly_whatever_the_mappings(events, data):

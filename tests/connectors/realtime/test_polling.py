@@ -3,8 +3,9 @@ import time
 
 import pytest
 
+from connectors.fetching import ApiKey, FetchError, same_server
 from connectors.realtime import polling
-from connectors.realtime.polling import ApiKey, FetchError, Poller
+from connectors.realtime.polling import Poller
 from state.errors import RidecastError
 from tests.connectors.gtfs.town import EIGHT
 from tests.connectors.realtime.feeds import bus, message
@@ -58,8 +59,30 @@ def test_the_key_follows_a_redirect_only_within_one_server(key):
 
 
 def test_another_host_name_is_another_server():
-    assert polling._same_server("http://a.example/x", "https://a.example/y")
-    assert not polling._same_server("https://a.example/x", "https://b.example/x")
+    assert same_server("http://a.example/x", "https://a.example/y")
+    assert not same_server("https://a.example/x", "https://b.example/x")
+
+
+def test_early_hints_are_no_failure():
+    def hinting(handler):
+        handler.wfile.write(b"HTTP/1.1 103 Early Hints\r\nLink: </a.css>; rel=preload\r\n\r\n")
+        handler.wfile.write(b"HTTP/1.1 200 OK\r\nContent-Length: %d\r\n\r\n%b" % (len(FEED), FEED))
+
+    with serving(hinting) as server:
+        assert poller(server.url).poll().time == EIGHT
+
+
+@pytest.mark.parametrize("headers", [{}, {"Content-Encoding": "gzip"}])
+def test_every_member_of_a_gzip_is_read(headers):
+    # Protobuf messages end to end are one message.
+    members = [gzip.compress(message(0, *(bus(0, vehicle=f"{n}{k}") for k in range(n)))) for n in (4, 6)]
+    with serving((200, headers, b"".join(members))) as server:
+        assert len(poller(server.url).poll().entities) == 10
+
+
+def test_the_endless_body_of_a_redirect_is_not_read():
+    with serving(dripping(b"HTTP/1.0 302 Found\r\nLocation: /moved\r\n\r\n"), FEED) as server:
+        assert poller(server.url, timeout_s=10).poll().time == EIGHT
 
 
 def silent(handler):
@@ -87,6 +110,7 @@ def unmeasured(handler):
         ((302, {"Location": "/feed?key=s3cret"}, b""), "more than 5 times", True),
         ((302, {"Location": "data:,s3cret"}, b""), "does not start with http", True),
         ((200, {"Content-Length": 10**9}, b""), "over the limit", True),
+        ((200, {"Content-Encoding": "gzip"}, gzip.compress(bytes(5000))), "over the limit", True),
         (unmeasured, "over the limit", True),
         ((200, {"Content-Length": 900}, FEED), "cut short", False),
         (message(2 * 10**9), "in the future", False),

@@ -20,7 +20,7 @@ def is_valid(name, record):
 
 
 def test_every_topic_and_kind_has_a_sound_schema():
-    assert set(SCHEMAS) == {f"input/{kind}" for kind in (*KINDS.values(), "rides")} | {
+    assert set(SCHEMAS) == {f"input/{kind}" for kind in {*KINDS.values(), "rides"} - {"clock"}} | {
         f"output/{t}" for t in TOPICS
     }
     for schema in SCHEMAS.values():
@@ -35,7 +35,7 @@ def test_every_topic_and_kind_has_a_sound_schema():
         TripUpdate(T, "2024-03-14", "t", stop_ids=("A",), arrival_times=(T,)),
         Pickup(T, "4"),
     ],
-    ids=KINDS.values(),
+    ids=lambda event: KINDS[type(event)],
 )
 def test_an_encoded_event_fits_its_schema_and_one_with_no_time_does_not(event):
     name, message = f"input/{KINDS[type(event)]}", json.loads(encode_event(event))

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from state.context import Context
-from state.events import Batch, Pickup, Rejection, Tap
+from state.events import Batch, Heartbeat, Pickup, Rejection, Tap, TimetableChange
 from state.ordering.sequencer import Sequencer
 from state.outbox import Outbox
 from state.stored.snapshots import freeze, thaw
@@ -31,7 +31,7 @@ class Ordered:
         for each in batches + [Batch(0, [], True)] * finish:
             frame = sequencer.take(each)
             ticks = [(tick.order, tick.time, "tick") for tick in frame.timing.ticks]
-            self.stream += [entry[1:] for entry in sorted(frame.sent + ticks)]
+            self.stream += [entry[1:] for entry in sorted(frame.sent + ticks + [*frame.timing.switches])]
             self.records += [(topic, record) for _, topic, _, record in frame.published]
             if restore:
                 stored, sequencer = freeze(sequencer.snapshot(), CONTEXT), Sequencer(CONTEXT, Outbox())
@@ -117,3 +117,35 @@ def test_one_bus_alone_moves_the_clock():
 
 def test_the_wall_clock_vouches_for_the_first_live_events():
     assert Ordered([tap(0), tap(30)], wall_time=START + 31, finish=False).events == [tap(0)]
+
+
+def test_a_heartbeat_releases_a_lone_device_and_keeps_the_ticks_coming():
+    waiting = Ordered([tap(0), Heartbeat(START + 4)], finish=False)
+    released = Ordered([tap(0), Heartbeat(START + 6), Heartbeat(START + 130)], finish=False)
+    assert (waiting.events, released.events[0]) == ([], tap(0))
+    assert (released.ticks, released.totals.events) == ([START + 60, START + 120], 1)
+
+
+def test_a_bracketed_poll_is_released_at_once_after_any_gap():
+    arrivals = []
+    for second in (0, 90_000):
+        arrivals += [Heartbeat(START + second, "opens"), tap(second), Heartbeat(START + second, "closes")]
+    ordered = Ordered(arrivals, finish=False)
+    assert [event for event in ordered.events if isinstance(event, Tap)] == [tap(0), tap(90_000)]
+    assert (ordered.totals.late, ordered.totals.held) == (0, 0)
+
+
+@pytest.mark.parametrize(("ahead_s", "wall_time"), [(120, START + 10), (7200, None)])
+def test_a_heartbeat_from_a_fast_clock_makes_nothing_late(ahead_s, wall_time):
+    arrivals = [*steady(range(10)), Heartbeat(START + ahead_s), *steady(range(10, 20))]
+    ordered = Ordered(arrivals, wall_time=wall_time)
+    assert (ordered.events, ordered.totals.late) == (steady(range(20)), 0)
+
+
+@pytest.mark.parametrize("batch", [1, 1000])
+def test_a_timetable_changes_once_at_its_time_however_early_or_often_it_is_sent(batch):
+    change = TimetableChange(START + 70, ("new",))
+    ordered = Ordered([change, *steady(range(0, 100, 4)), change, *steady([100])], batch, restore=True)
+    place = ordered.events.index(("new",))
+    assert ordered.events[place - 1 : place + 2] == [*steady([68]), ("new",), *steady([72])]
+    assert (ordered.events.count(("new",)), ordered.totals.late) == (1, 0)
