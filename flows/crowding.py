@@ -1,6 +1,6 @@
 """Loads and crowding levels. They rest on predicted headways, so the stages are those of arrivals.
 
-stop visits -> Dispatcher -> Lines (by line) -> crowding, scores
+stop visits -> LinePartitioner -> ArrivalsStage (by line) -> crowding, scores
 """
 
 from flows import arrivals

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from state.context import Context
 from state.outbox import Outbox
 from state.stored import stored
-from state.vehicles.batch import Step
-from state.vehicles.board import column_in_front
-from state.vehicles.forecaster import Forecast
+from state.vehicles.batch import PendingVisit
+from state.vehicles.expected_arrivals import column_in_front
+from state.vehicles.models import StopForecasts
 from state.vehicles.records import BunchingAlertFields
 from state.vehicles.run import Run
 from state.vehicles.tasks import BUNCHING
@@ -22,19 +22,19 @@ _REVIEW_S = 60
 
 @stored("vehicles.alert")
 @dataclass(slots=True)
-class _Alert:
+class _OpenAlert:
     leader: int
     fields: BunchingAlertFields
     expires_at: float
 
 
 @stored("vehicles.alerts")
-class Alerts:
+class BunchingAlerts:
     """The open alerts of one shard, by the follower's number. Buses that overtake each other keep theirs."""
 
     def __init__(self, context: Context) -> None:
         self._settings, self._network = context.settings.bunching, context.network
-        self._open: dict[int, _Alert] = {}
+        self._open: dict[int, _OpenAlert] = {}
         self._review_at = 0.0
 
     def is_due(self, run: Run, greatest_risk: float, now: float) -> bool:
@@ -43,7 +43,13 @@ class Alerts:
         return is_at_risk or run.number in self._open or now >= self._review_at
 
     def review(
-        self, step: Step, forecast: Forecast, first: int, risks: list[float], expires_at: float, out: Outbox
+        self,
+        step: PendingVisit,
+        forecast: StopForecasts,
+        first: int,
+        risks: list[float],
+        expires_at: float,
+        out: Outbox,
     ) -> None:
         """Take a visit's risks at the stops ahead, which start at row `first` of the forecast."""
         if out.now >= self._review_at:
@@ -79,7 +85,7 @@ class Alerts:
             return
         elif alert:
             fields["status"] = "updated"
-        self._open[run.number] = _Alert(leader.number, fields, expires_at)
+        self._open[run.number] = _OpenAlert(leader.number, fields, expires_at)
         out.publish("alerts", BUNCHING.models[0], fields["route_id"], fields)
 
     def expire(self, out: Outbox) -> None:
@@ -93,7 +99,7 @@ class Alerts:
             out.publish("alerts", BUNCHING.models[0], alert.fields["route_id"], {**alert.fields, **changes})
 
     def _describe(
-        self, step: Step, leader: Run, forecast: Forecast, first: int, ahead: int, risk: float
+        self, step: PendingVisit, leader: Run, forecast: StopForecasts, first: int, ahead: int, risk: float
     ) -> BunchingAlertFields:
         run, call, (route_id, direction_id) = step.run, step.call, step.line.key
         headway_s, expected_at = (
@@ -138,6 +144,6 @@ class Alerts:
         }
 
 
-def _is_news(told: BunchingAlertFields, fields: BunchingAlertFields) -> bool:
-    has_begun = told["stops_ahead"] > 0 and fields["stops_ahead"] == 0
-    return has_begun or abs(told["hold_s"] - fields["hold_s"]) >= _NOTABLE_HOLD_S
+def _is_news(published: BunchingAlertFields, fields: BunchingAlertFields) -> bool:
+    has_begun = published["stops_ahead"] > 0 and fields["stops_ahead"] == 0
+    return has_begun or abs(published["hold_s"] - fields["hold_s"]) >= _NOTABLE_HOLD_S

@@ -5,11 +5,11 @@ import math
 from state.arrays import Array
 from state.context import Context
 from state.outbox import Outbox
-from state.vehicles.board import GIVEN_UP_S, Board, gaps
+from state.vehicles.expected_arrivals import GIVEN_UP_S, ExpectedArrivals, gaps
 from state.vehicles.line import Line
-from state.vehicles.plan import Plan, Usual
-from state.vehicles.publishing import Standing, columns_of, publish
-from state.vehicles.run import Outlook, Run
+from state.vehicles.plan import HistoricalProfile, Plan
+from state.vehicles.publishing import RunStatus, columns_of, publish
+from state.vehicles.run import Run, UpcomingTimes
 
 
 class Announcement:
@@ -22,8 +22,10 @@ class Announcement:
         served = slice(int(plan.stop_ids[0] in run.skipped_stop_ids), None)
         self._line, self._run, self._start, self._made_at = line, run, start, (out.order, out.now)
         self._times, self._stops, self._table = times[:, served], plan.stops[served], plan.table[served]
-        self.outlook = Outlook(out.now, dict(zip(plan.places[served], self._times.T.tolist(), strict=True)))
-        self._standing = Standing(
+        self.outlook = UpcomingTimes(
+            out.now, dict(zip(plan.places[served], self._times.T.tolist(), strict=True))
+        )
+        self._standing = RunStatus(
             "upcoming",
             None,
             math.nan,
@@ -34,15 +36,15 @@ class Announcement:
             line.has_loads,
         )
 
-    def post(self, board: Board) -> None:
+    def post(self, expected: ExpectedArrivals) -> None:
         arrivals = self._times[1]
-        others = board.post(self._run, "", self._stops, arrivals, self._start, self._standing.expires_at)
+        others = expected.post(self._run, "", self._stops, arrivals, self._start, self._standing.expires_at)
         self._headways_s = gaps(arrivals, others)[0]
 
     def publish(self, context: Context, out: Outbox) -> None:
         """Call after `post`. It sets the outbox's clock back to when the announcement was made."""
         out.order, out.now = self._made_at
-        usual = Usual(*self._table.T)
+        usual = HistoricalProfile(*self._table.T)
         seated, uncrowded, _ = context.settings.crowding.limits(self._line.key[0], "")
         columns = columns_of(self._times, self._headways_s, usual.bunched, usual.load, (seated, uncrowded))
         publish(self._line, self._run, self._standing, columns, slice(None), context, out)

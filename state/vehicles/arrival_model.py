@@ -6,16 +6,16 @@ from state.arrays import Array
 from state.calendar import SATURDAY, SUNDAY
 from state.learning.perceptron import Perceptron, encode
 from state.stored import stored
-from state.vehicles.atlas import CODE_SIZE
-from state.vehicles.batch import Batch
-from state.vehicles.cases import Settled
+from state.vehicles.batch import VisitBatch
+from state.vehicles.cases import MatchedPredictions
+from state.vehicles.index import CODE_SIZE
 
 # An 80% interval, and a shade before the median: a bus that comes before its time is missed.
 _QUANTILES = (0.1, 0.47, 0.9)
 _COVERAGE = _QUANTILES[-1] - _QUANTILES[0]
 # Where those quantiles lie before anything is learned, in units of the scale.
 _FIRST_QUANTILES = np.array([-1.4, 0, 1.4], np.float32)
-_RECENT_SHARE, _HABIT_SHARE = 0.4, 0.7
+_RECENT_SHARE, _HISTORY_SHARE = 0.4, 0.7
 _STRETCH_RATE = 0.2
 _STRETCH_CASES = 500
 _LEAST_STRETCH, _MOST_STRETCH = 0.3, 4.0
@@ -36,7 +36,7 @@ class ArrivalModel:
     def __init__(self) -> None:
         self._learner = Perceptron(INPUTS, (48, 24), _QUANTILES)
 
-    def predict_many(self, batch: Batch, inputs: Array, base_s: Array) -> Array:
+    def predict_many(self, batch: VisitBatch, inputs: Array, base_s: Array) -> Array:
         """Whole POSIX seconds, in rows: the low end of the interval, the arrival, the high end."""
         low, middle, high = self._learner.predict_many(inputs).T + _FIRST_QUANTILES[:, None]
         stretch, start, now = map(batch.spread, (batch.bus.interval_stretch, batch.bus.start, batch.bus.now))
@@ -44,21 +44,23 @@ class ArrivalModel:
         seconds = np.array((middle - below, middle, middle + above)) * batch.scale_s + base_s
         return batch.never_falling(np.maximum(np.rint(start + seconds), np.ceil(now)))
 
-    def learn_many(self, settled: Settled, luck: Array) -> None:
-        """`luck` holds a number from 0 to 1 for each case, which is left out if its worth is less."""
-        told = settled.told
-        rows = np.flatnonzero(_is_sound(settled) & (luck < nearness(settled.lead_s)))
-        scale_s = told.scale_s[rows]
+    def learn_many(self, matched: MatchedPredictions, draws: Array) -> None:
+        """`draws` holds a number from 0 to 1 for each case, which is left out if its worth is less."""
+        issued = matched.issued
+        rows = np.flatnonzero(_is_sound(matched) & (draws < nearness(matched.lead_s)))
+        scale_s = issued.scale_s[rows]
         # Errors are learned in units of the scale, and weighted so that seconds count for more.
-        errors = (settled.lead_s - told.layover_s - told.base_s)[rows] / scale_s
+        errors = (matched.lead_s - issued.layover_s - issued.base_s)[rows] / scale_s
         weights = np.sqrt(scale_s / _TYPICAL_SCALE_S)
-        self._learner.learn_many(settled.inputs("arrival_inputs", rows), errors, weights, _FIRST_QUANTILES)
+        self._learner.learn_many(matched.inputs("arrival_inputs", rows), errors, weights, _FIRST_QUANTILES)
 
 
-def base_seconds(batch: Batch) -> Array:
+def base_seconds(batch: VisitBatch) -> Array:
     """What is served until the learner knows better: the usual time, and a share of recent surprises."""
-    met = batch.met
-    surprise_s = _RECENT_SHARE * (met.slow_s + met.other_lines_s) + _HABIT_SHARE * batch.habit_s
+    residuals = batch.residuals
+    surprise_s = (
+        _RECENT_SHARE * (residuals.slow_s + residuals.other_lines_s) + _HISTORY_SHARE * batch.history_s
+    )
     seconds: Array = batch.ahead.base_s + surprise_s
     return seconds
 
@@ -68,11 +70,11 @@ def nearness(lead_s: Array) -> Array:
     return near
 
 
-def interval_outcomes(settled: Settled) -> tuple[Array, Array]:
+def interval_outcomes(matched: MatchedPredictions) -> tuple[Array, Array]:
     """Whether each interval held, and how much that counts."""
-    told, lead_s = settled.told, settled.lead_s
-    holds = (told.low_s <= lead_s) & (lead_s <= told.high_s)
-    return holds, nearness(told.base_s) ** 2 * (told.issued_s <= lead_s)
+    issued, lead_s = matched.issued, matched.lead_s
+    holds = (issued.low_s <= lead_s) & (lead_s <= issued.high_s)
+    return holds, nearness(issued.base_s) ** 2 * (issued.issued_s <= lead_s)
 
 
 def restretch(stretch: float, holds: Array, weights: Array) -> float:
@@ -81,14 +83,14 @@ def restretch(stretch: float, holds: Array, weights: Array) -> float:
     return min(max(stretch * (1 - _STRETCH_RATE * surplus), _LEAST_STRETCH), _MOST_STRETCH)
 
 
-def _is_sound(settled: Settled) -> Array:
+def _is_sound(matched: MatchedPredictions) -> Array:
     """The visit was observed, and the bus has not been parked or silent since."""
-    sound: Array = (settled.told.is_observed == 1) & (settled.told.halts == settled.fact.halts)
+    sound: Array = (matched.issued.is_observed == 1) & (matched.issued.halts == matched.visit.halts)
     return sound
 
 
-def arrival_inputs(batch: Batch, codes: Array) -> Array:
-    bus, here, ahead, met = batch.bus, batch.here, batch.ahead, batch.met
+def arrival_inputs(batch: VisitBatch, codes: Array) -> Array:
+    bus, here, ahead, residuals = batch.bus, batch.here, batch.ahead, batch.residuals
     hour = bus.hour.astype(np.intp)
 
     of_bus = (
@@ -101,8 +103,8 @@ def arrival_inputs(batch: Batch, codes: Array) -> Array:
         _COSINES[2 * hour % 24],
         bus.weekday >= SATURDAY,
         bus.weekday == SUNDAY,
-        batch.habit_lost_s / 60,
-        np.clip(batch.habit_delay_s / 150, -3, 3),
+        batch.history_lost_s / 60,
+        np.clip(batch.history_delay_s / 150, -3, 3),
         np.sqrt(here.headway_s / 120) - 2,
         bus.pace * 3,
         (bus.demand - 1) * 3,
@@ -120,7 +122,13 @@ def arrival_inputs(batch: Batch, codes: Array) -> Array:
         (bus.boardings - here.boardings) / (3 + 0.4 * here.boardings),
         (bus.alightings - here.alightings) / (3 + 0.4 * here.alightings),
     )
-    differences_s = (*met[:4], ahead.hourly_s, ahead.regression_s, ahead.timetable_s, batch.habit_s * 2)
+    differences_s = (
+        *residuals[:4],
+        ahead.hourly_s,
+        ahead.regression_s,
+        ahead.timetable_s,
+        batch.history_s * 2,
+    )
     of_stop = (
         *(seconds / batch.scale_s for seconds in differences_s),
         ahead.doubt / batch.stops_ahead,

@@ -15,15 +15,15 @@ from state.arrays import Array, or_zero
 from state.vehicles.announcement import Announcement
 from state.vehicles.lasso import LATEST_INPUTS
 from state.vehicles.line import Line
-from state.vehicles.plan import TOTALS, Plan, Usual
-from state.vehicles.recent import Met
+from state.vehicles.plan import TOTALS, HistoricalProfile, Plan
+from state.vehicles.residuals import LinkResiduals
 from state.vehicles.run import Call, Run
 
 # Recent surprises are summed in whole numbers of these parts, so that the sums are exact.
 _PARTS = 64
 
 
-class Bus(NamedTuple):
+class VisitColumns(NamedTuple):
     """Columns of what was known of each bus at its visit. Most are named as in `Call`, `Trend` or `Line`."""
 
     now: Array
@@ -62,11 +62,11 @@ class Bus(NamedTuple):
 
 
 # Packing numbers as they come is several times faster than having NumPy read them from tuples.
-_pack_known = struct.Struct(f"{len(Bus._fields) + LATEST_INPUTS}d").pack
+_pack_known = struct.Struct(f"{len(VisitColumns._fields) + LATEST_INPUTS}d").pack
 
 
 @dataclass(slots=True)
-class Step:
+class PendingVisit:
     """One visit. `line` and `run` go on changing while it waits."""
 
     order: int
@@ -79,14 +79,14 @@ class Step:
     # As they were known then. The call's own headway changes if a bus in front is heard of later.
     headway_s: float
     has_loads: bool
-    # A row of `Bus`, and then the lasso's inputs from the latest calls.
+    # A row of `VisitColumns`, and then the lasso's inputs from the latest calls.
     known: bytes
-    # For each stop ahead: its link's row of `Recent`, and the agency's time.
-    met: Array
+    # For each stop ahead: its link's row of `RecentResiduals`, and the agency's time.
+    residuals: Array
     agency_times: Array | None
     # The run's, for the whole plan.
     offline_headways_s: Array
-    habit: Array | None
+    history: Array | None
     # Those made since the visit before.
     announcements: tuple[Announcement, ...]
 
@@ -107,12 +107,12 @@ def known_of(line: Line, run: Run, now: float) -> bytes:
     return _pack_known(*of_bus, *trend.latest)
 
 
-class Batch:
+class VisitBatch:
     """`bus`, `latest` and `here` have a value for each visit, and the rest one for each stop ahead."""
 
-    def __init__(self, steps: list[Step]) -> None:
+    def __init__(self, steps: list[PendingVisit]) -> None:
         self.steps = steps
-        self.sizes = np.array([len(step.met) for step in steps])
+        self.sizes = np.array([len(step.residuals) for step in steps])
         self.ends = self.sizes.cumsum()
         self.starts = self.ends - self.sizes
         self.size = self.ends.item(-1)
@@ -121,8 +121,8 @@ class Batch:
         self.stops_ahead = np.arange(1, self.size + 1) - self.spread(self.starts)
 
         known = np.frombuffer(b"".join([step.known for step in steps])).reshape(len(steps), -1)
-        self.bus = Bus(*known.T[: len(Bus._fields)].copy())
-        self.latest = known[:, len(Bus._fields) :]
+        self.bus = VisitColumns(*known.T[: len(VisitColumns._fields)].copy())
+        self.latest = known[:, len(VisitColumns._fields) :]
 
         courses, rows_here = _courses(steps)
         rows_ahead = self.spread(rows_here) + self.stops_ahead
@@ -132,21 +132,21 @@ class Batch:
         self.stops = np.concatenate([step.plan.stops for step in courses]).take(rows_ahead)
         offline_s = np.concatenate([step.offline_headways_s for step in courses])
         self.offline_headways_s = offline_s.take(rows_ahead, 0).T
-        self.here: Usual[Array] = Usual(*here)
+        self.here: HistoricalProfile[Array] = HistoricalProfile(*here)
         # Its totals run from the visit.
-        self.ahead: Usual[Array] = Usual(*ahead)
+        self.ahead: HistoricalProfile[Array] = HistoricalProfile(*ahead)
         self.scale_s = np.sqrt(self.ahead.variance + 1)
 
-        met = np.concatenate([step.met for step in steps]).T.copy()
-        met[0] -= self.ahead.link_s
+        residuals = np.concatenate([step.residuals for step in steps]).T.copy()
+        residuals[0] -= self.ahead.link_s
         # Summed from the visit, with the last vehicle's time as a surprise too.
-        self.met = Met(*self.running_sums(met))
+        self.residuals = LinkResiduals(*self.running_sums(residuals))
 
-        lost_s, usual_arrivals = np.concatenate([_habit(step) for step in courses]).T
+        lost_s, usual_arrivals = np.concatenate([_history(step) for step in courses]).T
         # Seconds that each trip has usually lost here, usually loses to each stop ahead, and is late.
-        self.habit_lost_s = lost_s.take(rows_here)
-        self.habit_s = or_zero(lost_s.take(rows_ahead) - self.spread(self.habit_lost_s))
-        self.habit_delay_s = self.bus.start - usual_arrivals.take(rows_here)
+        self.history_lost_s = lost_s.take(rows_here)
+        self.history_s = or_zero(lost_s.take(rows_ahead) - self.spread(self.history_lost_s))
+        self.history_delay_s = self.bus.start - usual_arrivals.take(rows_here)
 
     def spread(self, values: Array) -> Array:
         """From a value or row for each visit to one for each stop ahead."""
@@ -173,7 +173,7 @@ class Batch:
         return rising
 
 
-def _courses(steps: list[Step]) -> tuple[list[Step], Array]:
+def _courses(steps: list[PendingVisit]) -> tuple[list[PendingVisit], Array]:
     """One step for each run on each plan, and every step's row in those plans laid end to end."""
     courses, rows, size = [], [], 0
     starts: dict[int, int] = {}
@@ -187,5 +187,5 @@ def _courses(steps: list[Step]) -> tuple[list[Step], Array]:
     return courses, np.array(rows)
 
 
-def _habit(step: Step) -> Array:
-    return np.full((len(step.plan.stops), 2), np.nan) if step.habit is None else step.habit
+def _history(step: PendingVisit) -> Array:
+    return np.full((len(step.plan.stops), 2), np.nan) if step.history is None else step.history

@@ -6,9 +6,9 @@ from scipy.special import expit
 from state.arrays import Array, or_zero
 from state.learning.perceptron import Perceptron, encode
 from state.stored import stored
-from state.vehicles.batch import Batch
+from state.vehicles.batch import VisitBatch
 from state.vehicles.calibration import Calibration
-from state.vehicles.cases import Settled
+from state.vehicles.cases import MatchedPredictions
 
 # The scale of a headway's error, as a share of that of an arrival's.
 _SPREAD = 0.9
@@ -27,7 +27,9 @@ class BunchingModel:
         self._learner = Perceptron(_INPUTS, (24, 12))
         self.calibration = Calibration()
 
-    def predict_many(self, batch: Batch, headways_s: Array, behind_s: Array) -> tuple[Array, Array, Array]:
+    def predict_many(
+        self, batch: VisitBatch, headways_s: Array, behind_s: Array
+    ) -> tuple[Array, Array, Array]:
         """Probabilities before calibration, the curve's log-odds, and the learner's inputs."""
         bus, ahead = batch.bus, batch.ahead
         limit_s, spread_s = batch.spread(or_zero(bus.bunched_below_s)), batch.scale_s * _SPREAD
@@ -58,11 +60,11 @@ class BunchingModel:
         inputs = np.concatenate((encode(of_stop, batch.size), batch.spread(encode(of_bus, len(bus.now)))), 1)
         return expit(self._learner.predict_many(inputs)[:, 0] + base), base, inputs
 
-    def learn_many(self, settled: Settled, luck: Array) -> None:
-        is_bunched = settled.fact.headway_s < settled.fact.bunched_below_s
-        known = settled.is_bunching_known
-        self.calibration.learn_many(settled.told.raw_risk[known], is_bunched[known])
-        share = np.where(is_bunched | (settled.told.raw_risk > _DULL_RISK), 1, _DULL_SHARE)
-        rows = np.flatnonzero(known & (luck < share))
-        inputs, base = settled.inputs("bunching_inputs", rows), settled.told.base_log_odds[rows, None]
+    def learn_many(self, matched: MatchedPredictions, draws: Array) -> None:
+        is_bunched = matched.visit.headway_s < matched.visit.bunched_below_s
+        known = matched.is_bunching_known
+        self.calibration.learn_many(matched.issued.raw_risk[known], is_bunched[known])
+        share = np.where(is_bunched | (matched.issued.raw_risk > _DULL_RISK), 1, _DULL_SHARE)
+        rows = np.flatnonzero(known & (draws < share))
+        inputs, base = matched.inputs("bunching_inputs", rows), matched.issued.base_log_odds[rows, None]
         self._learner.learn_many(inputs, is_bunched[rows], 1 / share[rows], base)

@@ -6,7 +6,7 @@ from state.context import Context
 from state.events import StopVisit
 from state.outbox import Outbox
 from state.transit.patterns import Place
-from state.vehicles.atlas import Atlas
+from state.vehicles.index import StopLinkIndex
 from state.vehicles.line import Line
 from state.vehicles.run import Call, Run
 
@@ -33,14 +33,16 @@ def is_fresh_start(run: Run, visit: StopVisit) -> bool:
     return earlier is not None and visit.sequence > earlier
 
 
-def call_of(visit: StopVisit, line: Line, run: Run, atlas: Atlas, context: Context, out: Outbox) -> Call:
+def call_of(
+    visit: StopVisit, line: Line, run: Run, index: StopLinkIndex, context: Context, out: Outbox
+) -> Call:
     place, arrival, origin = _place_of(visit, run), visit.arrival, visit.origin
     before = run.calls[-1] if run.calls else None
     scheduled = visit.scheduled_arrival or math.nan
     is_first_stop = not before and visit.sequence <= 1
     if run.schedule and place in run.scheduled_places:
-        index = run.scheduled_places.index(place)
-        scheduled, is_first_stop = run.schedule.arrivals[index], index == 0
+        row = run.scheduled_places.index(place)
+        scheduled, is_first_stop = run.schedule.arrivals[row], row == 0
     vehicle_id = visit.vehicle_id or (before.vehicle_id if before else "")
     most_seated, most_uncrowded, capacity = context.settings.crowding.limits(line.key[0], vehicle_id)
     load = _count(visit.load, capacity, out)
@@ -56,7 +58,7 @@ def call_of(visit: StopVisit, line: Line, run: Run, atlas: Atlas, context: Conte
         vehicle_id,
         visit.sequence,
         place,
-        atlas.stop_number(line, place),
+        index.stop_number(line, place),
         arrival,
         _end_of_layover(visit, scheduled) if is_first_stop else arrival,
         origin != "inferred",

@@ -15,7 +15,7 @@ _STOPS_IN_KEY = 2**24
 _NO_ROWS = np.empty(0, np.intp)
 
 
-class Told(NamedTuple):
+class IssuedPredictions(NamedTuple):
     """Columns of predictions, one value for each stop ahead. Seconds run from the visit's arrival."""
 
     line: Array
@@ -58,24 +58,24 @@ class Told(NamedTuple):
 
 
 @stored("vehicles.cases")
-class Cases(NamedTuple):
+class HeldCases(NamedTuple):
     """One row for each prediction."""
 
     keys: Array  # names the run and the stop
     visited_at: Array
-    told: Array  # the columns of `Told`
+    issued: Array  # the columns of `IssuedPredictions`
     # What each learner was given.
     arrival_inputs: Array
     bunching_inputs: Array
     load_inputs: Array
     lasso_inputs: Array
 
-    def take(self, rows: Array) -> "Cases":
-        return Cases(*(part.take(rows, 0) for part in self))
+    def take(self, rows: Array) -> "HeldCases":
+        return HeldCases(*(part.take(rows, 0) for part in self))
 
 
 @stored("vehicles.observed_visits")
-class Facts(NamedTuple):
+class ObservedVisits(NamedTuple):
     """Columns of calls, named as in `Call`."""
 
     run: Array
@@ -99,76 +99,76 @@ class Facts(NamedTuple):
     most_uncrowded: Array
 
 
-_FACTS_OF_CALL = attrgetter(*Facts._fields)
-_pack_facts = struct.Struct(f"{len(Facts._fields)}d").pack
+_FIELDS_OF_CALL = attrgetter(*ObservedVisits._fields)
+_pack_visit = struct.Struct(f"{len(ObservedVisits._fields)}d").pack
 
 
-def facts_of(calls: list[Call]) -> Array:
-    """A row for each of `Facts`."""
-    packed = b"".join(starmap(_pack_facts, map(_FACTS_OF_CALL, calls)))
-    return np.frombuffer(packed).reshape(-1, len(Facts._fields)).T.copy()
+def observed_visits(calls: list[Call]) -> Array:
+    """A row for each of `ObservedVisits`."""
+    packed = b"".join(starmap(_pack_visit, map(_FIELDS_OF_CALL, calls)))
+    return np.frombuffer(packed).reshape(-1, len(ObservedVisits._fields)).T.copy()
 
 
 def keys_of(runs: Array, stops: Array) -> Array:
     return runs.astype(np.int64) * _STOPS_IN_KEY + stops.astype(np.int64)
 
 
-class Settled:
+class MatchedPredictions:
     """Predictions beside the observed calls that they were about."""
 
-    def __init__(self, waiting: Cases, rows: Array, facts: Array, calls: Array) -> None:
+    def __init__(self, held: HeldCases, rows: Array, visits: Array, calls: Array) -> None:
         # The index of each among the waiting cases, and that of its call.
         self.rows, self.calls = rows, calls
-        self.waiting = waiting
-        self.told = Told(*waiting.told.take(rows, 0).T.copy())
-        self.fact = fact = Facts(*facts.take(calls, 1))
-        self.visited_at = waiting.visited_at.take(rows)
-        self.lead_s: Array = fact.arrival - self.visited_at
-        self.is_bunching_known: Array = (fact.is_headway_observed == 1) & (
-            fact.headway_s + fact.bunched_below_s >= 0
+        self.held = held
+        self.issued = IssuedPredictions(*held.issued.take(rows, 0).T.copy())
+        self.visit = visit = ObservedVisits(*visits.take(calls, 1))
+        self.visited_at = held.visited_at.take(rows)
+        self.lead_s: Array = visit.arrival - self.visited_at
+        self.is_bunching_known: Array = (visit.is_headway_observed == 1) & (
+            visit.headway_s + visit.bunched_below_s >= 0
         )
-        self._by_line = rows_by(self.told.line)
+        self._by_line = rows_by(self.issued.line)
 
     def on_line(self, number: int) -> Array:
         """The indexes of one line's predictions."""
         return self._by_line.get(number, _NO_ROWS)
 
     def inputs(self, name: str, rows: Array) -> Array:
-        """Some rows of what a learner was given. `name` is a field of `Cases`."""
-        inputs: Array = getattr(self.waiting, name).take(self.rows.take(rows), 0)
+        """Some rows of what a learner was given. `name` is a field of `HeldCases`."""
+        inputs: Array = getattr(self.held, name).take(self.rows.take(rows), 0)
         return inputs
 
 
 @stored("vehicles.waiting")
-class Waiting:
+class OpenPredictions:
     def __init__(self) -> None:
-        self._parts: list[Cases] = []
+        self._parts: list[HeldCases] = []
 
-    def add(self, cases: Cases) -> None:
+    def add(self, cases: HeldCases) -> None:
         self._parts.append(cases)
 
-    def match(self, facts: Array) -> Settled | None:
+    def match(self, visits: Array) -> MatchedPredictions | None:
         """The predictions that these calls settle."""
         if not self._parts:
             return None
-        cases = Cases(*map(np.concatenate, zip(*self._parts, strict=True)))
-        self._parts, calls = [cases], Facts(*facts)
+        cases = HeldCases(*map(np.concatenate, zip(*self._parts, strict=True)))
+        self._parts, calls = [cases], ObservedVisits(*visits)
         keys = np.where(calls.is_observed, keys_of(calls.run, calls.stop), -1)
         order = keys.argsort(kind="stable")
         keys = keys.take(order)
         found = keys.searchsorted(cases.keys)
         rows = np.flatnonzero(np.append(keys, -1).take(found) == cases.keys)
-        return Settled(cases, rows, facts, order.take(found.take(rows))) if len(rows) else None
+        return MatchedPredictions(cases, rows, visits, order.take(found.take(rows))) if len(rows) else None
 
-    def release(self, settled: Settled | None, closed_runs: list[int]) -> Told:
+    def release(self, matched: MatchedPredictions | None, closed_runs: list[int]) -> IssuedPredictions:
         """Drop what `match` has just settled. Drop too, and give, the predictions of closed runs."""
         if not self._parts:
-            return Told(*np.empty((len(Told._fields), 0)))
+            return IssuedPredictions(*np.empty((len(IssuedPredictions._fields), 0)))
         (cases,) = self._parts
         is_open = np.ones(len(cases.keys), bool)
-        if settled:
-            is_open[settled.rows] = False
+        if matched:
+            is_open[matched.rows] = False
         is_lost = is_open & np.isin(cases.keys // _STOPS_IN_KEY, closed_runs)
         kept = np.flatnonzero(is_open & ~is_lost)
         self._parts = [cases.take(kept)] if len(kept) else []
-        return Told(*cases.told[is_lost].T)
+        return IssuedPredictions(*cases.issued[is_lost].T)

@@ -8,8 +8,8 @@ from state.arrays import Array, or_zero
 from state.learning.perceptron import Perceptron, encode
 from state.stored import stored
 from state.vehicles import arrival_model
-from state.vehicles.batch import Batch
-from state.vehicles.cases import Settled
+from state.vehicles.batch import VisitBatch
+from state.vehicles.cases import MatchedPredictions
 
 # This model's own inputs follow the arrival model's, and those from door counts come first.
 _OWN_COUNT_INPUTS, _OWN_INPUTS = 7, 18
@@ -45,9 +45,9 @@ class LoadModel:
         self._uncounted_share = 0.0
 
     def predict_many(
-        self, batch: Batch, headways_s: Array, arrival_inputs: Array, lasso_loads: Array
+        self, batch: VisitBatch, headways_s: Array, arrival_inputs: Array, lasso_loads: Array
     ) -> LoadGuess:
-        bus, here, ahead, met = batch.bus, batch.here, batch.ahead, batch.met
+        bus, here, ahead, residuals = batch.bus, batch.here, batch.ahead, batch.residuals
         is_counted = bus.load >= 0
         staying = np.exp(ahead.log_staying)
         joining = np.maximum(ahead.load - batch.spread(here.load) * staying, 0)
@@ -70,9 +70,9 @@ class LoadModel:
             gap_boardings * np.sqrt(staying) * per_scale / 2,
             (ahead.broad_load - ahead.load) * per_scale,
             ahead.load * per_scale / 5,
-            met.quick_change * per_scale,
-            met.slow_change * per_scale,
-            met.boardings * per_scale,
+            residuals.quick_change * per_scale,
+            residuals.slow_change * per_scale,
+            residuals.boardings * per_scale,
             joining * per_scale,
             (ahead.time_of_day_load - ahead.load) * per_scale,
             staying,
@@ -83,18 +83,18 @@ class LoadModel:
         loads = np.maximum(base + self._learner.predict_many(inputs)[:, 0] * scale, 0)
         return LoadGuess(loads, base, scale, inputs)
 
-    def learn_many(self, settled: Settled, luck: Array) -> None:
-        told, loads = settled.told, settled.fact.load
-        is_predicted = told.load >= 0
+    def learn_many(self, matched: MatchedPredictions, draws: Array) -> None:
+        issued, loads = matched.issued, matched.visit.load
+        is_predicted = issued.load >= 0
         if not is_predicted.any():
             return
-        uncounted_share = float(np.isnan(told.present_load[is_predicted]).mean())
+        uncounted_share = float(np.isnan(issued.present_load[is_predicted]).mean())
         self._uncounted_share += 0.05 * (uncounted_share - self._uncounted_share)
         # The fewer buses have counters, the more each of their cases is worth.
-        worth = arrival_model.nearness(told.base_s / _REACH) / max(1 - self._uncounted_share, 0.1)
-        rows = np.flatnonzero(is_predicted & (loads >= 0) & (luck < worth))
-        inputs, scale = settled.inputs("load_inputs", rows), told.load_scale[rows]
-        is_hidden = luck[rows] * 1e4 % 1 < min(self._uncounted_share, _MOST_PRACTICE)
+        worth = arrival_model.nearness(issued.base_s / _REACH) / max(1 - self._uncounted_share, 0.1)
+        rows = np.flatnonzero(is_predicted & (loads >= 0) & (draws < worth))
+        inputs, scale = matched.inputs("load_inputs", rows), issued.load_scale[rows]
+        is_hidden = draws[rows] * 1e4 % 1 < min(self._uncounted_share, _MOST_PRACTICE)
         inputs[is_hidden, _FROM_COUNTS] = 0
-        base = np.where(is_hidden, told.usual_load[rows], told.base_load[rows])
+        base = np.where(is_hidden, issued.usual_load[rows], issued.base_load[rows])
         self._learner.learn_many(inputs, (loads[rows] - base) / scale, scale / _TYPICAL_SCALE)

@@ -11,7 +11,7 @@ Value = TypeVar("Value")
 
 
 @stored("vehicles.historical_profile")
-class Usual(NamedTuple, Generic[Value]):
+class HistoricalProfile(NamedTuple, Generic[Value]):
     """A plan's figures for a stop and the link that leads to it, or those figures' columns."""
 
     # Totals from the plan's first stop. Three are other estimates of `base_s`, less `base_s`.
@@ -38,7 +38,7 @@ class Usual(NamedTuple, Generic[Value]):
     month_load: Value
 
 
-TOTALS = Usual._fields.index("link_s")
+TOTALS = HistoricalProfile._fields.index("link_s")
 
 
 @stored("vehicles.plan")
@@ -58,4 +58,4 @@ class Plan:
     links: Array
     # The same figures twice: to be read in bulk, and one at a time.
     table: Array
-    rows: list[Usual[float]]
+    rows: list[HistoricalProfile[float]]

@@ -10,9 +10,9 @@ from state.stored import stored
 from state.timetable import ScheduledRun
 from state.transit.headways import LONGEST_HEADWAY_S
 from state.transit.patterns import MAX_STOPS, Place
-from state.vehicles.atlas import Atlas
+from state.vehicles.index import StopLinkIndex
 from state.vehicles.line import Line
-from state.vehicles.plan import TOTALS, Plan, Usual
+from state.vehicles.plan import TOTALS, HistoricalProfile, Plan
 from state.vehicles.profile import BROAD, HOURLY, SHARP, cells_of
 from state.vehicles.run import Run
 
@@ -25,7 +25,7 @@ _UNKNOWN_HEADWAY_S = 600.0
 _FIRST_SPREAD, _LEAST_SPREAD_S = 0.2, 5.0
 _MOST_ALIGHTING = 0.95
 _SHARED_FOR_S = 900
-_BASE, _REGRESSION = map(Usual._fields.index, ("base_s", "regression_s"))
+_BASE, _REGRESSION = map(HistoricalProfile._fields.index, ("base_s", "regression_s"))
 
 
 def scheduled_places(schedule: ScheduledRun) -> list[Place]:
@@ -38,9 +38,9 @@ def scheduled_places(schedule: ScheduledRun) -> list[Place]:
 
 
 @stored("vehicles.planner")
-class Planner:
-    def __init__(self, atlas: Atlas, calendar: Calendar) -> None:
-        self._atlas = atlas
+class RunPlanner:
+    def __init__(self, index: StopLinkIndex, calendar: Calendar) -> None:
+        self._index = index
         self._calendar = calendar
         self._shared: dict[tuple[object, ...], Plan] = {}
 
@@ -74,16 +74,16 @@ class Planner:
             run.trip_factor = line.trip_rule.factor
             self._set_offline_headways(run, plan, start)
         run.plan, run.position = plan, 0
-        run.habit = self._atlas.habits.predict_many(line, run, plan.stops, start)
+        run.history = self._index.trips.predict_many(line, run, plan.stops, start)
         return plan
 
     def _set_offline_headways(self, run: Run, plan: Plan, start: float) -> None:
         """The bunching paper's E: this trip's predicted times less those of the trip before."""
         seconds = plan.table[:, _BASE] + plan.table[:, _REGRESSION]
         times = seconds[:, None] * np.array((1.0, run.trip_factor)) + start
-        headways_s = times - self._atlas.offline_times.take(plan.stops, 0)
+        headways_s = times - self._index.offline_times.take(plan.stops, 0)
         run.offline_headways_s = np.where(np.abs(headways_s) < LONGEST_HEADWAY_S, headways_s, np.nan)
-        self._atlas.offline_times[plan.stops] = times
+        self._index.offline_times[plan.stops] = times
 
     def _make(
         self,
@@ -95,10 +95,10 @@ class Planner:
         timetable_s: Array | None,
         sequences: list[int] | None,
     ) -> Plan:
-        atlas, stop_ids = self._atlas, [stop_id for stop_id, _ in places]
-        stops = np.array([atlas.stop_number(line, place) for place in places])
+        index, stop_ids = self._index, [stop_id for stop_id, _ in places]
+        stops = np.array([index.stop_number(line, place) for place in places])
         # No link leads to the first stop. The one from nowhere to nowhere stands in, and never has cases.
-        links = np.array([atlas.link_number(line, *pair) for pair in [("", ""), *pairwise(stop_ids)]])
+        links = np.array([index.link_number(line, *pair) for pair in [("", ""), *pairwise(stop_ids)]])
         table = np.array(self._usual(line, stops, links, timetable_s, start), np.float32)
         table[:TOTALS] = table[:TOTALS].cumsum(1)
         table = table.T.copy()
@@ -118,40 +118,40 @@ class Planner:
             stops=stops,
             links=links,
             table=table,
-            rows=[tuple.__new__(Usual, row) for row in table.tolist()],
+            rows=[tuple.__new__(HistoricalProfile, row) for row in table.tolist()],
         )
 
     def _usual(
         self, line: Line, stops: Array, links: Array, timetable_s: Array | None, start: float
-    ) -> Usual[Array]:
+    ) -> HistoricalProfile[Array]:
         """With each link's own part where a plan has totals."""
-        atlas, usual_headway = self._atlas, line.usual_headway
-        last_s = atlas.recent.last_s(links)
+        index, usual_headway = self._index, line.usual_headway
+        last_s = index.recent.last_s(links)
         if timetable_s is None:
             prior_s, prior_cases = np.where(last_s > 0, last_s, _UNKNOWN_LINK_S), _LAST_VEHICLE_CASES
         else:
             prior_s, prior_cases = timetable_s, _TIMETABLE_CASES
         prior_s[0] = 0
         cells = cells_of(self._calendar, start, prior_s.cumsum())
-        means, cases = atlas.link_profile.predict_many(links, cells)
+        means, cases = index.link_profile.predict_many(links, cells)
         (mean_s, spread_s), (timed, spreads) = means[BROAD], cases[BROAD]
         link_s = (mean_s * timed + prior_s * prior_cases) / (timed + prior_cases)
         spread_s = (spread_s * spreads + _FIRST_SPREAD * link_s) / (spreads + 1) + _LEAST_SPREAD_S
         hourly_s = np.where(timed > 0, means[HOURLY, 0], link_s)
-        atlas.recent.set_last_s(links, np.where(last_s > 0, last_s, link_s))
+        index.recent.set_last_s(links, np.where(last_s > 0, last_s, link_s))
         pairs = list(zip(links.tolist(), link_s.tolist(), strict=True))
-        atlas.usual_link_s.update(pairs)
+        index.usual_link_s.update(pairs)
         predict, hour, is_weekend = line.regression.predict_one, usual_headway.hour, usual_headway.is_weekend
         regression_s = np.array([predict(link, hour, is_weekend, seconds) for link, seconds in pairs])
 
-        means, cases = atlas.stop_profile.predict_many(stops, cells)
+        means, cases = index.stop_profile.predict_many(stops, cells)
         headway_s, _, load, boardings, alightings = means[SHARP]
         otherwise_s = usual_headway.seconds if usual_headway.seconds > 0 else _UNKNOWN_HEADWAY_S
         if 0 < len(counted := np.flatnonzero(cases[SHARP, 2])) < len(stops):
             load = np.interp(np.arange(len(stops)), counted, load[counted])
         leaving = np.minimum(alightings / np.maximum(load - boardings + alightings, 0.1), _MOST_ALIGHTING)
-        weekday_load, month_load = atlas.lasso.history(stops, load, start)
-        return Usual(
+        weekday_load, month_load = index.lasso.history(stops, load, start)
+        return HistoricalProfile(
             base_s=link_s,
             hourly_s=hourly_s - link_s,
             regression_s=regression_s - link_s,

@@ -23,7 +23,7 @@ _LEVELS = np.array(["seats", "standing", "crowded"], object)
 
 @stored("vehicles.columns")
 @dataclass(slots=True)
-class Columns:
+class PublishedColumns:
     """Values for stops ahead, rounded as they are published. Arrays are encoded faster than lists."""
 
     lows: Array
@@ -38,12 +38,14 @@ class Columns:
 
 def columns_of(
     times: Array, headways_s: Array, risks: Array, loads: Array, limits: tuple[Any, Any]
-) -> Columns:
+) -> PublishedColumns:
     """`limits` are the most riders with seats for all, and the most without crowding."""
     loads = loads.astype(float).round(1)
     levels = _LEVELS.take((loads >= limits[0] + 0.5).astype(np.intp) + (loads >= limits[1] + 0.5))
     lows, arrivals, highs = times.astype(np.int64)
-    return Columns(lows, arrivals, highs, headways_s, risks.astype(float).round(4), loads, levels.tolist())
+    return PublishedColumns(
+        lows, arrivals, highs, headways_s, risks.astype(float).round(4), loads, levels.tolist()
+    )
 
 
 NO_STOPS = columns_of(np.empty((3, 0)), np.empty(0), np.empty(0), np.empty(0), (0, 0))
@@ -51,7 +53,7 @@ NO_STOPS = columns_of(np.empty((3, 0)), np.empty(0), np.empty(0), np.empty(0), (
 
 @stored("vehicles.standing")
 @dataclass(slots=True)
-class Standing:
+class RunStatus:
     """Where a run stands as a record is made."""
 
     status: Status
@@ -65,7 +67,13 @@ class Standing:
 
 
 def publish(
-    line: Line, run: Run, standing: Standing, columns: Columns, rows: slice, context: Context, out: Outbox
+    line: Line,
+    run: Run,
+    standing: RunStatus,
+    columns: PublishedColumns,
+    rows: slice,
+    context: Context,
+    out: Outbox,
 ) -> None:
     call, headway_s, (route_id, direction_id) = standing.call, standing.headway_s, line.key
     load = int(call.load) if call and call.load >= 0 else None
@@ -113,12 +121,12 @@ def publish(
 
 def withdraw_skipped_stops(line: Line, run: Run, out: Outbox) -> None:
     """Send the run's last records again, if they list a stop that it is now known to skip."""
-    for topic, (model, told) in run.records.items():
-        kept = [row for row, stop_id in enumerate(told["stop_ids"]) if stop_id not in run.skipped_stop_ids]
-        if len(kept) == len(told["stop_ids"]):
+    for topic, (model, sent) in run.records.items():
+        kept = [row for row, stop_id in enumerate(sent["stop_ids"]) if stop_id not in run.skipped_stop_ids]
+        if len(kept) == len(sent["stop_ids"]):
             continue
-        listed = [name for name in _PER_STOP if told.get(name) is not None]
-        fields = told | {name: [told[name][row] for row in kept] for name in listed}
+        listed = [name for name in _PER_STOP if sent.get(name) is not None]
+        fields = sent | {name: [sent[name][row] for row in kept] for name in listed}
         if topic == "arrivals":
             fields["skipped_stop_ids"] = list(run.skipped_stop_ids)
             fields |= {name: [max(time, math.ceil(out.now)) for time in fields[name]] for name in _TIMES}
@@ -126,4 +134,4 @@ def withdraw_skipped_stops(line: Line, run: Run, out: Outbox) -> None:
         if topic == "arrivals":
             out.send(VisitForecast(line.shard, model, fields))
         else:
-            out.publish(topic, model, told["route_id"], fields)
+            out.publish(topic, model, sent["route_id"], fields)

@@ -76,7 +76,7 @@ class Trend:
 
 @stored("vehicles.outlook")
 @dataclass(slots=True)
-class Outlook:
+class UpcomingTimes:
     """What was predicted before a run started."""
 
     issued_at: float
@@ -92,7 +92,7 @@ class Run:
     schedule: ScheduledRun | None
     scheduled_places: list[Place]
     stop_rule: StopRule
-    column: int  # on the board
+    column: int  # in `ExpectedArrivals`
     skipped_stop_ids: tuple[str, ...] = ()
     calls: list[Call] = field(default_factory=list)
     visited: dict[Place, None] = field(default_factory=dict)
@@ -102,9 +102,9 @@ class Run:
     # For each row of the plan: the headway as the regression, and as the trip rule, gave it beforehand.
     offline_headways_s: Array = field(default_factory=lambda: np.empty((0, 2)))
     trip_factor: float = 1.0
-    # For each row of the plan, as `Habits` gives it. None for a trip not seen before.
-    habit: Array | None = None
-    outlook: Outlook | None = None
+    # For each row of the plan, as `TripHistory` gives it. None for a trip not seen before.
+    history: Array | None = None
+    outlook: UpcomingTimes | None = None
     closes_at: float = math.inf
     contradiction: int | None = None  # the sequence of a visit that went backwards
     # The rest is as last published, which in a batch lags behind the above.

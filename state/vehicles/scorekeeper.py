@@ -12,7 +12,7 @@ from state.scoring.ledger import Ledger
 from state.scoring.task import Task
 from state.stored import stored
 from state.vehicles import tasks
-from state.vehicles.cases import Facts, Settled, Told
+from state.vehicles.cases import IssuedPredictions, MatchedPredictions, ObservedVisits
 from state.vehicles.run import Run
 
 # The columns of a task's rows, each row's horizon, and whether it can be scored.
@@ -49,9 +49,9 @@ class Scorekeeper:
 
     def score(
         self,
-        settled: Settled | None,
+        matched: MatchedPredictions | None,
         first: int,
-        calls: Facts,
+        calls: ObservedVisits,
         call_lines: list[int],
         routes: Mapping[int, str],
     ) -> None:
@@ -66,28 +66,28 @@ class Scorekeeper:
             if not (self._is_wanted(task) and (counts.any() or len(self._ledgers[task.name]))):
                 continue
             ledger = self._ledgers[task.name]
-            scored = self._score_task(task, settled, make_rows(settled), first, routes) if settled else {}
+            scored = self._score_task(task, matched, make_rows(matched), first, routes) if matched else {}
             possible = np.bincount(places, counts, len(routes)).tolist()
             for (line, route), count in zip(routes.items(), possible, strict=True):
                 if (missed := int(count) - scored.get(line, 0)) > 0:
                     ledger.miss(route, missed)
 
-    def give_up(self, lost: Told, routes: Mapping[int, str]) -> None:
+    def give_up(self, lost: IssuedPredictions, routes: Mapping[int, str]) -> None:
         for task in filter(self._is_wanted, _BY_STOP if len(lost.line) else ()):
             lines = lost.line[_was_issued(task, lost)]
             for line, route in routes.items():
                 self._ledgers[task.name].abandon(route, int(np.count_nonzero(lines == line)))
 
     def _score_task(
-        self, task: Task, settled: Settled, rows: Rows, first: int, routes: Mapping[int, str]
+        self, task: Task, matched: MatchedPredictions, rows: Rows, first: int, routes: Mapping[int, str]
     ) -> dict[int, int]:
         """Gives how many were scored on each line. One issued after its outcome is given up."""
-        ledger, told, (columns, horizons, is_scored) = self._ledgers[task.name], settled.told, rows
-        is_due = (settled.calls >= first) & _was_issued(task, told)
-        is_scored = is_scored & is_due & (told.issued_s <= settled.lead_s.astype(np.float32))
+        ledger, issued, (columns, horizons, is_scored) = self._ledgers[task.name], matched.issued, rows
+        is_due = (matched.calls >= first) & _was_issued(task, issued)
+        is_scored = is_scored & is_due & (issued.issued_s <= matched.lead_s.astype(np.float32))
         table, scored = np.array(columns, float), {}
         for line, route in routes.items():
-            on_line = settled.on_line(line)
+            on_line = matched.on_line(line)
             mine = on_line[is_scored.take(on_line)]
             ledger.score_many(route, table.take(mine, 1).T, horizons.take(mine))
             ledger.abandon(route, int(np.count_nonzero(is_due.take(on_line))) - len(mine))
@@ -126,50 +126,58 @@ class Scorekeeper:
         ledger.abandon(route)
 
 
-def _load_rows(settled: Settled) -> Rows:
-    told, fact = settled.told, settled.fact
+def _load_rows(matched: MatchedPredictions) -> Rows:
+    issued, visit = matched.issued, matched.visit
     columns = (
-        fact.load,
-        told.load,
-        told.lasso_history,
-        told.lasso_headways,
-        told.lasso_counts + told.present_load * 0,
-        told.present_load,
-        np.maximum(told.present_load + told.usual_change, 0),
-        fact.most_seated,
-        fact.most_uncrowded,
+        visit.load,
+        issued.load,
+        issued.lasso_history,
+        issued.lasso_headways,
+        issued.lasso_counts + issued.present_load * 0,
+        issued.present_load,
+        np.maximum(issued.present_load + issued.usual_change, 0),
+        visit.most_seated,
+        visit.most_uncrowded,
     )
-    return columns, tasks.LOAD_LEAD_EDGES_S.searchsorted(settled.lead_s, "right"), told.load + fact.load >= 0
+    return (
+        columns,
+        tasks.LOAD_LEAD_EDGES_S.searchsorted(matched.lead_s, "right"),
+        issued.load + visit.load >= 0,
+    )
 
 
-def _arrival_rows(settled: Settled) -> Rows:
-    told, lead_s = settled.told, settled.lead_s
-    schedule_s = settled.fact.scheduled - settled.visited_at
+def _arrival_rows(matched: MatchedPredictions) -> Rows:
+    issued, lead_s = matched.issued, matched.lead_s
+    schedule_s = matched.visit.scheduled - matched.visited_at
     columns = (
-        *(lead_s, told.served_s, told.regression_s, told.trip_rule_s, told.stop_rule_s),
-        *(told.hourly_s, told.last_vehicle_s, schedule_s, schedule_s + told.delay_s, told.agency_s),
-        *(told.low_s, told.high_s),
+        *(lead_s, issued.served_s, issued.regression_s, issued.trip_rule_s, issued.stop_rule_s),
+        *(issued.hourly_s, issued.last_vehicle_s, schedule_s, schedule_s + issued.delay_s, issued.agency_s),
+        *(issued.low_s, issued.high_s),
     )
     return columns, tasks.LEAD_EDGES_S.searchsorted(lead_s, "right"), np.ones(len(lead_s), bool)
 
 
-def _headway_rows(settled: Settled) -> Rows:
-    told, fact = settled.told, settled.fact
+def _headway_rows(matched: MatchedPredictions) -> Rows:
+    issued, visit = matched.issued, matched.visit
     # The paper's headway is negative for a bus that has overtaken.
-    paper_s = np.abs((told.regression_headway_s, told.trip_rule_headway_s, told.stop_rule_headway_s))
-    columns = fact.headway_s, told.headway_s, *paper_s, told.present_headway_s
-    is_scored = (fact.is_headway_observed == 1) & (fact.headway_s + told.headway_s >= 0)
-    return columns, (told.stops_ahead > 1).astype(int), is_scored
+    paper_s = np.abs((issued.regression_headway_s, issued.trip_rule_headway_s, issued.stop_rule_headway_s))
+    columns = visit.headway_s, issued.headway_s, *paper_s, issued.present_headway_s
+    is_scored = (visit.is_headway_observed == 1) & (visit.headway_s + issued.headway_s >= 0)
+    return columns, (issued.stops_ahead > 1).astype(int), is_scored
 
 
-def _bunching_rows(settled: Settled) -> Rows:
-    told, fact = settled.told, settled.fact
-    share = told.present_headway_s / told.bunched_below_s
-    columns = fact.headway_s < fact.bunched_below_s, told.risk, or_zero(1 / (1 + share**_PERSISTENCE_POWER))
-    horizons = np.where(
-        share < 1, len(tasks.ONSET_EDGES) + 1, tasks.ONSET_EDGES.searchsorted(told.stops_ahead)
+def _bunching_rows(matched: MatchedPredictions) -> Rows:
+    issued, visit = matched.issued, matched.visit
+    share = issued.present_headway_s / issued.bunched_below_s
+    columns = (
+        visit.headway_s < visit.bunched_below_s,
+        issued.risk,
+        or_zero(1 / (1 + share**_PERSISTENCE_POWER)),
     )
-    return columns, horizons, settled.is_bunching_known
+    horizons = np.where(
+        share < 1, len(tasks.ONSET_EDGES) + 1, tasks.ONSET_EDGES.searchsorted(issued.stops_ahead)
+    )
+    return columns, horizons, matched.is_bunching_known
 
 
 def _trip_verdict(run: Run) -> tuple[bool, tuple[float, ...]] | None:
@@ -187,5 +195,5 @@ def _trip_verdict(run: Run) -> tuple[bool, tuple[float, ...]] | None:
     return began_bunched, (onset < math.inf, *(index < onset for index in warned_at), *stops_of_warning)
 
 
-def _was_issued(task: Task, told: Told) -> Array:
-    return told.load >= 0 if task is tasks.CROWDING else np.ones(len(told.load), bool)
+def _was_issued(task: Task, issued: IssuedPredictions) -> Array:
+    return issued.load >= 0 if task is tasks.CROWDING else np.ones(len(issued.load), bool)

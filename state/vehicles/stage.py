@@ -15,21 +15,21 @@ from state.timetable import ScheduledRun
 from state.transit.patterns import MAX_STOPS, TERMINUS
 from state.transit.runs import RunKey
 from state.vehicles.agency import Agency
-from state.vehicles.alerts import Alerts
+from state.vehicles.alerts import BunchingAlerts
 from state.vehicles.announcement import Announcement
-from state.vehicles.atlas import Atlas
-from state.vehicles.batch import Batch, Step, known_of
-from state.vehicles.board import GIVEN_UP_S
+from state.vehicles.batch import PendingVisit, VisitBatch, known_of
 from state.vehicles.calls import call_of, is_fresh_start, is_next
-from state.vehicles.dispatch import LINE_SHARDS, Dealt, LinkTime, Notice
-from state.vehicles.fleet import Fleet
-from state.vehicles.forecaster import Forecast, Forecaster
+from state.vehicles.expected_arrivals import GIVEN_UP_S
+from state.vehicles.index import StopLinkIndex
 from state.vehicles.line import Line
-from state.vehicles.publishing import NO_STOPS, Standing, columns_of, publish, withdraw_skipped_stops
+from state.vehicles.models import StopForecasts, VehicleModels
+from state.vehicles.open_runs import OpenRuns
+from state.vehicles.outcome_join import OutcomeJoin
+from state.vehicles.partitioner import LINE_SHARDS, LinkTime, RoutedNotice, RoutedVisit
+from state.vehicles.publishing import NO_STOPS, RunStatus, columns_of, publish, withdraw_skipped_stops
 from state.vehicles.records import Status
 from state.vehicles.run import Run
-from state.vehicles.settlement import Settlement
-from state.vehicles.tracking import Tracker
+from state.vehicles.tracking import RunTracker
 from state.vehicles.upcoming import UpcomingModel
 
 # Of a batch's visits and stops ahead. Each batch has a fixed cost of about ten visits, and each row 2 kB.
@@ -39,7 +39,7 @@ _AFTER_TERMINUS_S = 300
 
 
 @stored("vehicles.stage")
-class Lines(Stage):
+class ArrivalsStage(Stage):
     name = "lines"
     shards = LINE_SHARDS
     # The longest allowed, since a batch cannot span a tick.
@@ -50,27 +50,27 @@ class Lines(Stage):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._fleet = Fleet(context)
-        self._atlas = Atlas(context.calendar)
-        self._tracker = Tracker(self._atlas, context)
-        self._forecaster = Forecaster(self._atlas, context)
-        self._settlement = Settlement(self._atlas, self._forecaster, context)
+        self._open = OpenRuns(context)
+        self._index = StopLinkIndex(context.calendar)
+        self._tracker = RunTracker(self._index, context)
+        self._models = VehicleModels(self._index, context)
+        self._join = OutcomeJoin(self._index, self._models, context)
         self._upcoming = UpcomingModel()
         self._agency = Agency()
-        self._alerts = Alerts(context)
-        self._steps: list[Step] = []
+        self._alerts = BunchingAlerts(context)
+        self._steps: list[PendingVisit] = []
         self._ticked_at = math.inf
 
     @classmethod
     def routes(cls, context: Context) -> Mapping[type, Route]:
-        return dict.fromkeys((Dealt, Notice, LinkTime), itemgetter(0))
+        return dict.fromkeys((RoutedVisit, RoutedNotice, LinkTime), itemgetter(0))
 
     def on_messages(self, items: list[Item], out: Outbox) -> None:
-        line_of = self._fleet.line
+        line_of = self._open.line
         for out.order, out.now, message in items:
             line = line_of(message.line, out.now)
             line.shard = message.shard
-            if type(message) is Dealt:
+            if type(message) is RoutedVisit:
                 self._on_visit(line, tuple.__new__(StopVisit, message.visit), out)
             elif type(message) is LinkTime:
                 self._tracker.learn_from_other_line(line, message.link, message.seconds)
@@ -82,21 +82,21 @@ class Lines(Stage):
 
     def on_tick(self, out: Outbox) -> None:
         self._alerts.expire(out)
-        for line, run in [entry for entry in self._fleet.runs.values() if entry[1].closes_at <= out.now]:
+        for line, run in [entry for entry in self._open.runs.values() if entry[1].closes_at <= out.now]:
             if run.calls:
                 line.patterns.learn_one(run.calls[0].place, run.calls[-1].place, TERMINUS)
             self._close(line, run, out)
-        self._settlement.on_tick(out)
+        self._join.on_tick(out)
         self._tracker.planner.refresh()
-        self._atlas.recent.fade(max(out.now - self._ticked_at, 0))
-        self._atlas.trim()
+        self._index.recent.fade(max(out.now - self._ticked_at, 0))
+        self._index.trim()
         self._agency.forget(out.now)
-        self._fleet.forget_idle_lines(out.now)
+        self._open.forget_idle_lines(out.now)
         self._ticked_at = out.now
 
     def on_end(self, out: Outbox) -> None:
-        self._settlement.score_so_far()
-        self._settlement.scores.flush(out)
+        self._join.score_so_far()
+        self._join.scores.flush(out)
 
     def _on_visit(self, line: Line, visit: StopVisit, out: Outbox) -> None:
         key, now = (visit.service_date, visit.trip_id, visit.start_time), out.now
@@ -106,7 +106,7 @@ class Lines(Stage):
             if not is_fresh_start(run, visit):
                 # It undoes nothing, but still counts in the headways of other buses.
                 if (visit.stop_id, 0) not in run.visited:
-                    self._tracker.pass_stop(line, call_of(visit, line, run, self._atlas, self.context, out))
+                    self._tracker.pass_stop(line, call_of(visit, line, run, self._index, self.context, out))
                 return
             self._close(line, run, out)
             run = None
@@ -114,7 +114,7 @@ class Lines(Stage):
             self._close(line, run, out)
             run = None
         run = run or self._start(line, key, visit.scheduled_trip_id, out)
-        call = call_of(visit, line, run, self._atlas, self.context, out)
+        call = call_of(visit, line, run, self._index, self.context, out)
         plan = self._tracker.advance(line, run, call, out)
         first = run.position + 1
         silence_s = self.context.settings.arrivals.silence_s
@@ -123,7 +123,7 @@ class Lines(Stage):
         else:
             run.closes_at = now + (_AFTER_TERMINUS_S if plan.is_complete else silence_s)
         agency_times = self._agency.times(key, plan.stop_ids[first:], now) if self._agency.updates else None
-        step = Step(
+        step = PendingVisit(
             out.order,
             now,
             line,
@@ -134,33 +134,33 @@ class Lines(Stage):
             call.headway_s,
             line.has_loads,
             known_of(line, run, now),
-            self._atlas.recent.on(plan.links[first:]),
+            self._index.recent.on(plan.links[first:]),
             agency_times,
             run.offline_headways_s,
-            run.habit,
+            run.history,
             self._announcements,
         )
         self._steps.append(step)
         self._announcements = ()
-        self._rows_waiting += 1 + len(step.met)
+        self._rows_waiting += 1 + len(step.residuals)
         if self._rows_waiting >= _MOST_ROWS:
             self._predict(out)
 
     def _predict(self, out: Outbox) -> None:
-        """Publish all that waits. Whatever else publishes, or uses the board, calls it first."""
+        """Publish all that waits. Whatever else publishes, or reads expected arrivals, calls it first."""
         resume = out.order, out.now
         if self._steps:
-            batch, self._steps, self._rows_waiting = Batch(self._steps), [], 0
-            forecast, cases = self._forecaster.predict(batch)
-            self._settlement.file(batch, cases)
+            batch, self._steps, self._rows_waiting = VisitBatch(self._steps), [], 0
+            forecast, cases = self._models.predict(batch)
+            self._join.file(batch, cases)
             self._publish(batch, forecast, out)
         for announcement in self._announcements:
-            announcement.post(self._atlas.board)
+            announcement.post(self._index.expected)
             announcement.publish(self.context, out)
         self._announcements = ()
         out.order, out.now = resume
 
-    def _publish(self, batch: Batch, forecast: Forecast, out: Outbox) -> None:
+    def _publish(self, batch: VisitBatch, forecast: StopForecasts, out: Outbox) -> None:
         context, steps = self.context, batch.steps
         seated = batch.spread(np.array([step.call.most_seated for step in steps]))
         uncrowded = batch.spread(np.array([step.call.most_uncrowded for step in steps]))
@@ -185,7 +185,7 @@ class Lines(Stage):
             if risk >= context.settings.bunching.alert_probability and run.first_warning is None:
                 run.first_warning = call.calls_before
             stop_ids, sequences = plan.stop_ids[ahead:], plan.sequences and plan.sequences[ahead:]
-            standing = Standing(
+            standing = RunStatus(
                 status,
                 call,
                 step.headway_s,
@@ -230,20 +230,20 @@ class Lines(Stage):
             # The timetabled trip is being run under another id.
             outlook, awaited.outlook = awaited.outlook, None
             self._withdraw(line, awaited, "finished", out)
-        if oldest := self._fleet.in_the_way(line):
+        if oldest := self._open.in_the_way(line):
             self._close(*oldest, out)
-        run = self._fleet.start(line, key, scheduled_key)
+        run = self._open.start(line, key, scheduled_key)
         run.outlook = outlook
         if update := self._agency.updates.get(key):
             run.skipped_stop_ids = update.skipped_stop_ids
-        self._atlas.board.make_room(run)
+        self._index.expected.make_room(run)
         return run
 
     def _withdraw(self, line: Line, run: Run, status: Status, out: Outbox) -> None:
         self._close(line, run, out)
         call = run.calls[-1] if run.calls else None
         usual_s = call.usual_headway_s if call else line.usual_headway.seconds
-        standing = Standing(
+        standing = RunStatus(
             status,
             call,
             math.nan,
@@ -258,11 +258,11 @@ class Lines(Stage):
     def _close(self, line: Line, run: Run, out: Outbox) -> None:
         self._predict(out)
         self._alerts.close(run.number, "The trip has ended.", out)
-        self._settlement.close(line, run)
+        self._join.close(line, run)
         self._upcoming.learn_run(run)
         if run.calls:
-            self._atlas.habits.learn_one(line, run)
+            self._index.trips.learn_one(line, run)
         if run.trend.links:
             line.trip_rule.learn_one(run.trend.residual_s / run.trend.links, line.usual_headway.seconds)
-        self._atlas.board.remove(run)
-        self._fleet.remove(line, run)
+        self._index.expected.remove(run)
+        self._open.remove(line, run)

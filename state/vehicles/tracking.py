@@ -7,11 +7,11 @@ from state.context import Context
 from state.outbox import Outbox
 from state.stored import stored
 from state.transit.headways import pass_stop
-from state.vehicles.atlas import Atlas
+from state.vehicles.index import StopLinkIndex
 from state.vehicles.lasso import LATEST_STOPS
 from state.vehicles.line import Line
-from state.vehicles.plan import Plan, Usual
-from state.vehicles.planning import Planner
+from state.vehicles.plan import HistoricalProfile, Plan
+from state.vehicles.planning import RunPlanner
 from state.vehicles.run import Call, Run
 
 # A link that takes this much longer than usual had a parked or silent bus on it.
@@ -24,10 +24,10 @@ _RUN_SHARE, _LINE_SHARE, _DRIFT_SHARE = 0.25, 0.02, 0.4
 
 
 @stored("vehicles.tracker")
-class Tracker:
-    def __init__(self, atlas: Atlas, context: Context) -> None:
-        self.planner = Planner(atlas, context.calendar)
-        self._atlas = atlas
+class RunTracker:
+    def __init__(self, index: StopLinkIndex, context: Context) -> None:
+        self.planner = RunPlanner(index, context.calendar)
+        self._index = index
         self._settings = context.settings
 
     def advance(self, line: Line, run: Run, call: Call, out: Outbox) -> Plan:
@@ -55,20 +55,22 @@ class Tracker:
         return plan
 
     def pass_stop(self, line: Line, call: Call) -> None:
-        pass_stop(self._atlas.passings[call.stop], call)
+        pass_stop(self._index.passings[call.stop], call)
         if call.is_headway_observed and call.headway_s >= 0:
             line.usual_headway.learn_one(call.headway_s)
 
     def learn_from_other_line(self, line: Line, stop_ids: tuple[str, str], seconds: float) -> None:
-        link = self._atlas.known_link(line, *stop_ids)
-        usual_s = math.nan if link is None else self._atlas.usual_link_s.get(link, math.nan)
+        link = self._index.known_link(line, *stop_ids)
+        usual_s = math.nan if link is None else self._index.usual_link_s.get(link, math.nan)
         if link is not None and seconds < _HALT_S + _HALT_TIMES * usual_s:
-            self._atlas.recent.learn_other_line(link, bounded(seconds - usual_s, usual_s))
+            self._index.recent.learn_other_line(link, bounded(seconds - usual_s, usual_s))
 
-    def _learn_link(self, line: Line, run: Run, before: Call, rows: list[Usual[float]], out: Outbox) -> None:
+    def _learn_link(
+        self, line: Line, run: Run, before: Call, rows: list[HistoricalProfile[float]], out: Outbox
+    ) -> None:
         """`rows` are the plan's from the call before to this one: only the first, if the run has left it."""
-        call, recent, trend = run.calls[-1], self._atlas.recent, run.trend
-        link = call.link = self._atlas.link_number(line, before.place[0], call.place[0])
+        call, recent, trend = run.calls[-1], self._index.recent, run.trend
+        link = call.link = self._index.link_number(line, before.place[0], call.place[0])
         seconds, usual_s = call.arrival - before.start, rows[-1].base_s - rows[0].base_s
         call.halts = before.halts
         if seconds >= (
@@ -97,7 +99,7 @@ class Tracker:
             trend.links += 1
             line.pace += _LINE_SHARE * (trend.last_link - line.pace)
 
-    def _learn_riders(self, line: Line, run: Run, call: Call, usual: Usual[float]) -> None:
+    def _learn_riders(self, line: Line, run: Run, call: Call, usual: HistoricalProfile[float]) -> None:
         trend, load = run.trend, call.load
         latest = trend.headway, trend.headway**2, 0.0, 0.0
         surplus = load - usual.load
@@ -115,7 +117,7 @@ class Tracker:
                 trend.recent_change += _RUN_SHARE * (change - trend.recent_change)
                 # A longer gap explains some of the boardings, and that part does not last.
                 boarded = bounded(call.boardings - usual.boardings * (1 + trend.headway / 2), limit)
-                self._atlas.recent.learn_riders(call.link, change, boarded)
+                self._index.recent.learn_riders(call.link, change, boarded)
         trend.surplus = surplus
         trend.latest = latest + (trend.latest[: -len(latest)] or latest * (LATEST_STOPS - 1))
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from state.arrays import Array
 from state.stored import stored
-from state.vehicles.plan import Plan, Usual
+from state.vehicles.plan import HistoricalProfile, Plan
 from state.vehicles.run import Run
 
 _QUANTILES = np.array([0.1, 0.5, 0.9])
@@ -34,7 +34,7 @@ class UpcomingModel:
 
     def predict_many(self, plan: Plan, start: float, now: float) -> Array:
         """Whole POSIX seconds at each stop of the plan, in rows: low, arrival, high."""
-        usual = Usual(*plan.table.T.astype(float))
+        usual = HistoricalProfile(*plan.table.T.astype(float))
         base = start + usual.base_s + _TIMETABLE_SHARE * usual.timetable_s
         times = base + self.offsets[:, None] * np.sqrt(usual.variance + _START_SPREAD_S**2)
         whole: Array = np.maximum.accumulate(np.maximum(np.rint(times), math.ceil(now)), 1)

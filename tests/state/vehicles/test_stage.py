@@ -6,10 +6,10 @@ from state.context import Context
 from state.outbox import Outbox
 from state.standing.messages import VisitForecast
 from state.stored.snapshots import freeze
-from state.vehicles import atlas, dispatch, fleet, habits, stage
-from state.vehicles.batch import Batch
-from state.vehicles.dispatch import Dispatcher
-from state.vehicles.stage import Lines
+from state.vehicles import index, open_runs, partitioner, stage, trip_history
+from state.vehicles.batch import VisitBatch
+from state.vehicles.partitioner import LinePartitioner
+from state.vehicles.stage import ArrivalsStage
 from tests.state.vehicles.buses import SIX, in_order, noisy, steady, timetable, trip
 
 
@@ -18,7 +18,7 @@ class Rig:
 
     def __init__(self):
         self.context, self.out = Context(), Outbox(encode=lambda record: json.loads(encode_record(record)))
-        self.dispatcher, self.lines = Dispatcher(self.context), Lines(self.context)
+        self.router, self.lines = LinePartitioner(self.context), ArrivalsStage(self.context)
         self.tick = SIX
 
     def feed(self, visits):
@@ -26,11 +26,11 @@ class Rig:
             dealt = Outbox()
             while self.tick <= visit.time:
                 dealt.now = self.out.now = self.tick
-                self.dispatcher.on_tick(dealt)
+                self.router.on_tick(dealt)
                 self.lines.on_tick(self.out)
-                self.tick += Lines.tick_s
+                self.tick += ArrivalsStage.tick_s
             dealt.now = visit.time
-            self.dispatcher.on_message(visit, dealt)
+            self.router.on_message(visit, dealt)
             self.lines.on_messages(dealt.sent, self.out)
 
 
@@ -39,28 +39,28 @@ def forecasts(out):
 
 
 def test_lines_are_dealt_so_as_to_spare_the_first_worker():
-    dispatcher, out = Dispatcher(Context()), Outbox()
+    router, out = LinePartitioner(Context()), Outbox()
     for route in range(30):
-        dispatcher.on_message(trip(f"t{route}", SIX, route_id=str(route))[0], out)
+        router.on_message(trip(f"t{route}", SIX, route_id=str(route))[0], out)
     assert Counter(message.shard for _, _, message in out.sent) == {1: 9, 2: 12, 3: 9}
 
 
 def test_link_times_go_only_to_the_other_lines_on_that_link():
-    dispatcher, out = Dispatcher(Context()), Outbox()
+    router, out = LinePartitioner(Context()), Outbox()
     for visit in trip("a", SIX, "ABC") + trip("b", SIX + 300, "BCD", 200, route_id="2"):
-        dispatcher.on_message(visit, out)
-    shared = [message[1:] for _, _, message in out.sent if isinstance(message, dispatch.LinkTime)]
+        router.on_message(visit, out)
+    shared = [message[1:] for _, _, message in out.sent if isinstance(message, partitioner.LinkTime)]
     assert shared == [(("1", "0"), ("B", "C"), 200)]
 
 
 def test_state_is_bounded_under_endless_new_ids(monkeypatch):
     for module, limit, value in [
-        (atlas, "MAX_STOPS_KNOWN", 20),
-        (atlas, "MAX_LINKS_KNOWN", 20),
-        (fleet, "MAX_LINES", 12),
-        (dispatch, "MAX_LINES", 12),
-        (dispatch, "_MAX_LINKS", 10),
-        (habits, "_MAX_TRIPS", 5),
+        (index, "MAX_STOPS_KNOWN", 20),
+        (index, "MAX_LINKS_KNOWN", 20),
+        (open_runs, "MAX_LINES", 12),
+        (partitioner, "MAX_LINES", 12),
+        (partitioner, "_MAX_LINKS", 10),
+        (trip_history, "_MAX_TRIPS", 5),
     ]:
         monkeypatch.setattr(module, limit, value)
     rig, sizes = Rig(), []
@@ -70,15 +70,15 @@ def test_state_is_bounded_under_endless_new_ids(monkeypatch):
             trip(f"{n:03}", SIX + n * 600, stops, loads=[1, 2, 3], route_id=f"{n:03}", vehicle_id=f"{n:03}")
         )
         if n % 48 == 47:
-            sizes.append(len(freeze((rig.dispatcher, rig.lines), rig.context)))
+            sizes.append(len(freeze((rig.router, rig.lines), rig.context)))
     assert sizes[2] < sizes[1] * 1.01
 
 
 def test_a_flood_of_runs_on_one_line_closes_the_oldest(monkeypatch):
-    monkeypatch.setattr(fleet, "MAX_RUNS_ON_LINE", 5)
+    monkeypatch.setattr(open_runs, "MAX_RUNS_ON_LINE", 5)
     rig = Rig()
     rig.feed(steady(2) + [visit for n in range(40) for visit in trip(f"x{n}", SIX + 1_300 + n, "A")])
-    assert len(rig.lines._fleet.runs) == 5
+    assert len(rig.lines._open.runs) == 5
     assert len(forecasts(rig.out)) == 52
 
 
@@ -99,21 +99,25 @@ def test_the_end_of_an_input_changes_no_later_prediction_and_scores_nothing_twic
 
 def test_announcements_cut_no_batch_and_are_the_same_in_any(monkeypatch):
     context, dealt = Context(network=timetable()), Outbox()
-    dispatcher = Dispatcher(context)
+    router = LinePartitioner(context)
     visits = in_order(steady(6, link_s=150))
     for dealt.order, dealt.now in enumerate(range(int(SIX) - 900, int(SIX) + 3_900, 30)):
-        if dealt.now % Dispatcher.tick_s == 0:
-            dispatcher.on_tick(dealt)
+        if dealt.now % LinePartitioner.tick_s == 0:
+            router.on_tick(dealt)
         for visit in visits:
             if visit.time == dealt.now:
-                dispatcher.on_message(visit, dealt)
+                router.on_message(visit, dealt)
 
-    apart, together, lines = Outbox(encode=encode_record), Outbox(encode=encode_record), Lines(context)
+    apart, together, lines = (
+        Outbox(encode=encode_record),
+        Outbox(encode=encode_record),
+        ArrivalsStage(context),
+    )
     for item in dealt.sent:
         lines.on_messages([item], apart)
     sizes = []
-    monkeypatch.setattr(stage, "Batch", lambda steps: sizes.append(len(steps)) or Batch(steps))
-    Lines(context).on_messages(dealt.sent, together)
+    monkeypatch.setattr(stage, "VisitBatch", lambda steps: sizes.append(len(steps)) or VisitBatch(steps))
+    ArrivalsStage(context).on_messages(dealt.sent, together)
 
     assert sizes == [len(visits)]
     assert sum(b'"upcoming"' in record for record in forecasts(together)) == 6

@@ -4,8 +4,8 @@ from state.context import Context
 from state.stored import stored
 from state.transit.runs import LineKey, RunKey
 from state.vehicles.delta_rules import StopRule
-from state.vehicles.dispatch import LINE_SHARDS, MAX_LINES
 from state.vehicles.line import Line
+from state.vehicles.partitioner import LINE_SHARDS, MAX_LINES
 from state.vehicles.planning import scheduled_places
 from state.vehicles.run import Run
 
@@ -17,7 +17,7 @@ _LINE_NUMBERS = 2**24
 
 
 @stored("vehicles.fleet")
-class Fleet:
+class OpenRuns:
     def __init__(self, context: Context) -> None:
         self.lines: dict[LineKey, Line] = {}
         # By number, oldest first.

@@ -1,4 +1,4 @@
-"""Dealing lines to shards. Every visit passes through here, so it does as little as it can."""
+"""Assigning lines to shards. Every visit passes through here, so it does as little as it can."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -24,7 +24,7 @@ _MAX_LINES_ON_LINK = 8
 _UNTRACKED_S = 3_600
 
 
-class Dealt(NamedTuple):
+class RoutedVisit(NamedTuple):
     """A stop visit, as a plain tuple since that pickles several times faster."""
 
     shard: int
@@ -32,7 +32,7 @@ class Dealt(NamedTuple):
     visit: tuple[Any, ...]
 
 
-class Notice(NamedTuple):
+class RoutedNotice(NamedTuple):
     shard: int
     line: LineKey
     news: TripUpdate | ScheduledRun
@@ -48,7 +48,7 @@ class LinkTime(NamedTuple):
 
 
 @stored("vehicles.line_partitioner")
-class Dispatcher(Stage):
+class LinePartitioner(Stage):
     name = "dispatcher"
     shards = 1
     # Upcoming trips are looked up and announced this often.
@@ -73,7 +73,7 @@ class Dispatcher(Stage):
         key = message.service_date, message.trip_id, message.start_time
         if isinstance(message, TripUpdate):
             line = self._runs[key][0] if key in self._runs else self._line_of(message, message.trip_id)
-            out.send(Notice(self._shard_of(line), line, message))
+            out.send(RoutedNotice(self._shard_of(line), line, message))
             return
         if known := self._runs.pop(key, None):
             line, from_stop_id, left_at = known
@@ -84,7 +84,7 @@ class Dispatcher(Stage):
                 self._unanswered_since.pop(line, None)
             from_stop_id, left_at = "", 0.0
         # This makes a named tuple in half the time of its own constructor.
-        out.send(tuple.__new__(Dealt, (self._shard_of(line), line, message[:])))
+        out.send(tuple.__new__(RoutedVisit, (self._shard_of(line), line, message[:])))
         if message.arrival < left_at:
             self._runs[key] = line, from_stop_id, left_at
         elif message.origin == "inferred":
@@ -104,7 +104,7 @@ class Dispatcher(Stage):
             for run in context.network.timetable.starting(context.calendar, after, until):
                 line = run.route_id, run.direction_id
                 if self._unanswered_since.setdefault(line, run.arrivals[0]) > out.now - _UNTRACKED_S:
-                    out.send(Notice(self._shard_of(line), line, run))
+                    out.send(RoutedNotice(self._shard_of(line), line, run))
             self._announced_until = max(until, after)
 
     def _line_of(self, event: StopVisit | TripUpdate, scheduled_trip_id: str) -> LineKey:

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from state.calendar import HOUR_S, Calendar
-from state.vehicles.atlas import Atlas
-from state.vehicles.cases import Facts
+from state.vehicles.cases import ObservedVisits
+from state.vehicles.index import StopLinkIndex
 from state.vehicles.line import Line
 from state.vehicles.link_regression import LinkRegression
 from state.vehicles.profile import cells_of
@@ -19,19 +19,19 @@ _MAX_REGRESSION_LINKS = 4_000
 _QUARTER_S = 900
 
 
-def learn_usual(atlas: Atlas, calls: Facts, calendar: Calendar) -> None:
+def learn_usual(index: StopLinkIndex, calls: ObservedVisits, calendar: Calendar) -> None:
     at = calls.arrival.item(-1)
     cells, stops = cells_of(calendar, at, calls.arrival - at), calls.stop.astype(np.intp)
     if len(rows := np.flatnonzero(calls.link_s >= 0)):
         values = np.column_stack((calls.link_s[rows], np.abs(calls.surprise_s[rows])))
-        atlas.link_profile.learn_many(calls.link[rows].astype(np.intp), cells[rows], values)
+        index.link_profile.learn_many(calls.link[rows].astype(np.intp), cells[rows], values)
     headway_s = np.where(calls.is_headway_observed, calls.headway_s, np.nan)
     is_bunched = np.heaviside(calls.bunched_below_s - headway_s, 0)
     capped_s = np.minimum(headway_s, _LONGEST_GAP * calls.usual_headway_s)
     values = np.column_stack((capped_s, is_bunched, calls.load, calls.boardings, calls.alightings))
-    atlas.stop_profile.learn_many(stops, cells, values)
+    index.stop_profile.learn_many(stops, cells, values)
     if len(rows := np.flatnonzero(calls.load >= 0)):
-        atlas.lasso.learn_history(stops[rows], calls.load[rows], at)
+        index.lasso.learn_history(stops[rows], calls.load[rows], at)
 
 
 def learn_regressions(calls: list[tuple[Line, Call]], calendar: Calendar) -> None:

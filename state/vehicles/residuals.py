@@ -9,7 +9,7 @@ from state.stored import stored
 
 
 @stored("vehicles.link_residuals")
-class Met(NamedTuple):
+class LinkResiduals(NamedTuple):
     """The columns of the table. All but the first are surprises: differences from the usual."""
 
     last_s: Array
@@ -22,14 +22,14 @@ class Met(NamedTuple):
     boardings: Array
 
 
-_LAST, _QUICK, _SLOW, _OTHERS, _QUICK_CHANGE, _SLOW_CHANGE, _BOARDINGS = range(len(Met._fields))
+_LAST, _QUICK, _SLOW, _OTHERS, _QUICK_CHANGE, _SLOW_CHANGE, _BOARDINGS = range(len(LinkResiduals._fields))
 _MEMORY_S = np.array([np.inf, 1_500, 10_800, 1_500, 1_500, 10_800, 3_600])
 _QUICK_SHARE, _MIDDLE_SHARE, _SLOW_SHARE = 0.6, 0.3, 0.15
 _FORGOTTEN = 1e-6
 
 
 @stored("vehicles.recent")
-class Recent:
+class RecentResiduals:
     """Running means that fade to nothing as time passes. One row a link.
 
     Single cells are changed through a memory view, which is twice as fast as NumPy's indexing.

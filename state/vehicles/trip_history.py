@@ -17,13 +17,13 @@ _MAX_TRIPS = 20_000
 # Long enough for a trip that runs once a week to miss one.
 _IDLE_S = 15 * DAY_S
 _FADE = 0.95
-# A habit is believed halfway after this many days.
+# A trip's history is believed halfway after this many days.
 _DOUBT_DAYS = 3.0
 _LARGEST_DELAY_S = 900
 
 
 @stored("vehicles.trip_history")
-class Habits:
+class TripHistory:
     def __init__(self, calendar: Calendar) -> None:
         self._calendar = calendar
         # Trip -> when it last ran, and for each stop: its number, the days seen, the sum of the surprises
@@ -32,21 +32,21 @@ class Habits:
 
     def predict_many(self, line: Line, run: Run, stops: Array, start: float) -> Array | None:
         """For each stop: the seconds that this trip usually loses from the first, and its usual arrival."""
-        if not (habit := self._of(line, run)):
+        if not (history := self._of(line, run)):
             return None
         unknown = 0.0, 0.0, math.nan
-        days, surprises_s, times_of_day = np.array([habit.get(stop, unknown) for stop in stops.tolist()]).T
+        days, surprises_s, times_of_day = np.array([history.get(stop, unknown) for stop in stops.tolist()]).T
         surprises_s[0] = 0
         arrivals = start + _clock_gap_s(times_of_day - self._calendar.local(start)[1])
         return np.column_stack(((surprises_s / (days + _DOUBT_DAYS)).cumsum(), arrivals))
 
     def learn_one(self, line: Line, run: Run) -> None:
-        habit, last = self._of(line, run), run.calls[-1]
+        history, last = self._of(line, run), run.calls[-1]
         shift_s = self._calendar.offset_s(last.arrival)
         rows: list[float] = []
         for call in run.calls:
             time_of_day = (call.start + shift_s) % DAY_S
-            days, surprises_s, usual = habit.get(call.stop) or (0.0, 0.0, time_of_day)
+            days, surprises_s, usual = history.get(call.stop) or (0.0, 0.0, time_of_day)
             if call.is_observed:
                 days = days * _FADE + 1
                 surprises_s = surprises_s * _FADE + bounded(call.surprise_s, math.inf)

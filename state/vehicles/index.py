@@ -11,13 +11,13 @@ from state.learning.perceptron import encode
 from state.stored import stored
 from state.transit.numbering import Numbering
 from state.transit.patterns import Place
-from state.vehicles.board import Board
-from state.vehicles.habits import Habits
+from state.vehicles.expected_arrivals import ExpectedArrivals
 from state.vehicles.lasso import LoadLasso
 from state.vehicles.line import Line
 from state.vehicles.profile import Profile
-from state.vehicles.recent import Recent
+from state.vehicles.residuals import RecentResiduals
 from state.vehicles.run import Call
+from state.vehicles.trip_history import TripHistory
 
 MAX_STOPS_KNOWN = 20_000
 MAX_LINKS_KNOWN = 40_000
@@ -25,16 +25,16 @@ CODE_SIZE = 8
 
 
 @stored("vehicles.stop_index")
-class Atlas:
+class StopLinkIndex:
     """A stop or a link that two lines share has a row for each of them."""
 
     def __init__(self, calendar: Calendar) -> None:
         # A link's time and spread. A stop's headway, share bunched, load, boardings and alightings.
         self.link_profile = Profile(2)
         self.stop_profile = Profile(5)
-        self.recent = Recent()
-        self.habits = Habits(calendar)
-        self.board = Board()
+        self.recent = RecentResiduals()
+        self.trips = TripHistory(calendar)
+        self.expected = ExpectedArrivals()
         self.lasso = LoadLasso(calendar)
         self.passings: dict[int, list[Call]] = {}
         # A fixed random vector for each stop, by which a model that serves many can tell them apart.
@@ -51,7 +51,7 @@ class Atlas:
         if stop is None:
             stop = self._stops.add((line.number, place))
             self.stop_profile.reset(stop)
-            self.board.reset(stop)
+            self.expected.reset(stop)
             self.lasso.reset(stop)
             self.passings[stop] = []
             random = np.random.default_rng(zlib.crc32(repr((line.key, place)).encode()))

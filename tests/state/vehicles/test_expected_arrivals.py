@@ -1,6 +1,6 @@
 import numpy as np
 
-from state.vehicles.board import gaps
+from state.vehicles.expected_arrivals import gaps
 
 
 def test_gaps_are_to_the_nearest_bus_on_each_side():

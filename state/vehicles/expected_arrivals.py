@@ -29,7 +29,7 @@ class _Posting:
 
 
 @stored("vehicles.expected_arrivals")
-class Board:
+class ExpectedArrivals:
     """One row a stop. Times are whole seconds, and infinite where there is none."""
 
     def __init__(self) -> None:

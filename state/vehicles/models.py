@@ -1,4 +1,4 @@
-"""The served models of a shard: forecasts for a batch of visits, and lessons from their outcomes."""
+"""The served models of a shard: forecasts for a batch of visits, and learning from their outcomes."""
 
 from typing import NamedTuple
 
@@ -9,11 +9,11 @@ from state.context import Context
 from state.stored import stored
 from state.vehicles import lasso
 from state.vehicles.arrival_model import ArrivalModel, arrival_inputs, base_seconds
-from state.vehicles.atlas import Atlas
-from state.vehicles.batch import Batch
-from state.vehicles.board import GIVEN_UP_S, gaps
+from state.vehicles.batch import VisitBatch
 from state.vehicles.bunching_model import BunchingModel
-from state.vehicles.cases import Cases, Settled, Told, keys_of
+from state.vehicles.cases import HeldCases, IssuedPredictions, MatchedPredictions, keys_of
+from state.vehicles.expected_arrivals import GIVEN_UP_S, gaps
+from state.vehicles.index import StopLinkIndex
 from state.vehicles.load_model import LoadModel, no_guess
 
 # Neighbouring stops' cases are much alike, so the learners take only this share of them, or fewer than
@@ -21,30 +21,30 @@ from state.vehicles.load_model import LoadModel, no_guess
 _SHARE_LEARNED, _MOST_LEARNED = 0.6, 2_500
 
 
-class Forecast(NamedTuple):
+class StopForecasts(NamedTuple):
     """One value for each stop ahead."""
 
     times: Array  # rows: the low end of the interval, the arrival, the high end
     headways_s: Array
     behind_s: Array
-    others: Array  # the board's row for the stop
+    others: Array  # the stop's row of `ExpectedArrivals`
     risks: Array
     loads: Array
 
 
 @stored("vehicles.forecaster")
-class Forecaster:
-    def __init__(self, atlas: Atlas, context: Context) -> None:
-        self._atlas = atlas
+class VehicleModels:
+    def __init__(self, index: StopLinkIndex, context: Context) -> None:
+        self._index = index
         self._context = context
         self._arrivals = ArrivalModel()
         self._bunching = BunchingModel()
         self._loads = LoadModel()
         self._random = np.random.default_rng(0)
 
-    def predict(self, batch: Batch) -> tuple[Forecast, Cases]:
+    def predict(self, batch: VisitBatch) -> tuple[StopForecasts, HeldCases]:
         bus, here, ahead, spread = batch.bus, batch.here, batch.ahead, batch.spread
-        inputs = arrival_inputs(batch, self._atlas.codes)
+        inputs = arrival_inputs(batch, self._index.codes)
         base_s = base_seconds(batch)
         times = self._arrivals.predict_many(batch, inputs, base_s)
         others = self._post(batch, times)
@@ -56,7 +56,7 @@ class Forecaster:
         has_loads = bus.has_loads * ("crowding" in self._context.flows)
         if has_loads.any():
             lasso_inputs = _lasso_inputs(batch)
-            lasso_loads = self._atlas.lasso.predict_many(stop, batch.stops_ahead, lasso_inputs).T
+            lasso_loads = self._index.lasso.predict_many(stop, batch.stops_ahead, lasso_inputs).T
             guess = self._loads.predict_many(batch, headways_s, inputs, lasso_loads)
         else:
             lasso_inputs = np.zeros((batch.size, lasso.INPUTS), np.float32)
@@ -67,7 +67,7 @@ class Forecaster:
         usual_s, regression_s = ahead.base_s + layover_s, ahead.base_s + ahead.regression_s
         trip_rule_s = regression_s * spread(bus.trip_factor) + layover_s
         offline_s = batch.offline_headways_s
-        told = Told(
+        issued = IssuedPredictions(
             line=spread(bus.line),
             stop=stop,
             stops_ahead=batch.stops_ahead,
@@ -81,7 +81,7 @@ class Forecaster:
             served_s=times[1] - visited_at,
             high_s=times[2] - visited_at,
             hourly_s=usual_s + ahead.hourly_s,
-            last_vehicle_s=usual_s + batch.met.last_s,
+            last_vehicle_s=usual_s + batch.residuals.last_s,
             regression_s=regression_s + layover_s,
             trip_rule_s=trip_rule_s,
             stop_rule_s=trip_rule_s + spread(bus.stop_rule_correction_s),
@@ -106,29 +106,33 @@ class Forecaster:
             base_load=guess.base,
             load_scale=guess.scale,
         )
-        keys, table = keys_of(spread(bus.run), batch.stops), np.array(told, np.float32).T.copy()
-        cases = Cases(keys, visited_at, table, inputs, bunching_inputs, guess.inputs, lasso_inputs)
-        return Forecast(times, headways_s, behind_s, others, risks, loads), cases
+        keys, table = keys_of(spread(bus.run), batch.stops), np.array(issued, np.float32).T.copy()
+        cases = HeldCases(keys, visited_at, table, inputs, bunching_inputs, guess.inputs, lasso_inputs)
+        return StopForecasts(times, headways_s, behind_s, others, risks, loads), cases
 
-    def learn(self, settled: Settled) -> None:
-        told, cases = settled.told, len(settled.lead_s)
-        luck = self._random.random(cases) / min(_SHARE_LEARNED, _MOST_LEARNED / cases)
-        self._arrivals.learn_many(settled, luck)
-        self._bunching.learn_many(settled, luck)
-        self._loads.learn_many(settled, luck)
-        if len(rows := np.flatnonzero((told.load + told.present_load + settled.fact.load >= 0) & (luck < 1))):
-            stops, stops_ahead = told.stop[rows].astype(np.intp), told.stops_ahead[rows].astype(np.intp)
-            inputs = settled.inputs("lasso_inputs", rows)
-            self._atlas.lasso.learn_many(stops, stops_ahead, inputs, settled.fact.load[rows])
+    def learn(self, matched: MatchedPredictions) -> None:
+        issued, cases = matched.issued, len(matched.lead_s)
+        draws = self._random.random(cases) / min(_SHARE_LEARNED, _MOST_LEARNED / cases)
+        self._arrivals.learn_many(matched, draws)
+        self._bunching.learn_many(matched, draws)
+        self._loads.learn_many(matched, draws)
+        if len(
+            rows := np.flatnonzero(
+                (issued.load + issued.present_load + matched.visit.load >= 0) & (draws < 1)
+            )
+        ):
+            stops, stops_ahead = issued.stop[rows].astype(np.intp), issued.stops_ahead[rows].astype(np.intp)
+            inputs = matched.inputs("lasso_inputs", rows)
+            self._index.lasso.learn_many(stops, stops_ahead, inputs, matched.visit.load[rows])
 
-    def _post(self, batch: Batch, times: Array) -> Array:
-        """Put each visit on the board in turn. Gives the other buses as each one found them."""
-        board, (_, arrivals, highs), rows = self._atlas.board, times, []
+    def _post(self, batch: VisitBatch, times: Array) -> Array:
+        """Post each visit's expected arrivals in turn. Gives the other buses as each one found them."""
+        expected, (_, arrivals, highs), rows = self._index.expected, times, []
         for step, first, last in zip(batch.steps, batch.starts.tolist(), batch.ends.tolist(), strict=True):
             for announcement in step.announcements:
-                announcement.post(board)
+                announcement.post(expected)
             call = step.call
-            board.mark_passed(step.run, call, step.now)
+            expected.mark_passed(step.run, call, step.now)
             if last > first:
                 # Visits that come from positions or taps are heard of a while after they happen.
                 due_at, expires_at = (
@@ -140,12 +144,12 @@ class Forecaster:
                     due_at = expires_at = highs.item(last - 1) + GIVEN_UP_S
                 stops = step.plan.stops[step.position + 1 :]
                 rows.append(
-                    board.post(step.run, call.vehicle_id, stops, arrivals[first:last], due_at, expires_at)
+                    expected.post(step.run, call.vehicle_id, stops, arrivals[first:last], due_at, expires_at)
                 )
         return np.concatenate(rows) if rows else np.empty((0, 1))
 
 
-def _lasso_inputs(batch: Batch) -> Array:
+def _lasso_inputs(batch: VisitBatch) -> Array:
     bus, here, ahead = batch.bus, batch.here, batch.ahead
     doors = or_zero(bus.boardings - here.boardings), or_zero(bus.alightings - here.alightings)
     blank = np.ones(len(bus.now))
@@ -156,7 +160,7 @@ def _lasso_inputs(batch: Batch) -> Array:
     return inputs
 
 
-def _agency_times(batch: Batch) -> Array:
+def _agency_times(batch: VisitBatch) -> Array:
     times = np.full(batch.size, np.nan)
     for step, first in zip(batch.steps, batch.starts.tolist(), strict=True):
         if step.agency_times is not None:

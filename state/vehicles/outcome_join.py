@@ -5,12 +5,18 @@ from state.context import Context
 from state.outbox import Outbox
 from state.stored import stored
 from state.vehicles.arrival_model import interval_outcomes, restretch
-from state.vehicles.atlas import Atlas
-from state.vehicles.batch import Batch
-from state.vehicles.cases import Cases, Facts, Settled, Waiting, facts_of
-from state.vehicles.forecaster import Forecaster
-from state.vehicles.lessons import learn_regressions, learn_usual
+from state.vehicles.batch import VisitBatch
+from state.vehicles.cases import (
+    HeldCases,
+    MatchedPredictions,
+    ObservedVisits,
+    OpenPredictions,
+    observed_visits,
+)
+from state.vehicles.index import StopLinkIndex
 from state.vehicles.line import Line
+from state.vehicles.models import VehicleModels
+from state.vehicles.profile_updates import learn_regressions, learn_usual
 from state.vehicles.run import Call, Run
 from state.vehicles.scorekeeper import Scorekeeper
 
@@ -18,15 +24,15 @@ _ENOUGH_CALLS = 400
 
 
 @stored("vehicles.outcome_join")
-class Settlement:
+class OutcomeJoin:
     """Predictions never change once made, so outcomes can wait for a tick and be taken in bulk."""
 
-    def __init__(self, atlas: Atlas, forecaster: Forecaster, context: Context) -> None:
+    def __init__(self, index: StopLinkIndex, models: VehicleModels, context: Context) -> None:
         self.scores = Scorekeeper(context)
-        self._atlas = atlas
-        self._forecaster = forecaster
+        self._index = index
+        self._models = models
         self._context = context
-        self._waiting = Waiting()
+        self._open = OpenPredictions()
         # What has come since the last settling, and how much of it the end of an input has had scored.
         self._calls: list[tuple[Line, Call]] = []
         self._closed_runs: list[int] = []
@@ -37,10 +43,10 @@ class Settlement:
         # By line: predictions of arrivals and of loads that the ledgers have yet to hear of.
         self._issued: dict[int, list[int]] = {}
 
-    def file(self, batch: Batch, cases: Cases) -> None:
-        self._waiting.add(cases)
+    def file(self, batch: VisitBatch, cases: HeldCases) -> None:
+        self._open.add(cases)
         for step in batch.steps:
-            line, size = step.line, len(step.met)
+            line, size = step.line, len(step.residuals)
             self._calls.append((line, step.call))
             self._lines[line.number] = line
             counts = self._issued.get(line.number) or self._issued.setdefault(line.number, [0, 0])
@@ -54,8 +60,8 @@ class Settlement:
 
     def score_so_far(self) -> None:
         """Score without learning, so that a later run goes on as if there had been no break."""
-        facts = facts_of([call for _, call in self._calls])
-        self._score(self._waiting.match(facts), facts)
+        visits = observed_visits([call for _, call in self._calls])
+        self._score(self._open.match(visits), visits)
         self._calls_scored = len(self._calls)
 
     def on_tick(self, out: Outbox) -> None:
@@ -70,27 +76,27 @@ class Settlement:
 
     def _settle(self) -> None:
         self._calls_settled += len(self._calls)
-        facts = facts_of([call for _, call in self._calls])
-        settled = self._waiting.match(facts)
-        self._score(settled, facts)
-        self.scores.give_up(self._waiting.release(settled, self._closed_runs), self._routes())
-        if settled:
-            self._forecaster.learn(settled)
-            holds, weights = interval_outcomes(settled)
+        visits = observed_visits([call for _, call in self._calls])
+        matched = self._open.match(visits)
+        self._score(matched, visits)
+        self.scores.give_up(self._open.release(matched, self._closed_runs), self._routes())
+        if matched:
+            self._models.learn(matched)
+            holds, weights = interval_outcomes(matched)
             for number, line in self._lines.items():
-                rows = settled.on_line(number)
+                rows = matched.on_line(number)
                 line.interval_stretch = restretch(line.interval_stretch, holds[rows], weights[rows])
         if self._calls:
-            learn_usual(self._atlas, Facts(*facts), self._context.calendar)
+            learn_usual(self._index, ObservedVisits(*visits), self._context.calendar)
             learn_regressions(self._calls, self._context.calendar)
         self._calls, self._closed_runs, self._calls_scored, self._lines = [], [], 0, {}
 
     def _routes(self) -> dict[int, str]:
         return {number: line.key[0] for number, line in self._lines.items()}
 
-    def _score(self, settled: Settled | None, facts: Array) -> None:
+    def _score(self, matched: MatchedPredictions | None, visits: Array) -> None:
         for number, counts in self._issued.items():
             self.scores.issue(self._lines[number].key[0], *counts)
         self._issued, first = {}, self._calls_scored
         lines = [line.number for line, _ in self._calls[first:]]
-        self.scores.score(settled, first, Facts(*facts[:, first:]), lines, self._routes())
+        self.scores.score(matched, first, ObservedVisits(*visits[:, first:]), lines, self._routes())

@@ -1,0 +1,39 @@
+"""The arrivals stage of format 1."""
+
+from typing import Any
+
+from state.context import Context
+from state.stored.format_1.old import Old, converter, fields_of, rename
+
+
+@converter("vehicles.stage")
+def _stage(old: Old, context: Context) -> Old:
+    return rename(old, _fleet="_open", _atlas="_index", _forecaster="_models", _settlement="_join")
+
+
+@converter("vehicles.stop_index")
+def _index(old: Old, context: Context) -> Old:
+    return rename(old, board="expected", habits="trips")
+
+
+@converter("vehicles.planner")
+@converter("vehicles.tracker")
+@converter("vehicles.forecaster")
+def _user_of_index(old: Old, context: Context) -> Old:
+    return rename(old, _atlas="_index")
+
+
+@converter("vehicles.outcome_join")
+def _outcome_join(old: Old, context: Context) -> Old:
+    return rename(old, _atlas="_index", _forecaster="_models", _waiting="_open")
+
+
+@converter("vehicles.run")
+def _run(old: Old, context: Context) -> Old:
+    return rename(old, habit="history")
+
+
+@converter("vehicles.cases")
+def _cases(old: Any, context: Context) -> Old:
+    fields = old._asdict()
+    return fields_of("vehicles.cases", issued=fields.pop("told"), **fields)
