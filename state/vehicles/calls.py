@@ -72,6 +72,7 @@ def call_of(
         most_seated,
         most_uncrowded,
         capacity,
+        departure=math.nan if visit.departure is None else visit.departure,
     )
 
 

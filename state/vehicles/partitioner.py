@@ -16,6 +16,8 @@ LINE_SHARDS = 4
 # Shard 0 gets no lines: its worker also reads, orders, deals and writes. Of two workers, that one has
 # shard 2 as well and the other has 1 and 3, so their work is even when shard 2 has two lines in five.
 _DEAL = (1, 2, 3, 1, 2, 3, 1, 2, 3, 2)
+# A feed of a few lines needs no second core, and learns soonest on one shard. The others then catch up.
+_FIRST_DEAL = (1,) * 18 + (2, 3, 2, 3, 2, 3, 2) * 6
 MAX_LINES = 4_000
 _MAX_RUNS = 30_000
 _MAX_LINKS = 200_000
@@ -114,7 +116,8 @@ class LinePartitioner(Stage):
     def _shard_of(self, line: LineKey) -> int:
         shard = self._shards.pop(line, None)
         if shard is None:
-            shard = _DEAL[self._lines_dealt % len(_DEAL)]
+            deal = _FIRST_DEAL if self._lines_dealt < len(_FIRST_DEAL) else _DEAL
+            shard = deal[self._lines_dealt % len(deal)]
             self._lines_dealt += 1
             if len(self._shards) >= MAX_LINES:
                 del self._shards[next(iter(self._shards))]

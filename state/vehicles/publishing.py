@@ -76,7 +76,7 @@ def publish(
     out: Outbox,
 ) -> None:
     call, headway_s, (route_id, direction_id) = standing.call, standing.headway_s, line.key
-    load = int(call.load) if call and call.load >= 0 else None
+    load = round(call.load) if call and call.load >= 0 else None
     shared: dict[str, Any] = {
         "service_date": run.key[0],
         "trip_id_performed": run.key[1],

@@ -49,6 +49,8 @@ class Call:
     headway_s: float = math.nan
     is_headway_observed: bool = False
     leader_headway_s: float = math.nan
+    # It may lie after the moment at which the call became known, and must not be used before then.
+    departure: float = math.nan
 
 
 @stored("vehicles.trend")

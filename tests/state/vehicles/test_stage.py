@@ -38,11 +38,13 @@ def forecasts(out):
     return [encode_record(sent.fields) for _, _, sent in out.sent if isinstance(sent, VisitForecast)]
 
 
-def test_lines_are_dealt_so_as_to_spare_the_first_worker():
+def test_lines_are_dealt_to_one_shard_while_few_and_then_spare_the_first_worker():
     router, out = LinePartitioner(Context()), Outbox()
-    for route in range(30):
+    for route in range(100):
         router.on_message(trip(f"t{route}", SIX, route_id=str(route))[0], out)
-    assert Counter(message.shard for _, _, message in out.sent) == {1: 9, 2: 12, 3: 9}
+    shards = [message.shard for _, _, message in out.sent]
+    assert Counter(shards) == {1: 30, 2: 40, 3: 30}
+    assert set(shards[:18]) == {1}
 
 
 def test_link_times_go_only_to_the_other_lines_on_that_link():
