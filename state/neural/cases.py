@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from state.calendar import HOUR_S, Calendar
-from state.neural.line import LONGEST_HEADWAY_S, TREND_DAYS, LineHistory
+from state.neural.line import TREND_DAYS, LineHistory
 from state.neural.segments import SEGMENTS, bunching_share, segment_at
-from state.neural.trip import CHANNELS, GRID, TripProfile
+from state.neural.trip import CHANNELS, GRID, LONGEST_HEADWAY_S, TripProfile
 from state.scoring.task import Floats
 from state.stored import stored
 

@@ -1,26 +1,23 @@
 """One direction of a route: its pattern, its headways, and the trips of today and of earlier days."""
 
-import math
 from bisect import bisect_right
-from collections import Counter, deque
+from collections import deque
 
 from state.calendar import DAY_S, HOUR_S, Calendar
 from state.events import StopVisit
-from state.neural.trip import CHANNELS, ObservedTrip, TripProfile
+from state.neural.trip import CHANNELS, LONGEST_HEADWAY_S, ObservedTrip, TripPassing, TripProfile
 from state.stored import stored
+from state.transit.headways import pass_stop
+from state.transit.patterns import Patterns, Place
 
 MAX_STOPS = 128
-# A longer gap is a break in service, not a headway.
-LONGEST_HEADWAY_S = 3_600.0
 RECENT_TRIPS = 12
 TREND_DAYS = 2
-_FIRST_PATTERN_TRIPS = 5
-_PATTERN_TRIPS = 200
+_PATTERN_FADE = 0.99
 # The pattern changes only when another is run this many times as often, as that restarts learning.
 _PATTERN_MARGIN = 4
 # A trip that is first seen within this many stops of the pattern's start is a departure.
 _HEAD_STOPS = 3
-_PASSINGS_KEPT = 8
 _MAX_DAY_TRIPS = 720
 _NIGHT_S = 3 * HOUR_S
 
@@ -32,9 +29,8 @@ class LineHistory:
         self.pattern: tuple[str, ...] = ()
         self.categories: list[str] = []
         self.departures: deque[ObservedTrip] = deque(maxlen=RECENT_TRIPS)
-        self._patterns: deque[tuple[str, ...]] = deque(maxlen=_PATTERN_TRIPS)
-        # (Stop, earlier calls of the trip there) -> (arrival, the trip's headways, the call's number).
-        self._passings: dict[tuple[str, int], list[tuple[float, list[float], int]]] = {}
+        self._patterns = Patterns(_PATTERN_FADE)
+        self._passings: dict[Place, list[TripPassing]] = {}
         # Service day -> its finished departures, in order of starting.
         self._days: dict[int, list[TripProfile]] = {}
 
@@ -44,14 +40,8 @@ class LineHistory:
         passings = self._passings[key] = self._passings.pop(key, [])
         if len(self._passings) > 4 * MAX_STOPS:
             del self._passings[next(iter(self._passings))]
-        place = bisect_right(passings, visit.arrival, key=lambda passing: passing[0])
-        trip.headways_s.append(_headway_s(passings[place - 1][0], visit.arrival) if place else math.nan)
-        if place < len(passings):
-            # A visit rebuilt from taps can become known after the next bus's.
-            arrival, headways_s, call = passings[place]
-            headways_s[call] = _headway_s(visit.arrival, arrival)
-        passings.insert(place, (visit.arrival, trip.headways_s, len(trip.visits)))
-        del passings[:-_PASSINGS_KEPT]
+        trip.passings.append(TripPassing(visit.vehicle_id, visit.arrival))
+        pass_stop(passings, trip.passings[-1])
         trip.visits.append(visit)
         for category, _, _ in visit.by_category:
             self.note_category(category)
@@ -70,13 +60,11 @@ class LineHistory:
         if trip.visits[0].stop_id in self.pattern[:_HEAD_STOPS]:
             self._remember(self.profile(trip, now))
         if 1 < len(trip.visits) <= MAX_STOPS:
-            stop_ids = tuple(visit.stop_id for visit in trip.visits)
-            self._patterns.append(self.pattern if stop_ids == self.pattern else stop_ids)
-        if len(self._patterns) < _FIRST_PATTERN_TRIPS:
+            self._patterns.learn_run([visit.stop_id for visit in trip.visits])
+        commonest, runs_along = self._patterns.commonest(), self._patterns.runs_along
+        if commonest == self.pattern or len(commonest) > MAX_STOPS:
             return False
-        runs = Counter(self._patterns)
-        commonest = max(runs, key=lambda pattern: (runs[pattern], len(pattern)))
-        if runs[commonest] <= _PATTERN_MARGIN * (runs[self.pattern] + bool(self.pattern)):
+        if runs_along(commonest) <= _PATTERN_MARGIN * (runs_along(self.pattern) + 1):
             return False
         self.pattern, self._days = commonest, {}
         return True
@@ -118,7 +106,3 @@ class LineHistory:
     def _service_time(self, at: float) -> tuple[int, float]:
         day, second = self._calendar.local(at)
         return (day, second) if second >= _NIGHT_S else (day - 1, second + DAY_S)
-
-
-def _headway_s(leader_at: float, follower_at: float) -> float:
-    return follower_at - leader_at if follower_at - leader_at <= LONGEST_HEADWAY_S else math.nan

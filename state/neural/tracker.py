@@ -10,9 +10,9 @@ from state.calendar import DAY_S
 from state.context import Context
 from state.events import StopVisit, Tap
 from state.neural.cases import TRIPS_AHEAD, HeadwayCase, next_case
-from state.neural.line import LONGEST_HEADWAY_S, LineHistory
+from state.neural.line import LineHistory
 from state.neural.supply import StopSupply
-from state.neural.trip import CardRide, ObservedTrip
+from state.neural.trip import LONGEST_HEADWAY_S, CardRide, ObservedTrip
 from state.scoring.task import Floats
 from state.stored import stored
 from state.transit.runs import LineKey, RunKey

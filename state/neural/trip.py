@@ -1,6 +1,7 @@
 """What has been seen of one trip, and the same laid out along its line's pattern."""
 
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ from state.stored import stored
 GRID = 16
 # All riders, then each of the line's first rider categories.
 CHANNELS = 5
+# A longer gap is a break in service, not a headway.
+LONGEST_HEADWAY_S = 3_600.0
 _MAX_CALLS = 256
 _MAX_RIDES = 2_000
 _ABSURD_RIDERS = 500
@@ -39,6 +42,19 @@ class TripProfile(NamedTuple):
     demand: NDArray[np.uint8]
 
 
+@stored("neural.passing")
+@dataclass(slots=True)
+class TripPassing:
+    """What `pass_stop` needs of a visit, and what it finds."""
+
+    vehicle_id: str
+    arrival: float
+    headway_s: float = math.nan
+    leader_headway_s: float = math.nan
+    is_observed: bool = True
+    is_headway_observed: bool = False
+
+
 @stored("neural.trip")
 class ObservedTrip:
     def __init__(self, started_at: float, line_key: tuple[str, str]) -> None:
@@ -46,10 +62,14 @@ class ObservedTrip:
         self.started_at = started_at
         self.heard_at = started_at
         self.visits: list[StopVisit] = []
-        self.headways_s: list[float] = []
+        self.passings: list[TripPassing] = []
         self.rides: list[CardRide] = []
         self.is_foreseen = False
         self.is_finished = False
+
+    @property
+    def headways_s(self) -> list[float]:
+        return [one.headway_s if one.headway_s <= LONGEST_HEADWAY_S else math.nan for one in self.passings]
 
     def accepts(self, visit: StopVisit) -> bool:
         is_further = not self.visits or visit.sequence > self.visits[-1].sequence

@@ -23,8 +23,8 @@ from state.riders.table import (
 )
 from state.scoring.task import Floats
 from state.stored import stored
+from state.transit.stop_order import NEVER
 
-NEVER = -1e18
 # A timetabled pattern counts as this many runs, with this pace where it gives no times.
 _PATTERN_RUNS = 10.0
 _USUAL_LINK_S = 90.0

@@ -4,6 +4,7 @@ from state.compiling import compiled
 from state.riders.contexts import CONTEXTS
 from state.riders.places import Singles
 from state.scoring.task import Floats
+from state.transit.stop_order import AVERAGED_RUNS, NEVER, learn_call
 
 # Column 0 stands for every stop that the line is not yet known to serve.
 ELSEWHERE = 0
@@ -22,8 +23,6 @@ STOP_ROWS = ALIGHTED_IN_CATEGORY + CATEGORIES
 FOLLOWED, TRAVEL_S, SHARED, RIDES, RIDES_IN_CONTEXT = range(5)
 PAIR_ROWS = RIDES_IN_CONTEXT + CONTEXTS
 
-# Travel times are the mean of about this many runs.
-_REMEMBERED_RUNS = 20.0
 # The flow-only rule keeps to the context once that has this many rides from the stop.
 _ENOUGH_IN_CONTEXT = 20
 
@@ -55,16 +54,11 @@ def learn_visit(table: Singles, called_at: Floats, stop: int, at: float, since: 
     A bus that comes back to a stop has turned or looped, so what came before its last call is dropped.
     """
     since = max(since, called_at[stop])
-    for earlier in range(1, len(called_at)):
-        if called_at[earlier] <= since:
-            called_at[earlier] = -1e18
-            continue
-        pair = STOP_ROWS + PAIR_ROWS * earlier
-        table[pair + FOLLOWED, stop] += runs
-        rate = runs / min(table[pair + FOLLOWED, stop], _REMEMBERED_RUNS)
-        table[pair + TRAVEL_S, stop] += (
-            max(at - called_at[earlier], 1.0) - table[pair + TRAVEL_S, stop]
-        ) * rate
+    for earlier in range(len(called_at)):
+        if called_at[earlier] <= since or earlier == ELSEWHERE:
+            called_at[earlier] = NEVER
+    to_stop = table[STOP_ROWS:, stop]
+    learn_call(to_stop[FOLLOWED::PAIR_ROWS], to_stop[TRAVEL_S::PAIR_ROWS], called_at, at, runs, False)
     table[VISITS, stop] += runs
     called_at[stop] = at
 
@@ -83,6 +77,6 @@ def learn_ride(
         table[pair + RIDES_IN_CONTEXT + context, stop] += 1
         if table[pair + FOLLOWED, stop] == 0 and stop != origin:
             # No bus has been followed between the two, so only rides can tell.
-            rides = min(table[pair + RIDES, stop], _REMEMBERED_RUNS)
+            rides = min(table[pair + RIDES, stop], AVERAGED_RUNS)
             table[pair + TRAVEL_S, stop] += (max(travel_s, 1.0) - table[pair + TRAVEL_S, stop]) / rides
     return stop, table[EAST, stop], table[NORTH, stop]

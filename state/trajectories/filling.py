@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from state.events import StopVisit
 from state.trajectories.call import TappedCall
-from state.trajectories.course import Course
 from state.trajectories.run import TappedRun
+from state.transit.stop_order import StopOrder
 
 # Times beyond a run's outermost taps rest on one end only, so they reach no further than this.
 _LONGEST_GUESS_S = 600.0
@@ -13,22 +13,22 @@ _LONGEST_GUESS_S = 600.0
 
 def visits_up_to(run: TappedRun, call: TappedCall, now: float) -> Iterator[StopVisit]:
     """The visits since the run's previous call: those inferred, then this call's own."""
-    course = run.course or Course()
+    order = run.stop_order or StopOrder()
     passed_ids = _scheduled_before(run, call.stop_id)
     if call.index:
         previous = run.calls[call.index - 1]
         if passed_ids is None:
-            passed_ids = course.between(previous.stop_id, call.stop_id)
-        shares = course.shares(previous.stop_id, passed_ids, call.stop_id)
+            passed_ids = order.between(previous.stop_id, call.stop_id)
+        shares = order.shares(previous.stop_id, passed_ids, call.stop_id)
         left_at = min(previous.departure, call.arrival)
         for stop_id, share in zip(passed_ids, shares, strict=True):
             if stop_id not in run.tail_ids:
                 yield _visit(run, stop_id, left_at + share * (call.arrival - left_at), now)
     elif _has_real_ends(run):
-        passed_ids = course.beyond(call.stop_id, is_ahead=False) if passed_ids is None else passed_ids
+        passed_ids = order.beyond(call.stop_id, is_ahead=False) if passed_ids is None else passed_ids
         passed_at = call.arrival - _LONGEST_GUESS_S
         for stop_id in passed_ids:
-            if (running_s := course.running_s(stop_id, call.stop_id)) and running_s <= _LONGEST_GUESS_S:
+            if (running_s := order.running_s(stop_id, call.stop_id)) and running_s <= _LONGEST_GUESS_S:
                 passed_at = max(passed_at, call.arrival - running_s)
                 yield _visit(run, stop_id, passed_at, now)
     run.change_load(call.boardings, call.alightings - call.strangers)
@@ -45,16 +45,16 @@ def visits_up_to(run: TappedRun, call: TappedCall, now: float) -> Iterator[StopV
 
 def visits_after_last_call(run: TappedRun, until: float, now: float) -> Iterator[StopVisit]:
     """The end of a run that is over. The bus was seen elsewhere at `until`."""
-    course, last = run.course, run.calls[-1]
-    if course is None or run.tail_ids or not _has_real_ends(run):
+    order, last = run.stop_order, run.calls[-1]
+    if order is None or run.tail_ids or not _has_real_ends(run):
         return
     if run.schedule:
         ahead_ids = list(run.schedule.stop_ids[run.schedule_place + 1 :])
     else:
-        ahead_ids = [s for s in course.beyond(last.stop_id, is_ahead=True) if not run.has_called_at(s)]
+        ahead_ids = [s for s in order.beyond(last.stop_id, is_ahead=True) if not run.has_called_at(s)]
     passed_at = last.departure
     for stop_id in ahead_ids:
-        if (running_s := course.running_s(last.stop_id, stop_id)) and running_s <= _LONGEST_GUESS_S:
+        if (running_s := order.running_s(last.stop_id, stop_id)) and running_s <= _LONGEST_GUESS_S:
             passed_at = max(passed_at, last.departure + running_s)
             if passed_at > until:
                 return

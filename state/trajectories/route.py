@@ -6,12 +6,12 @@ from string import ascii_lowercase
 from state.network import Pattern
 from state.stored import stored
 from state.trajectories.call import DoorTiming, TappedCall
-from state.trajectories.course import Course
+from state.transit.stop_order import StopOrder
 
-_MAX_COURSES = 8
+_MAX_DIRECTIONS = 8
 # Stands in for running times when a pattern has none.
 _UNTIMED_LINK_S = 60.0
-# A course with under this share of the busiest one's runs is a fragment.
+# A stop order with under this share of the busiest one's runs is a fragment.
 _FRAGMENT_SHARE = 0.2
 # Until runs show otherwise, this many riders are taken to have tapped off.
 _PRIOR_RIDERS = 10.0
@@ -22,16 +22,16 @@ _LEAST_TAP_OFF_SHARE = 0.5
 
 @stored("trajectories.route_history")
 class RouteHistory:
-    """Its courses by direction, and its riders' habits. Directions that no feed names are `a`, `b`, ..."""
+    """Its stop order by direction, and how its riders tap. Unnamed directions are `a`, `b`, ..."""
 
     def __init__(self, patterns: Iterable[Pattern] = ()) -> None:
-        self.courses: dict[str, Course] = {}
+        self.stop_orders: dict[str, StopOrder] = {}
         self.timing = DoorTiming()
         self._learned_directions: list[str] = []
         self._boardings = self._alightings = _PRIOR_RIDERS
         for pattern in patterns:
             offsets_s = pattern.offsets_s or [_UNTIMED_LINK_S * n for n in range(len(pattern.stop_ids))]
-            self._course(pattern.direction_id, pattern.stop_ids).describe(pattern.stop_ids, offsets_s)
+            self._stop_order(pattern.direction_id, pattern.stop_ids).describe(pattern.stop_ids, offsets_s)
 
     @property
     def tap_off_share(self) -> float | None:
@@ -48,41 +48,43 @@ class RouteHistory:
         """Learn from calls that are known to belong to one run."""
         if len(calls) > 1:
             stop_ids = [call.stop_id for call in calls]
-            course = self._course(direction_id, stop_ids)
-            course.learn(stop_ids, [call.arrival for call in calls], [call.departure for call in calls])
+            order = self._stop_order(direction_id, stop_ids)
+            order.learn(stop_ids, [call.arrival for call in calls], [call.departure for call in calls])
 
     def directions_from(self, stop_id: str) -> list[str]:
         """The directions in which buses leave a stop, leaving out fragments if there is better."""
-        runs = {name: course.runs for name, course in self.courses.items() if course.goes_on_from(stop_id)}
+        runs = {name: order.runs for name, order in self.stop_orders.items() if order.goes_on_from(stop_id)}
         return [name for name in runs if runs[name] >= _FRAGMENT_SHARE * max(runs.values())]
 
     def directions_along(self, stop_ids: Sequence[str]) -> list[str]:
         """The directions that pass these stops in this order. Named ones come first, then the busiest."""
-        agreeing = [name for name, course in self.courses.items() if course.agreement(stop_ids) > 0]
-        return sorted(agreeing, key=lambda name: (name in self._learned_directions, -self.courses[name].runs))
+        agreeing = [name for name, order in self.stop_orders.items() if order.agreement(stop_ids) > 0]
+        return sorted(
+            agreeing, key=lambda name: (name in self._learned_directions, -self.stop_orders[name].runs)
+        )
 
-    def _course(self, direction_id: str, stop_ids: Sequence[str]) -> Course:
+    def _stop_order(self, direction_id: str, stop_ids: Sequence[str]) -> StopOrder:
         if not direction_id and (agreeing := self.directions_along(stop_ids)):
             return self._join(agreeing)
-        if direction_id not in self.courses:
-            if len(self.courses) >= _MAX_COURSES:
-                self._forget(min(self.courses, key=lambda name: self.courses[name].runs))
+        if direction_id not in self.stop_orders:
+            if len(self.stop_orders) >= _MAX_DIRECTIONS:
+                self._forget(min(self.stop_orders, key=lambda name: self.stop_orders[name].runs))
             if not direction_id:
-                direction_id = next(name for name in ascii_lowercase if name not in self.courses)
+                direction_id = next(name for name in ascii_lowercase if name not in self.stop_orders)
                 self._learned_directions.append(direction_id)
-            self.courses[direction_id] = Course()
-        return self.courses[direction_id]
+            self.stop_orders[direction_id] = StopOrder()
+        return self.stop_orders[direction_id]
 
-    def _join(self, directions: list[str]) -> Course:
+    def _join(self, directions: list[str]) -> StopOrder:
         """One run has followed all of these, so the learned ones are parts of the first."""
-        course = self.courses[directions[0]]
+        order = self.stop_orders[directions[0]]
         for name in directions[1:]:
-            if name in self._learned_directions and not course.contradicts(self.courses[name]):
-                course.absorb(self.courses[name])
+            if name in self._learned_directions and not order.contradicts(self.stop_orders[name]):
+                order.absorb(self.stop_orders[name])
                 self._forget(name)
-        return course
+        return order
 
     def _forget(self, direction_id: str) -> None:
-        del self.courses[direction_id]
+        del self.stop_orders[direction_id]
         if direction_id in self._learned_directions:
             self._learned_directions.remove(direction_id)

@@ -6,8 +6,8 @@ from state.events import Tap
 from state.stored import stored
 from state.timetable import ScheduledRun
 from state.trajectories.call import TappedCall
-from state.trajectories.course import Course
 from state.trajectories.route import RouteHistory
+from state.transit.stop_order import StopOrder
 
 MAX_CALLS = 400
 _MAX_CARDS = 2_000
@@ -48,11 +48,11 @@ class TappedRun:
         self._boardings = self._alightings = 0
 
     @property
-    def course(self) -> Course | None:
-        return self.history.courses.get(self.direction_id)
+    def stop_order(self) -> StopOrder | None:
+        return self.history.stop_orders.get(self.direction_id)
 
     def take_over(self, earlier: "TappedRun") -> None:
-        """Keep track of its riders: if the split was a mistake, their rides will join the two courses."""
+        """Keep track of its riders: if the split was a mistake, their rides will join the two stop orders."""
         self._earlier_calls = list(earlier.calls)
         boardings = ((card, call) for card, call in earlier._cards.items() if call is not None and call >= 0)
         self._cards = {card: call - len(earlier.calls) for card, call in boardings}

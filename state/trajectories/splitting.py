@@ -3,7 +3,7 @@
 from state.events import Tap
 from state.trajectories.run import MAX_CALLS, TappedRun
 
-# With fewer runs than this, the end of a course may only be the end of what has been seen.
+# With fewer runs than this, the end of a stop order may only be the end of what has been seen.
 _SETTLED_RUNS = 5
 
 
@@ -24,25 +24,25 @@ def continues(run: TappedRun, tap: Tap) -> bool:
     """Whether a tap with the run's trip id is further along it. Frequency-based runs share an id."""
     if run.carries(tap):
         return True
-    is_behind = run.course is not None and run.course.leads(tap.stop_id, run.calls[-1].stop_id)
+    is_behind = run.stop_order is not None and run.stop_order.leads(tap.stop_id, run.calls[-1].stop_id)
     return not is_behind and not run.has_called_at(tap.stop_id)
 
 
 def _explains_silence(run: TappedRun, tap: Tap) -> bool:
     """A rider was aboard throughout, or the road between the two stops is long."""
-    usual_s = run.course.running_s(run.calls[-1].stop_id, tap.stop_id) if run.course else None
+    usual_s = run.stop_order.running_s(run.calls[-1].stop_id, tap.stop_id) if run.stop_order else None
     return run.carries(tap) or (usual_s is not None and tap.time - run.last_tap_at < 1.5 * usual_s)
 
 
 def _has_turned(run: TappedRun, tap: Tap) -> bool:
-    """The run's course does not go on through the tap's stop, and another does."""
-    course, last_id = run.course, run.calls[-1].stop_id
-    if course is None or course.runs < _SETTLED_RUNS:
+    """The run's stop order does not go on through the tap's stop, and another does."""
+    order, last_id = run.stop_order, run.calls[-1].stop_id
+    if order is None or order.runs < _SETTLED_RUNS:
         return False
-    is_on_course = run.call_for(tap) is not None or course.leads(last_id, tap.stop_id)
-    if is_on_course and (tap.is_exit or course.goes_on_from(tap.stop_id)):
+    is_in_order = run.call_for(tap) is not None or order.leads(last_id, tap.stop_id)
+    if is_in_order and (tap.is_exit or order.goes_on_from(tap.stop_id)):
         return False
-    if not is_on_course and course.leads(tap.stop_id, last_id):
+    if not is_in_order and order.leads(tap.stop_id, last_id):
         return True
     directions = run.history.directions_from(tap.stop_id)
     return bool(directions) and run.direction_id not in directions

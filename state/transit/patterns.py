@@ -1,6 +1,7 @@
 """Stop patterns, branches and short turns, learned from the runs of one line."""
 
-from collections.abc import Container
+from collections.abc import Container, Sequence
+from itertools import pairwise
 
 from state.stored import stored
 
@@ -11,8 +12,6 @@ MAX_STOPS = 400
 
 _MAX_JUNCTIONS = 5_000
 _MAX_BRANCHES = 6
-# Each run through a place fades the earlier ones by this, so that a diversion is followed in a few trips.
-_FADE = 0.85
 # What all the line's runs count for, beside those that started where this one did.
 _LINE_VOTES = 1.5
 # Leaving out a stop that is served is worse than listing one that is not, so ending takes a clear vote.
@@ -23,6 +22,16 @@ _ENDING_SHARE = 0.75
 class Patterns:
     """Which place follows which: a Markov chain, given the place where the run started.
 
+    It needs runs that show nearly every stop. For those with wide gaps, as from taps, see `StopOrder`.
+
+    Parameters
+    ----------
+    fade
+        What each run through a place leaves of the earlier ones. The default follows a diversion in a
+        few trips.
+
+    Examples
+    --------
     >>> patterns = Patterns()
     >>> a, b, c = ("A", 0), ("B", 0), ("C", 0)
     >>> for step in [(a, b), (b, c), (c, TERMINUS)]:
@@ -31,7 +40,10 @@ class Patterns:
     ([('B', 0), ('C', 0)], True)
     """
 
-    def __init__(self) -> None:
+    fade = 0.85
+
+    def __init__(self, fade: float = fade) -> None:
+        self.fade = fade
         # (origin, or None for any; place) -> next place -> votes. The longest unused come first.
         self._votes: dict[tuple[Place | None, Place], dict[Place, float]] = {}
         self._places_left = 0
@@ -45,15 +57,36 @@ class Patterns:
                 self._places_left += key[0] is None
             table[key] = votes
             if len(votes) == 1 and following in votes:
-                votes[following] = votes[following] * _FADE + 1
+                votes[following] = votes[following] * self.fade + 1
                 continue
             for branch in votes:
-                votes[branch] *= _FADE
+                votes[branch] *= self.fade
             votes[following] = votes.get(following, 0.0) + 1
             if len(votes) > _MAX_BRANCHES:
                 del votes[min(votes, key=votes.__getitem__)]
         while len(table) > _MAX_JUNCTIONS:
             del table[next(iter(table))]
+
+    def learn_run(self, stop_ids: Sequence[str]) -> None:
+        """Take a whole run at once. Only runs learned this way count in `commonest` and `runs_along`."""
+        for step in _steps(stop_ids):
+            self.learn_one(*step)
+
+    def commonest(self) -> tuple[str, ...]:
+        """The likeliest stops of a run from where most runs start."""
+        starts = self._votes.get((None, TERMINUS))
+        if not starts:
+            return ()
+        origin = max(starts, key=starts.__getitem__)
+        return tuple(stop_id for stop_id, _ in (origin, *self.predict_one(origin, origin, {origin})[0]))
+
+    def runs_along(self, stop_ids: Sequence[str]) -> float:
+        """How many of the remembered runs are expected to have had exactly these stops."""
+        runs = sum(self._votes.get((None, TERMINUS), {}).values())
+        for origin, place, following in _steps(stop_ids):
+            votes = self._votes.get((origin, place), {})
+            runs *= votes[following] / sum(votes.values()) if following in votes else 0
+        return runs
 
     def __len__(self) -> int:
         """It grows when a run leaves a place that none had left before."""
@@ -74,6 +107,13 @@ class Patterns:
                 break
             path[place] = None
         return list(path), False
+
+
+def _steps(stop_ids: Sequence[str]) -> list[tuple[Place, Place, Place]]:
+    """A whole run as (origin, place, following). It comes from TERMINUS, and goes back there."""
+    places = [(stop_id, stop_ids[:call].count(stop_id)) for call, stop_id in enumerate(stop_ids)]
+    steps = pairwise([TERMINUS, *places, TERMINUS])
+    return [(place if place == TERMINUS else places[0], place, following) for place, following in steps]
 
 
 def _elect(

@@ -11,8 +11,8 @@ from state.network import Network, Pattern
 from state.outbox import Outbox
 from state.stored.snapshots import freeze
 from state.timetable import Timetable, Trip
-from state.trajectories.course import MAX_STOPS, Course
 from state.trajectories.stage import Trajectories
+from state.transit.stop_order import MAX_STOPS, StopOrder
 
 NOON = 1_746_446_400.0  # 2025-05-05, 12:00 UTC
 
@@ -120,10 +120,10 @@ def test_the_order_is_pieced_together_from_partial_runs():
 
 
 def test_neither_one_diversion_nor_an_unknown_branch_is_filled_in():
-    course = Course()
+    order = StopOrder()
     for stops in ["ABXD", "ABYD"] * 8 + ["AZBXD"]:
-        course.learn(stops, *[[100 * n for n in range(len(stops))]] * 2)
-    assert (course.between("A", "D"), course.between("A", "Y")) == (["B"], ["B"])
+        order.learn(stops, *[[100 * n for n in range(len(stops))]] * 2)
+    assert (order.between("A", "D"), order.between("A", "Y")) == (["B"], ["B"])
 
 
 def test_quiet_ends_are_filled_in_but_a_short_turn_is_not_extended():
@@ -218,11 +218,11 @@ def test_state_stays_bounded_under_endless_ids():
         )
         sizes += [len(freeze(feed.stage, feed.stage.context))] * (n % 72 == 0)
     assert sizes[1] < 1.1 * sizes[0]
-    course = Course()
+    order = StopOrder()
     for n in range(2 * MAX_STOPS):
-        course.learn(["A", str(n)], [0, 60], [0, 60])
-    assert "A" in course
-    assert sum(str(n) in course for n in range(2 * MAX_STOPS)) == MAX_STOPS - 1
+        order.learn(["A", str(n)], [0, 60], [0, 60])
+    assert "A" in order
+    assert sum(str(n) in order for n in range(2 * MAX_STOPS)) == MAX_STOPS - 1
 
 
 ANY_TAP = st.tuples(

@@ -6,12 +6,16 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
+from state.arrays import Array
+from state.compiling import compiled
 from state.stored import stored
 
 MAX_STOPS = 200
+NEVER = -1e18
 # A stop is filled in only once this many runs have called there, so one diversion adds none.
 TRUSTED_RUNS = 2
-_AVERAGED_RUNS = 20
+# Running times are the mean of about this many runs.
+AVERAGED_RUNS = 20.0
 # Counts halve at this many runs, so a withdrawn stop fades away.
 _REMEMBERED_RUNS = 256
 # Two stops are on different branches if chance should have put them on one run this many times.
@@ -20,22 +24,43 @@ _RIVAL_EVIDENCE = 3.0
 _PLAUSIBLE_SILENCE = 0.02
 
 
+@compiled
+def learn_call(
+    runs: Array, seconds: Array, left_at: Array, arrival: float, weight: float, is_robust: bool
+) -> None:
+    """Learn that a run came to a stop after each of those that it has left.
+
+    The arrays are by earlier stop: the runs from there to this one, their mean running time, and when
+    this run left there, or else NEVER. With `is_robust`, a bus that stood parked says little of the road.
+    """
+    for earlier in range(len(left_at)):
+        if left_at[earlier] > NEVER:
+            taken_s = max(arrival - left_at[earlier], 1.0)
+            if is_robust and runs[earlier] >= TRUSTED_RUNS:
+                taken_s = min(taken_s, 2 * seconds[earlier] + 60)
+            runs[earlier] += weight
+            seconds[earlier] += (taken_s - seconds[earlier]) * (weight / min(runs[earlier], AVERAGED_RUNS))
+
+
 @cache
 def _pairs_in_order(stops: int) -> NDArray[np.float32]:
     return np.triu(np.ones((stops, stops), np.float32))
 
 
 @stored("trajectories.course")
-class Course:
+class StopOrder:
     """Counts, for every pair of stops, the runs that called at one and later at the other.
 
     No single run need show the whole route: each adds the pairs that it saw. This replaces the
-    given stop sequence in Algorithm 1 of the SD-seq2seq paper (Gong et al., 2020).
+    given stop sequence in Algorithm 1 of the SD-seq2seq paper (Gong et al., 2020). Where runs show every
+    stop, `Patterns` tells branches apart better.
 
-    >>> course = Course()
+    Examples
+    --------
+    >>> order = StopOrder()
     >>> for _ in range(2):
-    ...     course.learn(["A", "B", "D"], [0, 60, 240], [0, 60, 240])
-    >>> course.between("A", "D"), course.shares("A", ["B"], "D")
+    ...     order.learn(["A", "B", "D"], [0, 60, 240], [0, 60, 240])
+    >>> order.between("A", "D"), order.shares("A", ["B"], "D")
     (['B'], [0.25])
     """
 
@@ -59,21 +84,20 @@ class Course:
     def learn(self, stop_ids: Sequence[str], arrivals: Sequence[float], departures: Sequence[float]) -> None:
         first_calls = [stop_ids.index(stop_id) for stop_id in dict.fromkeys(stop_ids)][:MAX_STOPS]
         slots = self._admit([stop_ids[call] for call in first_calls])
-        pairs = np.ix_(slots, slots)
-        seen = _pairs_in_order(len(slots))
-        seconds = (np.array(arrivals)[first_calls] - np.array(departures)[first_calls, None]).clip(0)
-        counts, usual = self._counts[pairs], self._seconds[pairs]
-        # A bus that stood parked says little about the road.
-        seconds = np.where(counts >= TRUSTED_RUNS, np.minimum(seconds, 2 * usual + 60), seconds)
-        self._seconds[pairs] = usual + seen * (seconds - usual) / np.minimum(counts + 1, _AVERAGED_RUNS)
-        self._counts[pairs] = counts + seen
+        left_at = np.full(len(self._slots), NEVER)
+        for slot, call in zip(slots.tolist(), first_calls, strict=True):
+            learn_call(
+                self._counts[:, slot], self._seconds[:, slot], left_at, float(arrivals[call]), 1.0, True
+            )
+            left_at[slot] = departures[call]
+        self._counts[slots, slots] += 1
         self.runs += 1
         if self.runs >= _REMEMBERED_RUNS:
             self.runs /= 2
             self._counts = np.where(self._counts > 0.01, self._counts / 2, self._counts)
 
-    def absorb(self, other: "Course") -> None:
-        """Take in a course that has turned out to be a part of this one."""
+    def absorb(self, other: "StopOrder") -> None:
+        """Take in a stop order that has turned out to be a part of this one."""
         slots = self._admit(list(other._slots))
         pairs = np.ix_(slots, slots)
         self._seconds[pairs] = np.where(self._counts[pairs] > 0, self._seconds[pairs], other._seconds)
@@ -89,13 +113,13 @@ class Course:
         return slot is not None and bool(self._after(slot).any())
 
     def agreement(self, stop_ids: Sequence[str]) -> int:
-        """Pairs of these stops that are in the course's order, less those that are against it."""
+        """Pairs of these stops that are in the stop order's order, less those that are against it."""
         slots = [self._slots[stop_id] for stop_id in stop_ids if stop_id in self._slots]
         if len(slots) < 2:
             return 0
         return int(np.vdot(self._order_among(slots), _pairs_in_order(len(slots))))
 
-    def contradicts(self, other: "Course") -> bool:
+    def contradicts(self, other: "StopOrder") -> bool:
         """Whether the two mostly pass the stops that they share in opposite orders."""
         shared = [stop_id for stop_id in self._slots if stop_id in other]
         mine, theirs = (c._order_among([c._slots[stop_id] for stop_id in shared]) for c in (self, other))
