@@ -1,8 +1,9 @@
 """Metro gate taps -> station exits, flows between stations and segment loads."""
 
-from flows.wiring import EVENTS, Wiring
+from flows.visits import taps
+from flows.wiring import Wiring
 from state.metro.stage import MetroStage
 
 
 def wire(wiring: Wiring) -> None:
-    wiring.stage(MetroStage, EVENTS)
+    wiring.stage(MetroStage, *taps(wiring))

@@ -1,6 +1,6 @@
 """Stop visits and taps -> SD-seq2seq -> `headways`."""
 
-from flows.visits import stop_visits
+from flows.visits import stop_visits, taps
 from flows.wiring import Wiring
 from state.neural.extra import require_extra
 
@@ -10,4 +10,4 @@ def wire(wiring: Wiring) -> None:
     # Imported here, as it brings in JAX.
     from state.neural.stage import TripHeadways
 
-    wiring.stage(TripHeadways, *stop_visits(wiring))
+    wiring.stage(TripHeadways, *stop_visits(wiring), *taps(wiring))

@@ -1,6 +1,7 @@
 """Taps -> commuters -> rides -> stop demand. Publishes `alightings`, `buses` and `stop_demand`."""
 
-from flows.wiring import EVENTS, Wiring
+from flows.visits import taps
+from flows.wiring import Wiring
 from state.riders.commuters import Commuters
 from state.riders.rides import Rides
 from state.riders.stop_demand import StopDemand
@@ -9,7 +10,7 @@ from state.stage import Stage
 
 def rides(wiring: Wiring) -> type[Stage]:
     """The stage that sends `Boarded` and `Alighted`."""
-    return wiring.stage(Rides, wiring.stage(Commuters, EVENTS))
+    return wiring.stage(Rides, wiring.stage(Commuters, *taps(wiring)))
 
 
 def wire(wiring: Wiring) -> None:

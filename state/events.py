@@ -31,6 +31,9 @@ class Tap(NamedTuple):
     latitude: float | None = None
     longitude: float | None = None
 
+    def is_late(self, now: float) -> bool:
+        return self.time < now
+
     def sort_key(self) -> tuple[object, ...]:
         return (self.time, 0, self.is_exit, self.vehicle_id, self.stop_id, self.transaction_id, self.trip_id)
 
@@ -40,6 +43,16 @@ class Tap(NamedTuple):
     def is_identifiable(self) -> bool:
         """Whether an equal event is a repeat. Two cash fares in one second are two riders."""
         return bool(self.token or self.transaction_id)
+
+
+@stored("located_tap")
+class LocatedTap(Tap):
+    """A tap that came in time, and then waited to be given its stop. A stage takes it as it takes a `Tap`."""
+
+    __slots__ = ()
+
+    def is_late(self, now: float) -> bool:
+        return False
 
 
 @stored("stop_visit")

@@ -6,6 +6,7 @@ from typing import Literal
 
 from state.demand.settings import DemandSettings
 from state.event_detection.settings import EventSettings
+from state.fares.settings import FareSettings
 from state.metro.settings import MetroSettings
 from state.neural.settings import NeuralSettings
 from state.riders.settings import RiderSettings
@@ -40,6 +41,7 @@ class Settings:
     ordering: OrderingSettings = field(default_factory=OrderingSettings)
     scores: ScoreSettings = field(default_factory=ScoreSettings)
     riders: RiderSettings = field(default_factory=RiderSettings)
+    fares: FareSettings = field(default_factory=FareSettings)
     trajectories: TrajectorySettings = field(default_factory=TrajectorySettings)
     arrivals: ArrivalSettings = field(default_factory=ArrivalSettings)
     bunching: BunchingSettings = field(default_factory=BunchingSettings)

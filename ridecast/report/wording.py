@@ -30,6 +30,9 @@ _NOT_METRICS = ("role", "cases", "served_on_same_cases")
 _VOLUMES = {
     "events": "events read",
     "run_rebuilt_from_taps": "runs rebuilt from taps",
+    "tap_located_by_coordinates": "taps given a stop by their coordinates",
+    "tap_located_by_positions": "taps given a stop by their vehicle's positions",
+    "tap_located_by_visits": "taps given a stop by their vehicle's visits",
     "tap_in_rebuilt_visit": "taps used in rebuilt visits",
     "visit_from_taps": "visits rebuilt from taps",
     "visit_inferred": "visits inferred between taps",

@@ -125,7 +125,7 @@ def flows_fed_by(kinds: set[str], context: Context) -> list[str]:
     fed = []
     for name in context.flows:
         alone = Context(context.settings, context.network, (name,))
-        taken = {KINDS.get(kind) for stage in wire_flows(alone).upstreams for kind in stage.routes(alone)}
+        taken = {KINDS.get(kind) for kind in wire_flows(alone).events_taken()}
         if kinds & taken:
             fed.append(name)
     return fed

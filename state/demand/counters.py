@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from state.context import Context
 from state.demand.cadence import grain_of
 from state.demand.messages import STEP_S, StepCounts
-from state.events import Pickup, StopVisit, Tap
+from state.events import LocatedTap, Pickup, StopVisit, Tap
 from state.outbox import Outbox
 from state.stage import Route, Stage, shard_of
 from state.stored import stored
@@ -55,7 +55,10 @@ class BoardingCounter(_Counter):
     @classmethod
     def routes(cls, context: Context) -> Mapping[type, Route]:
         if context.settings.demand.stop_boardings == "taps":
-            return {Tap: lambda tap: None if tap.is_exit else shard_of(tap.stop_id)}
+            return dict.fromkeys(
+                (Tap, LocatedTap),
+                lambda tap: None if tap.is_exit or not tap.stop_id else shard_of(tap.stop_id),
+            )
         return {StopVisit: lambda visit: None if visit.boardings is None else shard_of(visit.stop_id)}
 
     def on_message(self, message: Tap | StopVisit, out: Outbox) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from state.context import Context
-from state.events import Tap
+from state.events import LocatedTap, Tap
 from state.metro.choice_sets import ChoiceSets
 from state.metro.gates import Gates, GateWindow
 from state.metro.model import MetroModel
@@ -16,7 +16,7 @@ from state.stored import stored
 
 
 def _metro_only(tap: Tap) -> int | None:
-    return 0 if tap.mode == "metro" else None
+    return 0 if tap.mode == "metro" and tap.stop_id else None
 
 
 @stored("metro.metro_stage")
@@ -37,7 +37,7 @@ class MetroStage(Stage):
 
     @classmethod
     def routes(cls, context: Context) -> Mapping[type, Route]:
-        return {Tap: _metro_only}
+        return {Tap: _metro_only, LocatedTap: _metro_only}
 
     def on_message(self, message: Tap, out: Outbox) -> None:
         if self._number is None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from state.calendar import DAY_S
 from state.context import Context
-from state.events import StopVisit, Tap
+from state.events import LocatedTap, StopVisit, Tap
 from state.neural.cases import TRIPS_AHEAD, padded_stops
 from state.neural.forecaster import HeadwayForecast, HeadwayForecaster
 from state.neural.records import HeadwayFields
@@ -38,7 +38,8 @@ class TripHeadways(Stage):
         chosen = context.settings.neural.routes
         return {
             StopVisit: lambda visit: 0 if not chosen or visit.route_id in chosen else None,
-            Tap: lambda tap: 0 if tap.token and tap.mode == "bus" else None,
+            Tap: lambda tap: 0 if tap.token and tap.stop_id and tap.mode == "bus" else None,
+            LocatedTap: lambda tap: 0 if tap.token and tap.mode == "bus" else None,
         }
 
     def on_message(self, message: StopVisit | Tap, out: Outbox) -> None:

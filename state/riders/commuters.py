@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from state.calendar import DAY_S
 from state.context import Context
-from state.events import Tap
+from state.events import LocatedTap, Tap
 from state.outbox import Item, Outbox
 from state.riders import profiles
 from state.riders.contexts import context_at
@@ -51,7 +51,7 @@ class DoubleTap(NamedTuple):
 
 
 def _card_shard(tap: Tap) -> int | None:
-    if tap.mode == "metro":
+    if tap.mode == "metro" or not tap.stop_id:
         return None
     return tap.token[-1] if tap.token else shard_of(tap.transaction_id)
 
@@ -76,7 +76,7 @@ class Commuters(Stage):
 
     @classmethod
     def routes(cls, context: Context) -> Mapping[type, Route]:
-        return {Tap: _card_shard}
+        return {Tap: _card_shard, LocatedTap: _card_shard}
 
     def on_messages(self, items: list[Item], out: Outbox) -> None:
         settings, profile_of, send = self.context.settings.riders, self.profiles.get, out.sent.append

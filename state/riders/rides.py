@@ -96,7 +96,7 @@ class Rides(Stage):
             self._arrive(bus, tap, out)
         if not tap.token:
             out.count("entry_without_card")
-        number, is_late = self.forecaster.boardings, at < out.now
+        number, is_late = self.forecaster.boardings, tap.is_late(out.now)
         ride = Ride(
             bus,
             at,

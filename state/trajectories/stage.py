@@ -4,7 +4,7 @@ import heapq
 from collections.abc import Iterable, Mapping
 
 from state.context import Context
-from state.events import StopVisit, Tap
+from state.events import LocatedTap, StopVisit, Tap
 from state.outbox import Outbox
 from state.stage import EVERY_SHARD, Route, Stage, shard_of
 from state.stored import stored
@@ -23,7 +23,7 @@ _SWEEP_S = 300
 
 
 def _route_tap(tap: Tap) -> int | None:
-    return shard_of(tap.route_id) if tap.mode == "bus" else None
+    return shard_of(tap.route_id) if tap.mode == "bus" and tap.stop_id else None
 
 
 def _route_visit(_visit: StopVisit) -> int:
@@ -49,7 +49,7 @@ class Trajectories(Stage):
 
     @classmethod
     def routes(cls, context: Context) -> Mapping[type, Route]:
-        return {Tap: _route_tap, StopVisit: _route_visit}
+        return {Tap: _route_tap, LocatedTap: _route_tap, StopVisit: _route_visit}
 
     def on_message(self, message: Tap | StopVisit, out: Outbox) -> None:
         if self._open and self._open[0][0] < out.now:
@@ -82,7 +82,7 @@ class Trajectories(Stage):
             if tap.time < run.last_tap_at - _OUT_OF_PLACE_S:
                 out.count("tap_too_late_for_its_visit")
                 return
-            call = run.begin_call(tap.stop_id, is_late=tap.time < out.now)
+            call = run.begin_call(tap.stop_id, is_late=tap.is_late(out.now))
             self._serial += 1
             heapq.heappush(self._open, (out.now, self._serial, run, call))
         run.add(tap, call)

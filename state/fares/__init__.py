@@ -1,0 +1,1 @@
+"""What fare data leaves out: where a tap was made, and where its rider got off."""
