@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.support import Bench, Figure
-from state.demand.ensemble import MODELS
-from state.demand.series import SERVED
+from state.demand.models import BASELINES
+from state.scoring.settings import AUTO
 
 ZONE = "America/New_York"
 
@@ -30,12 +30,12 @@ def figures(bench: Bench) -> Iterator[Figure]:
     yield Figure("CPU seconds for the run, with its surge alerts", run.cpu_s, "real", "under 120")
     by_horizon = _by_horizon(bench, out, "2019-03-01")
     first, last = by_horizon["next period"], by_horizon["4 periods ahead"]
-    yield Figure("Share of counts inside the 80% interval", first[SERVED]["interval_holds"], "real")
-    for model in MODELS:
+    yield Figure("Share of counts inside the 80% interval", first[AUTO]["interval_holds"], "real")
+    for model in BASELINES:
         yield Figure(
             f"MAE / sMAPE of {model}", "{abs_error:.2f} / {smape:.3f}".format(**first[model]), "real"
         )
-    for model in (SERVED, "poisson", "ensemble"):
+    for model in (AUTO, "poisson", "ensemble"):
         yield Figure(f"Two hours ahead: MAE of {model}", last[model]["abs_error"], "real")
     yield from _collapse(bench, source)
 

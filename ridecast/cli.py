@@ -26,6 +26,7 @@ COMMANDS = {
     "feed": "write predictions as a GTFS-Realtime file",
     "dispatch": "size a last-mile fleet from a run's predictions",
     "simulate": "write a simulated city's data",
+    "models": "list each task's models and features",
     "config": "print every setting with its meaning",
     "schemas": "write the JSON Schemas of all records",
 }

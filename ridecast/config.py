@@ -62,6 +62,11 @@ class Config(Settings):
                 raise RidecastError(f"kafka.topics: there is no topic {name!r}{suggestion(name, names)}")
         if len({self.kafka.topic(name) for name in names}) < len(names):
             raise RidecastError("kafka.topics: two topics have one name; each kind of record needs its own")
+        if self.models:
+            # It imports every flow, which takes seconds.
+            from ridecast.model_checks import check_models
+
+            check_models(self.models)
         return dataclasses.replace(self, flows=tuple(name for name in FLOW_NAMES if name in self.flows))
 
     def load_context(self) -> Context:

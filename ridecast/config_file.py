@@ -7,6 +7,7 @@ Values are typed by the setting that takes them, not by YAML's guesses, so that 
 import dataclasses
 import math
 import os
+import re
 import types
 import typing
 from collections.abc import Iterator
@@ -18,6 +19,7 @@ import yaml
 from ridecast.config import Config
 from ridecast.text import suggestion
 from state.errors import RidecastError
+from state.learning.recipes import Recipe
 
 MAX_CONFIG_BYTES = 2**20
 _NULL = "tag:yaml.org,2002:null"
@@ -54,6 +56,15 @@ def all_settings(section: Any, prefix: str = "") -> Iterator[tuple[str, dataclas
             yield prefix + declared.name, declared, value
 
 
+def _with_exponents(value: Any) -> Any:
+    """YAML 1.1 takes 1e-3 for text."""
+    if isinstance(value, dict):
+        return {name: _with_exponents(part) for name, part in value.items()}
+    if isinstance(value, list):
+        return [_with_exponents(part) for part in value]
+    return float(value) if isinstance(value, str) and re.fullmatch(r"-?[\d.]+[eE][-+]?\d+", value) else value
+
+
 class _Reader:
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -62,6 +73,8 @@ class _Reader:
         origin, parts = get_origin(kind), get_args(kind)
         if origin in (types.UnionType, typing.Union):
             return self._either(node, parts, name)
+        if kind is Recipe:
+            return self._recipe(node, name)
         if isinstance(kind, type) and dataclasses.is_dataclass(kind):
             return self._section(node, kind, name)
         if origin is dict:
@@ -79,6 +92,16 @@ class _Reader:
         if not isinstance(node, yaml.ScalarNode):
             self._fail(node, f"{name} takes a single value")
         return self._scalar(node, kind, name)
+
+    def _recipe(self, node: yaml.Node, name: str) -> Recipe:
+        """A learner's parameters have no declared types, so here YAML's guesses stand."""
+        try:
+            parts = _with_exponents(yaml.SafeLoader("").construct_document(node))  # type: ignore[no-untyped-call]
+            recipe = Recipe(parts, str(self._path.parent.resolve()))
+            recipe.build()
+        except (RidecastError, yaml.YAMLError, ValueError, RecursionError) as error:
+            self._fail(node, f"{name}: {str(error).splitlines()[0]}")
+        return recipe
 
     def _either(self, node: yaml.Node, kinds: tuple[Any, ...], name: str) -> Any:
         if node.tag == _NULL and type(None) in kinds:

@@ -31,7 +31,7 @@ class _Handler(logging.Handler):
 
 
 def start_logging(style: str) -> None:
-    for package in ("ridecast", "connectors", "replay"):
+    for package in ("ridecast", "connectors", "replay", "state"):
         logging.getLogger(package).handlers = [_Handler(style)]
         logging.getLogger(package).setLevel(logging.INFO)
 

@@ -10,6 +10,7 @@ from state.fares.settings import FareSettings
 from state.metro.settings import MetroSettings
 from state.neural.settings import NeuralSettings
 from state.riders.settings import RiderSettings
+from state.scoring.settings import TaskModels
 from state.setting import setting
 from state.trajectories.settings import TrajectorySettings
 from state.vehicles.settings import ArrivalSettings, BunchingSettings, CrowdingSettings
@@ -38,6 +39,9 @@ class Settings:
         shapes_state=True,
     )
     holidays: tuple[date, ...] = setting((), "Dates that are treated as Sundays.")
+    models: dict[str, TaskModels] = setting(
+        {}, "By task: models to `add`, the one to `serve`, and each one's `sample`. See `ridecast models`."
+    )
     ordering: OrderingSettings = field(default_factory=OrderingSettings)
     scores: ScoreSettings = field(default_factory=ScoreSettings)
     riders: RiderSettings = field(default_factory=RiderSettings)

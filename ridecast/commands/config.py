@@ -9,6 +9,7 @@ from typing import Any
 
 from connectors.rows.layout import check_mappings
 from ridecast.commands.options import add_config_option, configure
+from state.learning.recipes import Recipe
 
 _WIDTH = 100
 
@@ -41,4 +42,6 @@ def _lines(section: Any, indent: str = "") -> Iterator[str]:
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, Recipe):
+        return value.parts
     return vars(value) if dataclasses.is_dataclass(value) else str(value)

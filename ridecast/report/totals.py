@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from state.errors import RidecastError
-from state.scoring.records import QUALITY_TASK, SUM_SCALE
+from state.scoring.records import QUALITY_TASK, SERVED, SUM_SCALE
 
 # The slices of a report, and the field of a score record that names each.
 SLICES = {"horizon": "horizon", "route": "route_id", "hour": "hour", "day": "day"}
@@ -51,6 +51,16 @@ class TaskTotals:
     about: dict[str, Any] = field(default_factory=dict)
     counts: Counter[str] = field(default_factory=Counter)
     models: dict[str, ModelTotals] = field(default_factory=dict)
+    # The name in `models` of what was published.
+    served: str = ""
+
+    def totals_of(self, name: str, role: str) -> ModelTotals:
+        """Where the served model has changed between runs, what was published is added up as `served`."""
+        if self.served not in ("", SERVED) and (name == self.served) != (role == "served"):
+            self.models[SERVED], self.served = self.models.pop(self.served), SERVED
+        if role == "served":
+            name = self.served = self.served or (SERVED if name in self.models else name)
+        return self.models.get(name) or self.models.setdefault(name, ModelTotals(role))
 
 
 @dataclass
@@ -80,9 +90,7 @@ class ScoreTotals:
             task.counts.update(record["counts"])
             task.about = {name: record[name] for name in _ABOUT}
             return
-        model = task.models.get(record["model"]) or task.models.setdefault(
-            record["model"], ModelTotals(record["role"])
-        )
+        model = task.totals_of(record["model"], record["role"])
         model.overall.add(record["sums"])
         for name, column in SLICES.items():
             model.slices[name][record[column]].add(record["sums"])

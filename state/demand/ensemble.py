@@ -1,85 +1,50 @@
-"""The taxi paper's three models and their sliding-window ensemble."""
-
-from collections.abc import Sequence
+"""The taxi paper's sliding-window ensemble."""
 
 import numpy as np
 
-from state.arrays import NEW_ROW, Rows, take_rows
-from state.demand.arima import Arima
-from state.demand.seasons import Slot
-from state.learning.seasonal_mean import SeasonalMean
-from state.scoring.task import Floats
+from state.arrays import Array, Rows, or_zero, take_rows
+from state.context import Context
+from state.demand.zone_model import ZoneModel
+from state.learning.model import Features
 from state.stored import stored
 
-MODELS = ("poisson", "weighted_poisson", "arima", "ensemble", "last_period")
-# The paper's alpha and H.
-_ALPHA = 0.4
-_WINDOW_PERIODS = 4
+MEMBERS = ("poisson", "weighted_poisson", "arima")
 
 
-def blend(forecasts: Floats, recent_smapes: Floats) -> Floats:
-    """The mean over the last axis with weights 1 - sMAPE, leaving out models that have no forecast.
+@stored("demand.ensemble")
+class Ensemble(ZoneModel):
+    """The mean of its members, each weighted by 1 - its sMAPE in that zone over the last `window` periods.
 
-    >>> blend(np.array([10.0, 40.0, np.nan]), np.array([0.2, 0.6, 0.0])).round(6).item()
-    20.0
-    """
-    weights = np.where(np.isnan(forecasts), 0.0, 1 - recent_smapes)
-    total = weights.sum(axis=-1)
-    blended: Floats = (weights * np.nan_to_num(forecasts)).sum(axis=-1) / np.where(total > 0, total, np.nan)
-    return blended
+    It is from section 4 of Moreira-Matias et al., where the window is H. A silent member is left out.
 
-
-@stored("demand.paper_models")
-class PaperModels:
-    """The baselines of Moreira-Matias et al.; docs/methods/demand.md names the paper and the departures.
-
-    >>> models, slot = PaperModels(slots_per_day=48), Slot(0, 0, 0)
-    >>> models.take(np.array([NEW_ROW]))
-    >>> models.learn(slot, np.array([12.0]))
-    >>> models.predict([slot]).round()
-    array([[[12., 12., 12., 12., 12.]]])
+    >>> model = Ensemble(Context(), slots_per_day=48, window=1)
+    >>> model.take(np.array([-1]))
+    >>> said = {"poisson": 9.0, "weighted_poisson": 40.0, "arima": np.nan, "zone": 0, "horizon": 0}
+    >>> case = {name: np.array([value]) for name, value in said.items()}
+    >>> model.learn_many(case, np.array([9.0]))
+    >>> model.predict_many(case).round(1)  # weights 1 and 1 - 31 / 50
+    array([17.5])
     """
 
-    def __init__(self, slots_per_day: int) -> None:
-        self._poissons = [SeasonalMean(7 * slots_per_day, alpha) for alpha in (0.0, _ALPHA)]
-        self._arimas: list[Arima] = []
-        self._last = np.zeros(0)
-        # By zone, period (newest last) and member.
-        self._smapes = np.zeros((0, _WINDOW_PERIODS, 3))
+    def __init__(self, context: Context, slots_per_day: int, window: int = 4) -> None:
+        # By zone and period, newest last.
+        self._smapes = {name: np.zeros((0, window)) for name in MEMBERS}
 
-    def predict(self, slots: Sequence[Slot]) -> Floats:
-        """By zone, period ahead and model, in the order of MODELS. NaN where a model cannot answer."""
-        of_week = [slot.of_week for slot in slots]
-        arima = np.array([model.predict(len(slots)) for model in self._arimas]).reshape(-1, len(slots))
-        members = np.dstack([*(poisson.predict(of_week) for poisson in self._poissons), arima])
-        ensemble = blend(members, self._smapes.mean(axis=1, keepdims=True))
-        return np.dstack([members, ensemble, np.broadcast_to(self._last[:, None], ensemble.shape)])
+    def predict_many(self, features: Features) -> Array:
+        total = weighted = np.zeros(len(features["zone"]))
+        for name, smapes in self._smapes.items():
+            weights = np.where(np.isnan(features[name]), 0.0, 1 - smapes.mean(axis=1).take(features["zone"]))
+            total, weighted = total + weights, weighted + weights * or_zero(features[name])
+        return weighted / np.where(total > 0, total, np.nan)
 
-    def weigh(self, forecasts: Floats, counts: Floats) -> None:
-        """Slide the window on, given what `predict` said of the period that has just ended."""
-        members, truth = forecasts[:, :3], counts[:, None]
-        smapes = np.nan_to_num(np.abs(members - truth) / (members + truth + 1))
-        self._smapes = np.concatenate([self._smapes[:, 1:], smapes[:, None]], axis=1)
-
-    def learn(self, slot: Slot, counts: Floats) -> None:
-        for poisson in self._poissons:
-            poisson.learn(slot.of_week, counts)
-        for arima, count in zip(self._arimas, counts.tolist(), strict=True):
-            arima.learn(count)
-        self._last = counts.copy()
-
-    def amend(self, slot: Slot, extra: Floats) -> None:
-        for poisson in self._poissons:
-            poisson.amend(slot.of_week, extra)
-
-    def skip(self) -> None:
-        """Pass over a period of an outage."""
-        for arima in self._arimas:
-            arima.interrupt()
-        self._last = np.full_like(self._last, np.nan)
+    def learn_many(self, features: Features, outcomes: Array) -> None:
+        rows = features["horizon"] == 0
+        said = {name: features[name][rows] for name in self._smapes if name in features}
+        if all(np.isnan(column).all() for column in said.values()):
+            return
+        for name, column in said.items():
+            smape = or_zero(np.abs(column - outcomes[rows]) / (column + outcomes[rows] + 1))
+            self._smapes[name] = np.column_stack([self._smapes[name][:, 1:], smape])
 
     def take(self, rows: Rows) -> None:
-        for poisson in self._poissons:
-            poisson.take(rows)
-        self._arimas = [Arima() if row == NEW_ROW else self._arimas[row] for row in rows]
-        self._last, self._smapes = take_rows(self._last, rows, np.nan), take_rows(self._smapes, rows)
+        self._smapes = {name: take_rows(smapes, rows) for name, smapes in self._smapes.items()}

@@ -72,13 +72,13 @@ class Periods:
         counts, steps = self._counts, self._steps_with_rows
         self._counts, self._steps_with_rows = Counter(), []
         slot = series.slot(start)
-        expected = float(series.outlook.usual([slot]).sum())
+        expected = float(series.history.usual([slot]).sum())
         if self._judge.is_outage(slot, steps, counts.total(), expected):
             out.count("demand_outage_period")
             series.skip(start)
             return
         column = series.admit(counts, start, out)
         if self._offset_s == 0 and out.wants(PeriodCounts):
-            usual = series.outlook.highest_usual(slot)
+            usual = series.history.highest_usual(slot)
             out.send(PeriodCounts(self._counted, start, self._period_s, series.zones.ids, column, usual))
         series.learn(start, column, out)

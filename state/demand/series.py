@@ -2,43 +2,25 @@
 
 from collections import deque
 from collections.abc import Mapping
-from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
-from state.arrays import take_rows
+from state.arrays import Array, take_rows
 from state.calendar import DAY_S, HOUR_S
 from state.context import Context
-from state.demand.ensemble import MODELS, PaperModels
-from state.demand.outlook import GUESSES, Outlook
+from state.demand.features import DemandHistory
+from state.demand.models import TASKS
 from state.demand.peaks import Peaks
-from state.demand.pooled import Forecast, PooledForecaster
 from state.demand.records import Counted, DemandFields
 from state.demand.seasons import Slot
+from state.demand.zone_model import ZoneModel
+from state.learning.model import Features, joined, rows_of
 from state.outbox import Outbox
 from state.scoring.ledger import Ledger
-from state.scoring.measures import counts_with_interval
-from state.scoring.task import Floats, Task
+from state.scoring.lineup import CHOICE, Lineup
+from state.scoring.task import HIGH, LOW, SERVED, Floats
 from state.stored import stored
 from state.transit.stop_index import StopIndex
-
-SERVED = "pooled_lift"
-_HORIZONS = ("next period", *(f"{ahead} periods ahead" for ahead in range(2, 13)))
-_task = partial(
-    Task, models=(SERVED, *MODELS), baselines=MODELS, measure=counts_with_interval, horizons=_HORIZONS
-)
-TASKS: dict[Counted, Task] = {
-    "pickups": _task("demand", "Pick-ups per zone", unit="pick-ups"),
-    "boardings": _task("stop_boardings", "Boardings per stop", unit="riders"),
-}
-
-
-@stored("demand.issued")
-class _Issued(NamedTuple):
-    guesses: Floats
-    # By zone: the served median, the baselines, and the interval's two ends.
-    predictions: Floats
 
 
 @stored("demand.series")
@@ -52,12 +34,11 @@ class Series:
         ahead, slots_per_day = context.settings.demand.periods_ahead, DAY_S // period_s
         self.periods_ahead = ahead
         self.zones = StopIndex()
-        self.outlook = Outlook(slots_per_day)
+        self.history = DemandHistory(slots_per_day)
         # Forecasts are filed by the start of their period and how far ahead they were made.
         self.ledger: Ledger[None] = Ledger(TASKS[counted], context, expire_s=(ahead + 1) * period_s)
-        self._issued: dict[tuple[float, int], _Issued] = {}
-        self._served = [PooledForecaster(GUESSES) for _ in range(ahead)]
-        self._baselines = PaperModels(slots_per_day)
+        self._issued: dict[tuple[float, int], Features] = {}
+        self._lineup = Lineup(TASKS[counted], context, slots_per_day=slots_per_day)
         self._peaks = Peaks()
         # Periods that are still the newest of their slots, even across a clock change.
         self._amendable: deque[float] = deque(maxlen=(DAY_S - 2 * HOUR_S) // period_s)
@@ -69,33 +50,24 @@ class Series:
         """Make room for new zones, and give the counts in the order of `zones`."""
         rows = self.zones.update(counts, now, self._context.settings.demand.max_zones)
         if rows is not None:
-            self.outlook.take(rows)
-            self._baselines.take(rows)
+            self.history.take(rows)
             self._peaks.take(rows)
-            for model in self._served:
+            for model in self._lineup.having(ZoneModel):
                 model.take(rows)
             for key, issued in self._issued.items():
-                self._issued[key] = _Issued(*(take_rows(table, rows, np.nan) for table in issued))
+                self._issued[key] = {name: take_rows(column, rows, np.nan) for name, column in issued.items()}
         if refused := sum(zone_id not in self.zones for zone_id in counts):
             out.count("zone_beyond_max_zones", refused)
         return self.zones.column(counts)
 
     def learn(self, start: float, counts: Floats, out: Outbox) -> None:
-        believed = self._believed(counts, out)
-        for ahead, model in enumerate(self._served):
-            if issued := self._issued.pop((start, ahead), None):
-                self._score(start, ahead, issued.predictions, counts)
-                median, low, high = issued.predictions[:, [0, -2, -1]].T
-                model.learn(issued.guesses, Forecast(median, low, high), believed)
-                if ahead == 0:
-                    self._baselines.weigh(issued.predictions[:, 1:-2], believed)
-            elif self._is_published():
-                self.ledger.miss(count=len(counts))
-        slot = self.slot(start)
-        if self.outlook.learn(slot, believed):
-            out.count("demand_level_shift")
+        believed, slot = self._believed(counts, out), self.slot(start)
         if self._is_published():
-            self._baselines.learn(slot, believed)
+            cases = self._score(start, counts)
+            self._lineup.learn_many(cases, believed.take(cases["zone"]))
+            self._lineup.tick(out)
+        if self.history.learn(slot, believed):
+            out.count("demand_level_shift")
         self._peaks.learn(believed)
         self._amendable.append(start)
 
@@ -104,8 +76,9 @@ class Series:
         for key in [key for key in self._issued if key[0] <= start]:
             del self._issued[key]
             self.ledger.abandon(key)
-        self.outlook.skip(self.slot(start))
-        self._baselines.skip()
+        self.history.skip(self.slot(start))
+        for model in self._lineup.having(ZoneModel):
+            model.skip()
 
     def amend(self, start: float, counts: Mapping[str, int], out: Outbox) -> None:
         """Add late rows to the seasonal means. The scores of their period stand."""
@@ -113,24 +86,30 @@ class Series:
             out.count("late_demand_not_learned", sum(counts.values()))
             return
         extra = self._believed(self.zones.column(counts), out)
-        self.outlook.amend(self.slot(start), extra)
-        self._baselines.amend(self.slot(start), extra)
+        self.history.amend(self.slot(start), extra)
+        for model in self._lineup.having(ZoneModel):
+            model.amend(self.slot(start).of_week, extra)
 
     def forecast(self, starts: list[float], out: Outbox) -> None:
         """Publish forecasts for the coming periods, except one that is already under way."""
         if not self._is_published() or not self.zones.ids:
             return
-        slots = [self.slot(start) for start in starts]
-        guesses, usual = self.outlook.guesses(slots), self.outlook.usual(slots).round(1)
-        baselines = self._baselines.predict(slots)
-        for ahead, (start, model) in enumerate(zip(starts, self._served, strict=True)):
-            if start < out.now:
-                continue
-            forecast = model.predict(guesses[:, ahead])
-            predictions = np.column_stack([forecast.median, baselines[:, ahead], forecast.low, forecast.high])
-            self._issued[start, ahead] = _Issued(guesses[:, ahead].copy(), predictions)
-            self.ledger.issue((start, ahead), None, out.now, count=len(predictions))
-            self._publish(start, forecast, usual[:, ahead], out)
+        due = {ahead: start for ahead, start in enumerate(starts) if start >= out.now}
+        if not due:
+            return
+        slots, zones = {ahead: self.slot(start) for ahead, start in due.items()}, len(self.zones.ids)
+        guesses, usual = (
+            self.history.guesses([*slots.values()]),
+            self.history.usual([*slots.values()]).round(1),
+        )
+        said = self._lineup.predict_many(guesses | self._places(slots))
+        models = self._lineup.served_by(said)
+        del said[CHOICE]
+        for place, (ahead, start) in enumerate(due.items()):
+            rows = slice(place * zones, (place + 1) * zones)
+            issued = self._issued[start, ahead] = rows_of(guesses | said, rows)
+            self.ledger.issue((start, ahead), None, out.now, count=zones)
+            self._publish(start, issued, models[rows], usual[:, place], out)
 
     def abandon_forecasts(self) -> None:
         for key in self._issued:
@@ -147,24 +126,47 @@ class Series:
             out.count("demand_count_capped", capped)
         return believed
 
-    def _score(self, start: float, ahead: int, predictions: Floats, counts: Floats) -> None:
-        covered = ~np.isnan(predictions[:, 0])
-        self.ledger.score_many((start, ahead), np.column_stack([counts, predictions])[covered], ahead)
-        self.ledger.abandon((start, ahead))
-        if not covered.all():
-            self.ledger.miss(count=int((~covered).sum()))
+    def _places(self, slots: Mapping[int, Slot]) -> dict[str, Array]:
+        """Which zone and period each case is about, given the slot at each horizon."""
+        zones, per_day = len(self.zones.ids), DAY_S // self._period_s
+        of_week = np.repeat([slot.of_week for slot in slots.values()], zones)
+        return {
+            "zone": np.tile(np.arange(zones), len(slots)),
+            "horizon": np.repeat(list(slots), zones),
+            "slot_of_week": of_week,
+            "hour": of_week % per_day * (24 / per_day),
+            "weekday": of_week // per_day,
+        }
 
-    def _publish(self, start: float, forecast: Forecast, usual: Floats, out: Outbox) -> None:
-        columns = (column.astype(np.int64).tolist() for column in forecast)
-        for zone_id, mean, median, low, high in zip(self.zones.ids, usual.tolist(), *columns, strict=True):
+    def _score(self, start: float, counts: Floats) -> dict[str, Array]:
+        """Score the period's forecasts, and give them as cases to learn from."""
+        found: dict[int, Features] = {}
+        for ahead in range(self.periods_ahead):
+            missed = len(counts)
+            if issued := self._issued.pop((start, ahead), None):
+                found[ahead], covered = issued, ~np.isnan(issued[SERVED])
+                self.ledger.score_many((start, ahead), self.ledger.task.rows(counts, issued)[covered], ahead)
+                self.ledger.abandon((start, ahead))
+                missed -= int(covered.sum())
+            if missed:
+                self.ledger.miss(count=missed)
+        if 0 not in found:
+            # The models that follow each zone need every period.
+            names = next(iter(found.values()), ())
+            found = {0: dict.fromkeys(names, np.full(len(counts), np.nan))} | found
+        return joined(found.values()) | self._places(dict.fromkeys(found, self.slot(start)))
+
+    def _publish(self, start: float, said: Features, models: list[str], usual: Floats, out: Outbox) -> None:
+        medians, lows, highs = (said[name].astype(np.int64).tolist() for name in (SERVED, LOW, HIGH))
+        for zone, (zone_id, mean) in enumerate(zip(self.zones.ids, usual.tolist(), strict=True)):
             fields: DemandFields = {
                 "zone_id": zone_id,
                 "counted": self._counted,
                 "period_start": start,
                 "period_s": self._period_s,
-                "pickups": median,
-                "low": low,
-                "high": high,
+                "pickups": medians[zone],
+                "low": lows[zone],
+                "high": highs[zone],
                 "usual": mean,
             }
-            out.publish("demand", SERVED, zone_id, fields)
+            out.publish("demand", models[zone], zone_id, fields)

@@ -63,6 +63,12 @@ class SeasonalMean:
         means = sums / np.where(weights > 0, weights, np.nan)
         return means[..., 0] if self.quantities == 1 else means
 
+    def predict_many(self, series: Array, slots: Array) -> Array:
+        """The first quantity's mean in each of these cells."""
+        sums, weights = (part[..., 0].astype(np.float64) for part in self.totals(series, slots))
+        means: Array = sums / np.where(weights > 0, weights, np.nan)
+        return means
+
     def totals(self, series: Array, slots: Array | Sequence[int]) -> tuple[Array, Array]:
         """The faded sums and weights in these cells, with a last axis for the quantities."""
         return self._split(self._table[series, slots])

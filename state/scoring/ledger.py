@@ -39,7 +39,7 @@ class Ledger(Generic[Case]):
     """
 
     def __init__(self, task: Task, context: Context, expire_s: float, max_open: int = 1_000_000) -> None:
-        self.task = task
+        self.task = task = task.configured(context.settings)
         self._context = context
         self._expire_s = expire_s
         self._max_open = max_open

@@ -1,38 +1,46 @@
-"""Measures that several tasks share. A row starts with the truth, then one prediction a model."""
+"""Measures that several tasks share. A row holds the outcome, a prediction a model, then any facts."""
 
 import numpy as np
 
-from state.scoring.task import Floats
+from state.scoring.task import Floats, NamedMeasure
 
 
 def served_only(values: Floats, models: int) -> Floats:
     """A metric that applies to the served model alone."""
     table = np.full((len(values), models), np.nan, order="F")
-    table[:, 0] = values
+    table[:, 0] = values.ravel()
     return table
 
 
-def errors(rows: Floats) -> dict[str, Floats]:
-    """Rows of (truth, predictions...)."""
-    error = rows[:, 1:] - rows[:, :1]
+def interval_holds(outcome: Floats, low: Floats, high: Floats, models: int) -> Floats:
+    return served_only(np.where(np.isnan(low), np.nan, (low <= outcome) & (outcome <= high)), models)
+
+
+@NamedMeasure
+def errors(outcome: Floats, predictions: Floats) -> dict[str, Floats]:
+    error = predictions - outcome
     return {"abs_error": np.abs(error), "squared_error": error * error, "error": error}
 
 
-def errors_with_interval(rows: Floats) -> dict[str, Floats]:
-    """Rows of (truth, predictions..., low, high)."""
-    truth, low, high = rows[:, 0], rows[:, -2], rows[:, -1]
-    holds = np.where(np.isnan(low), np.nan, (low <= truth) & (truth <= high))
-    return errors(rows[:, :-2]) | {"interval_holds": served_only(holds, rows.shape[1] - 3)}
+@NamedMeasure
+def errors_with_interval(
+    outcome: Floats, predictions: Floats, *, low: Floats, high: Floats
+) -> dict[str, Floats]:
+    holds = interval_holds(outcome, low, high, predictions.shape[1])
+    return errors.by_name(outcome, predictions) | {"interval_holds": holds}
 
 
-def counts_with_interval(rows: Floats) -> dict[str, Floats]:
-    """As `errors_with_interval`, with the taxi paper's sMAPE: |p - y| / (p + y + 1)."""
-    metrics = errors_with_interval(rows)
-    return metrics | {"smape": metrics["abs_error"] / (rows[:, 1:-2] + rows[:, :1] + 1)}
+@NamedMeasure
+def counts_with_interval(
+    outcome: Floats, predictions: Floats, *, low: Floats, high: Floats
+) -> dict[str, Floats]:
+    """With the taxi paper's sMAPE: |p - y| / (p + y + 1)."""
+    metrics = errors_with_interval.by_name(outcome, predictions, low=low, high=high)
+    return metrics | {"smape": metrics["abs_error"] / (predictions + outcome + 1)}
 
 
-def probabilities(rows: Floats) -> dict[str, Floats]:
-    """Rows of (1 if it happened and 0 if not, probabilities...)."""
-    probability = rows[:, 1:]
-    outcome = np.where(np.isnan(probability), np.nan, rows[:, :1])
-    return {"brier": (probability - outcome) ** 2, "probability": probability, "outcome": outcome}
+@NamedMeasure
+def probabilities(outcome: Floats, predictions: Floats) -> dict[str, Floats]:
+    """The outcome is 1 if it happened, and 0 if not."""
+    outcome = np.where(np.isnan(predictions), np.nan, outcome)
+    return {"brier": (predictions - outcome) ** 2, "probability": predictions, "outcome": outcome}

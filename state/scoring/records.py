@@ -9,6 +9,8 @@ from state.calendar import HOUR_S, Calendar
 # Each case's value is rounded to this many parts of one before it is added.
 SUM_SCALE = 10_000
 PROBABILITY_BINS = 100
+# What was published, whichever model it came from.
+SERVED = "served"
 # The task under which oddities of the input are counted.
 QUALITY_TASK = "data_quality"
 

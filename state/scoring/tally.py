@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from state.scoring.records import PROBABILITY_BINS, SUM_SCALE
-from state.scoring.task import Floats, Task
+from state.scoring.task import SERVED, Floats, Task
 from state.stored import stored
 
 _BUFFERED_CASES = 8_192
@@ -28,6 +28,7 @@ class Tally:
         self._blocks: list[Floats] = []
         self._block_slices: list[NDArray[np.int64]] = []
         self._block_cases = 0
+        # The served model is filed as SERVED, since a resumed run may serve another.
         # (slice, model) -> metric -> [cases, sum]
         self._sums: dict[tuple[int, str], dict[str, list[int]]] = {}
         # (slice, model) -> bin -> [cases, cases that came true]
@@ -50,16 +51,22 @@ class Tally:
         """Each slice and model with its `sums` and `bins`, leaving the tally empty."""
         self._fold()
         all_sums, all_bins, self._sums, self._bins = self._sums, self._bins, {}, {}
-        for key in sorted(all_sums):
+        served = self.task.models[0]
+        # What a model scored before it was served would pass for the served figure, so it is left out.
+        named = {(n, served if name == SERVED else name): (n, name) for n, name in all_sums if name != served}
+        for (number, model), key in sorted(named.items()):
             fields: dict[str, Any] = {"sums": dict(sorted(all_sums[key].items()))}
             if key in all_bins:
                 fields["bins"] = [[percent, *counts] for percent, counts in sorted(all_bins[key].items())]
-            yield *key, fields
+            yield number, model, fields
 
     def __getstate__(self) -> dict[str, Any]:
         # Raw rows would tie a snapshot to the task's present columns.
         self._fold()
         return self.__dict__
+
+    def _names(self) -> tuple[str, ...]:
+        return SERVED, *self.task.models[1:]
 
     def _fold(self) -> None:
         if self._rows:
@@ -96,14 +103,14 @@ class Tally:
             np.add.reduceat(whole, starts, 1, out=its_totals)
         cases, totals = all_cases.T.tolist(), all_totals.T.tolist()
         for number, slice_cases, slice_totals in zip(numbers.tolist(), cases, totals, strict=True):
-            for model, counts, amounts in zip(self.task.models, slice_cases, slice_totals, strict=True):
+            for model, counts, amounts in zip(self._names(), slice_cases, slice_totals, strict=True):
                 fresh = {name: [n, x] for name, n, x in zip(metrics, counts, amounts, strict=True) if n}
                 if fresh and (sums := self._sums.setdefault((number, model), fresh)) is not fresh:
                     for name, pair in fresh.items():
                         _add_pair(sums.setdefault(name, [0, 0]), *pair)
 
     def _add_bins(self, slices: NDArray[np.int64], probability: Floats, outcome: Floats) -> None:
-        for column, model in enumerate(self.task.models):
+        for column, model in enumerate(self._names()):
             known = ~np.isnan(probability[:, column] + outcome[:, column])
             percent = (probability[:, column][known] * PROBABILITY_BINS).astype(np.int64)
             codes = slices[known] * PROBABILITY_BINS + percent.clip(0, PROBABILITY_BINS - 1)

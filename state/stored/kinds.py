@@ -1,6 +1,11 @@
 """The names under which classes are stored. A name outlives any renaming or move of its class."""
 
+import pkgutil
 from collections.abc import Callable
+from contextlib import suppress
+from contextvars import ContextVar
+from functools import cache
+from importlib import import_module
 from typing import Any, NamedTuple, TypeVar
 
 Class = TypeVar("Class", bound=type)
@@ -17,6 +22,8 @@ class Kind(NamedTuple):
 
 BY_NAME: dict[str, Kind] = {}
 BY_CLASS: dict[type, Kind] = {}
+# The context of the run, while one of its snapshots is being read.
+THAWING_UNDER: ContextVar[Any] = ContextVar("thawing_under")
 
 
 def stored(name: str, version: int = 1) -> Callable[[Class], Class]:
@@ -44,6 +51,15 @@ def stored_value(
 ) -> None:
     """Let values of a class be stored as the plain arguments from which `put_together` makes them."""
     _register(Kind(name, 1, cls, take_apart, put_together))
+
+
+@cache
+def import_every_module() -> None:
+    """Kinds and tasks declare themselves as their modules are imported."""
+    for module in pkgutil.walk_packages(import_module("state").__path__, "state."):
+        # The neural models need an extra.
+        with suppress(ImportError):
+            import_module(module.name)
 
 
 def _register(kind: Kind) -> None:

@@ -1,15 +1,13 @@
 """A kind's name, version and field names, which a snapshot states once, and how it is read back."""
 
 import dataclasses
-import pkgutil
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
-import state
 from state.errors import RidecastError
-from state.stored.kinds import BY_NAME, Kind
+from state.stored.kinds import BY_NAME, Kind, import_every_module
 
 # A class that a user added under `state/` without a name is stored as this and its path.
 UNNAMED = "unnamed:"
@@ -58,12 +56,8 @@ def kind_named(name: str) -> Kind:
         module, _, class_name = name.removeprefix(UNNAMED).rpartition(".")
         with suppress(ImportError, AttributeError):
             return Kind(name, 1, getattr(import_module(module), class_name))
-    for module in _modules():
-        if name in BY_NAME:
-            break
-        # The neural modules need an extra.
-        with suppress(ImportError):
-            import_module(module)
+    if name not in BY_NAME:
+        import_every_module()
     if name not in BY_NAME:
         raise RidecastError(f"the stored state holds {name}, which this release never stores")
     return BY_NAME[name]
@@ -72,11 +66,6 @@ def kind_named(name: str) -> Kind:
 def has_own(cls: type, method: str) -> bool:
     """Whether its author wrote the method, and not Python or `dataclasses`."""
     return getattr(getattr(cls, method, None), "__module__", None) not in (None, "dataclasses")
-
-
-def _modules() -> Iterable[str]:
-    yield state.__name__
-    yield from (found.name for found in pkgutil.walk_packages(state.__path__, "state."))
 
 
 def _defaults(cls: type, known: dict[str, Any]) -> dict[str, Any]:

@@ -12,7 +12,6 @@ import dataclasses
 import io
 import pickle
 from collections.abc import Callable
-from contextvars import ContextVar
 from operator import attrgetter
 from types import FunctionType
 from typing import Any
@@ -22,13 +21,12 @@ import numpy as np
 import state.stored.values  # noqa: F401 (registers them)
 from state.context import Context
 from state.errors import RidecastError
-from state.stored.kinds import BY_CLASS, Kind
+from state.stored.kinds import BY_CLASS, THAWING_UNDER, Kind
 from state.stored.layouts import UNNAMED, Layout, has_own
 
 MARK = b"ridecast state 2\n"
 # Pickle keeps the extension codes from 240 to 255 for private use.
 _EXTENSION_CODE = 240
-_CONTEXT: ContextVar[Context] = ContextVar("context")
 
 Reduced = tuple[Any, ...]
 
@@ -50,11 +48,11 @@ def thaw(frozen: bytes, context: Context) -> Any:
         frozen = migrate(frozen, context)
     buffer = io.BytesIO(frozen)
     buffer.seek(len(MARK))
-    token = _CONTEXT.set(context)
+    token = THAWING_UNDER.set(context)
     try:
         return _Thawer(buffer).load()
     finally:
-        _CONTEXT.reset(token)
+        THAWING_UNDER.reset(token)
 
 
 def context_parts(context: Context) -> dict[str, object]:
@@ -78,7 +76,7 @@ def restore(what: str, *parts: Any) -> Any:
         case "filler":
             return parts[0].fill
         case "context":
-            return context_parts(_CONTEXT.get())[parts[0]]
+            return context_parts(THAWING_UNDER.get())[parts[0]]
         case "records":
             return {layout(*values) for layout, rows in parts for values in rows}
         case "same":

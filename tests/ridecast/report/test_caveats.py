@@ -175,7 +175,7 @@ def test_a_gate_explains_itself(cli, tmp_path, gate, said):
 def test_the_catalogue_has_every_task_and_metric(cli, city_run):
     modules = ("riders.tasks", "vehicles.tasks", "neural.tasks", "metro.scores")
     declared = [value for name in modules for value in vars(import_module(f"state.{name}")).values()]
-    declared += import_module("state.demand.series").TASKS.values()
+    declared += import_module("state.demand.models").TASKS.values()
     assert {task.name for task in declared if isinstance(task, Task)} == set(TASK_METRICS) >= SCORED_ON_VISITS
     for name, task in json.loads(cli("report", city_run, "--json")[1])["tasks"].items():
         metrics = task["models"].get(task["served"], {}).keys() - {"role", "cases", "served_on_same_cases"}

@@ -4,13 +4,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from state.arrays import NEW_ROW
+from state.context import Context
 from state.demand.arima import Arima
 from state.demand.cadence import Cadence, grain_of
 from state.demand.drift import LevelDrift
-from state.demand.ensemble import MODELS, PaperModels
+from state.demand.ensemble import Ensemble
+from state.demand.features import GUESSES, DemandHistory
 from state.demand.outages import OutageJudge
-from state.demand.outlook import Outlook
-from state.demand.pooled import PooledForecaster
+from state.demand.pooled_lift import PooledLift
 from state.demand.seasons import Slot
 from state.learning.seasonal_mean import SeasonalMean
 from tests.support import check_learner
@@ -33,14 +34,15 @@ def test_the_poisson_rates_equal_the_papers_formulas(weeks):
 
 
 def test_the_ensemble_weighs_by_the_last_four_periods():
-    models, slot = with_zones(PaperModels(1), 1), Slot(0, 0, 0)
-    for count in (10.0, 10.0, 60.0):
-        models.learn(slot, np.array([count]))
+    def case(poisson, weighted_poisson, arima):
+        said = {"poisson": poisson, "weighted_poisson": weighted_poisson, "arima": arima}
+        return {name: np.array([value]) for name, value in (said | {"zone": 0, "horizon": 0}).items()}
+
+    model = with_zones(Ensemble(Context(), 1), 1)
     for members in [[0.0, 0.0, 0.0]] * 3 + [[9.0, 0.0, 30.0]] * 4:
-        models.weigh(np.array([members]), np.array([9.0]))
-    forecast = dict(zip(MODELS, models.predict([slot])[0, 0], strict=True))
-    members = [forecast[name] for name in ("poisson", "weighted_poisson", "arima")]
-    assert forecast["ensemble"] == pytest.approx(np.average(members, weights=[1, 1 - 9 / 10, 1 - 21 / 40]))
+        model.learn_many(case(*members), np.array([9.0]))
+    expected = np.average([20, 30, 70], weights=[1, 1 - 9 / 10, 1 - 21 / 40])
+    assert model.predict_many(case(20.0, 30.0, 70.0)).item() == pytest.approx(expected)
 
 
 @given(st.lists(st.sampled_from([0, 1, 50, 10**9]), min_size=1, max_size=60))
@@ -59,15 +61,17 @@ def test_arima_learns_an_alternating_series():
 
 
 def test_the_served_model_finds_the_good_guess_and_its_interval_holds_80_percent():
-    random, model = np.random.default_rng(0), PooledForecaster(guesses=2, zones=20)
+    random, model = np.random.default_rng(0), with_zones(PooledLift(Context(), 48), 20)
     errors, holds = [], []
     for _ in range(500):
         rates = random.uniform(30, 200, 20)
-        guesses = np.column_stack([rates * random.uniform(0.5, 1.5, 20), rates])
-        forecast, counts = model.predict(guesses), random.poisson(rates).astype(float)
-        errors.append(np.abs(forecast.median - rates).mean())
-        holds.append((forecast.low <= counts) & (counts <= forecast.high))
-        model.learn(guesses, forecast, counts)
+        cases = dict.fromkeys(GUESSES, rates * random.uniform(0.5, 1.5, 20)) | {"usual": rates}
+        cases |= {"zone": np.arange(20), "horizon": np.zeros(20, int)}
+        (median, low, high, _), counts = model.predict_many(cases), random.poisson(rates).astype(float)
+        errors.append(np.abs(median - rates).mean())
+        holds.append((low <= counts) & (counts <= high))
+        said = {"pooled_lift": median, "pooled_lift.low": low, "pooled_lift.high": high}
+        model.learn_many(cases | said, counts)
     assert errors[0] > 15
     assert np.mean(errors[250:]) < 2
     assert np.mean(holds[250:]) == pytest.approx(0.8, abs=0.03)
@@ -97,24 +101,12 @@ def test_a_weekly_day_of_rest_becomes_routine_on_its_third_time():
     assert [day for day, is_outage in enumerate(verdicts) if is_outage] == [6, 13]
 
 
-@pytest.mark.parametrize(("learner", "verb"), [(PaperModels, "predict"), (Outlook, "guesses")])
-def test_seasonal_learners_pass_the_generic_checks(learner, verb):
+def test_the_history_passes_the_generic_checks():
     random = np.random.default_rng(0)
     examples = [(Slot(n % 4, n % 8, n % 28), random.poisson(30, 3).astype(float)) for n in range(56)]
     check_learner(
-        lambda: with_zones(learner(4), 3),
+        lambda: with_zones(DemandHistory(4), 3),
         examples,
-        lambda model, example: getattr(model, verb)([example[0]]),
+        lambda model, example: model.guesses([example[0]]),
         lambda model, example: model.learn(*example),
-    )
-
-
-def test_the_served_model_passes_the_generic_checks():
-    random = np.random.default_rng(0)
-    examples = [(random.uniform(0, 50, (3, 4)), random.poisson(30, 3).astype(float)) for _ in range(30)]
-    check_learner(
-        lambda: PooledForecaster(guesses=4, zones=3),
-        examples,
-        lambda model, example: model.predict(example[0]),
-        lambda model, example: model.learn(example[0], model.predict(example[0]), example[1]),
     )

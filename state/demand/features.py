@@ -1,4 +1,4 @@
-"""What history suggests for a coming period, in many ways: the inputs of the served model."""
+"""What history suggests for a coming period, in many ways: the features of the demand models."""
 
 from collections import deque
 from collections.abc import Sequence
@@ -17,7 +17,30 @@ from state.stored import stored
 _WEEK_LIFT_RATES = (0.5, 1.0, 0.15, 0.02, 0.004)
 _DAY_LIFT_RATES = (1.0, 0.4)
 _LIFT_OF_LAST_DAY = _WEEK_LIFT_RATES.index(0.02)
-GUESSES = 2 * len(_WEEK_LIFT_RATES) + len(_DAY_LIFT_RATES) + 6
+_SPANS = {1.0: "period", 0.5: "2_periods", 0.4: "3_periods", 0.15: "7_periods", 0.02: "day", 0.004: "week"}
+_LIFTED = {
+    "zone_lift": (_WEEK_LIFT_RATES, "`usual`, times the zone's lift over it"),
+    "city_lift": (_WEEK_LIFT_RATES, "`usual`, times the city's lift over it"),
+    "day_lift": (_DAY_LIFT_RATES, "`usual_for_day_type`, times the zone's lift over it"),
+}
+# Each is a guess of the count. Their order is that of the stored weights.
+GUESSES = {
+    f"{name}_{_SPANS[rate]}": f"{meaning} in about the last {_SPANS[rate].replace('_', ' ')}"
+    for name, (rates, meaning) in _LIFTED.items()
+    for rate in rates
+} | {
+    "usual": "The zone's mean at this time of the week",
+    "usual_recently": "The same, with more weight on the last weeks",
+    "usual_for_day_type": "Its mean at this time of a working day, or of a weekend day",
+    "yesterdays_lift": "`usual`, times the zone's lift over it at this time yesterday",
+    "last_count": "Its last count, kept from half to twice the first of these features",
+    "last_usual": "What was usual for that count, kept likewise",
+}
+CLOCK_FEATURES = {
+    "horizon": "Periods ahead, where 0 is the next",
+    "hour": "The local hour at which the period starts, such as 7.5",
+    "weekday": "From 0 for Monday. A holiday is a Sunday",
+}
 # Counts added to both sides of yesterday's lift, which rests on a single period.
 _DAMPING = 3.0
 # No guess strays further from the first, so stale means cannot hold up a forecast after a collapse.
@@ -29,7 +52,7 @@ _OPENING_COUNT = 20.0
 
 
 @stored("demand.outlook")
-class Outlook:
+class DemandHistory:
     """Seasonal means, and the lifts over them of each zone and of the city.
 
     When the city's level drifts, every mean is rescaled at once: the shape of the week is kept, and
@@ -60,22 +83,29 @@ class Outlook:
         week, recent = (mean.predict([slot.of_week])[:, 0] for mean in (self._week, self._recent_weeks))
         return np.maximum(week, recent)
 
-    def guesses(self, slots: Sequence[Slot]) -> Floats:
-        """GUESSES counts for each zone and slot."""
-        week, recent, day = self._means(slots, self._last)
-        yesterday = week * self._yesterdays_lifts[:, [slot.of_day for slot in slots]]
-        latest = np.stack([self._last, self._last_usual], axis=1)[:, None]
-        guesses = np.dstack(
-            [
-                week[..., None] * self._week_lifts.by_zone()[:, None],
-                week[..., None] * self._week_lifts.city_wide(),
-                day[..., None] * self._day_lifts.by_zone()[:, None],
-                *(week, recent, day, yesterday),
-                latest.repeat(len(slots), axis=1),
-            ]
-        )
-        first = guesses[..., :1]
-        return guesses.clip(first / _WIDEST_RATIO, (first + 1) * _WIDEST_RATIO, out=guesses)
+    def guesses(self, slots: Sequence[Slot]) -> dict[str, Floats]:
+        """Each of GUESSES, for every zone in the first slot, then in the second, and so on."""
+        week, recent, day = (mean.T for mean in self._means(slots, self._last))
+        lifted = {
+            "zone_lift": week * self._week_lifts.by_zone().T[:, None],
+            "city_lift": week * self._week_lifts.city_wide()[:, None, None],
+            "day_lift": day * self._day_lifts.by_zone().T[:, None],
+        }
+        named = {
+            f"{name}_{_SPANS[rate]}": guess
+            for name, (rates, _) in _LIFTED.items()
+            for rate, guess in zip(rates, lifted[name], strict=True)
+        } | {
+            "usual": week,
+            "usual_recently": recent,
+            "usual_for_day_type": day,
+            "yesterdays_lift": week * self._yesterdays_lifts[:, [slot.of_day for slot in slots]].T,
+            "last_count": np.broadcast_to(self._last, week.shape),
+            "last_usual": np.broadcast_to(self._last_usual, week.shape),
+        }
+        table = np.array([named[name] for name in GUESSES]).reshape(len(GUESSES), -1)
+        table = table.clip(table[0] / _WIDEST_RATIO, (table[0] + 1) * _WIDEST_RATIO)
+        return dict(zip(GUESSES, table, strict=True))
 
     def learn(self, slot: Slot, counts: Floats) -> bool:
         """Take a finished period, and say whether the city's level has drifted."""

@@ -1,0 +1,15 @@
+"""The open scores of format 1."""
+
+from state.context import Context
+from state.scoring.task import SERVED, task_named
+from state.stored.format_1.old import Old, converter
+
+
+@converter("scoring.tally")
+def _tally(tally: Old, context: Context) -> Old:
+    """The served model was filed under its own name, and was always the task's first."""
+    served = task_named(tally.task.name).models[0]
+    for table in ("_sums", "_bins"):
+        filed = getattr(tally, table).items()
+        setattr(tally, table, {(n, SERVED if name == served else name): sums for (n, name), sums in filed})
+    return tally
