@@ -53,6 +53,12 @@ def commands(page):
     ]
 
 
+def write_named_files(page, folder):
+    """The blocks that a page tells its reader to put in a file."""
+    for name, text in re.findall(r"this in `([\w.]+)`.*:\n\n```\w+\n((?s:.*?))^```", page.read_text(), re.M):
+        (folder / name).write_text(text)
+
+
 def pages_with(find):
     pages = [page for page in PAGES if find(page)]
     return pytest.mark.parametrize("page", pages, ids=[page.stem for page in pages])
@@ -136,6 +142,7 @@ def run_ingest(words):
 
 @pages_with(commands)
 def test_commands(page, readers_folder, request, monkeypatch):
+    write_named_files(page, Path.cwd())
     for words in commands(page):
         while "=" in words[0]:
             monkeypatch.setenv(*words.pop(0).split("=", 1))
@@ -160,6 +167,7 @@ def test_commands(page, readers_folder, request, monkeypatch):
 
 @pages_with(lambda page: blocks(page, "yaml"))
 def test_configurations(page, tmp_path):
+    write_named_files(page, tmp_path)
     for text in blocks(page, "yaml"):
         (tmp_path / "example.yaml").write_text(text)
         is_the_reference = "Fixed by a state folder" in text
