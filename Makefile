@@ -35,7 +35,7 @@ dev: .venv/installed-dev
 
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing Ridecast and its development tools into .venv"
-	@$(INSTALL) --editable '.[dev,neural]'
+	@$(INSTALL) --editable '.[dev,neural,registry]'
 	@$(COMPILE)
 	@touch $@ .venv/installed
 

@@ -55,6 +55,8 @@ class FeedSource(FixedPartitionedSource[Batch, Positions]):
         self._recoverable, self._batch_rows = recoverable, batch_rows
 
     def list_parts(self) -> list[str]:
+        # The engine asks in every process, once all of them have connected.
+        self._progress.is_running = True
         return ["all"] if self._open_feed else []
 
     def build_part(self, step_id: str, for_part: str, resume_state: Positions | None) -> "_Partition":

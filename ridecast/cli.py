@@ -24,6 +24,7 @@ COMMANDS = {
     "replay": "publish files to Kafka in event-time order",
     "ingest": "poll a GTFS-Realtime feed into Kafka",
     "feed": "write predictions as a GTFS-Realtime file",
+    "backup": "copy a state folder while its run goes on",
     "dispatch": "size a last-mile fleet from a run's predictions",
     "simulate": "write a simulated city's data",
     "models": "list each task's models and features",

@@ -43,7 +43,7 @@ def wait_for_port(port, process, log):
 class Broker:
     def __init__(self, command, port, folder):
         self._command, self.port, self._log = command, port, folder / "broker.log"
-        self.address = f"127.0.0.1:{port}"
+        self.address, self.folder = f"127.0.0.1:{port}", folder
 
     def start(self):
         environment = os.environ | {"KAFKA_SASL_PASSWORD": SASL_PASSWORD}

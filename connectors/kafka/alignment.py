@@ -26,14 +26,19 @@ class Waiting:
 class Lane:
     """One partition's messages that have been fetched but not yet passed on."""
 
-    # The first message not passed on; None until one has been.
-    next_offset: int | None = None
+    # The offset after all that has been fetched.
+    fetched_until: int = 0
     waiting: deque[Waiting] = field(default_factory=deque)
     # The broker has said that there is nothing more for now.
     is_drained: bool = False
     # Nothing more will be read from it.
     is_finished: bool = False
     passed_time: float = -math.inf
+
+    @property
+    def next_offset(self) -> int:
+        """The first message not passed on."""
+        return self.waiting[0].offset if self.waiting else self.fetched_until
 
 
 class Aligner:
@@ -59,12 +64,17 @@ class Aligner:
         return [row for _, _, row in sorted(self._deferred)]
 
     def add(self, lane: Lane, offset: int, rows: list[Row], now: float) -> None:
-        lane.is_drained = False
+        lane.is_drained, lane.fetched_until = False, offset + 1
         previous = lane.waiting[-1].merge_time if lane.waiting else lane.passed_time
         at = previous if not rows or isinstance(rows[0][0], Rejection) else rows[0][0].time
         if at < previous - self._max_jump_s:
             self._unblock(lane, at)
         lane.waiting.append(Waiting(at, now, offset, rows))
+
+    def remove(self, lane: Lane) -> None:
+        """Its offsets mean nothing any more, so what it had fetched waits with the deferred rows."""
+        self.lanes = [other for other in self.lanes if other is not lane]
+        self._defer([row for entry in lane.waiting for row in entry.rows])
 
     def take(self, limit: int, now: float, *, trust_drained: bool = True) -> list[Row]:
         while len(self._history) > 1 and self._history[1][0] <= now - self._idle_s:
@@ -97,12 +107,14 @@ class Aligner:
 
     def _pass(self, lane: Lane, rows: list[Row]) -> None:
         head = lane.waiting.popleft()
-        lane.next_offset = head.offset + 1
         lane.passed_time = self._passed_time = head.merge_time
         while self._deferred and self._deferred[0][0] <= head.merge_time:
             rows.append(heapq.heappop(self._deferred)[2])
         rows += head.rows[:1]
-        for row in head.rows[1:]:
+        self._defer(head.rows[1:])
+
+    def _defer(self, rows: list[Row]) -> None:
+        for row in rows:
             self._arrivals += 1
             heapq.heappush(self._deferred, (row[0].time, self._arrivals, row))
 

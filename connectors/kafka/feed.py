@@ -3,44 +3,39 @@
 import logging
 import math
 import time
-from contextlib import suppress
+from collections import deque
+from concurrent.futures import Future
 from typing import Any
 
-from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, KafkaException, Message, TopicPartition
+from confluent_kafka import Message
 
 from connectors.kafka.alignment import Aligner, Lane
-from connectors.kafka.cluster import CONNECT_S, Cluster
+from connectors.kafka.cluster import Cluster, Partition, partition_name
+from connectors.kafka.framing import RegistryAwayError, ValueDecoder
+from connectors.kafka.inputs import input_topics
+from connectors.kafka.reader import Drained, Gap, News, Opened, Replaced, TopicReader
+from connectors.kafka.rejections import RejectionWatch
+from connectors.kafka.resuming import is_other_cluster, starting_offsets
 from connectors.kafka.settings import KafkaSettings
 from connectors.kafka.watch import BrokerWatch
-from connectors.messages import MessageDecoder
 from connectors.progress import Progress
 from connectors.reading import Reading
 from connectors.source import Positions
 from state.errors import RidecastError
-from state.events import KINDS, Row
+from state.events import Rejection, Row
 from state.settings import OrderingSettings
 
 log = logging.getLogger("ridecast")
 
-CONSUMER = {
-    "enable.auto.commit": False,
-    "enable.auto.offset.store": False,
-    "enable.partition.eof": True,
-    "auto.offset.reset": "earliest",
-    "fetch.wait.max.ms": 200,
-    "fetch.queue.backoff.ms": 20,
-    "queued.max.messages.kbytes": 16_384,
-}
 # Messages held for alignment, over all partitions. A partition past its share is paused.
 _WAITING_MESSAGES = 200_000
 _SMALLEST_SHARE = 1_000
 _COMMIT_EVERY_S = 5.0
-_LOOK_FOR_PARTITIONS_EVERY_S = 60.0
+_MEASURE_EVERY_S = 1.0
 # After an outage partitions come back one by one, so none is taken for idle until this has passed.
 _SETTLING_S = 10.0
-_FATAL = (KafkaError.TOPIC_AUTHORIZATION_FAILED, KafkaError._UNKNOWN_TOPIC, KafkaError._UNKNOWN_PARTITION)
-
-Partition = tuple[str, int]
+# Long enough for a probe to see it. The counter keeps it after that.
+_UNHEALTHY_AFTER_LOSS_S = 60.0
 
 
 class KafkaFeed:
@@ -59,152 +54,170 @@ class KafkaFeed:
         *,
         until_end: bool,
     ) -> None:
-        self._cluster, self._progress, self._until_end = Cluster(settings), progress, until_end
-        self._kinds = {settings.topic(kind): kind for kind in KINDS.values()}
-        self._decoder = MessageDecoder(reading)
-        stored = positions.get(self.name, {"offsets": {}, "deferred": []})
-        self._stored_offsets: dict[Partition, int] = stored["offsets"]
+        self._cluster = cluster = Cluster(settings)
+        self._progress, self._until_end = progress, until_end
+        self._kinds, left_out = input_topics(cluster)
+        for reason in left_out:
+            log.warning(reason)
+        self._decoder = ValueDecoder(settings, reading)
+        self._rejections = RejectionWatch(progress)
+        self._cluster_id, stored = cluster.cluster_id(), positions.get(self.name, {})
+        topics = cluster.topics(self._kinds)
+        offsets = starting_offsets(cluster, self._cluster_id, topics, stored, progress)
+        # Topics that this run does not read keep their place, in case a later one does.
+        kept = {} if is_other_cluster(stored, self._cluster_id) else stored
+        self._unused_offsets = {k: at for k, at in kept.get("offsets", {}).items() if k[0] not in topics}
+        self._topic_ids = kept.get("topic_ids", {}) | {name: topic.id for name, topic in topics.items()}
         self._aligner = Aligner(
-            settings.idle_s, ordering.reorder_window_s, ordering.max_jump_s, stored["deferred"]
+            settings.idle_s, ordering.reorder_window_s, ordering.max_jump_s, stored.get("deferred", [])
         )
         self._lanes: dict[Partition, Lane] = {}
-        self._ends: dict[Partition, int] = {}
-        self._paused: set[Partition] = set()
+        for key, offset in offsets.items():
+            self._open(key, offset)
         self._started_ms = time.time() * 1000
+        self._ends_at_start = cluster.offsets(offsets, end=True)
+        self._ends = dict(self._ends_at_start)
+        self._asked_ends: dict[Partition, Future[Any]] = {}
+        self._unhandled: deque[News] = deque()
         self._committed: dict[Partition, int] = {}
-        self._committed_at = self._listed_at = time.monotonic()
-        self._resumed_at = -math.inf
-        self._watch = BrokerWatch(self._cluster, next(iter(self._kinds)), progress)
-        options = CONSUMER | {"group.id": settings.group, "error_cb": self._on_error}
-        self._consumer = self._cluster.client(Consumer, options)
-        self._assign(self._cluster.partitions(self._kinds, create=True), settings.start == "latest")
+        self._committed_at = time.monotonic()
+        self._measured_at = self._resumed_at = self._lost_at = -math.inf
+        self._watch = BrokerWatch(cluster, next(iter(self._kinds)), progress)
+        self._reader = TopicReader(cluster, topics, offsets, self._watch.lost, follow=not until_end)
         self._watch.start()
 
     def read(self, limit: int) -> list[Row] | None:
-        try:
-            messages = self._consumer.consume(limit, 0)
-            now = time.monotonic()
-            for message in messages:
-                self._receive(message, now)
-            rows = self._aligner.take(limit, now, trust_drained=self._has_settled(now, bool(messages)))
-            self._throttle()
-            if now - self._committed_at >= _COMMIT_EVERY_S:
-                self._keep_house(now)
-        except KafkaException as error:
-            raise RidecastError(
-                f"{self._cluster.settings.brokers}: {self._cluster.explain(error.args[0])}"
-            ) from None
-        self._progress.has_backlog = max(len(messages), len(rows)) >= limit // 2
+        if not self._unhandled:
+            self._unhandled.extend(self._reader.read(limit))
+        fetched, now = len(self._unhandled), time.monotonic()
+        self._handle(now)
+        self._throttle()
+        if now - self._measured_at >= _MEASURE_EVERY_S:
+            self._keep_house(now)
+        # Nothing may fail after this, or a snapshot would count rows that were never handed on.
+        is_settled = self._has_settled(now, bool(fetched)) and not self._unhandled
+        rows = self._aligner.take(limit, now, trust_drained=is_settled)
+        if rows:
+            self._rejections.passed(rows)
+        self._progress.has_backlog = max(fetched - len(self._unhandled), len(rows)) >= limit // 2
         done = all(lane.is_finished and not lane.waiting for lane in self._lanes.values())
         return None if done and not rows else rows
 
     def position(self) -> dict[str, Any]:
-        return {"offsets": self._stored_offsets | self._offsets(), "deferred": self._aligner.deferred}
+        return {
+            "cluster_id": self._cluster_id,
+            "topic_ids": dict(self._topic_ids),
+            "offsets": self._unused_offsets | self._offsets(),
+            "deferred": self._aligner.deferred,
+        }
 
     def close(self) -> None:
         self._watch.close()
         if self._progress.brokers_reachable:
-            self._commit(wait=True)
-        self._consumer.close()
+            self._reader.commit(self._offsets())
+        self._reader.close()
 
-    def _assign(self, topics: dict[str, list[int]], from_end: bool = False) -> None:
-        added = []
-        for key in [(topic, n) for topic, numbers in topics.items() for n in numbers]:
-            if key in self._lanes:
-                continue
-            first, self._ends[key] = self._range(key)
-            start = self._stored_offsets.get(key, self._ends[key] if from_end else None)
-            if start is not None and start < first:
-                log.warning(
-                    "the broker deleted unread messages", extra={"source": _name(key), "lost": first - start}
-                )
-            self._lanes[key] = lane = Lane(start)
-            self._aligner.lanes.append(lane)
-            added.append(TopicPartition(*key, OFFSET_BEGINNING if start is None else start))
-        if added:
-            self._consumer.incremental_assign(added)
+    def _open(self, key: Partition, offset: int) -> None:
+        self._lanes[key] = lane = Lane(offset)
+        self._aligner.lanes.append(lane)
 
-    def _range(self, key: Partition) -> tuple[int, int]:
-        deadline = time.monotonic() + CONNECT_S
-        while True:
-            try:
-                return self._consumer.get_watermark_offsets(TopicPartition(*key), timeout=CONNECT_S)
-            except KafkaException as error:
-                # A topic that was just created has no leader for a moment.
-                if time.monotonic() > deadline:
-                    raise RidecastError(
-                        f"cannot read {_name(key)}: {self._cluster.explain(error.args[0])}"
-                    ) from None
-                time.sleep(0.1)
+    def _handle(self, now: float) -> None:
+        try:
+            while self._unhandled:
+                key, item = self._unhandled[0]
+                if isinstance(item, Opened | Replaced):
+                    self._rearrange(key, item)
+                elif not (lane := self._lanes[key]).is_finished:
+                    self._receive(key, lane, item, now)
+                self._unhandled.popleft()
+        except RegistryAwayError as fault:
+            if self._until_end:
+                raise
+            self._progress.set_problem("registry unreachable", f"{fault}; waiting for it")
+        else:
+            self._progress.set_problem("registry unreachable", "")
 
-    def _receive(self, message: Message, now: float) -> None:
-        key = (message.topic() or "", message.partition() or 0)
-        lane, error, offset = self._lanes.get(key), message.error(), message.offset() or 0
-        if error and error.code() != KafkaError._PARTITION_EOF:
-            if error.fatal() or error.code() in _FATAL:
-                raise RidecastError(f"cannot read {_name(key)}: {self._cluster.explain(error)}")
-            log.warning(self._cluster.explain(error), extra={"source": _name(key)})
-            return
-        if lane is None or lane.is_finished:
-            return
-        if error:
-            lane.is_drained, lane.is_finished = True, self._until_end
-        elif self._until_end and offset >= self._ends[key] and message.timestamp()[1] > self._started_ms:
-            # Some brokers give too low an end, so the message must also be newer than this run.
+    def _receive(self, key: Partition, lane: Lane, item: Message | Drained | Gap, now: float) -> None:
+        source = partition_name(key)
+        if isinstance(item, Drained):
+            lane.is_drained, lane.is_finished, lane.fetched_until = True, self._until_end, item.offset
+        elif isinstance(item, Gap):
+            # One record in `rejected` stands for them all, and outlives the log and the metrics.
+            self._aligner.add(lane, item.first, [(Rejection(item.describe(), ""), source, item.first)], now)
+            lane.fetched_until, self._lost_at = item.until, now
+            self._progress.lost[key] += item.until - item.first
+            self._progress.problems["messages lost"] = f"{source}: {item.describe()}"
+        elif self._until_end and self._is_past_end(key, item):
             lane.is_finished = True
         else:
-            source, decoded = _name(key), self._decoder.decode(message.value(), self._kinds[key[0]])
-            self._aligner.add(lane, offset, [(item, source, offset) for item in decoded], now)
+            offset, decoded = item.offset() or 0, self._decoder.decode(item, self._kinds[key[0]])
+            self._aligner.add(lane, offset, [(event, source, offset) for event in decoded], now)
             self._progress.rows_read += 1
+
+    def _is_past_end(self, key: Partition, message: Message) -> bool:
+        # Some brokers give too low an end, so the message must also be newer than this run.
+        is_new = message.timestamp()[1] > self._started_ms
+        return is_new and (message.offset() or 0) >= self._ends_at_start.get(key, 0)
+
+    def _rearrange(self, key: Partition, change: Opened | Replaced) -> None:
+        topic = key[0]
+        if isinstance(change, Replaced):
+            if is_other_cluster({"cluster_id": self._cluster_id}, self._cluster.cluster_id()):
+                raise RidecastError(
+                    f"{self._cluster.settings.brokers} has become another cluster; check the address, "
+                    "or set kafka.other_cluster and run again"
+                )
+            self._topic_ids[topic] = change.id
+            stale = [other for other in self._lanes if other[0] == topic]
+        else:
+            stale = [key] if change.is_restart else []
+        for other in stale:
+            self._aligner.remove(self._lanes.pop(other))
+            self._ends.pop(other, None)
+        if stale:
+            self._progress.restarts[topic] += 1
+            self._asked_ends = {}
+        if isinstance(change, Opened):
+            self._open(key, change.offset)
 
     def _throttle(self) -> None:
         share = max(_SMALLEST_SHARE, _WAITING_MESSAGES // len(self._lanes))
         for key, lane in self._lanes.items():
-            if key not in self._paused and (len(lane.waiting) > share or lane.is_finished):
-                self._paused.add(key)
+            if key[0] in self._reader.missing:
+                lane.is_drained = True
+            elif len(lane.waiting) > share or lane.is_finished:
                 lane.is_drained = lane.is_drained and lane.is_finished
-                self._consumer.pause([TopicPartition(*key)])
-            elif key in self._paused and len(lane.waiting) < share // 2 and not lane.is_finished:
-                self._paused.remove(key)
-                self._consumer.resume([TopicPartition(*key)])
+                self._reader.pause(key, True)
+            elif len(lane.waiting) < share // 2:
+                self._reader.pause(key, False)
 
     def _keep_house(self, now: float) -> None:
-        self._committed_at = now
-        lag = {}
-        for key, lane in self._lanes.items():
-            end = max(self._consumer.get_watermark_offsets(TopicPartition(*key), cached=True)[1], 0)
-            lag[key] = max(end - (lane.next_offset or 0), len(lane.waiting)) if end else 0
-        self._progress.lag = lag
-        if not self._progress.brokers_reachable:
-            return
-        self._commit(wait=False)
-        if not self._until_end and now - self._listed_at >= _LOOK_FOR_PARTITIONS_EVERY_S:
-            self._listed_at = now
-            with suppress(KafkaException):
-                listed = {t: self._consumer.list_topics(t, timeout=0.5).topics[t] for t in self._kinds}
-                self._assign({topic: sorted(about.partitions) for topic, about in listed.items()})
+        progress, self._measured_at = self._progress, now
+        self._measure_lag()
+        self._rejections.judge(now)
+        gone = ", ".join(sorted(self._reader.missing))
+        progress.set_problem("topic missing", gone and f"topic {gone} was deleted; waiting for a new one")
+        if now - self._lost_at > _UNHEALTHY_AFTER_LOSS_S:
+            progress.problems.pop("messages lost", None)
+        if progress.brokers_reachable and now - self._committed_at >= _COMMIT_EVERY_S:
+            self._committed_at = now
+            if (offsets := self._offsets()) != self._committed:
+                self._committed = offsets
+                self._reader.commit(offsets)
+
+    def _measure_lag(self) -> None:
+        """The ends are asked for, as the consumer hears nothing of a partition that it has paused."""
+        if all(answer.done() for answer in self._asked_ends.values()):
+            self._ends |= {k: a.result().offset for k, a in self._asked_ends.items() if not a.exception()}
+            present = [key for key in self._lanes if key[0] not in self._reader.missing]
+            self._asked_ends = self._cluster.ask_offsets(present, end=True)
+        self._progress.lag = {
+            key: len(lane.waiting) + max(self._ends.get(key, 0) - lane.fetched_until, 0)
+            for key, lane in self._lanes.items()
+        }
 
     def _offsets(self) -> dict[Partition, int]:
-        return {key: lane.next_offset for key, lane in self._lanes.items() if lane.next_offset is not None}
-
-    def _commit(self, *, wait: bool) -> None:
-        offsets = self._offsets()
-        if offsets and (wait or offsets != self._committed):
-            self._committed = offsets
-            partitions = [TopicPartition(*key, offset) for key, offset in offsets.items()]
-            try:
-                if wait:
-                    self._consumer.commit(offsets=partitions, asynchronous=False)
-                else:
-                    self._consumer.commit(offsets=partitions, asynchronous=True)
-            except KafkaException as error:
-                log.warning(
-                    "offsets were not committed", extra={"cause": self._cluster.explain(error.args[0])}
-                )
-
-    def _on_error(self, error: KafkaError) -> None:
-        if error.code() == KafkaError._ALL_BROKERS_DOWN:
-            self._watch.lost()
+        return {key: lane.next_offset for key, lane in self._lanes.items()}
 
     def _has_settled(self, now: float, has_messages: bool) -> bool:
         back_at = self._watch.back_at
@@ -212,7 +225,3 @@ class KafkaFeed:
         if has_messages and self._resumed_at < back_at <= now < back_at + _SETTLING_S:
             self._resumed_at = now
         return now >= max(back_at, self._resumed_at) + _SETTLING_S
-
-
-def _name(key: Partition) -> str:
-    return f"{key[0]}[{key[1]}]"

@@ -8,6 +8,7 @@ from typing import Self
 from confluent_kafka import KafkaError, KafkaException, Message, Producer
 
 from connectors.kafka.cluster import Cluster
+from connectors.kafka.inputs import REQUIRED_KINDS
 from connectors.kafka.settings import KafkaSettings
 from connectors.messages import encode_event
 from state.errors import RidecastError
@@ -21,6 +22,7 @@ _PRODUCER = {
     # Keeps each partition in order through retries.
     "enable.idempotence": True,
     "linger.ms": 10,
+    "compression.type": "zstd",
     "queue.buffering.max.kbytes": 65_536,
     "delivery.report.only.error": True,
     # Java's partitioner, so that other producers put a key in the same partition.
@@ -35,12 +37,14 @@ class Publisher:
 
     def __init__(self, settings: KafkaSettings, names: Iterable[str]) -> None:
         self._cluster = Cluster(settings)
-        self._topics = {name: settings.topic(name) for name in names}
-        self._cluster.partitions(self._topics.values(), create=True)
+        self._topics: dict[str, str] = {}
+        self._prepare(names)
         self._failure = ""
         self._producer = self._cluster.client(Producer, _PRODUCER | {"on_delivery": self._delivered})
 
     def send(self, name: str, key: str, value: bytes) -> None:
+        if name not in self._topics:
+            self._prepare([name])
         while True:
             try:
                 self._producer.produce(self._topics[name], value, key[:_LONGEST_KEY].encode(errors="replace"))
@@ -66,19 +70,26 @@ class Publisher:
             log.warning("waiting for the brokers to confirm messages", extra={"messages": waiting})
         self.check()
 
+    def _prepare(self, names: Iterable[str]) -> None:
+        topics = {name: self._cluster.settings.topic(name) for name in names}
+        self._cluster.partitions(topics.values(), create=True)
+        self._topics |= topics
+
     def _delivered(self, error: KafkaError | None, message: Message) -> None:
         if error and not self._failure:
             self._failure = self._undelivered(str(message.topic()), error)
 
     def _undelivered(self, topic: str, error: KafkaError) -> str:
-        return f"{self._cluster.settings.brokers}: cannot write to {topic}: {self._cluster.explain(error)}"
+        is_denied = error.code() == KafkaError.TOPIC_AUTHORIZATION_FAILED
+        cause = "this user needs an ACL to write it" if is_denied else self._cluster.explain(error)
+        return f"{self._cluster.settings.brokers}: cannot write to {topic}: {cause}"
 
 
 class EventPublisher(Publisher):
     """Publishes input events. Each device keeps to one partition, and so to its own order."""
 
     def __init__(self, settings: KafkaSettings) -> None:
-        super().__init__(settings, KINDS.values())
+        super().__init__(settings, REQUIRED_KINDS)
 
     def publish(self, event: Event) -> None:
         self.send(KINDS[type(event)], event.device(), encode_event(event))

@@ -1,18 +1,16 @@
 """Reading output topics back."""
 
-import uuid
 from collections.abc import Iterable, Iterator
+from contextlib import closing
 
-from confluent_kafka import OFFSET_BEGINNING, OFFSET_END, Consumer, KafkaError, TopicPartition
+from confluent_kafka import Message
 
 from connectors.file_records import Line
-from connectors.kafka.cluster import Cluster
-from connectors.kafka.feed import CONSUMER
+from connectors.kafka.cluster import Cluster, partition_name
+from connectors.kafka.reader import Drained, Opened, Replaced, TopicReader, partitions_of
 from connectors.kafka.settings import KafkaSettings
 from state.errors import RidecastError
 
-# librdkafka reads an offset of this minus n as n messages before the end.
-_BEFORE_END = -2_000
 _POLL_S = 0.05
 _MESSAGES_A_POLL = 1_000
 
@@ -25,31 +23,25 @@ def kafka_lines(
     When following, None says that all that is there has been read.
     """
     cluster, short = Cluster(settings), {settings.topic(name): name for name in names}
-    topics = cluster.partitions(short, create=False)
-    unfinished = {(topic, number) for topic, numbers in topics.items() for number in numbers}
-    errors: list[KafkaError] = []
-    options = CONSUMER | {
-        "group.id": f"{settings.group}-reader-{uuid.uuid4().hex}",
-        "error_cb": errors.append,
-    }
-    consumer = cluster.client(Consumer, options)
-    try:
-        start = OFFSET_BEGINNING if recent is None else _BEFORE_END - recent if recent else OFFSET_END
-        consumer.assign([TopicPartition(*key, start) for key in sorted(unfinished)])
+    cluster.partitions(short, create=False)
+    topics = cluster.topics(short)
+    offsets = cluster.offsets(partitions_of(topics), end=False)
+    if recent is not None:
+        offsets = {k: max(offsets[k], end - recent) for k, end in cluster.offsets(offsets, end=True).items()}
+    unfinished, outages = set(offsets), set[bool]()
+    with closing(TopicReader(cluster, topics, offsets, lambda: outages.add(True), follow=follow)) as reader:
         while follow or unfinished:
-            messages = consumer.consume(_MESSAGES_A_POLL, _POLL_S)
-            if not follow and any(error.code() == KafkaError._ALL_BROKERS_DOWN for error in errors):
+            news = reader.read(_MESSAGES_A_POLL, _POLL_S)
+            if outages and not follow:
                 raise RidecastError(f"lost the connection to Kafka at {settings.brokers}")
-            errors.clear()
-            for message in messages:
-                topic, number, error = message.topic() or "", message.partition() or 0, message.error()
-                if error is None:
-                    yield short[topic], f"{topic}[{number}] offset {message.offset()}", message.value() or b""
-                elif error.code() == KafkaError._PARTITION_EOF:
-                    unfinished.discard((topic, number))
-                elif not follow or error.code() == KafkaError.TOPIC_AUTHORIZATION_FAILED:
-                    raise RidecastError(f"cannot read {topic}[{number}]: {cluster.explain(error)}")
-            if follow and len(messages) < _MESSAGES_A_POLL:
+            for key, item in news:
+                if isinstance(item, Message):
+                    yield short[key[0]], f"{partition_name(key)} offset {item.offset()}", item.value() or b""
+                elif isinstance(item, Drained):
+                    unfinished.discard(key)
+                elif isinstance(item, Replaced):
+                    unfinished = {other for other in unfinished if other[0] != key[0]}
+                elif isinstance(item, Opened):
+                    unfinished.add(key)
+            if follow and len(news) < _MESSAGES_A_POLL:
                 yield None
-    finally:
-        consumer.close()

@@ -13,6 +13,9 @@ class KafkaSettings:
     topics: dict[str, str] = setting({}, "Full names for single topics, such as `taps: afc.validations`.")
     group: str = setting("ridecast", "The consumer group to which offsets are committed, for lag tools.")
     start: Literal["earliest", "latest"] = setting("earliest", "Where to start when no state says.")
+    other_cluster: Literal["refuse", "earliest", "latest"] = setting(
+        "refuse", "Where to start when the state has read from another cluster."
+    )
     create_topics: bool = setting(True, "Create missing topics.")
     partitions: int = setting(4, "Partitions of a created topic.", low=1, high=1000)
     replicas: int | None = setting(None, "Replicas of a created topic. Default: the broker's.", low=1)
@@ -20,6 +23,10 @@ class KafkaSettings:
         1.0, "Wall time for which a partition with nothing to read holds the others back.", low=0, high=600
     )
     client: dict[str, str] = setting({}, "librdkafka settings. `${NAME}` reads the environment.")
+    token_callback: str = setting("", "MODULE:FUNCTION that returns an OAUTHBEARER token and its expiry.")
+    registry: dict[str, str] = setting(
+        {}, "Settings of the Schema Registry client, such as `url`. `${NAME}` reads the environment."
+    )
 
     def topic(self, name: str) -> str:
         return self.topics.get(name, self.prefix + name)

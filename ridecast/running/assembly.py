@@ -100,8 +100,9 @@ def _prepare_feed(
         )
     from connectors.kafka.cluster import Cluster
     from connectors.kafka.feed import KafkaFeed
+    from connectors.kafka.inputs import input_topics
 
-    Cluster(config.kafka).partitions(map(config.kafka.topic, KINDS.values()), create=True)
+    input_topics(Cluster(config.kafka))
     return partial(
         KafkaFeed, config.kafka, config.ordering, reading, progress, until_end=config.run.until_end
     )

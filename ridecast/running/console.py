@@ -97,12 +97,15 @@ def showing_progress(progress: Progress, config: Config) -> Iterator[None]:
 def counts(progress: Progress) -> dict[str, int]:
     totals = progress.totals
     oddities = {"late": totals.late, "duplicate": totals.duplicate, "rejected": totals.rejected}
+    oddities |= {"lost": sum(dict(progress.lost).values())} if progress.lost else {}
     return {"rows": progress.rows_read, "events": totals.events, **oddities}
 
 
 def print_summary(progress: Progress, config: Config) -> None:
     for name in progress.skipped_inputs:
         log.warning(f"{name} was skipped: its content has been read already")
+    if lost := progress.lost.total():
+        log.warning(f"the brokers deleted {lost:,} messages before they were read")
     if config.flows != FLOW_NAMES and progress.totals.events and progress.rows_read:
         for flow in config.flows:
             topic, needs = _FLOW_OUTPUT[flow]

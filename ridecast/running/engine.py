@@ -15,6 +15,7 @@ from connectors.progress import Progress
 from ridecast.config import Config
 from ridecast.running.assembly import assemble, prepare_ends
 from ridecast.running.output_folder import refuse_overwriting
+from ridecast.running.peers import waiting_for_peers
 from ridecast.running.processes import local_processes
 from ridecast.running.state_folder import StateFolder
 from ridecast.running.timezone import with_input_timezone
@@ -32,6 +33,8 @@ def run_dataflow(
     run, recoverable = config.run, config.run.state is not None
     with ExitStack() as stack:
         ends, recovery = None, None
+        # Processes that this one starts are watched as its children.
+        has_peers = len(addresses) > 1 and run.processes == 1
         if process_id == 0:
             refuse_overwriting(config)
             if not addresses:
@@ -50,7 +53,8 @@ def run_dataflow(
         flow = assemble(config, context, ends, progress, recoverable=recoverable)
         options = {"epoch_interval": timedelta(seconds=run.snapshot_s), "recovery_config": recovery}
         stack.enter_context(tuned_for_streaming())
-        progress.is_running = True
+        if has_peers:
+            stack.enter_context(waiting_for_peers(addresses, process_id, progress))
         try:
             if addresses or run.workers > 1:
                 cluster_main(flow, list(addresses), process_id, worker_count_per_proc=run.workers, **options)

@@ -1,6 +1,38 @@
-"""Mends Bytewax's recovery database before a run resumes from it."""
+"""Checks and mends Bytewax's recovery database before a run resumes from it."""
 
+import re
 import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+from state.errors import RidecastError
+
+_PART = re.compile(r"part-(0|[1-9]\d*)\.sqlite3")
+
+
+def refuse_stray_databases(folder: Path) -> None:
+    """Bytewax opens every `.sqlite3` file there, and would resume from an old copy."""
+    for path in sorted(folder.glob("*.sqlite3")):
+        name = _PART.fullmatch(path.name)
+        if not name or (name[1] != "0" and not _is_part(path, int(name[1]))):
+            raise RidecastError(
+                f"{path} is not part of this state, and could rewind the run; move it out of the folder. "
+                "`ridecast backup` makes safe copies"
+            )
+
+
+def _is_part(path: Path, number: int) -> bool:
+    """Whether it is that part of the set to which the folder's first belongs."""
+    first = _parts(path.with_name("part-0.sqlite3"))
+    return bool(first) and _parts(path) == [(number, first[0][1])]
+
+
+def _parts(path: Path) -> list[tuple[int, int]]:
+    try:
+        with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=rw", uri=True)) as database:
+            return database.execute("SELECT part_index, part_count FROM parts").fetchall()
+    except sqlite3.Error:
+        return []
 
 
 def drop_unfinished_snapshots(database: sqlite3.Connection) -> None:

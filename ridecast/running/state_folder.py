@@ -14,16 +14,16 @@ from connectors.folder_lock import lock_folder
 from connectors.reading import keyed_hasher
 from ridecast.config_file import all_settings
 from ridecast.logs import log
-from ridecast.running.recovery_store import drop_unfinished_snapshots
+from ridecast.running.recovery_store import drop_unfinished_snapshots, refuse_stray_databases
 from ridecast.running.state_migration import migrate_database
 from state.context import Context
 from state.errors import RidecastError
 
 STATE_FORMAT = 2
 CARD_KEY_VARIABLE = "RIDECAST_CARD_KEY"
-_MANIFEST = "ridecast.json"
+MANIFEST = "ridecast.json"
 _KEY_FILE = "card.key"
-_DATABASE = "part-0.sqlite3"
+DATABASE = "part-0.sqlite3"
 _SHORTEST_KEY = 16
 
 
@@ -37,7 +37,7 @@ def card_key_from_environment() -> bytes | None:
 def stored_timezone(path: Path) -> str:
     """Empty for a new or damaged folder."""
     try:
-        return str(json.loads((path / _MANIFEST).read_bytes())["settings"]["timezone"])
+        return str(json.loads((path / MANIFEST).read_bytes())["settings"]["timezone"])
     except (OSError, ValueError, KeyError, TypeError):
         return ""
 
@@ -56,7 +56,8 @@ class StateFolder:
             raise RidecastError(f"{path} is in use by another run; stop that one, or choose another --state")
         self.lock = lock
         try:
-            self.card_key = self._resume(context) if (path / _MANIFEST).exists() else self._create(context)
+            refuse_stray_databases(path)
+            self.card_key = self._resume(context) if (path / MANIFEST).exists() else self._create(context)
             self.has_learned = self._snapshots()
         except BaseException:
             self.close()
@@ -66,14 +67,18 @@ class StateFolder:
         os.close(self.lock)
 
     def _create(self, context: Context) -> bytes:
-        ours = ("part-", _KEY_FILE, _MANIFEST, "lost+found", ".")
+        if (self.path / "__init__.py").exists():
+            raise RidecastError(
+                f"{self.path} is a folder of source code; give --state another, such as learned"
+            )
+        ours = ("part-", _KEY_FILE, MANIFEST, "lost+found", ".")
         if strangers := sorted(p.name for p in self.path.iterdir() if not p.name.startswith(ours)):
             raise RidecastError(
                 f"{self.path} is not a state folder: it holds {strangers[0]}; give an empty one"
             )
         if self._snapshots():
             raise RidecastError(
-                f"{self.path} has lost its {_MANIFEST}; restore it, or start a new state folder"
+                f"{self.path} has lost its {MANIFEST}; restore it, or start a new state folder"
             )
         if not (key := card_key_from_environment()):
             key = secrets.token_hex(32).encode()
@@ -81,11 +86,11 @@ class StateFolder:
         # Several parts mean that the user made them, for `python -m bytewax.run`.
         if not (self.path / "part-1.sqlite3").exists():
             # An empty one, made by the user or by a run that was killed here, would make the engine panic.
-            for leftover in self.path.glob(f"{_DATABASE}*"):
+            for leftover in self.path.glob(f"{DATABASE}*"):
                 leftover.unlink()
             init_db_dir(self.path, 1)
         manifest = {"format": STATE_FORMAT, "card_key_check": _check(key), "settings": _shaping(context)}
-        self._write(_MANIFEST, json.dumps(manifest, indent=2).encode())
+        self._write(MANIFEST, json.dumps(manifest, indent=2).encode())
         return key
 
     def _resume(self, context: Context) -> bytes:
@@ -104,8 +109,8 @@ class StateFolder:
                 f"unset {CARD_KEY_VARIABLE}" if key_file.exists() else f"set {CARD_KEY_VARIABLE} to that key"
             )
             raise RidecastError(f"{self.path} was learned with another card key; {remedy}")
-        if not (self.path / _DATABASE).exists():
-            raise RidecastError(f"{self.path} has lost {_DATABASE}; restore it, or start a new state folder")
+        if not (self.path / DATABASE).exists():
+            raise RidecastError(f"{self.path} has lost {DATABASE}; restore it, or start a new state folder")
         if manifest["format"] < STATE_FORMAT or "migrating_from" in manifest:
             self._migrate(manifest, context)
         return key
@@ -115,13 +120,13 @@ class StateFolder:
         earlier = manifest.pop("migrating_from", manifest["format"])
         log.info(f"{self.path}: migrating from state format {earlier} to {STATE_FORMAT}")
         manifest["format"] = STATE_FORMAT
-        self._write(_MANIFEST, json.dumps(manifest | {"migrating_from": earlier}, indent=2).encode())
+        self._write(MANIFEST, json.dumps(manifest | {"migrating_from": earlier}, indent=2).encode())
         for database in sorted(self.path.glob("part-*.sqlite3")):
             migrate_database(database, context)
-        self._write(_MANIFEST, json.dumps(manifest, indent=2).encode())
+        self._write(MANIFEST, json.dumps(manifest, indent=2).encode())
 
     def _manifest(self) -> dict[str, Any]:
-        path = self.path / _MANIFEST
+        path = self.path / MANIFEST
         try:
             manifest: dict[str, Any] = json.loads(path.read_bytes())
             if manifest["format"] not in range(1, STATE_FORMAT + 1):
@@ -138,7 +143,7 @@ class StateFolder:
 
     def _snapshots(self) -> bool:
         """Whether a finished snapshot is stored; others are dropped. Damage would make the engine panic."""
-        path = self.path / _DATABASE
+        path = self.path / DATABASE
         if not path.exists():
             return False
         try:

@@ -4,6 +4,7 @@ import pytest
 
 from connectors.file_writer import FileWriter
 from state.errors import RidecastError
+from tests.processes import file_contents
 
 CARD = "card-4111222233334444"
 EARLIER = '{"v":1,"id":"0-input-0","issued_at":0.0}\n'
@@ -138,3 +139,29 @@ def test_a_run_that_cannot_start_says_why_and_leaves_earlier_output(
     status, _, error = cli("run", *options)
     assert (status, error.count("\n"), message in error) == (2, 1, True), error
     assert (tmp_path / "out" / "scores.jsonl").read_text() == EARLIER
+
+
+@pytest.mark.parametrize("name", ["part-0.bak.sqlite3", "part-1.sqlite3", "part-00.sqlite3", ".old.sqlite3"])
+def test_a_stray_copy_of_the_database_is_refused_before_it_can_rewind_the_output(name, run, tmp_path):
+    run(10)
+    earlier = (tmp_path / "state" / "part-0.sqlite3").read_bytes()
+    run(11)
+    written = file_contents(tmp_path / "out")
+    (stray := tmp_path / "state" / name).write_bytes(earlier)
+    status, _, error = run(12)
+    assert (status, error.count("\n"), f"{stray} is not part of this state" in error) == (2, 1, True)
+    assert file_contents(tmp_path / "out") == written
+
+
+def test_a_backup_replaces_nothing_and_stays_out_of_the_state_folder(run, cli, tmp_path):
+    run(10)
+    state, out = tmp_path / "state", tmp_path / "out"
+    for source, to, problem in [
+        (state, out, "exists already"),
+        (state, state / "copy", "inside the state folder"),
+        (out, tmp_path / "copy", "is not a state folder"),
+    ]:
+        status, _, error = cli("backup", source, to)
+        assert (status, problem in error) == (2, True)
+    assert cli("backup", state, tmp_path / "copy")[0] == 0
+    assert (tmp_path / "copy").stat().st_mode & 0o077 == 0

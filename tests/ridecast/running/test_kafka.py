@@ -18,6 +18,7 @@ from ridecast.outputs import read_records
 from state.errors import RidecastError
 from state.settings import OrderingSettings
 from tests.brokers import SASL_PASSWORD
+from tests.connectors.kafka.topics import START, Operator
 from tests.processes import (
     clock,
     fetch,
@@ -200,3 +201,35 @@ def test_a_broker_stopped_for_30_seconds_changes_no_record(
     assert " 0 late" in finish(process)
     ridecast("run", *arguments, "--until-end")
     assert records_by_id(broker) == records_by_id(city_run)
+
+
+def test_health_fails_while_most_of_a_topic_is_rejected(broker, broker_config):
+    def status():
+        return json.loads(fetch(process.port, "/health")[1])["status"]
+
+    taps, pickups = Operator(broker, "taps"), Operator(broker)
+    process = start_until(0, "--config", broker_config, "--flows", "demand")
+    try:
+        # The good messages of another topic do not hide it.
+        pickups.send(range(500))
+        taps.send([b"\0\0\0\0\x07 as a Schema Registry's serializer frames it"] * 20)
+        wait_until(lambda: status() == "most messages rejected", process)
+        assert fetch(process.port, "/health")[0] == 503
+        tap = {"event_timestamp": START + 500, "fare_action": "Enter"}
+        taps.send(json.dumps(tap | {"stop_id": number}) for number in range(30))
+        wait_until(lambda: status() == "ok", process)
+        lost = f'ridecast_lost_messages_total{{partition="0",topic="{taps.topic}"}} 0.0'
+        assert lost in fetch(process.port, "/metrics")[1]
+    finally:
+        process.kill()
+    log = process.communicate()[1]
+    assert f"messages on {taps.topic} were rejected: the message looks written for a Schema Registry" in log
+
+
+@pytest.mark.apache
+def test_output_is_compressed(broker, running_broker):
+    publisher = Publisher(broker, ["alerts"])
+    publisher.send("alerts", "key", b"a record " * 10_000)
+    publisher.flush()
+    segments = running_broker.folder.glob(f"kafka/logs/{broker.topic('alerts')}-*/*.log")
+    assert 0 < sum(path.stat().st_size for path in segments) < 1_000

@@ -1,6 +1,7 @@
 import json
 import os
 import signal
+import socket
 import subprocess
 import sys
 
@@ -20,6 +21,7 @@ from tests.processes import (
     start,
     start_until,
     time_span,
+    wait_until,
 )
 
 
@@ -125,3 +127,31 @@ def test_a_flow_starts_the_bytewax_way(city, city_run, tmp_path):
     subprocess.run([*command, *recovery], env=os.environ | {"RIDECAST_CONFIG": str(config)}, check=True)
     assert file_contents(tmp_path / "out")["demand.jsonl"] == file_contents(city_run)["demand.jsonl"]
     assert (tmp_path / "state" / "ridecast.json").exists()
+
+
+def test_a_backup_of_a_running_flow_resumes_to_the_same_records(resumable, city_run, tmp_path, cli):
+    first, last = time_span(city_run)
+    process = start_until((first + last) / 2, *resumable)
+    status, _, warnings = cli("backup", tmp_path / "state", tmp_path / "backup")
+    assert (status, warnings, process.poll()) == (0, "", None)
+    process.terminate()
+    finish(process)
+    assert "resuming from" in cli("run", *resumable, "--state", tmp_path / "backup", "--batch-size", 4096)[2]
+    assert file_contents(tmp_path / "out") == file_contents(city_run)
+
+
+def test_a_process_that_waits_for_a_peer_says_so_and_can_be_stopped(resumable, cli):
+    port = free_port(3)
+    cluster = [*resumable, "--addresses", f"127.0.0.1:{port},127.0.0.1:{port + 1}"]
+    process = start("run", *cluster, "--metrics-port", port + 2)
+    try:
+        wait_until(lambda: "waiting for peers" in (fetch(port + 2, "/health") or ["", ""])[1], process)
+        assert fetch(port + 2, "/health")[0] == 503
+        process.terminate()
+        log = process.communicate(timeout=30)[1]
+    finally:
+        process.kill()
+    assert (process.returncode, f"reached every other: 1 at 127.0.0.1:{port + 1}" in log) == (0, True)
+    with socket.create_server(("127.0.0.1", port)):
+        status, _, error = cli("run", *cluster)
+    assert (status, f"process 0 cannot listen on 127.0.0.1:{port}" in error) == (2, True)
