@@ -1,6 +1,6 @@
 """Stop patterns, branches and short turns, learned from the runs of one line."""
 
-from collections.abc import Container, Sequence
+from collections.abc import Callable, Container, Sequence
 from itertools import pairwise
 
 from state.stored import stored
@@ -16,6 +16,8 @@ _MAX_BRANCHES = 6
 _LINE_VOTES = 1.5
 # Leaving out a stop that is served is worse than listing one that is not, so ending takes a clear vote.
 _ENDING_SHARE = 0.75
+# More than one recent run must have gone each way from a fork. Missing a few stops is not another way.
+_FORK_VOTES, _MISSED_STOPS = 1.05, 3
 
 
 @stored("vehicles.patterns")
@@ -92,21 +94,52 @@ class Patterns:
         """It grows when a run leaves a place that none had left before."""
         return self._places_left
 
-    def predict_one(self, origin: Place, place: Place, visited: Container[Place]) -> tuple[list[Place], bool]:
-        """The likeliest places after `place`, and whether the last is known to be a terminus."""
+    def is_fork(self, place: Place) -> bool:
+        """Whether recent runs have gone different ways from here, and not just missed a stop."""
+        votes = self._votes.get((None, place), {})
+        if len(votes) < 2:
+            return False
+        ways = [way for way, count in votes.items() if count > _FORK_VOTES]
+        return sum(not any(way in self._soon_after(other) for other in ways) for way in ways) > 1
+
+    def usual_way(self, origin: Place, place: Place) -> Place:
+        """The likeliest place after `place`, for a run that started at `origin`."""
+        votes = self._votes.get((None, place))
+        return _elect(votes, self._votes.get((origin, place), {}), (), ()) if votes else TERMINUS
+
+    def predict_one(
+        self,
+        origin: Place,
+        place: Place,
+        visited: Container[Place],
+        choose: Callable[[Place, Place, int], Place] | None = None,
+    ) -> tuple[list[Place], bool]:
+        """The likeliest places after `place`, and whether the last is known to be a terminus.
+
+        Where runs have gone several ways, `choose(place, usual way, stops until there)` may know better.
+        """
         path: dict[Place, None] = {}
         while len(path) < MAX_STOPS and (votes := self._votes.get((None, place))):
             if len(votes) == 1:
                 (place,) = votes
             else:
                 own = self._votes.get((origin, place), {})
-                place = _elect(votes, own, visited, path)
+                usual = _elect(votes, own, visited, path)
+                chosen = choose(place, usual, len(path)) if choose else usual
+                place = usual if chosen in visited or chosen in path else chosen
             if place == TERMINUS:
                 return list(path), True
             if place in visited or place in path:
                 break
             path[place] = None
         return list(path), False
+
+    def _soon_after(self, place: Place) -> list[Place]:
+        places = []
+        while place != TERMINUS and len(places) < _MISSED_STOPS:
+            place = self.usual_way(TERMINUS, place)
+            places.append(place)
+        return [place for place in places if place != TERMINUS]
 
 
 def _steps(stop_ids: Sequence[str]) -> list[tuple[Place, Place, Place]]:

@@ -2,8 +2,9 @@
 
 from state.context import Context
 from state.stored import stored
+from state.transit.branches import Fork
 from state.transit.headways import UsualHeadway
-from state.transit.patterns import Patterns
+from state.transit.patterns import Patterns, Place
 from state.transit.runs import LineKey, RunKey
 from state.vehicles.delta_rules import TripRule
 from state.vehicles.link_regression import LinkRegression
@@ -17,12 +18,15 @@ _DEMAND_PRIOR_RIDERS = 100.0
 @stored("vehicles.line")
 class Line:
     shard = 0
+    # When a bus last showed its way at a fork that buses take by turns.
+    turn_shown_at = 0.0
 
     def __init__(self, key: LineKey, number: int, context: Context) -> None:
         self.key = key
         self.number = number
         self.runs: dict[RunKey, Run] = {}
         self.patterns = Patterns()
+        self.forks: dict[Place, Fork] = {}
         self.usual_headway = UsualHeadway(context.calendar)
         self.regression = LinkRegression()
         self.trip_rule = TripRule(context.settings.arrivals)

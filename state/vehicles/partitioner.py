@@ -32,6 +32,8 @@ class RoutedVisit(NamedTuple):
     shard: int
     line: LineKey
     visit: tuple[Any, ...]
+    # At a run's first visit, the stop where its vehicle's last run began.
+    came_from: str = ""
 
 
 class RoutedNotice(NamedTuple):
@@ -63,6 +65,8 @@ class LinePartitioner(Stage):
         # Run -> its line, and the stop and time of its last observed visit. Longest unused first.
         self._runs: dict[RunKey, tuple[LineKey, str, float]] = {}
         self._lines_on_link: dict[tuple[str, str], tuple[LineKey, ...]] = {}
+        # Vehicle -> the stop where its latest run began. Longest unused first.
+        self._origins: dict[str, str] = {}
         self._announced_until = 0.0
         # Timetabled line -> the start of the first trip announced since one of its trips was last seen.
         self._unanswered_since: dict[LineKey, float] = {}
@@ -77,6 +81,7 @@ class LinePartitioner(Stage):
             line = self._runs[key][0] if key in self._runs else self._line_of(message, message.trip_id)
             out.send(RoutedNotice(self._shard_of(line), line, message))
             return
+        came_from = ""
         if known := self._runs.pop(key, None):
             line, from_stop_id, left_at = known
         else:
@@ -85,8 +90,12 @@ class LinePartitioner(Stage):
             if scheduled_trip_id in self.context.network.timetable.trips:
                 self._unanswered_since.pop(line, None)
             from_stop_id, left_at = "", 0.0
+            if vehicle_id := message.vehicle_id:
+                came_from, self._origins[vehicle_id] = self._origins.pop(vehicle_id, ""), message.stop_id
+                if len(self._origins) > _MAX_RUNS:
+                    del self._origins[next(iter(self._origins))]
         # This makes a named tuple in half the time of its own constructor.
-        out.send(tuple.__new__(RoutedVisit, (self._shard_of(line), line, message[:])))
+        out.send(tuple.__new__(RoutedVisit, (self._shard_of(line), line, message[:], came_from)))
         if message.arrival < left_at:
             self._runs[key] = line, from_stop_id, left_at
         elif message.origin == "inferred":

@@ -12,6 +12,7 @@ from state.transit.headways import LONGEST_HEADWAY_S
 from state.transit.patterns import MAX_STOPS, Place
 from state.vehicles.index import StopLinkIndex
 from state.vehicles.line import Line
+from state.vehicles.paths import path_ahead
 from state.vehicles.plan import TOTALS, HistoricalProfile, Plan
 from state.vehicles.profile import BROAD, HOURLY, SHARP, cells_of
 from state.vehicles.run import Run
@@ -41,7 +42,7 @@ def scheduled_places(schedule: ScheduledRun) -> list[Place]:
 class RunPlanner:
     def __init__(self, index: StopLinkIndex, calendar: Calendar) -> None:
         self._index = index
-        self._calendar = calendar
+        self.calendar = calendar
         self._shared: dict[tuple[object, ...], Plan] = {}
 
     def refresh(self) -> None:
@@ -60,7 +61,7 @@ class RunPlanner:
                 line, run, run.scheduled_places[rest], is_complete, start, timetable_s, sequences
             )
         else:
-            ahead, is_complete = line.patterns.predict_one(run.calls[0].place, place, run.visited)
+            ahead, is_complete = path_ahead(line, run)
             period, known = start // _SHARED_FOR_S, len(line.patterns)
             key = line.number, period, None if is_complete else known, run.skipped_stop_ids, place, *ahead
             if key not in self._shared:
@@ -132,7 +133,7 @@ class RunPlanner:
         else:
             prior_s, prior_cases = timetable_s, _TIMETABLE_CASES
         prior_s[0] = 0
-        cells = cells_of(self._calendar, start, prior_s.cumsum())
+        cells = cells_of(self.calendar, start, prior_s.cumsum())
         means, cases = index.link_profile.predict_many(links, cells)
         (mean_s, spread_s), (timed, spreads) = means[BROAD], cases[BROAD]
         link_s = (mean_s * timed + prior_s * prior_cases) / (timed + prior_cases)

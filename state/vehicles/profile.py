@@ -30,10 +30,15 @@ _KERNELS = _kernels()
 SHARP, BROAD, HOURLY = range(3)
 
 
+def kind_of_day(calendar: Calendar, day: int) -> int:
+    """0 for a weekday, 1 for Saturday and 2 for Sunday."""
+    return max(calendar.weekday(day) - 4, 0)
+
+
 def cells_of(calendar: Calendar, start: float, seconds_later: Array) -> Array:
     """The cells of moments around `start`, all on its kind of day."""
     day, second = calendar.local(start)
-    kind = max(calendar.weekday(day) - 4, 0)
+    kind = kind_of_day(calendar, day)
     cells: Array = ((seconds_later + second) // _PERIOD_S).astype(np.intp) % _PERIODS + kind * _PERIODS
     return cells
 

@@ -9,6 +9,7 @@ import numpy as np
 from state.arrays import Array
 from state.stored import stored
 from state.timetable import ScheduledRun
+from state.transit.branches import RunClues
 from state.transit.patterns import Place
 from state.transit.runs import RunKey
 from state.vehicles.delta_rules import StopRule
@@ -106,6 +107,9 @@ class Run:
     trip_factor: float = 1.0
     # For each row of the plan, as `TripHistory` gives it. None for a trip not seen before.
     history: Array | None = None
+    clues: RunClues[float] | None = None
+    # Fork -> the way to which each clue points.
+    advice: dict[Place, dict[str, Place]] = field(default_factory=dict)
     outlook: UpcomingTimes | None = None
     closes_at: float = math.inf
     contradiction: int | None = None  # the sequence of a visit that went backwards

@@ -26,6 +26,7 @@ from state.vehicles.models import StopForecasts, VehicleModels
 from state.vehicles.open_runs import OpenRuns
 from state.vehicles.outcome_join import OutcomeJoin
 from state.vehicles.partitioner import LINE_SHARDS, LinkTime, RoutedNotice, RoutedVisit
+from state.vehicles.paths import learn_step
 from state.vehicles.publishing import NO_STOPS, RunStatus, columns_of, publish, withdraw_skipped_stops
 from state.vehicles.records import Status
 from state.vehicles.run import Run
@@ -71,7 +72,7 @@ class ArrivalsStage(Stage):
             line = line_of(message.line, out.now)
             line.shard = message.shard
             if type(message) is RoutedVisit:
-                self._on_visit(line, tuple.__new__(StopVisit, message.visit), out)
+                self._on_visit(line, tuple.__new__(StopVisit, message.visit), message.came_from, out)
             elif type(message) is LinkTime:
                 self._tracker.learn_from_other_line(line, message.link, message.seconds)
             elif isinstance(message.news, TripUpdate):
@@ -84,7 +85,7 @@ class ArrivalsStage(Stage):
         self._alerts.expire(out)
         for line, run in [entry for entry in self._open.runs.values() if entry[1].closes_at <= out.now]:
             if run.calls:
-                line.patterns.learn_one(run.calls[0].place, run.calls[-1].place, TERMINUS)
+                learn_step(line, run, TERMINUS, was_expected=False)
             self._close(line, run, out)
         self._join.on_tick(out)
         self._tracker.planner.refresh()
@@ -98,7 +99,7 @@ class ArrivalsStage(Stage):
         self._join.score_so_far()
         self._join.scores.flush(out)
 
-    def _on_visit(self, line: Line, visit: StopVisit, out: Outbox) -> None:
+    def _on_visit(self, line: Line, visit: StopVisit, came_from: str, out: Outbox) -> None:
         key, now = (visit.service_date, visit.trip_id, visit.start_time), out.now
         run = line.runs.get(key)
         if run and not is_next(run, visit):
@@ -115,7 +116,7 @@ class ArrivalsStage(Stage):
             run = None
         run = run or self._start(line, key, visit.scheduled_trip_id, out)
         call = call_of(visit, line, run, self._index, self.context, out)
-        plan = self._tracker.advance(line, run, call, out)
+        plan = self._tracker.advance(line, run, call, came_from, out)
         first = run.position + 1
         silence_s = self.context.settings.arrivals.silence_s
         if first < len(plan.rows):

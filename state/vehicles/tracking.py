@@ -10,6 +10,7 @@ from state.transit.headways import pass_stop
 from state.vehicles.index import StopLinkIndex
 from state.vehicles.lasso import LATEST_STOPS
 from state.vehicles.line import Line
+from state.vehicles.paths import clues_of, has_turn_changed, learn_step
 from state.vehicles.plan import HistoricalProfile, Plan
 from state.vehicles.planning import RunPlanner
 from state.vehicles.run import Call, Run
@@ -30,17 +31,19 @@ class RunTracker:
         self._index = index
         self._settings = context.settings
 
-    def advance(self, line: Line, run: Run, call: Call, out: Outbox) -> Plan:
+    def advance(self, line: Line, run: Run, call: Call, came_from: str, out: Outbox) -> Plan:
         """Add the call to the run, and give its plan from there on."""
         before = run.calls[-1] if run.calls else None
         run.visited[call.place], run.contradiction = None, None
         run.calls.append(call)
+        if not before:
+            run.clues = clues_of(run, came_from, self.planner.calendar)
         self.pass_stop(line, call)
         plan, left = run.plan, run.position
         if before and plan:
             if call.place in (ahead := plan.places[left + 1 :]):
                 run.position += 1 + ahead.index(call.place)
-            line.patterns.learn_one(run.calls[0].place, before.place, call.place)
+            learn_step(line, run, call.place, was_expected=run.position > left)
             self._learn_link(line, run, before, plan.rows[left : run.position + 1], out)
         is_on_plan = run.position > left if before else _starts_as_announced(run, call)
         if plan is None or not is_on_plan or _is_outdated(plan, line, run):
@@ -129,7 +132,7 @@ def _starts_as_announced(run: Run, call: Call) -> bool:
 
 
 def _is_outdated(plan: Plan, line: Line, run: Run) -> bool:
-    """A stop is newly skipped, or the bus in front may have shown where the line goes on."""
-    if plan.skipped_stop_ids != run.skipped_stop_ids:
+    """A stop is newly skipped, or a bus in front may have shown where the line goes on, or which way."""
+    if plan.skipped_stop_ids != run.skipped_stop_ids or has_turn_changed(line, run):
         return True
     return not plan.is_complete and plan.known_places != len(line.patterns)

@@ -16,7 +16,23 @@ def _index(old: Old, context: Context) -> Old:
     return rename(old, board="expected", habits="trips")
 
 
+@converter("vehicles.line_partitioner")
+def _partitioner(old: Old, context: Context) -> Old:
+    old._origins = {}
+    return old
+
+
+@converter("vehicles.line")
+def _line(old: Old, context: Context) -> Old:
+    old.forks = {}
+    return old
+
+
 @converter("vehicles.planner")
+def _planner(old: Old, context: Context) -> Old:
+    return rename(old, _atlas="_index", _calendar="calendar")
+
+
 @converter("vehicles.tracker")
 @converter("vehicles.forecaster")
 def _user_of_index(old: Old, context: Context) -> Old:

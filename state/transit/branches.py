@@ -1,0 +1,166 @@
+"""Which way a run will go where its line forks, when no timetable says."""
+
+import math
+import zlib
+from bisect import bisect
+from collections.abc import Iterator, Mapping
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from state.arrays import Array
+from state.stored import stored
+from state.transit.patterns import TERMINUS, Place
+
+Value = TypeVar("Value", float, Array)
+
+_MAX_WAYS = 8
+_TURNS_KEPT, _TURN_FADE = 12, 0.9
+# Of two runs that start this far apart on the clock, one counts for about a third of a twin of the other.
+_SAME_START_S = 45.0
+_DAILY_FADE = 0.9
+# The weight of earlier days' runs that makes the time of day a sure clue, and their share that must agree.
+_SURE_WEIGHT, _SURE_SHARE = 0.3, 0.9
+_RECORD_FADE = 0.99
+# A clue is followed once it has been right this many more times than the usual way.
+_LEAST_LEAD = 2.0
+# Leaving out a stop that is served is worse than listing one that is not.
+_ENDING_ACCURACY = 0.9
+
+
+@stored("transit.run_clues")
+class RunClues(NamedTuple, Generic[Value]):
+    """What is known of a run as it starts. Each id is a `code_of` it."""
+
+    day: Value  # the local day's number
+    kind_of_day: Value
+    time_of_day: Value  # of its timetabled start, or else its real one
+    origin: Value
+    trip: Value
+    vehicle: Value
+    came_from: Value  # where its vehicle's last trip began
+
+
+def code_of(name: str) -> float:
+    """A number for an id that is exact in 32 bits, and NaN for none."""
+    return float(zlib.crc32(name.encode(errors="replace")) >> 8) if name else np.nan
+
+
+@stored("transit.fork")
+class Fork:
+    """A place from which runs go more than one way. It follows whichever clue has been right most often.
+
+    The clues are the way taken by the same trip id, by the runs that started at this time on earlier days, by
+    the same vehicle, and by vehicles that came from the same place, and the way whose turn it is. This is
+    prediction with expert advice by following the leader (Cesa-Bianchi and Lugosi, 2006).
+
+    Parameters
+    ----------
+    runs_kept
+        How many of the latest runs are remembered. It should span a week.
+
+    Examples
+    --------
+    >>> fork, north, south = Fork(), ("N", 0), ("S", 0)
+    >>> for number in range(12):
+    ...     run = RunClues(0, 0, number * 600, code_of("A"), code_of(f"trip {number}"), np.nan, np.nan)
+    ...     fork.learn_one(run, fork.advice(run), number * 600, usual=north, taken=(north, south)[number % 2])
+    >>> [fork.predict_one({}, usual=north, runs_ahead=ahead) for ahead in (0, 1)]
+    [('N', 0), ('S', 0)]
+    """
+
+    def __init__(self, runs_kept: int = 2_000) -> None:
+        self.runs_kept = runs_kept
+        self.passed_at = 0.0
+        # If so, a prediction may change whenever another run passes.
+        self.is_taken_by_turns = False
+        self._ways: list[Place] = []
+        # A column for each run, oldest first: its clues, and the way that it took.
+        self._clues = np.empty((len(RunClues._fields), 0), np.float32)
+        self._taken = np.empty(0, np.uint8)
+        # When the latest runs were here, and the way of each.
+        self._turns: list[tuple[float, int]] = []
+        # Two ways in a row -> votes for the next.
+        self._followers: dict[tuple[int, int], dict[int, float]] = {}
+        # (clue, whether it said that the run would end) -> its cases, its hits, and the usual way's hits.
+        self._records = {("trip", False): (3.0, 3.0, 0.0)}
+
+    def advice(self, run: RunClues[float]) -> dict[str, Place]:
+        """The way to which each clue points, if any. It holds for the whole run, so turns are left out."""
+        past: RunClues[Array] = RunClues(*self._clues)
+        advice = {}
+        for clue, voters in ("trip", 3), ("vehicle", 1), ("came_from", 9):
+            code = getattr(run, clue)
+            if code == code and (ways := self._taken[getattr(past, clue) == code][-voters:].tolist()):
+                advice[clue] = self._ways[max(reversed(ways), key=ways.count)]
+        apart_s = np.abs(past.time_of_day - run.time_of_day)
+        twins = np.flatnonzero((apart_s < 4 * _SAME_START_S) & (past.origin == run.origin))
+        votes: dict[int, float] = {}
+        for twin in twins.tolist():
+            if past.kind_of_day.item(twin) == run.kind_of_day and (days := run.day - past.day.item(twin)) > 0:
+                way, weight = self._taken.item(twin), math.exp(-apart_s.item(twin) / _SAME_START_S)
+                votes[way] = votes.get(way, 0.0) + weight * _DAILY_FADE ** (days - 1)
+        if votes:
+            way = max(votes, key=votes.__getitem__)
+            is_sure = votes[way] >= max(_SURE_WEIGHT, _SURE_SHARE * sum(votes.values()))
+            advice["same time" if is_sure else "near time"] = self._ways[way]
+        return advice
+
+    def predict_one(self, advice: Mapping[str, Place], usual: Place, runs_ahead: int = 0) -> Place:
+        """`runs_ahead` have yet to show their way here, and will before this one."""
+        best, way = 0.0, usual
+        for clue, said in (*advice.items(), *self._whose_turn(self._turns, runs_ahead)):
+            if (accuracy := self._accuracy(clue, said == TERMINUS)) > best:
+                best, way = accuracy, said
+        return way
+
+    def learn_one(
+        self, run: RunClues[float], advice: Mapping[str, Place], at: float, usual: Place, taken: Place
+    ) -> None:
+        """Take a run that was here `at` some time, and the advice that it had been given."""
+        earlier = self._turns[: bisect(self._turns, (at,))]
+        # A turn is mostly told with the bus in front still to pass.
+        for clue, said in (*advice.items(), *self._whose_turn(earlier[:-1], 1)):
+            key = clue, said == TERMINUS
+            cases, hits, usual_hits = (_RECORD_FADE * part for part in self._records.get(key, (0, 0, 0)))
+            self._records[key] = cases + 1, hits + (said == taken), usual_hits + (usual == taken)
+        self.is_taken_by_turns = bool(self._accuracy("turn", False) or self._accuracy("turn", True))
+        self.passed_at = max(self.passed_at, at)
+        if taken not in self._ways and not self._make_room(taken):
+            return
+        way, kept = self._ways.index(taken), slice(1 - self.runs_kept, None)
+        self._clues = np.concatenate((self._clues[:, kept], np.array(run, np.float32)[:, None]), 1)
+        self._taken = np.append(self._taken[kept], np.uint8(way))
+        self._turns.insert(len(earlier), (at, way))
+        del self._turns[:-_TURNS_KEPT]
+        if len(earlier) > 1:
+            pair = earlier[-2][1], earlier[-1][1]
+            votes = {other: count * _TURN_FADE for other, count in self._followers.get(pair, {}).items()}
+            self._followers[pair] = votes | {way: votes.get(way, 0.0) + 1}
+
+    def _make_room(self, way: Place) -> bool:
+        if len(self._ways) < _MAX_WAYS:
+            self._ways.append(way)
+            return True
+        unused = np.flatnonzero(np.bincount(self._taken, minlength=_MAX_WAYS) == 0)
+        if len(unused):
+            self._ways[unused[0]] = way
+        return len(unused) > 0
+
+    def _accuracy(self, clue: str, says_it_ends: bool) -> float:
+        """Or 0 for a clue that is not to be followed."""
+        cases, hits, usual_hits = self._records.get((clue, says_it_ends), (0, 0, 0))
+        accuracy = (hits + 0.5) / (cases + 1)
+        if says_it_ends:
+            return accuracy if accuracy >= _ENDING_ACCURACY else 0.0
+        return accuracy if hits - usual_hits >= _LEAST_LEAD else 0.0
+
+    def _whose_turn(self, turns: list[tuple[float, int]], runs_ahead: int) -> Iterator[tuple[str, Place]]:
+        """What has usually followed the last two ways, once the runs ahead have taken theirs."""
+        if len(turns) < 2:
+            return
+        (_, earlier), (_, last) = turns[-2:]
+        for _ in range(runs_ahead + 1):
+            votes = self._followers.get((earlier, last))
+            earlier, last = last, max(votes, key=votes.__getitem__) if votes else earlier
+        yield "turn", self._ways[last]
