@@ -27,10 +27,10 @@ from state.metro.card_histories import NO_GUESS, CardHistories
 from state.metro.choice_sets import ChoiceSets
 from state.metro.gates import Entries, GateWindow
 from state.metro.model import MetroModel
-from state.metro.outflow import MODELS
 from state.metro.windows import HORIZONS_MIN, PUBLISHED_STEPS, WINDOW_S, Windows
-from state.scoring.task import Floats
+from state.scoring.task import SERVED, Floats
 
+MODELS = (SERVED, "calendar", "forest", "pipe")
 PAPER_RATIOS = (0.36, 0.38, 0.43)
 PER_DAY = DAY_S // WINDOW_S
 SCORED_WINDOWS = slice(17, 71)
@@ -89,7 +89,7 @@ def forecasts(context: Context, metro: MetroSimulator, days: list[date]) -> tupl
         model.learn(first + ended, seen, names)
         exits = model.forecast(first + ended + 1, seen, names).exits
         for horizon, step in enumerate(PUBLISHED_STEPS):
-            predicted[ended + 1 + step, :, horizon] = exits[:, horizon]
+            predicted[ended + 1 + step, :, horizon] = [exits[step].counts[name] for name in MODELS]
     return np.array(actual), predicted[: len(actual)]
 
 

@@ -17,15 +17,16 @@ from state.arrays import totals
 from state.context import Context
 from state.metro.demand import MetroDemand
 from state.metro.windows import Windows
+from state.scoring.task import SERVED
 
 PERIOD_S = 1_800
 HIDDEN_PERIODS = 3
 SCORED_PAIRS = 100
 
 
-def replay_counts(table: pd.DataFrame, neural: bool = False) -> dict[str, float]:
+def replay_counts(table: pd.DataFrame, context: Context) -> dict[str, float]:
     """The mean squared error of what is served, of each member of the pool, and of the baseline."""
-    calendar = Context(HANGZHOU).calendar
+    calendar = context.calendar
     midnight = table.period_start.min().normalize()
     origin_time = calendar.service_origin(midnight.date().isoformat())
     windows = Windows(calendar, origin_time, PERIOD_S)
@@ -43,16 +44,17 @@ def replay_counts(table: pd.DataFrame, neural: bool = False) -> dict[str, float]
     scored = np.argsort(-by_day[weekdays].sum(axis=(0, 1)))[:SCORED_PAIRS]
     scored_from, is_open = (HANGZHOU_SCORED_FROM - midnight.date()).days, by_day.any(axis=(0, 2))
 
-    demand = MetroDemand(windows, HANGZHOU.metro.busy_pairs, neural)
+    demand = MetroDemand(context, windows)
+    names = [SERVED, "calendar", "forest", "ridge", "arima"]
     demand.widen(stations)
     errors = []
     for now in range(len(trips)):
         forecast, (day, slot) = demand.forecast(first + now), divmod(now, windows.per_day)
         if day >= scored_from and day in weekdays and is_open[slot]:
             pairs = demand.pairs
-            thin = forecast.entries[0, pairs.origin] * pairs.shares(first + now)
-            answers = np.tile(thin, (len(forecast.flows), 1))
-            answers[:, forecast.busy] = forecast.flows[:, 0]
+            thin = forecast.entries[0].counts[SERVED][pairs.origin] * pairs.shares(first + now)
+            answers = np.tile(thin, (len(names), 1))
+            answers[:, forecast.flows[0].series] = [forecast.flows[0].counts[name] for name in names]
             answers = answers[:, pairs.find(*np.divmod(scored, stations))]
             baseline = by_day[[earlier for earlier in weekdays if earlier < day], slot].mean(axis=0)[scored]
             errors.append((np.vstack([answers, baseline]) - by_day[day, slot, scored]) ** 2)
@@ -62,12 +64,11 @@ def replay_counts(table: pd.DataFrame, neural: bool = False) -> dict[str, float]
             numbers = demand.pairs.numbers(*used)
             demand.learn_flows(first + complete, totals(numbers, trips[complete][used], len(demand.pairs)))
         demand.give_up(first + now, first + complete)
-    names = ["served", *demand.pool.members, "weekday mean"]
-    return dict(zip(names, np.mean(errors, axis=(0, 2)).tolist(), strict=True))
+    return dict(zip([*names, "weekday mean"], np.mean(errors, axis=(0, 2)).tolist(), strict=True))
 
 
 def figures(bench: Bench) -> Iterator[Figure]:
-    mse = replay_counts(pd.read_parquet(bench.data("hangzhou/od_counts.parquet")))
+    mse = replay_counts(pd.read_parquet(bench.data("hangzhou/od_counts.parquet")), Context(HANGZHOU))
     baseline = mse.pop("weekday mean")
     yield Figure("MSE of the weekday calendar mean", baseline, "real")
     yield Figure("MSE served", mse["served"], "real")

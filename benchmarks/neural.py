@@ -30,8 +30,10 @@ from state.neural.forecaster import HeadwayForecaster
 from state.neural.segments import SEGMENTS
 from state.neural.seq2seq import HeadwayNetwork, SdSeq2seq
 from state.neural.settings import NeuralSettings
-from state.neural.tracker import DepartureTracker, OpenCase, ResolvedCase
-from state.scoring.task import Floats
+from state.neural.tasks import TRIP_HEADWAYS
+from state.neural.tracker import DepartureTracker, PendingCase, ResolvedCase
+from state.scoring.lineup import Lineup
+from state.scoring.task import SERVED, Floats
 from state.settings import Settings
 from state.transit.runs import LineKey
 
@@ -48,14 +50,14 @@ NETWORKS: dict[str, HeadwayNetwork] = {
 }
 CITY = replace(SMALL, days=10, seed=11, events=0, taxi_zones=0, metro_rides_per_weekday=0)
 
-# Model -> question number -> the next trip's headways and flags.
+# Model -> case number -> the next trip's headways and flags.
 Forecasts = dict[str, dict[int, tuple[Floats, Floats]]]
 
 
 class Recording(NamedTuple):
-    """Questions and answers in stream order. ARIMA needs the whole line, so it forecasts as they are made."""
+    """Cases as they are issued and resolved. ARIMA needs the whole line, so it forecasts as they are made."""
 
-    steps: list[OpenCase | ResolvedCase]
+    steps: list[PendingCase | ResolvedCase]
     forecasts: Forecasts
 
 
@@ -69,9 +71,9 @@ def record(events: Sequence[StopVisit | Tap], context: Context) -> Recording:
             tick_at += 60
         if isinstance(event, Tap):
             tracker.add_tap(event)
-        elif question := tracker.add_visit(event, event.time):
-            recording.steps.append(question)
-            line, case = tracker.services[question.line_key].line, question.case
+        elif pending := tracker.add_visit(event, event.time):
+            recording.steps.append(pending)
+            line, case = tracker.services[pending.line_key].line, pending.case
             recent = [line.profile(trip, event.time) for trip in line.departures]
             started_at, table = (
                 np.array([p.started_at for p in recent]),
@@ -80,36 +82,37 @@ def record(events: Sequence[StopVisit | Tap], context: Context) -> Recording:
             if line.pattern not in arimas:
                 arimas[line.pattern] = StopArimas(len(line.pattern))
             headways_s = arimas[line.pattern].predict(started_at, table, case.average_s)
-            recording.forecasts["ARIMA"][question.number] = (headways_s, headways_s < case.threshold_s)
+            recording.forecasts["ARIMA"][pending.number] = (headways_s, headways_s < case.threshold_s)
     return recording
 
 
 def replay_network(name: str, recording: Recording) -> list[float]:
     """Adds the network's forecasts to the recording. Gives the CPU seconds of each training step."""
     forecasters: dict[tuple[LineKey, tuple[str, ...]], HeadwayForecaster] = {}
-    issued, steps_s = {}, []
+    issued, steps_s, lineup = {}, [], Lineup(TRIP_HEADWAYS, Context())
     for step in recording.steps:
-        question = step if isinstance(step, OpenCase) else step.question
-        key, case = (question.line_key, question.pattern), question.case
+        pending = step if isinstance(step, PendingCase) else step.pending
+        key, case = (pending.line_key, pending.pattern), pending.case
         if key not in forecasters:
-            forecasters[key] = HeadwayForecaster(NETWORKS[name], len(question.pattern))
+            forecasters[key] = HeadwayForecaster(NETWORKS[name], len(pending.pattern), len(forecasters))
         if isinstance(step, ResolvedCase):
             started = time.process_time()
-            forecasters[key].learn(case, issued.pop(question.number), step.headways_s)
+            forecasters[key].learn(case, issued.pop(pending.number), step.headways_s, lineup)
             steps_s.append(time.process_time() - started)
             continue
-        forecast = issued[question.number] = forecasters[key].predict(case)
-        headways_s, flags = (
-            forecast.headways_s[:, 0],
-            forecast.probabilities[:, 0] >= NeuralSettings().flag_probability,
-        )
-        models = {name: 0}
+        forecast = issued[pending.number] = forecasters[key].predict(case, lineup)
+        next_trip, models = forecast.cases["trips_ahead"] == 1, {name: "sd_seq2seq"}
         if name == FULL:
-            models |= {"served": forecast.served, "usual headway": 1, "previous trip": 2}
-            by_threshold = (headways_s[0], headways_s[0] < case.threshold_s)
-            recording.forecasts.setdefault(f"{FULL}, by threshold", {})[question.number] = by_threshold
+            models |= {"served": SERVED, "usual headway": "usual_headway", "previous trip": "previous_trip"}
+            network_s = forecast.cases["sd_seq2seq"][next_trip]
+            by_threshold = (network_s, network_s < case.threshold_s)
+            recording.forecasts.setdefault(f"{FULL}, by threshold", {})[pending.number] = by_threshold
         for label, model in models.items():
-            recording.forecasts.setdefault(label, {})[question.number] = (headways_s[model], flags[model])
+            flags = forecast.probabilities[model][next_trip] >= NeuralSettings().flag_probability
+            recording.forecasts.setdefault(label, {})[pending.number] = (
+                forecast.cases[model][next_trip],
+                flags,
+            )
     return steps_s
 
 
@@ -134,11 +137,11 @@ def compare(
     recording = record(events, context)
     steps_s = {name: replay_network(name, recording) for name in NETWORKS}
     first_at = context.calendar.service_origin(since)
-    answers = [
-        s for s in recording.steps if isinstance(s, ResolvedCase) and s.question.case.issued_at >= first_at
+    resolved_cases = [
+        s for s in recording.steps if isinstance(s, ResolvedCase) and s.pending.case.issued_at >= first_at
     ]
-    cases = [answer.question.case for answer in answers]
-    truths_s = [answer.in_time_s()[0] for answer in answers]
+    cases = [resolved.pending.case for resolved in resolved_cases]
+    truths_s = [resolved.in_time_s()[0] for resolved in resolved_cases]
     sizes, truth_s = [len(truth) for truth in truths_s], np.concatenate(truths_s)
     truth = pd.DataFrame({"segment": np.repeat([case.segment for case in cases], sizes)})
     truth["bunched"] = truth_s < np.repeat([case.threshold_s for case in cases], sizes)
@@ -153,7 +156,7 @@ def compare(
         "usual headway",
         "previous trip",
     ]:
-        forecasts = [recording.forecasts[name][answer.question.number] for answer in answers]
+        forecasts = [recording.forecasts[name][resolved.pending.number] for resolved in resolved_cases]
         headways_s, flags = map(np.concatenate, zip(*forecasts, strict=True))
         rows = truth.assign(error_s=headways_s - truth_s, flag=flags).dropna()
         by_segment = "; ".join(cell(rows[rows.segment == segment]) for segment in SEGMENTS)

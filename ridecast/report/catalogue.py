@@ -17,6 +17,7 @@ TASK_METRICS: dict[str, tuple[str, ...]] = {
     "crowding": ("abs_error", "level_accuracy"),
     "demand": _COUNTS,
     "headways": ("abs_error",),
+    "metro_entries": _ERRORS,
     "metro_exits": _ERRORS,
     "metro_flows": _ERRORS,
     "stop_boardings": _COUNTS,

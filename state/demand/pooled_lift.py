@@ -54,6 +54,7 @@ class PooledLift(ZoneModel):
                 penalty=penalty,
                 group_penalty=zone_penalty,
                 fade=fade,
+                fit_every=12,
                 fit_groups_every=12,
                 plain_error=1,
                 plain_norm=15,

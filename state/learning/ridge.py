@@ -28,8 +28,8 @@ class Ridge:
         How firmly each group's weights are held to the shared ones.
     fade
         What each call of `learn_many` leaves of the earlier cases' weight.
-    fit_groups_every
-        Groups are fitted on one call in this many, as that takes a solve for each.
+    fit_every, fit_groups_every
+        The shared weights, and the groups', are fitted once in this many calls. Groups take a solve each.
     prior
         The weights to start from.
     plain_error, plain_norm
@@ -51,13 +51,15 @@ class Ridge:
         penalty: float = 1.0,
         group_penalty: float = 1.0,
         fade: float = 1.0,
+        fit_every: int = 1,
         fit_groups_every: int = 1,
         prior: Sequence[float] | float = 0.0,
         plain_error: float = math.inf,
         plain_norm: float = math.inf,
     ) -> None:
         self.penalty, self.group_penalty, self.fade = penalty, group_penalty, fade
-        self.fit_groups_every, self.plain_error, self.plain_norm = fit_groups_every, plain_error, plain_norm
+        self.fit_every, self.fit_groups_every = fit_every, fit_groups_every
+        self.plain_error, self.plain_norm = plain_error, plain_norm
         self.prior = np.full(features, prior, np.float64)
         self.weights = self.prior.copy()
         # X'X, with X'y as one more column.
@@ -87,15 +89,16 @@ class Ridge:
             weights = weights / np.maximum((features * features).sum(axis=1) / self.plain_norm**2, 1)
         cases = np.column_stack([features, outcomes]) * np.sqrt(weights).reshape(-1, 1)
         cases[~np.isfinite(cases.sum(axis=1))] = 0
+        self._calls += 1
         if self.penalty < math.inf:
             self._moments = self._moments * self.fade + cases[:, :-1].T @ cases
-            self.weights = self.prior + _departure(self._moments, self.prior, self.penalty)
+            if self._calls % self.fit_every == 0:
+                self.weights = self.prior + _departure(self._moments, self.prior, self.penalty)
         if groups is not None:
             self._waiting.append((groups.copy(), cases))
             if self._calls % self.fit_groups_every == 0:
                 self._add_waiting()
                 self._departures = _departure(self._group_moments, self.weights, self.group_penalty)
-            self._calls += 1
 
     def take(self, rows: Rows) -> None:
         """Renumber the groups."""

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from state.arrays import Ints, totals, widened
+from state.context import Context
 from state.metro.arrays import normalised
-from state.metro.cases import Member, cases_of
-from state.metro.forest import Forest
-from state.metro.history import CountHistory
-from state.metro.linear import Arima, Ridge, StationRidge, Usual
+from state.metro.count_forecaster import CountForecast, CountForecaster, served
+from state.metro.count_history import CountHistory
+from state.metro.features import Columns, extra_riders, of_series
 from state.metro.pairs import Pairs
-from state.metro.pool import Pool
+from state.metro.tasks import ENTRIES, FLOWS
 from state.metro.windows import WINDOWS_AHEAD, Windows
 from state.scoring.task import Floats
 from state.stored import stored
@@ -23,23 +23,21 @@ _INCUMBENT_WEIGHT = 1.25
 _PAIRED_FADE = 0.99
 
 
-@stored("metro.demand_forecast")
 class DemandForecast(NamedTuple):
-    entries: Floats  # by (window ahead, station)
-    busy: Ints  # pair numbers
-    flows: Floats  # by (forecaster, window ahead, busy pair): served, then each member of the pool
+    entries: CountForecast  # of every station
+    flows: CountForecast  # of the busy pairs
 
 
 @stored("metro.demand")
 class MetroDemand:
     """Gate counts are used as soon as a window ends, and flows only once they are complete."""
 
-    def __init__(self, windows: Windows, busy_pairs: int, neural: bool = False) -> None:
+    def __init__(self, context: Context, windows: Windows) -> None:
         self.pairs = Pairs(windows)
         self.entries, self.exits = CountHistory(windows), CountHistory(windows)
-        self.pool = Pool(_members(neural))
-        self._entry_pool = Pool({"calendar": Usual(), "ridge": StationRidge()})
-        self._max_busy = busy_pairs
+        self.flow_forecaster = CountForecaster(FLOWS, context)
+        self.entry_forecaster = CountForecaster(ENTRIES, context)
+        self._max_busy = context.settings.metro.busy_pairs
         self._busy: Ints = np.zeros(0, np.int64)
         self._flows = CountHistory(windows)
         # By station, fading sums of entries and of those among them that made a whole trip.
@@ -57,13 +55,13 @@ class MetroDemand:
         self._entered, self._paired = widened(self._entered, stations), widened(self._paired, stations)
 
     def learn_gates(self, number: int, entries: Floats, exits: Floats, weight: float = 1.0) -> None:
-        self._entry_pool.learn(number, entries)
+        self.entry_forecaster.learn(number, entries)
         self.entries.add(number, entries, weight)
         self.exits.add(number, exits, weight)
 
     def learn_flows(self, number: int, flows: Floats, weight: float = 1.0) -> None:
         """Trips for each pair by riders who entered in a window whose gate counts were learned."""
-        self.pool.learn(number, flows[self._busy])
+        self.flow_forecaster.learn(number, flows)
         self.pairs.learn(number, flows)
         self._entered = self._entered * _PAIRED_FADE + np.nan_to_num(self.entries.counts([number])[0])
         self._paired = self._paired * _PAIRED_FADE + totals(self.pairs.origin, flows, len(self._paired))
@@ -72,8 +70,8 @@ class MetroDemand:
 
     def give_up(self, gates_until: int, flows_until: int) -> None:
         """Stop waiting for the outcomes of windows up to these."""
-        self._entry_pool.learn(gates_until, None)
-        self.pool.learn(flows_until, None)
+        self.entry_forecaster.learn(gates_until, None)
+        self.flow_forecaster.learn(flows_until, None)
         self._busy_shares = {
             number: held for number, held in self._busy_shares.items() if number > flows_until
         }
@@ -86,48 +84,64 @@ class MetroDemand:
             shares[busy] = forecast
         return normalised(shares, self.pairs.origin)
 
-    def gate_surprises(self) -> list[Floats]:
-        return [self.entries.surprises(), self.exits.surprises(), self.entries.total_surprises()]
+    def gate_surprises(self) -> dict[str, Columns]:
+        entries = self.entries
+        return {
+            "entries": entries.surprises(),
+            "exits": self.exits.surprises(),
+            "all_entries": entries.total_surprises(),
+        }
 
     def forecast(self, first: int) -> DemandForecast:
-        numbers = range(first, first + WINDOWS_AHEAD)
-        usual, echoes = self.entries.usual(numbers), self.entries.echoes(numbers)
-        at_entries, at_exits, overall = self.gate_surprises()
-        cases = cases_of(usual, self.entries.lags, [at_entries, at_exits, overall, echoes])
-        entries = self._entry_pool.forecast(first, cases, self.entries.knows(numbers))[0]
+        steps, numbers = range(WINDOWS_AHEAD), range(first, first + WINDOWS_AHEAD)
+        usual, echoes, gates = (
+            self.entries.usual(numbers),
+            self.entries.echoes(numbers),
+            self.gate_surprises(),
+        )
+        stations = np.arange(usual.shape[1])
+        columns = extra_riders(usual, **gates) | extra_riders(usual, entries=echoes) | self.entries.lags()
+        entry_forecast = self.entry_forecaster.forecast(
+            first,
+            steps,
+            stations,
+            columns | {"usual": usual, "station": stations},
+            self.entries.knows(numbers) & (usual > 0),
+        )
 
         busy = self._busy
         origin, destination = self.pairs.origin[busy], self.pairs.destination[busy]
-        paired = ((self._paired + 1) / (self._entered + 1))[origin]
+        entries, paired = (
+            served(entry_forecast)[:, origin],
+            ((self._paired + 1) / (self._entered + 1))[origin],
+        )
         shares = np.array([self.pairs.shares(number)[busy] for number in numbers]) * paired
-        usual = self._flows.usual(numbers, otherwise=usual[:, origin] * shares)
-        own = self._flows.surprises()
-        surprises = [
-            at_entries[:, origin],
-            at_entries[:, destination],
-            at_exits[:, origin],
-            at_exits[:, destination],
-        ]
-        surprises += [
-            overall,
-            own,
-            self._of_return_trips(own),
-            self._flows.echoes(numbers),
-            echoes[..., origin],
-        ]
-        cases = cases_of(usual, self._flows.lags, surprises, rivals=[entries[:, origin] * shares])
-        flows = self.pool.forecast(first, cases, self._flows.knows(numbers))
+        usual, own = self._flows.usual(numbers, otherwise=usual[:, origin] * shares), self._flows.surprises()
+        columns = extra_riders(
+            usual,
+            origin_entries=of_series(gates["entries"] | echoes, origin),
+            destination_entries=of_series(gates["entries"], destination),
+            origin_exits=of_series(gates["exits"], origin),
+            destination_exits=of_series(gates["exits"], destination),
+            all_entries=gates["all_entries"],
+            trips=own | self._flows.echoes(numbers),
+            return_trips=self._of_return_trips(own),
+        )
+        columns |= self._flows.lags() | {"usual": usual, "share_of_entries": entries * shares}
+        flows = self.flow_forecaster.forecast(
+            first, steps, busy, columns, self._flows.knows(numbers) & (usual > 0)
+        )
         # One rider's worth of the plain shares steadies the ratio where few enter.
-        busy_shares = (flows[0] + shares) / (entries[:, origin] + 1) / paired
+        busy_shares = (served(flows) + shares) / (entries + 1) / paired
         self._busy_shares |= {number: (busy, row) for number, row in zip(numbers, busy_shares, strict=True)}
-        return DemandForecast(entries, busy, flows)
+        return DemandForecast(entry_forecast, flows)
 
-    def _of_return_trips(self, values: Floats) -> Floats:
-        """For each busy pair, the column of the opposite pair, or zeros if that is thin."""
-        columns = np.full(len(self.pairs) + 1, -1)
-        columns[self._busy] = np.arange(len(self._busy))
+    def _of_return_trips(self, columns: Columns) -> Columns:
+        """For each busy pair, the values of the opposite pair, or zeros if that is thin."""
+        places = np.full(len(self.pairs) + 1, -1)
+        places[self._busy] = np.arange(len(self._busy))
         opposite = self.pairs.find(self.pairs.destination[self._busy], self.pairs.origin[self._busy])
-        return np.asarray(widened(values, len(self._busy) + 1)[:, columns[opposite]])
+        return {name: np.append(values, 0)[places[opposite]] for name, values in columns.items()}
 
     def _choose_busy(self) -> None:
         least = max(_BUSY_TRIPS, _BUSY_TRIPS_PER_WINDOW * self.pairs.windows_in_service)
@@ -143,14 +157,3 @@ class MetroDemand:
             self._busy[places] = newcomers
             self._flows.widen(len(chosen))
             self._flows.forget(places)
-            if len(dropped):
-                self.pool.forget(dropped)
-
-
-def _members(neural: bool) -> dict[str, Member]:
-    members: dict[str, Member] = {"calendar": Usual(), "forest": Forest(), "ridge": Ridge(), "arima": Arima()}
-    if neural:
-        from state.neural.flow_lstm import FlowLstm
-
-        members["lstm"] = FlowLstm()
-    return members

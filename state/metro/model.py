@@ -8,6 +8,7 @@ from state.arrays import Ints, totals, widened
 from state.context import Context
 from state.metro.card_histories import NO_GUESS, CardHistories
 from state.metro.choice_sets import ChoiceSets
+from state.metro.count_forecaster import CountForecast, served
 from state.metro.demand import DemandForecast, MetroDemand
 from state.metro.gates import GateWindow
 from state.metro.loads import BINS_PER_WINDOW, SegmentLoads, Spread, by_bin
@@ -25,17 +26,16 @@ _DOUBTFUL_WEIGHT = 0.01
 _LEAST_LOST_SHARE, _LOST_FADE = 0.002, 0.99
 
 
-@stored("metro.forecast")
 class MetroForecast(NamedTuple):
-    exits: Floats  # by (model of `state.metro.outflow`, horizon, station)
+    exits: CountForecast
     demand: DemandForecast
     segments: SegmentLoads | None  # None until a trip has ended
 
 
-@stored("metro.outcomes")
 class Outcomes(NamedTuple):
     """What a window's end made known. Counts are None where they were not seen in full."""
 
+    entries: Floats | None
     exits: Floats | None
     # By pair, for the window that is `MetroModel.delay` earlier.
     flows: Floats | None
@@ -54,9 +54,9 @@ class MetroModel:
         self._habits = habits
         # Windows until everyone who entered in one has left.
         self.delay = -(-self._settings.max_trip_min * 60 // WINDOW_S)
-        self.demand = MetroDemand(windows, self._settings.busy_pairs, context.settings.neural.enabled)
+        self.demand = MetroDemand(context, windows)
         self.travel = TravelModel(choice_sets, self._settings)
-        self._outflow = Outflow(windows)
+        self.outflow = Outflow(context, windows)
         # Window of entry -> its weight as a lesson, and its trips so far by pair.
         self._open_flows: dict[int, tuple[float, Floats]] = {}
         self._lost = self._ended = 0.0
@@ -76,7 +76,7 @@ class MetroModel:
             self._open_flows.clear()
         exits = seen.exits if weight and self._watched == number - 1 else None
         self._watched = number if weight else None
-        self._outflow.learn(number, exits, weight)
+        self.outflow.learn(number, exits, weight)
         if exits is not None:
             demand.learn_gates(number, seen.entries, exits, weight)
             self._open_flows[number] = weight, np.zeros(0)
@@ -89,7 +89,7 @@ class MetroModel:
             held: rest for held, rest in self._open_flows.items() if held > number - self.delay
         }
         demand.give_up(number, number - self.delay)
-        return Outcomes(exits, flows, stray_trips, not weight)
+        return Outcomes(None if exits is None else seen.entries, exits, flows, stray_trips, not weight)
 
     def forecast(self, first: int, seen: GateWindow, stations: list[str]) -> MetroForecast:
         """For the windows from `first`, which starts as `seen` ends."""
@@ -103,7 +103,7 @@ class MetroModel:
         if not len(pairs):
             # No trip has ended yet, or no tap names a card: the calendar is all that is known.
             usual = self.demand.exits.usual([first + step for step in PUBLISHED_STEPS])
-            return MetroForecast(self._outflow.forecast(first, usual, self.demand), demand, None)
+            return MetroForecast(self.outflow.forecast(first, usual, self.demand), demand, None)
 
         if self._spread is None or self._spread.times is not self.travel.route_times:
             self._spread = None  # frees its memory first
@@ -122,11 +122,13 @@ class MetroModel:
         )
         trust = self._habits.trust(seen.inside.evidence) * guesses
         entered = past.by_pair(seen.inside, guessed, trust, seen.anonymous, len(stations))
-        to_enter = by_bin(demand.entries[:, pairs.origin] * destinations[self.delay :] / BINS_PER_WINDOW)
+        to_enter = by_bin(
+            served(demand.entries)[:, pairs.origin] * destinations[self.delay :] / BINS_PER_WINDOW
+        )
 
         by_pair, segments = self._spread.loads(np.hstack([entered, to_enter]), route_shares)
         exits = np.array([totals(pairs.destination, left, len(stations)) for left in by_pair])
-        return MetroForecast(self._outflow.forecast(first, exits, self.demand), demand, segments)
+        return MetroForecast(self.outflow.forecast(first, exits, self.demand), demand, segments)
 
     def _weight(self, number: int, seen: GateWindow) -> float:
         entries, exits = self.demand.entries, self.demand.exits

@@ -1,19 +1,18 @@
-"""Station outflow: PIPE's figure, corrected by how it has erred, and the paper's two baselines."""
+"""Station outflow: PIPE's figure, corrected by how it has erred."""
 
 import numpy as np
 
 from state.arrays import widened
-from state.metro.cases import cases_of
+from state.context import Context
+from state.metro.count_forecaster import CountForecast, CountForecaster
+from state.metro.count_history import CountHistory
 from state.metro.demand import MetroDemand
-from state.metro.forest import Forest
-from state.metro.history import CountHistory
-from state.metro.linear import StationRidge, Usual
-from state.metro.pool import Pool
+from state.metro.features import extra_riders
+from state.metro.tasks import EXITS
 from state.metro.windows import PUBLISHED_STEPS, WINDOWS_AHEAD, Windows
 from state.scoring.task import Floats
 from state.stored import stored
 
-MODELS = ("pipe_corrected", "calendar", "forest", "pipe")
 _STEPS = list(PUBLISHED_STEPS)
 
 
@@ -24,40 +23,42 @@ class Outflow:
     against the calendar, and against the calendar plus its departure from its own usual figure.
     """
 
-    def __init__(self, windows: Windows) -> None:
-        self._corrected = Pool({"pipe": Usual(), "ridge": StationRidge()})
-        self._forest = Pool({"forest": Forest()})
-        self._pipe = [CountHistory(windows) for _ in _STEPS]
-        # For each horizon, PIPE's figures for the windows that have not ended.
-        self._waiting: list[dict[int, Floats]] = [{} for _ in _STEPS]
+    def __init__(self, context: Context, windows: Windows) -> None:
+        self.forecaster = CountForecaster(EXITS, context)
+        # By step: PIPE's past figures, and those for the windows that have not ended.
+        self._carried = {step: CountHistory(windows) for step in _STEPS}
+        self._waiting: dict[int, dict[int, Floats]] = {step: {} for step in _STEPS}
 
-    def forecast(self, first: int, pipe: Floats, demand: MetroDemand) -> Floats:
-        """By (model, horizon, station), from PIPE's figures by (horizon, station)."""
-        numbers = range(first, first + WINDOWS_AHEAD)
-        calendar, known = demand.exits.usual(numbers), demand.exits.knows(numbers)
-        anchor, shifted = calendar.copy(), calendar.copy()
-        for step, figures, history, waiting in zip(_STEPS, pipe, self._pipe, self._waiting, strict=True):
-            history.widen(len(figures))
-            waiting[first + step] = anchor[step] = figures
-            usual_pipe = history.usual([first + step], otherwise=calendar[step])[0]
-            shifted[step] = np.where(known[step], figures * (calendar[step] + 5) / (usual_pipe + 5), figures)
-        published = np.isin(np.arange(WINDOWS_AHEAD), _STEPS)[:, None]
-        surprises = [*demand.gate_surprises(), demand.exits.total_surprises(), demand.exits.echoes(numbers)]
-        cases = cases_of(calendar, demand.exits.lags, surprises)
-        forest = self._forest.forecast(first, cases, known & published)[0]
-        cases = cases_of(
-            anchor, demand.exits.lags, surprises, rivals=[np.where(known, calendar, anchor), shifted]
-        )
-        corrected = self._corrected.forecast(first, cases, known & published)[0]
-        return np.array([corrected, calendar, forest, anchor])[:, _STEPS]
+    def forecast(self, first: int, carried: Floats, demand: MetroDemand) -> CountForecast:
+        """From PIPE's figures by (published step, station)."""
+        numbers, exits = [first + step for step in _STEPS], demand.exits
+        usual, known, stations = exits.usual(numbers), exits.knows(numbers), np.arange(carried.shape[1])
+        usual_carried = []
+        for step, figures, calendar in zip(_STEPS, carried, usual, strict=True):
+            self._carried[step].widen(len(figures))
+            self._waiting[step][first + step] = figures
+            usual_carried.append(self._carried[step].usual([first + step], otherwise=calendar)[0])
+        echoes = {
+            name: echo[_STEPS] for name, echo in exits.echoes(range(first, first + WINDOWS_AHEAD)).items()
+        }
+        columns = extra_riders(usual, **demand.gate_surprises(), all_exits=exits.total_surprises())
+        columns |= extra_riders(usual, exits=echoes) | exits.lags()
+        columns |= {
+            "usual": usual,
+            "station": stations,
+            "carried": carried,
+            "usual_or_carried": np.where(known, usual, carried),
+            "usual_by_carried": np.where(
+                known, carried * (usual + 5) / (np.array(usual_carried) + 5), carried
+            ),
+        }
+        return self.forecaster.forecast(first, _STEPS, stations, columns, known & (usual + carried > 0))
 
     def learn(self, number: int, exits: Floats | None, weight: float = 1.0) -> None:
         """Take a window's exits, or None for unknown ones."""
-        self._corrected.learn(number, exits)
-        self._forest.learn(number, exits)
-        for history, waiting in zip(self._pipe, self._waiting, strict=True):
-            for ended in [held for held in waiting if held <= number]:
-                figures = waiting.pop(ended)
-                if ended == number and exits is not None:
-                    history.widen(len(exits))
-                    history.add(number, widened(figures, len(exits)), weight)
+        self.forecaster.learn(number, exits)
+        for step, waiting in self._waiting.items():
+            if number in waiting and exits is not None:
+                self._carried[step].widen(len(exits))
+                self._carried[step].add(number, widened(waiting[number], len(exits)), weight)
+            self._waiting[step] = {later: figures for later, figures in waiting.items() if later > number}

@@ -2,57 +2,53 @@
 
 import numpy as np
 
+from state.metro.count_forecaster import CountForecast
 from state.metro.graph import Segment
-from state.metro.model import MetroForecast
-from state.metro.outflow import MODELS
 from state.metro.pairs import Pairs
 from state.metro.records import ExitFields, FlowFields, MetroWindow, SegmentFields
-from state.metro.windows import HORIZONS_MIN, PUBLISHED_STEPS, WINDOW_S
+from state.metro.windows import PUBLISHED_STEPS, WINDOW_S
 from state.outbox import Outbox
-from state.scoring.task import Floats
+from state.scoring.task import SERVED, Floats
 
 _TOPIC = "metro"
 
 
-def publish_exits(forecast: MetroForecast, stations: list[str], out: Outbox) -> None:
+def publish_exits(forecast: CountForecast, stations: list[str], out: Outbox) -> None:
     order = sorted(range(len(stations)), key=stations.__getitem__)
-    for window, exits in zip(_windows(out), forecast.exits[0], strict=True):
+    for step in PUBLISHED_STEPS:
         fields: ExitFields = {
             "kind": "exits",
-            **window,
+            **_window(step, out),
             "stop_ids": sorted(stations),
-            "exits": _rounded(exits[order]),
+            "exits": _rounded(forecast[step].counts[SERVED][order]),
         }
-        out.publish(_TOPIC, MODELS[0], "exits", fields)
+        out.publish(_TOPIC, forecast[step].model, "exits", fields)
 
 
-def publish_flows(
-    forecast: MetroForecast, pairs: Pairs, stations: list[str], members: list[str], out: Outbox
-) -> None:
-    """A record's model is the member of the pool that served it."""
-    for window, step in zip(_windows(out), PUBLISHED_STEPS, strict=True):
-        trips = forecast.demand.flows[0, step]
+def publish_flows(forecast: CountForecast, pairs: Pairs, stations: list[str], out: Outbox) -> None:
+    for step in PUBLISHED_STEPS:
+        trips = forecast[step].counts[SERVED]
         order = np.argsort(-trips, kind="stable")
-        busy = forecast.demand.busy[order]
+        busy = forecast[step].series[order]
         fields: FlowFields = {
             "kind": "flows",
-            **window,
+            **_window(step, out),
             "from_stop_ids": [stations[station] for station in pairs.origin[busy].tolist()],
             "to_stop_ids": [stations[station] for station in pairs.destination[busy].tolist()],
             "trips": _rounded(trips[order]),
         }
-        out.publish(_TOPIC, members[step], "flows", fields)
+        out.publish(_TOPIC, forecast[step].model, "flows", fields)
 
 
 def publish_segments(riders: Floats, passing: Floats, segments: list[Segment], out: Outbox) -> None:
     lines: dict[tuple[str, str], list[int]] = {}
     for number, segment in enumerate(segments):
         lines.setdefault((segment.route_id, segment.direction_id), []).append(number)
-    for horizon, window in enumerate(_windows(out)):
+    for horizon, step in enumerate(PUBLISHED_STEPS):
         for (route_id, direction_id), numbers in lines.items():
             fields: SegmentFields = {
                 "kind": "segments",
-                **window,
+                **_window(step, out),
                 "route_id": route_id,
                 "direction_id": direction_id,
                 "from_stop_ids": [segments[number].from_station for number in numbers],
@@ -63,12 +59,13 @@ def publish_segments(riders: Floats, passing: Floats, segments: list[Segment], o
             out.publish(_TOPIC, "pipe", route_id, fields)
 
 
-def _windows(out: Outbox) -> list[MetroWindow]:
-    ends = {minutes: out.now + minutes * 60 for minutes in HORIZONS_MIN}
-    return [
-        {"horizon_min": minutes, "window_start": end - WINDOW_S, "window_end": end}
-        for minutes, end in ends.items()
-    ]
+def _window(step: int, out: Outbox) -> MetroWindow:
+    ahead_s = (step + 1) * WINDOW_S
+    return {
+        "horizon_min": ahead_s // 60,
+        "window_start": out.now + ahead_s - WINDOW_S,
+        "window_end": out.now + ahead_s,
+    }
 
 
 def _rounded(values: Floats) -> list[float]:

@@ -57,6 +57,9 @@ class MetroStage(Stage):
             if out.now == self._window_start:
                 self._forecast(number, seen, out)
         self._scores.tick(out)
+        demand = self.model.demand
+        for forecaster in (demand.entry_forecaster, demand.flow_forecaster, self.model.outflow.forecaster):
+            forecaster.lineup.tick(out)
 
     def on_end(self, out: Outbox) -> None:
         if self._number is not None:
@@ -86,9 +89,9 @@ class MetroStage(Stage):
             return
         forecast = self.model.forecast(first, seen, stations)
         self._scores.issue(first, forecast, out.now)
-        publish_exits(forecast, stations, out)
+        publish_exits(forecast.exits, stations, out)
         if demand.busy_pairs:
-            publish_flows(forecast, demand.pairs, stations, demand.pool.chosen(), out)
+            publish_flows(forecast.demand.flows, demand.pairs, stations, out)
         if not self.choice_sets.graph.segments:
             out.count("metro_no_segments_without_network")
         elif not forecast.segments:

@@ -39,6 +39,7 @@ class HeadwayCase(NamedTuple):
     previous_s: Floats
     # The network's inputs, each with one row.
     inputs: dict[str, NDArray[Any]]
+    hour: float = math.nan  # local, at which the next trip is due
 
     @property
     def threshold_s(self) -> float:
@@ -110,7 +111,9 @@ def next_case(line: LineHistory, stop_features: Floats, calendar: Calendar, now:
     inputs = {name: _padded(values) for name, values in along_line.items()}
     inputs |= {"demand": np.array([[p.demand for p in history]]), "clock": np.array([clock], np.float16)}
     inputs["due"] = np.array([due], np.float16).clip(-2, 2)
-    return HeadwayCase(now, segment, average_s, usual_s, np.tile(previous_s, (TRIPS_AHEAD, 1)), inputs)
+    return HeadwayCase(
+        now, segment, average_s, usual_s, np.tile(previous_s, (TRIPS_AHEAD, 1)), inputs, second / HOUR_S
+    )
 
 
 def _last(profiles: list[TripProfile], count: int, unknown: TripProfile) -> list[TripProfile]:

@@ -1,26 +1,26 @@
 """The LSTM member of the metro's origin-destination pool."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import jax.numpy as jnp
 import numpy as np
 import optax
 from jax import Array
+from numpy.typing import NDArray
 
-from state.metro.cases import Cases
+from state.learning.model import Features
+from state.metro.features import LARGEST_DEPARTURE
+from state.metro.models import DepartureModel
 from state.neural.compiled import Inputs
 from state.neural.layers import Shapes, Weights, dense, dense_shapes, lstm, lstm_shapes
 from state.neural.learner import Examples, OnlineNetwork
-from state.scoring.task import Floats
 from state.stored import stored
 
 _UNITS = 16
 _STEPS_PER_WINDOW = 4
 # Of each window's rows, so that the buffer spans days and not one hour.
 _KEPT_ROWS = 128
-# Inputs and targets are in typical departures from the usual. Beyond this many, they are clipped.
-_LARGEST_DEPARTURE = 20.0
 _HUBER_DEPARTURE = 4.0
 
 
@@ -48,39 +48,42 @@ class FlowNetwork:
 
 
 @stored("neural.flow_lstm")
-class FlowLstm:
+class FlowLstm(DepartureModel):
     """Reads a pair's latest complete flows, and predicts how far the next will be from the usual.
 
     It is the LSTM of PIPE's model pool, with one set of weights for all pairs.
 
-    >>> one = np.ones(1)
-    >>> cases = Cases(40 * one, 5 * one, one, np.zeros((1, 6)), np.zeros((1, 3)), np.arange(1))
-    >>> FlowLstm().predict(cases).tolist()
+    Parameters
+    ----------
+    extras, lags, rivals
+        As for `DepartureModel`. The lags are the sequence, oldest first.
+
+    Examples
+    --------
+    >>> case = {"usual": np.array([40.0]), "windows_ahead": np.ones(1), "lag_1": np.ones(1)}
+    >>> FlowLstm(extras=[], lags=["lag_1"]).predict_many(case).tolist()
     [40.0]
     """
 
-    def __init__(self) -> None:
-        self._network: OnlineNetwork | None = None
+    _network: OnlineNetwork | None = None
 
-    def predict(self, cases: Cases) -> Floats:
-        if self._network is None or not len(cases.usual):
-            return cases.usual.copy()
-        return cases.usual + cases.scale * self._network.predict(_inputs(cases))
+    def _predict(self, inputs: NDArray[Any], features: Features) -> NDArray[Any]:
+        if self._network is None or not len(inputs):
+            return np.zeros(len(inputs))
+        return self._network.predict(self._examples(inputs, features))
 
-    def learn(self, cases: Cases, truth: Floats) -> None:
-        if not len(truth):
-            return
-        examples = _inputs(cases) | {"target": _bounded(cases.departures(truth))}
+    def _learn(self, inputs: NDArray[Any], departures: NDArray[Any], features: Features) -> None:
+        examples = self._examples(inputs, features) | {"target": _bounded(departures)}
         if self._network is None:
             architecture = FlowNetwork(examples["features"].shape[1])
             self._network = OnlineNetwork(architecture, buffer_rows=16_384, batch_rows=256, predict_rows=512)
-        kept = np.random.default_rng(self._network.steps).permutation(len(truth))[:_KEPT_ROWS]
+        kept = np.random.default_rng(self._network.steps).permutation(len(inputs))[:_KEPT_ROWS]
         self._network.learn({name: values[kept] for name, values in examples.items()}, _STEPS_PER_WINDOW)
 
+    def _examples(self, inputs: NDArray[Any], features: Features) -> Examples:
+        others, lags = np.hsplit(inputs, [-len(self.lags)])
+        return {"lags": _bounded(lags), "features": _bounded(np.c_[others, 1 / features["windows_ahead"]])}
 
-def _inputs(cases: Cases) -> Examples:
-    return {"lags": _bounded(cases.lags), "features": _bounded(np.c_[cases.features, 1 / cases.ahead])}
 
-
-def _bounded(values: Floats) -> np.typing.NDArray[np.float32]:
-    return np.nan_to_num(values).clip(-_LARGEST_DEPARTURE, _LARGEST_DEPARTURE).astype(np.float32)
+def _bounded(values: NDArray[Any]) -> NDArray[np.float32]:
+    return np.nan_to_num(values).clip(-LARGEST_DEPARTURE, LARGEST_DEPARTURE).astype(np.float32)

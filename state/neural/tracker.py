@@ -28,7 +28,7 @@ _MAX_ABOARD = 200_000
 
 @stored("neural.question")
 @dataclass
-class OpenCase:
+class PendingCase:
     """A case, and the trips that have departed since."""
 
     number: int
@@ -38,16 +38,15 @@ class OpenCase:
     followers: list[ObservedTrip] = field(default_factory=list)
 
 
-@stored("neural.answer")
 class ResolvedCase(NamedTuple):
-    question: OpenCase
+    pending: PendingCase
     headways_s: Floats  # [trip ahead, stop], NaN where unknown
 
     def in_time_s(self) -> Floats:
         """Without the trips that had already begun when the case was issued."""
         headways_s = self.headways_s.copy()
-        for ahead, trip in enumerate(self.question.followers):
-            if trip.started_at <= self.question.case.issued_at:
+        for ahead, trip in enumerate(self.pending.followers):
+            if trip.started_at <= self.pending.case.issued_at:
                 headways_s[ahead] = np.nan
         return headways_s
 
@@ -59,7 +58,7 @@ class _TrackedLine:
     heard_at: float
     interchanges: Floats = field(default_factory=lambda: np.zeros(0))
     trips: dict[RunKey, ObservedTrip] = field(default_factory=dict)
-    questions: list[OpenCase] = field(default_factory=list)
+    pending_cases: list[PendingCase] = field(default_factory=list)
 
 
 @stored("neural.tracker")
@@ -72,14 +71,14 @@ class DepartureTracker:
         self._buses: dict[tuple[str, str], ObservedTrip] = {}
         # Card -> (time, stop) of its boarding, oldest first.
         self._aboard: OrderedDict[bytes, tuple[float, str]] = OrderedDict()
-        self._questions = 0
+        self._cases_issued = 0
 
     def has_room_for(self, visit: StopVisit) -> bool:
         is_known = (visit.route_id, visit.direction_id) in self.services
         return is_known or len(self.services) < self._context.settings.neural.max_lines
 
-    def add_visit(self, visit: StopVisit, now: float) -> OpenCase | None:
-        """A visit that is a departure raises the question of the trips after it."""
+    def add_visit(self, visit: StopVisit, now: float) -> PendingCase | None:
+        """A visit that is a departure opens a case about the trips after it."""
         key = (visit.route_id, visit.direction_id)
         self._supply.note(visit.stop_id, visit.route_id)
         service = self.services.get(key)
@@ -95,12 +94,12 @@ class DepartureTracker:
         self._buses["trip", visit.trip_id] = self._buses["vehicle", visit.vehicle_id] = trip
         if not service.line.add(trip, visit):
             return None
-        for question in service.questions:
-            if _is_waiting(question, trip.started_at):
-                trip.is_foreseen |= not question.followers and trip.started_at > question.case.issued_at
-                question.followers.append(trip)
+        for pending in service.pending_cases:
+            if _is_waiting(pending, trip.started_at):
+                trip.is_foreseen |= not pending.followers and trip.started_at > pending.case.issued_at
+                pending.followers.append(trip)
         # A late visit is learned from, but the next trip may have left already.
-        return self._ask(key, service, now) if visit.time >= now else None
+        return self._issue(key, service, now) if visit.time >= now else None
 
     def add_tap(self, tap: Tap) -> None:
         boarding = self._aboard.pop(tap.token, None)
@@ -114,13 +113,15 @@ class DepartureTracker:
             trip.add_ride(CardRide(boarding[1], tap.stop_id, tap.rider_category, tap.riders))
 
     def tick(self, now: float) -> tuple[list[ResolvedCase], list[ObservedTrip]]:
-        """The questions that have been answered, and the trips that have finished."""
-        answers, finished = [], []
+        """The cases whose outcomes are now known, and the trips that have finished."""
+        resolved_cases, finished = [], []
         for key, service in list(self.services.items()):
             finished += self._finish_trips(service, now)
-            settled = [question for question in service.questions if _is_settled(question, now)]
-            answers += [_answer(question, service.line, now) for question in settled]
-            service.questions = [question for question in service.questions if not _is_settled(question, now)]
+            settled = [pending for pending in service.pending_cases if _is_settled(pending, now)]
+            resolved_cases += [_resolve(pending, service.line, now) for pending in settled]
+            service.pending_cases = [
+                pending for pending in service.pending_cases if not _is_settled(pending, now)
+            ]
             if now - service.heard_at > (_IDLE_LINE_S if service.line.pattern else DAY_S):
                 del self.services[key]
         if finished:
@@ -130,17 +131,17 @@ class DepartureTracker:
             if now - boarded_at <= _LONGEST_RIDE_S and len(self._aboard) <= _MAX_ABOARD:
                 break
             del self._aboard[card]
-        return answers, finished
+        return resolved_cases, finished
 
-    def _ask(self, key: LineKey, service: _TrackedLine, now: float) -> OpenCase | None:
+    def _issue(self, key: LineKey, service: _TrackedLine, now: float) -> PendingCase | None:
         pattern = service.line.pattern
         stop_features = np.c_[self._supply.routes(pattern), service.interchanges]
         case = next_case(service.line, stop_features, self._context.calendar, now)
         if case is None:
             return None
-        self._questions += 1
-        service.questions.append(OpenCase(self._questions, key, pattern, case))
-        return service.questions[-1]
+        self._cases_issued += 1
+        service.pending_cases.append(PendingCase(self._cases_issued, key, pattern, case))
+        return service.pending_cases[-1]
 
     def _finish_trips(self, service: _TrackedLine, now: float) -> list[ObservedTrip]:
         line, finished = service.line, []
@@ -149,21 +150,21 @@ class DepartureTracker:
             if now - trip.heard_at > (_TERMINUS_S if is_at_end else _SILENCE_S):
                 finished.append(service.trips.pop(run))
                 if line.finish(trip, now):
-                    service.questions, service.interchanges = [], self._supply.interchanges(line.pattern)
+                    service.pending_cases, service.interchanges = [], self._supply.interchanges(line.pattern)
         return finished
 
 
-def _is_waiting(question: OpenCase, now: float) -> bool:
-    latest_at = question.followers[-1].started_at if question.followers else question.case.issued_at
-    return len(question.followers) < TRIPS_AHEAD and now - latest_at <= LONGEST_HEADWAY_S
+def _is_waiting(pending: PendingCase, now: float) -> bool:
+    latest_at = pending.followers[-1].started_at if pending.followers else pending.case.issued_at
+    return len(pending.followers) < TRIPS_AHEAD and now - latest_at <= LONGEST_HEADWAY_S
 
 
-def _is_settled(question: OpenCase, now: float) -> bool:
-    return not _is_waiting(question, now) and all(trip.is_finished for trip in question.followers)
+def _is_settled(pending: PendingCase, now: float) -> bool:
+    return not _is_waiting(pending, now) and all(trip.is_finished for trip in pending.followers)
 
 
-def _answer(question: OpenCase, line: LineHistory, now: float) -> ResolvedCase:
-    headways_s = np.full((TRIPS_AHEAD, len(question.pattern)), np.nan)
-    for ahead, trip in enumerate(question.followers):
+def _resolve(pending: PendingCase, line: LineHistory, now: float) -> ResolvedCase:
+    headways_s = np.full((TRIPS_AHEAD, len(pending.pattern)), np.nan)
+    for ahead, trip in enumerate(pending.followers):
         headways_s[ahead] = line.profile(trip, now).headways_s
-    return ResolvedCase(question, headways_s)
+    return ResolvedCase(pending, headways_s)

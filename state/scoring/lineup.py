@@ -98,6 +98,10 @@ class Lineup:
         names = self.names
         return [names[choice] for choice in said[CHOICE].tolist()]
 
+    def mostly_served_by(self, said: Features) -> str:
+        """For a record of many cases, the model that served most of them."""
+        return self.names[np.bincount(said[CHOICE], minlength=1).argmax()]
+
     def learn_many(self, cases: Features, outcomes: Array) -> None:
         """`cases` holds the features and what `predict_many` said. Score them first."""
         if not len(outcomes):

@@ -61,7 +61,7 @@ def test_scores_are_those_of_the_published_forecasts(run):
     baselines = {(r["task"], r["model"]) for r in records["scores"] if r["role"] == "baseline"}
     assert baselines == {
         (task, model) for task in ("metro_exits", "metro_flows") for model in ("calendar", "forest")
-    }
+    } | {("metro_entries", "calendar")}
 
 
 def test_segment_loads_follow_the_simulators_trains_on_the_first_morning(run):

@@ -9,6 +9,7 @@ from state.arrays import Array, widened
 from state.context import Context
 from state.learning.ridge import Ridge
 from state.learning.seasonal_mean import SeasonalMean
+from state.scoring.lineup import Lineup
 from state.stored.format_1.old import Old, converter, fields_of
 
 
@@ -37,6 +38,13 @@ def seasonal_mean(means: Array, weights: Array, **parameters: Any) -> SeasonalMe
     mean = SeasonalMean(means.shape[1], **parameters)
     mean._table = np.stack([means * weights, weights], axis=-1).astype(np.float32)
     return mean
+
+
+def remember_losses(lineup: Lineup, slot: int, cases: int, losses: dict[str, float]) -> None:
+    """Carry over the sums of losses by which a model was chosen."""
+    slots, (default, *_) = np.full(cases, slot), lineup.names
+    each = {name: np.full(cases, loss / max(cases, 1)) for name, loss in losses.items()}
+    lineup._selection.learn_many(slots, each.pop(default), each)
 
 
 @converter("demand.seasonal_mean")
@@ -71,6 +79,7 @@ def _pooled_ridge(old: Old, context: Context) -> Ridge:
         penalty=3,
         group_penalty=40,
         fade=0.9995,
+        fit_every=12,
         fit_groups_every=12,
         plain_error=1,
         plain_norm=15,

@@ -173,7 +173,7 @@ def test_a_gate_explains_itself(cli, tmp_path, gate, said):
 
 
 def test_the_catalogue_has_every_task_and_metric(cli, city_run):
-    modules = ("riders.tasks", "vehicles.tasks", "neural.tasks", "metro.scores")
+    modules = ("riders.tasks", "vehicles.tasks", "neural.tasks", "metro.tasks")
     declared = [value for name in modules for value in vars(import_module(f"state.{name}")).values()]
     declared += import_module("state.demand.models").TASKS.values()
     assert {task.name for task in declared if isinstance(task, Task)} == set(TASK_METRICS) >= SCORED_ON_VISITS

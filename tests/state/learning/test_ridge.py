@@ -32,7 +32,7 @@ def test_it_is_the_exact_fit_to_faded_and_weighted_cases():
 
 @pytest.mark.parametrize("penalty", [2.0, math.inf])
 def test_each_group_is_fitted_to_its_own_cases_around_the_shared_weights(penalty):
-    ridge, seen = Ridge(3, penalty=penalty, group_penalty=7, fit_groups_every=4), list(batches(9))
+    ridge, seen = Ridge(3, penalty=penalty, group_penalty=7, fit_groups_every=4), list(batches(8))
     for batch in seen:
         ridge.learn_many(*batch)
     x, y, groups = map(np.concatenate, zip(*seen, strict=True))
@@ -43,7 +43,7 @@ def test_each_group_is_fitted_to_its_own_cases_around_the_shared_weights(penalty
 
 
 def test_renumbered_groups_keep_what_they_learned_even_between_fits():
-    ridge, x = Ridge(1, penalty=math.inf, group_penalty=1e-9, fit_groups_every=2), np.ones((2, 1))
+    ridge, x = Ridge(1, penalty=math.inf, group_penalty=1e-9, fit_groups_every=3), np.ones((2, 1))
     for outcomes in ([1.0, 10.0], [3.0, 30.0]):
         ridge.learn_many(x, np.array(outcomes), np.arange(2))
     ridge.take(np.array([1, NEW_ROW, 0]))

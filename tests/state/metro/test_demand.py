@@ -2,94 +2,86 @@ import numpy as np
 import pytest
 
 from state.calendar import Calendar
-from state.metro.cases import Cases, cases_of
+from state.context import Context
+from state.metro.count_forecaster import CountForecaster, served
+from state.metro.count_history import CountHistory
 from state.metro.demand import MetroDemand
-from state.metro.forest import Forest
-from state.metro.history import CountHistory
-from state.metro.linear import Arima, Ridge, StationRidge, Usual
-from state.metro.pool import Pool
+from state.metro.models import DepartureForest, HorizonRidge
+from state.metro.settings import MetroSettings
+from state.metro.tasks import EXITS
 from state.metro.windows import Windows
+from state.settings import Settings
 from tests.support import check_learner
 
 # Windows of four hours keep these weeks short. The first is on a Monday.
 PERIOD_S, MONDAY = 4 * 3600, 4 * 6
+TWO_PAIRS = Context(Settings(metro=MetroSettings(busy_pairs=2)))
+EXTRAS, LAGS = ("a", "b", "c"), ("lag_2", "lag_1")
 
 
-def lesson(rng, rule, rows=60):
-    cases = Cases(
-        np.full(rows, 100.0),
-        np.full(rows, 10.0),
-        np.ones(rows),
-        *rng.normal(size=(2, rows, 6)),
-        np.arange(rows),
-    )
-    return cases, cases.usual + cases.scale * rule(cases)
+def lesson(rng, rule, rows=60, extra=10):
+    cases = {"usual": np.full(rows, 99.0), "windows_ahead": np.ones(rows), "station": np.arange(rows)}
+    cases |= {name: extra * rng.normal(size=rows) for name in EXTRAS}
+    cases |= {name: rng.normal(size=rows) for name in LAGS}
+    return cases, cases["usual"] + rule(cases)
 
 
 @pytest.mark.parametrize(
-    ("member", "rule"),
+    ("model", "rule"),
     [
-        (Ridge, lambda cases: cases.features[:, 0] - cases.features[:, 3]),
-        (Arima, lambda cases: 0.6 * cases.lags[:, -1] + 0.3 * cases.lags[:, 0]),
-        (Forest, lambda cases: np.abs(cases.features[:, 1])),
+        (HorizonRidge(EXTRAS, LAGS), lambda cases: cases["a"] - cases["c"]),
+        (HorizonRidge((), LAGS), lambda cases: 6 * cases["lag_1"] + 3 * cases["lag_2"]),
+        (DepartureForest(EXTRAS, LAGS), lambda cases: np.abs(cases["b"])),
     ],
 )
-def test_each_member_learns_its_kind_of_rule(member, rule):
-    rng, learner = np.random.default_rng(0), member()
+def test_each_model_learns_its_kind_of_rule(model, rule):
+    rng = np.random.default_rng(0)
     for _ in range(80):
-        learner.learn(*lesson(rng, rule))
+        model.learn_many(*lesson(rng, rule))
     cases, truth = lesson(rng, rule, 500)
-    assert np.mean((learner.predict(cases) - truth) ** 2) < 0.3 * truth.var()
+    assert np.mean((model.predict_many(cases) - truth) ** 2) < 0.3 * truth.var()
 
 
-@pytest.mark.parametrize("member", [Ridge, StationRidge, Arima, Forest])
-def test_members_pass_the_checks_for_every_learner(member):
+@pytest.mark.parametrize(
+    "make", [lambda: HorizonRidge(EXTRAS, LAGS, by_station=True), lambda: DepartureForest(EXTRAS, LAGS)]
+)
+def test_models_pass_the_checks_for_every_learner(make):
     rng = np.random.default_rng(1)
-    lessons = [lesson(rng, lambda cases: cases.features[:, 0], rows=4) for _ in range(180)]
-    check_learner(member, lessons, lambda m, one: m.predict(one[0]), lambda m, one: m.learn(*one))
+    lessons = [lesson(rng, lambda cases: cases["a"], rows=4) for _ in range(180)]
+    check_learner(make, lessons, lambda m, one: m.predict_many(one[0]), lambda m, one: m.learn_many(*one))
 
 
 def test_each_station_learns_its_own_departure_from_the_shared_weights():
-    rng, shared, own = np.random.default_rng(3), Ridge(), StationRidge()
+    rng, ridges = (
+        np.random.default_rng(3),
+        [HorizonRidge(EXTRAS, LAGS, by_station=own) for own in (False, True)],
+    )
     for _ in range(90):
-        cases, _ = lesson(rng, lambda cases: 0)
-        cases = cases._replace(features=8 * cases.features)
-        truth = cases.usual + cases.scale * cases.features[:, 0] * (-1.0) ** cases.series / 2
-        errors = [np.mean((ridge.predict(cases) - truth) ** 2) for ridge in (shared, own)]
-        shared.learn(cases, truth)
-        own.learn(cases, truth)
+        cases, truth = lesson(rng, lambda cases: cases["a"] * (-1.0) ** cases["station"] / 4, extra=80)
+        errors = [np.mean((ridge.predict_many(cases) - truth) ** 2) for ridge in ridges]
+        for ridge in ridges:
+            ridge.learn_many(cases, truth)
     assert errors[1] < 0.1 * errors[0]
 
 
-class Fixed:
-    def __init__(self, near, far):
-        self.near, self.far = near, far
-
-    def predict(self, cases):
-        return np.where(cases.ahead == 1, self.near, self.far)
-
-    def learn(self, cases, truth):
-        pass
-
-
-def test_each_horizon_serves_the_member_that_has_erred_least():
-    pool = Pool({"calendar": Usual(), "near": Fixed(50.0, -9.0), "far": Fixed(np.nan, 50.0)})
-    cases = cases_of(np.full((6, 1), 10.0), np.zeros((6, 1)), [np.zeros((1, 1))])
-    first = pool.forecast(0, cases, np.ones((6, 1), bool))
-    assert first[:, [0, 5], 0].tolist() == [[10, 10], [10, 10], [50, 0], [10, 50]]
-    for number in range(6):
-        pool.learn(number, np.array([50.0]))
-    assert pool.chosen() == ["near"] + ["far"] * 5
-    assert (pool.forecast(6, cases, np.ones((6, 1), bool))[0] == 50).all()
+def test_each_horizon_serves_the_model_that_has_erred_least():
+    forecaster, columns = CountForecaster(EXITS, Context()), dict.fromkeys(EXITS.roster.features, 0.0)
+    # The calendar is right for the window that starts now, and the travel model two windows on.
+    columns |= {"usual": np.array([[50.0], [10.0]]), "carried": np.array([[10.0], [50.0]])}
+    columns["usual_or_carried"] = columns["usual_by_carried"] = columns["carried"]
+    for number in range(4):
+        forecast = forecaster.forecast(number, (0, 2), np.arange(1), columns, np.ones((2, 1), bool))
+        forecaster.learn(number, np.array([50.0]))
+    assert (forecast[0].model, forecast[2].model) == ("calendar", "pipe_corrected")
+    assert served(forecast).tolist() == [[50], [50]]
 
 
 def test_rare_riders_do_not_bias_the_forest_upwards():
-    rng, pool = np.random.default_rng(4), Pool({"forest": Forest()})
-    cases = cases_of(np.tile([0.0, 0.2], (6, 20)), np.zeros((6, 40)), [np.zeros((1, 40))])
-    for number in range(60):
-        served = pool.forecast(number, cases, np.ones((6, 40), bool))[0]
-        pool.learn(number, rng.poisson([0.05, 0.2] * 20).astype(float))
-    assert served[0, :2] == pytest.approx([0.05, 0.2], abs=0.08)
+    rng, forest = np.random.default_rng(4), DepartureForest((), ())
+    cases = {"usual": np.tile([0.0, 0.2], 120), "windows_ahead": np.ones(240)}
+    for _ in range(60):
+        forest.learn_many(cases, rng.poisson([0.05, 0.2] * 120).astype(float))
+    assert forest.predict_many(cases)[:2] == pytest.approx([0, 0.2], abs=0.05)
 
 
 def test_the_calendar_keeps_weekdays_and_weekends_apart():
@@ -124,11 +116,9 @@ def test_entries_move_a_forecast_before_their_flows_are_known():
 
     def forecast_after(last_level):
         level[MONDAY + 6 * 17 :] = last_level
-        demand = MetroDemand(Windows(Calendar(), 0, PERIOD_S), busy_pairs=2)
-        answers = run(demand, lambda number: level[number] * np.array([600, 300, 100]), 6 * 17 + 2).flows[
-            1:, 0, 0
-        ]
-        return dict(zip(demand.pool.members, answers, strict=True))
+        demand = MetroDemand(TWO_PAIRS, Windows(Calendar(), 0, PERIOD_S))
+        forecast = run(demand, lambda number: level[number] * np.array([600, 300, 100]), 6 * 17 + 2)
+        return {name: counts[0] for name, counts in forecast.flows[0].counts.items()}
 
     busy, quiet = forecast_after(2.0), forecast_after(1.0)
     assert busy["ridge"] > 1.4 * quiet["ridge"]
@@ -136,14 +126,16 @@ def test_entries_move_a_forecast_before_their_flows_are_known():
 
 
 def test_a_thin_pair_takes_its_share_of_the_entries():
-    demand = MetroDemand(Windows(Calendar(), 0, PERIOD_S), busy_pairs=2)
+    demand = MetroDemand(TWO_PAIRS, Windows(Calendar(), 0, PERIOD_S))
     forecast = run(demand, lambda _: [60, 30, 10], 24)
-    assert forecast.busy.tolist() == [0, 1]
-    assert forecast.entries[0, 0] * demand.destinations(MONDAY + 24) == pytest.approx([60, 30, 10], rel=0.02)
+    assert forecast.flows[0].series.tolist() == [0, 1]
+    assert served(forecast.entries)[0, 0] * demand.destinations(MONDAY + 24) == pytest.approx(
+        [60, 30, 10], rel=0.02
+    )
 
 
 def test_a_pair_that_grows_takes_a_place_and_none_of_its_past():
-    demand = MetroDemand(Windows(Calendar(), 0, PERIOD_S), busy_pairs=2)
+    demand = MetroDemand(TWO_PAIRS, Windows(Calendar(), 0, PERIOD_S))
     forecast = run(demand, lambda number: [60, 5, 0 if number < MONDAY + 12 else 200], 26)
-    assert forecast.busy.tolist() == [0, 2]
-    assert forecast.flows[1, 0] == pytest.approx([60, 200])
+    assert forecast.flows[0].series.tolist() == [0, 2]
+    assert forecast.flows[0].counts["calendar"] == pytest.approx([60, 200])

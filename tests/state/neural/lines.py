@@ -47,7 +47,7 @@ def in_order(events):
 
 
 def track(events, tracker=None):
-    """The questions and answers, in the order that they came."""
+    """The cases as they were issued and resolved."""
     tracker, steps, tick_at = tracker or DepartureTracker(Context()), [], events[0].time
     for event in events:
         while tick_at <= event.time:
@@ -55,6 +55,6 @@ def track(events, tracker=None):
             tick_at += 300
         if isinstance(event, Tap):
             tracker.add_tap(event)
-        elif question := tracker.add_visit(event, event.time):
-            steps.append(question)
+        elif pending := tracker.add_visit(event, event.time):
+            steps.append(pending)
     return steps

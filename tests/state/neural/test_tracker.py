@@ -6,14 +6,14 @@ from state.events import Tap
 from state.network import Network, Pattern, Stop
 from state.neural.line import LineHistory
 from state.neural.supply import StopSupply
-from state.neural.tracker import DepartureTracker, OpenCase, ResolvedCase
+from state.neural.tracker import DepartureTracker, PendingCase, ResolvedCase
 from state.neural.trip import CardRide, ObservedTrip
 from state.stored.snapshots import freeze
 from tests.state.neural.lines import MONDAY, STOPS, in_order, regular, track, trip
 
 
-def questions(events):
-    return [step for step in track(events) if isinstance(step, OpenCase)]
+def pending_cases(events):
+    return [step for step in track(events) if isinstance(step, PendingCase)]
 
 
 def riders(profile):
@@ -38,17 +38,17 @@ def trip_of(visits, line=None):
     ],
 )
 def test_the_threshold_is_a_quarter_of_the_average_in_peaks_and_else_half(day, hour, segment, threshold_s):
-    case = questions(regular(13, MONDAY + (24 * day + hour - 2) * 3600))[-1].case
+    case = pending_cases(regular(13, MONDAY + (24 * day + hour - 2) * 3600))[-1].case
     assert (case.segment, case.threshold_s) == (segment, threshold_s)
 
 
-def test_an_answer_has_the_headways_of_the_next_two_trips():
+def test_a_resolved_case_has_the_headways_of_the_next_two_trips():
     start = MONDAY + 6 * 3600 + 12 * 600
     events = in_order([*regular(12), *trip("late", start, lost_s=200), *regular(6, start + 600)])
-    answer = next(
-        a for a in track(events) if isinstance(a, ResolvedCase) and a.question.case.issued_at == start - 600
+    resolved = next(
+        a for a in track(events) if isinstance(a, ResolvedCase) and a.pending.case.issued_at == start - 600
     )
-    assert answer.headways_s.tolist() == [[600, 600, 800, 800, 800, 800], [600, 600, 400, 400, 400, 400]]
+    assert resolved.headways_s.tolist() == [[600, 600, 800, 800, 800, 800], [600, 600, 400, 400, 400, 400]]
 
 
 def test_a_case_does_not_depend_on_what_happens_later():
@@ -57,7 +57,7 @@ def test_a_case_does_not_depend_on_what_happens_later():
     def case(dwell_s, lost_s):
         visits = trip("x", start, lost_s)
         visits[0] = visits[0]._replace(departure=start + dwell_s, boardings=dwell_s)
-        return questions(regular(12) + visits)[-1].case
+        return pending_cases(regular(12) + visits)[-1].case
 
     np.testing.assert_equal(case(10, 0), case(50, 300))
 
@@ -65,7 +65,7 @@ def test_a_case_does_not_depend_on_what_happens_later():
 def test_the_trend_comes_from_the_same_kind_of_day():
     days = [(3, 600), (4, 600), (5, 1200), (6, 1200), (7, 600)]
     events = [v for day, gap_s in days for v in regular(20, MONDAY + (24 * day + 6) * 3600, gap_s)]
-    first_on_monday = next(q for q in questions(events) if q.case.issued_at > MONDAY + 7 * 86_400)
+    first_on_monday = next(q for q in pending_cases(events) if q.case.issued_at > MONDAY + 7 * 86_400)
     assert first_on_monday.case.issued_at == MONDAY + (24 * 7 + 6) * 3600
     assert (first_on_monday.case.usual_s == 600).all()
 
@@ -74,11 +74,11 @@ def test_a_trip_that_had_begun_before_the_forecast_is_learned_from_and_not_score
     start = MONDAY + 6 * 3600 + 12 * 600
     slow_news = [v._replace(time=v.time + 100) for v in trip("a", start) + trip("b", start + 50)]
     steps = track(in_order([*regular(12), *slow_news, *regular(6, start + 600)]))
-    answer = next(
-        a for a in steps if isinstance(a, ResolvedCase) and a.question.case.issued_at == start + 100
+    resolved = next(
+        a for a in steps if isinstance(a, ResolvedCase) and a.pending.case.issued_at == start + 100
     )
-    assert (answer.headways_s[0] == 50).all()
-    assert np.isnan(answer.in_time_s()).all(axis=1).tolist() == [True, False]
+    assert (resolved.headways_s[0] == 50).all()
+    assert np.isnan(resolved.in_time_s()).all(axis=1).tolist() == [True, False]
 
 
 def test_a_leader_that_is_heard_of_late_corrects_its_followers_headway():

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from state.arrays import Ints, widened
+from state.arrays import Ints, or_zero, widened
 from state.calendar import HOUR_S
-from state.metro.cases import LAGS, scale_of
+from state.learning.seasonal_mean import SeasonalMean
+from state.metro.features import LAGS, LARGEST_DEPARTURE, SPANS_H, Columns, scale_of
 from state.metro.windows import Windows
 from state.scoring.task import Floats
 from state.stored import stored
@@ -15,7 +16,7 @@ from state.stored import stored
 # The mean is exact for this many days of a kind, and then gives each new day the same share.
 _CALENDAR_DAYS = 20
 _LATELY_DAYS = 3
-_HALF_LIVES_S = np.array([[0.02], [0.5], [2.0], [8.0], [48.0]]) * HOUR_S
+_HALF_LIVES_S = np.array([*SPANS_H.values()])[:, None] * HOUR_S
 # Added to the usual count, so that three riders instead of one is no surprise.
 _QUIET_COUNT = 10.0
 _LARGEST_SURPRISE = 4.0
@@ -30,44 +31,45 @@ class CountHistory:
     >>> history = CountHistory(Windows(Calendar(), 0), 1)
     >>> history.add(30, np.array([10.0]))
     >>> history.add(30 + 72, np.array([30.0]))
-    >>> history.usual([30 + 7 * 72]).item(), history.surprises()[0].item()
+    >>> history.usual([30 + 7 * 72]).item(), history.surprises()["last"].item()
     (20.0, 1.0)
     """
 
     def __init__(self, windows: Windows, size: int = 0) -> None:
         self._windows = windows
-        self._mean, self._lately, self._days = np.zeros((3, 2 * windows.per_day, size))
+        self._calendar = SeasonalMean(2 * windows.per_day, most_cases=_CALENDAR_DAYS, series=size)
+        self._lately = SeasonalMean(2 * windows.per_day, most_cases=_LATELY_DAYS, series=size)
         # A ring of the last week, and the window that each of its rows holds.
         self._counts = np.zeros((7 * windows.per_day + 1, size), np.float32)
         self._numbers = np.full(len(self._counts), _EMPTY)
         # Fading sums of counts and of what was usual for them, a row for each half-life.
         self._seen, self._expected = np.zeros((2, len(_HALF_LIVES_S), size))
         # The newest departures from the calendar, oldest first, in units of `scale_of`.
-        self.lags = np.zeros((LAGS, size))
+        self._lags = np.zeros((len(LAGS), size))
         self._newest: int | None = None
 
     def widen(self, size: int) -> None:
-        for name in ("_mean", "_lately", "_days", "_counts", "_seen", "_expected", "lags"):
+        self._calendar.widen(size)
+        self._lately.widen(size)
+        for name in ("_counts", "_seen", "_expected", "_lags"):
             setattr(self, name, widened(getattr(self, name), size))
 
     def forget(self, series: Ints) -> None:
-        for table in (self._mean, self._lately, self._days, self._seen, self._expected, self.lags):
+        self._calendar.forget(series)
+        self._lately.forget(series)
+        for table in (self._seen, self._expected, self._lags):
             table[:, series] = 0
         self._counts[:, series] = np.nan
 
     def add(self, number: int, counts: Floats, weight: float = 1.0) -> None:
-        slot, known = self._windows.slot(number), self.knows([number])[0]
-        usual = np.where(known, self._mean[slot], counts)
+        usual = self.usual([number], otherwise=counts)[0]
         gap = number - (number if self._newest is None else self._newest)
         fade = 0.5 ** (gap * self._windows.period_s / _HALF_LIVES_S)
         self._seen = self._seen * fade + counts
         self._expected = self._expected * fade + usual
-        self.lags = np.vstack([self.lags[1:] * (gap <= LAGS), (counts - usual) / scale_of(usual)])
-        self._days[slot] = np.minimum(self._days[slot] + weight, _CALENDAR_DAYS)
-        self._mean[slot] += (counts - self._mean[slot]) * weight / self._days[slot]
-        self._lately[slot] += (
-            (counts - self._lately[slot]) * weight / np.minimum(self._days[slot], _LATELY_DAYS)
-        )
+        self._lags = np.vstack([self._lags[1:] * (gap <= len(LAGS)), (counts - usual) / scale_of(usual)])
+        for mean in (self._calendar, self._lately):
+            mean.learn(self._windows.slot(number), counts, weight)
         self._newest = number
         self._numbers[number % len(self._numbers)] = number
         self._counts[number % len(self._numbers)] = counts
@@ -78,42 +80,49 @@ class CountHistory:
         return np.where((self._numbers[rows] == numbers)[:, None], self._counts[rows], np.nan).astype(float)
 
     def knows(self, numbers: Sequence[int]) -> NDArray[np.bool_]:
-        return self._days[[self._windows.slot(number) for number in numbers]] > 0
+        return ~np.isnan(self._means(self._calendar, numbers))
 
     def usual(self, numbers: Sequence[int], otherwise: Floats | None = None) -> Floats:
         """Until a window has been seen: `otherwise`, or the other kind of day, or the newest count."""
-        slots = np.array([self._windows.slot(number) for number in numbers])
-        known = self._days[slots] > 0
-        if known.all():
-            return np.asarray(self._mean[slots])
+        means, per_day = self._means(self._calendar, numbers), self._windows.per_day
+        if not np.isnan(means).any():
+            return means
         if otherwise is None:
-            others = (slots + self._windows.per_day) % len(self._mean)
-            otherwise = np.where(self._days[others] > 0, self._mean[others], self._seen[0])
-        return np.where(known, self._mean[slots], otherwise)
+            others = self._calendar.predict(
+                [(self._windows.slot(n) + per_day) % (2 * per_day) for n in numbers]
+            ).T
+            otherwise = np.where(np.isnan(others), self._seen[0], others)
+        return np.where(np.isnan(means), otherwise, means)
 
-    def surprises(self) -> Floats:
+    def lags(self) -> Columns:
+        return dict(zip(LAGS, self._lags.clip(-LARGEST_DEPARTURE, LARGEST_DEPARTURE), strict=True))
+
+    def surprises(self) -> Columns:
         """How far above the usual each series has run, as a share: from the last window to two days."""
-        return _surprise(self._seen, self._expected)
+        return dict(zip(SPANS_H, _surprise(self._seen, self._expected), strict=True))
 
-    def total_surprises(self) -> Floats:
-        return _surprise(self._seen.sum(axis=1, keepdims=True), self._expected.sum(axis=1, keepdims=True))
+    def total_surprises(self) -> Columns:
+        return dict(zip(SPANS_H, _surprise(self._seen.sum(axis=1), self._expected.sum(axis=1)), strict=True))
 
-    def echoes(self, numbers: Sequence[int]) -> Floats:
-        """The surprises in and beside these consecutive windows: on the last like day, a week ago,
-        and over the last few like days. By (feature, window, series)."""
+    def echoes(self, numbers: Sequence[int]) -> Columns:
+        """The surprises in and beside these consecutive windows on earlier days, by (window, series)."""
         around = range(numbers[0] - 1, numbers[-1] + 2)
-        earlier = [self._windows.like_day_before(number) for number in around]
-        earlier += [number - 7 * self._windows.per_day for number in around]
-        slots = [self._windows.slot(number) for number in (*earlier, *around)]
-        usual, counts = (
-            self._mean[slots],
-            np.vstack([self.counts(earlier), self._lately[slots[len(earlier) :]]]),
-        )
-        both = np.stack([np.where(np.isnan(counts), usual, counts), usual]).reshape(
-            2, 3, len(around), usual.shape[1]
-        )
-        within, beside = both[:, :, 1:-1], both[:, :, :-2] + both[:, :, 2:]
-        return np.concatenate([_surprise(*within), _surprise(*beside)])
+        like_day = [self._windows.like_day_before(number) for number in around]
+        week_ago = [number - 7 * self._windows.per_day for number in around]
+        echoes = {}
+        for name, windows, counts in (
+            ("like_day", like_day, self.counts(like_day)),
+            ("week_ago", week_ago, self.counts(week_ago)),
+            ("lately", list(around), self._means(self._lately, around)),
+        ):
+            usual = or_zero(self._means(self._calendar, windows))
+            counts = np.where(np.isnan(counts), usual, counts)
+            echoes[name] = _surprise(counts[1:-1], usual[1:-1])
+            echoes[f"beside_{name}"] = _surprise(counts[:-2] + counts[2:], usual[:-2] + usual[2:])
+        return echoes
+
+    def _means(self, mean: SeasonalMean, numbers: Sequence[int]) -> Floats:
+        return mean.predict([self._windows.slot(number) for number in numbers]).T
 
 
 def _surprise(seen: Floats, expected: Floats) -> Floats:
