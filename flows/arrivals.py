@@ -2,10 +2,12 @@
 
 stop visits, trip updates -> LinePartitioner -> ArrivalsStage (by line) -> alerts, scores
                              Lines -> RunningTrips (by line) -> arrivals
+stop visits -> VisitLog -> observed
 """
 
 from flows.visits import stop_visits
 from flows.wiring import Wiring
+from state.observed.stage import VisitLog
 from state.standing.stage import RunningTrips
 from state.vehicles.partitioner import LinePartitioner
 from state.vehicles.stage import ArrivalsStage
@@ -14,5 +16,6 @@ from state.vehicles.stage import ArrivalsStage
 def wire(wiring: Wiring) -> None:
     dispatcher = wiring.stage(LinePartitioner, *stop_visits(wiring))
     lines = wiring.stage(ArrivalsStage, dispatcher)
+    wiring.stage(VisitLog, *stop_visits(wiring))
     if "arrivals" in wiring.context.flows:
         wiring.stage(RunningTrips, lines)

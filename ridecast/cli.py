@@ -18,7 +18,7 @@ COMMANDS = {
     "demo": "simulate a city, run every flow and print the report",
     "check": "say how files will be read",
     "run": "run flows on files or Kafka",
-    "report": "show how accurate a run was",
+    "report": "show how accurate a run was, or how the service ran",
     "tail": "follow an output topic",
     "serve": "serve the live page, the JSON API and the GTFS-Realtime feed",
     "replay": "publish files to Kafka in event-time order",

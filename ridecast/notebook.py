@@ -1,10 +1,11 @@
 """Backtests from Python, with pandas frames as results."""
 
+import math
 import os
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from datetime import date
+from datetime import date, datetime, time, timedelta
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 from pathlib import Path
@@ -14,18 +15,24 @@ import pandas as pd
 from connectors.progress import Progress
 from ridecast.config import Config
 from ridecast.config_file import load_config
+from ridecast.observations import read_observations
 from ridecast.outputs import read_records
+from ridecast.predictions import TABLES, Query, predictions_table
 from ridecast.report.days import iso_day
 from ridecast.report.frames import report_frames
 from ridecast.report.summary import Report, summarise
 from ridecast.report.totals import add_up
 from ridecast.report.wording import nothing_sentence
+from ridecast.run_note import with_note
 from ridecast.running.engine import run_dataflow
+from ridecast.scope import Scope
+from ridecast.service.tables import Standards, service_tables
 from ridecast.text import suggestion
+from state.calendar import Calendar
 from state.errors import RidecastError
 from state.records import TOPICS
 
-__all__ = ["RidecastError", "backtest", "read_output", "read_report"]
+__all__ = ["RidecastError", "backtest", "read_output", "read_predictions", "read_report", "read_service"]
 
 
 def backtest(
@@ -79,6 +86,58 @@ def read_output(out: str | Path, topic: str) -> pd.DataFrame:
     if _text(topic, "topic") not in TOPICS:
         raise RidecastError(f"there is no output topic {topic!r}{suggestion(topic, TOPICS)}")
     return pd.DataFrame(read_records(_path(out, "out", "a folder"), topic))
+
+
+def read_predictions(
+    out: str | Path,
+    topic: str,
+    *,
+    since: str | date | None = None,
+    until: str | date | None = None,
+    routes: str | Iterable[str] = (),
+) -> pd.DataFrame:
+    """One row for each prediction on `arrivals`, `crowding`, `demand` or `alightings`, beside its outcome.
+
+    Times are timestamps in the city's zone. `since` and `until` bound the time of issue. Each is a time,
+    or a local day that counts whole.
+    """
+    if _text(topic, "topic") not in TABLES:
+        raise RidecastError(f"there is no table of predictions for {topic!r}{suggestion(topic, TABLES)}")
+    folder = _path(out, "out", "a folder")
+    calendar = Calendar(with_note(Config(), folder).timezone or "UTC")
+    first = -math.inf if _is_unset(since) else _moment(since, calendar, is_end=False)
+    last = math.inf if _is_unset(until) else _moment(until, calendar, is_end=True)
+    return predictions_table(topic, Query(folder, calendar, first, last, _route_ids(routes)))
+
+
+def read_service(
+    out: str | Path,
+    *,
+    since: str | date | None = "",
+    until: str | date | None = "",
+    routes: str | Iterable[str] = (),
+) -> dict[str, pd.DataFrame]:
+    """The tables of `ridecast report --service`. `since` and `until` are service dates, and inclusive."""
+    folder = _path(out, "out", "a folder")
+    context = with_note(Config(), folder).load_context()
+    first, last = ("" if _is_unset(day) else iso_day(day) for day in (since, until))
+    observed = read_observations(folder, context.calendar, Scope(first, last, _route_ids(routes)))
+    return service_tables(observed, context, Standards())
+
+
+def _route_ids(routes: object) -> tuple[str, ...]:
+    return tuple(_text(route, "each route") for route in _several(routes))
+
+
+def _moment(value: object, calendar: Calendar, *, is_end: bool) -> float:
+    if isinstance(value, str) and len(value) > len("YYYY-MM-DD"):
+        try:
+            value = datetime.fromisoformat(value)
+        except ValueError:
+            raise RidecastError(f"{value!r} is not a time such as 2026-02-16T14:00") from None
+    if not isinstance(value, datetime):
+        value = datetime.combine(date.fromisoformat(iso_day(value)) + timedelta(days=is_end), time())
+    return value.replace(tzinfo=value.tzinfo or calendar.zone).timestamp()
 
 
 def _horizon_order(report: Report) -> list[str]:

@@ -56,6 +56,19 @@ class RecordTable:
             f"{self._time(start)} {mean:.1f} ({low}-{high})" for start, mean, low, high in windows
         )
 
+    def _observed(self, record: Record) -> str:
+        if record["kind"] == "visit":
+            at = self._time(record["arrived_at"], "%T")
+            return f"trip {record['trip_id_performed']} at {record['stop_id']} {at}"
+        if record["kind"] == "ride":
+            return (
+                f"{record['board_stop_id']} to {record['alight_stop_id']}"
+                + " (inferred)" * record["is_inferred"]
+            )
+        return (
+            f"{_plain(sum(record['counts']))} {record['counted']} from {self._time(record['period_start'])}"
+        )
+
     def _columns_of(self, topic: str) -> list[Column]:
         route: Column = ("route", 8, "route_id")
         run: list[Column] = [route, ("trip", 16, "trip_id_performed"), ("at stop", 12, "stop_id")]
@@ -120,6 +133,7 @@ class RecordTable:
                 direction,
                 ("most riders", 0, _busiest),
             ],
+            "observed": [("kind", 6, "kind"), route, ("what happened", 0, self._observed)],
             "alerts": alert,
             "baseline_alerts": alert,
             "scores": [

@@ -17,6 +17,7 @@ TOPICS = (
     "buses",
     "visits",
     "headways",
+    "observed",
     "scores",
     "rejected",
 )

@@ -1,4 +1,4 @@
-"""Show how accurate a run was, beside its baselines."""
+"""Show how accurate a run was, beside its baselines, or with --service how the buses ran."""
 
 import argparse
 import sys
@@ -11,6 +11,7 @@ from ridecast.commands.options import (
     add_brokers_option,
     add_config_option,
     add_folder_options,
+    bounded,
     configure_reader,
     local_day,
 )
@@ -24,8 +25,11 @@ from ridecast.report.terminal import render
 from ridecast.report.totals import SLICES, add_up
 from ridecast.report.wording import nothing_sentence
 from ridecast.text import printable
+from state.errors import RidecastError
 
 GATE_FAILED_STATUS = 1
+_ACCURACY_OPTIONS = ("task", "by", "compare", "events", "fail_under", "fail_over")
+_SERVICE_OPTIONS = ("route", "early", "late", "fewest_rides", "tides")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -48,10 +52,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--fail-under", action="append", default=[], metavar=gate, help=under)
     add("--fail-over", action="append", default=[], metavar=gate, help="exit with 1 if a figure is higher")
     add_config_option(parser)
+    add = parser.add_argument_group("the service report").add_argument
+    add("--service", action="store_true", help="punctuality, headways, running times, loads and journeys")
+    add("--route", action="append", default=[], metavar="ID", help="only this route; may be repeated")
+    add("--network", type=Path, metavar="PATH", help="the GTFS, if the folder does not know it")
+    add("--early", type=bounded(float, 0), metavar="SECONDS", help="the most that is on time; default 60")
+    add("--late", type=bounded(float, 0), metavar="SECONDS", help="the most that is on time; default 300")
+    add("--fewest-rides", type=bounded(int, 1), metavar="N", help="suppress rarer journeys; default 10")
+    add("--tides", type=Path, metavar="DIR", help="also write the stop visits as TIDES tables")
 
 
 def main(args: argparse.Namespace) -> int:
+    _refuse_the_other_reports_options(args)
     config, outputs = configure_reader(args)
+    if args.service:
+        from ridecast.service.command import report_service
+
+        return report_service(args, config, outputs, _source(outputs))
     gates = [parse_gate(text, is_floor=True) for text in args.fail_under]
     gates += [parse_gate(text, is_floor=False) for text in args.fail_over]
     whole = _report(outputs, args)
@@ -84,6 +101,20 @@ def main(args: argparse.Namespace) -> int:
     return GATE_FAILED_STATUS if failed else 0
 
 
+def _refuse_the_other_reports_options(args: argparse.Namespace) -> None:
+    for name in _ACCURACY_OPTIONS if args.service else _SERVICE_OPTIONS:
+        if getattr(args, name) not in (None, []):
+            remedy = "does not go with" if args.service else "needs"
+            raise RidecastError(f"--{name.replace('_', '-')} {remedy} --service")
+
+
+def _source(outputs: Outputs) -> str:
+    """A page gets forwarded, so it names the folder without the path to it."""
+    return (
+        f"Run {outputs.resolve().name}" if isinstance(outputs, Path) else f"Topic {outputs.topic('scores')}"
+    )
+
+
 def _report(outputs: Outputs, args: argparse.Namespace) -> Report:
     totals = add_up(read_records(outputs, "scores"), args.since or "", args.until or "")
     return summarise(totals, read_label(outputs) if isinstance(outputs, Path) else "")
@@ -109,18 +140,12 @@ def _write_files(report: Report, outputs: Outputs, events_text: str, args: argpa
     if args.html:
         from ridecast.report.page import write_page
 
-        # A page gets forwarded, so it names the folder without the path to it.
-        source = (
-            f"Run {outputs.resolve().name}"
-            if isinstance(outputs, Path)
-            else f"Topic {outputs.topic('scores')}"
-        )
-        write_page(args.html, report, source, events_text)
+        write_page(args.html, report, _source(outputs), events_text)
         written.append(f"the full report to {args.html}")
     for form in ("csv", "parquet"):
         if folder := getattr(args, form):
-            from ridecast.report.frames import export
+            from ridecast.report.frames import export, report_frames
 
-            export(report, folder, form)
+            export(report_frames(report), folder, form)
             written.append(f"the tables to {folder / f'*.{form}'}")
     return written

@@ -27,6 +27,9 @@ TASK_METRICS: dict[str, tuple[str, ...]] = {
     "upcoming_arrivals": (*_ERRORS, "interval_holds"),
 }
 
+# They count the predictions of `bunching` in other ways, so the verdict is left to that task.
+VIEWS_OF_BUNCHING = ("bunching_trips", "bunching_weighted")
+
 # The tasks whose truth is stop visits.
 SCORED_ON_VISITS = frozenset(
     {"arrivals", "upcoming_arrivals", "headways", "trip_headways", "crowding"}

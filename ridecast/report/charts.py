@@ -9,7 +9,6 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ridecast.report.wording import words
 from ridecast.text import printable
 
 SERVED, BASELINE, OTHER_RUN = "#0b6bcb", "#8a94a0", "#c2570c"
@@ -38,28 +37,37 @@ class Series(NamedTuple):
     values: list[float | None]
 
 
-def line_chart(labels: list[str], series: list[Series]) -> str:
+def line_chart(labels: list[str], series: list[Series], unit: str) -> str:
     with matplotlib.rc_context(_STYLE):
         axes = _axes()
         for name, colour, values in reversed(series):
             marker = "o" if len(values) - values.count(None) <= 31 else None
             axes.plot(
-                _filled(values), color=colour, label=words(name), marker=marker, markersize=3.5, linewidth=1.8
+                _filled(values),
+                color=colour,
+                label=printable(name),
+                marker=marker,
+                markersize=3.5,
+                linewidth=1.8,
             )
-        step = math.ceil(len(labels) / _MOST_TICKS)
+        # Long labels, such as the names of stops, need more room.
+        step = math.ceil(len(labels) / (_MOST_TICKS if max(map(len, labels)) < 10 else 4))
         axes.set_xticks(range(0, len(labels), step), [_short(label) for label in labels[::step]])
-        axes.set_ylim(0, (axes.get_ylim()[1] or 1) * 1.08)
+        lowest = min((value for one in series for value in one.values if value is not None), default=0)
+        axes.set_ylim(min(lowest * 1.08, 0), (axes.get_ylim()[1] or 1) * 1.08)
+        axes.set_ylabel(printable(unit))
         return _svg(axes)
 
 
-def bar_chart(labels: list[str], series: list[Series]) -> str:
+def bar_chart(labels: list[str], series: list[Series], unit: str) -> str:
     with matplotlib.rc_context(_STYLE):
         axes, height = _axes(left=0.26), 0.8 / len(series)
         for place, (name, colour, values) in reversed(list(enumerate(series))):
             rows = [row - 0.4 + height * (place + 0.5) for row in range(len(labels))]
-            axes.barh(rows, _filled(values), height, color=colour, label=words(name))
+            axes.barh(rows, _filled(values), height, color=colour, label=printable(name))
         axes.set_yticks(range(len(labels)), [_short(label, _LONGEST_BAR_LABEL) for label in labels])
         axes.invert_yaxis()
+        axes.set_xlabel(printable(unit))
         return _svg(axes)
 
 
@@ -68,12 +76,13 @@ def calibration_chart(rows: list[dict[str, float]]) -> str:
         axes = _axes()
         axes.plot([0, 1], [0, 1], color=BASELINE, linestyle="--", linewidth=1, label="perfect")
         said, observed = ([row[name] for row in rows] for name in ("predicted", "observed"))
-        axes.plot(said, observed, color=SERVED, marker="o", markersize=4, label="share that came true")
+        axes.plot(said, observed, color=SERVED, marker="o", markersize=4, label="ours")
+        axes.set(xlabel="probability given", ylabel="share that came true")
         return _svg(axes)
 
 
-def _axes(left: float = 0.13) -> Axes:
-    return Figure(figsize=(4.4, 2.6)).add_axes((left, 0.11, 0.94 - left, 0.76))
+def _axes(left: float = 0.16) -> Axes:
+    return Figure(figsize=(4.4, 2.8)).add_axes((left, 0.16, 0.94 - left, 0.72))
 
 
 def _filled(values: list[float | None]) -> list[float]:

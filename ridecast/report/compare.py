@@ -3,7 +3,7 @@
 from typing import Any
 
 from ridecast.report.summary import Report
-from ridecast.report.wording import headline_name, percent
+from ridecast.report.wording import gain_text, headline_name, percent
 from ridecast.text import number
 
 
@@ -32,7 +32,7 @@ def comparison_rows(comparison: dict[str, Any]) -> list[list[str]]:
     rows[0] += ["cases", "other's cases", "coverage", "other's coverage"]
     for name, task in comparison["tasks"].items():
         both = (task["this"], task["other"])
-        gain = percent(task["improvement"], "+") + "?" * _is_doubtful(task)
+        gain = gain_text(task["improvement"]) + "?" * _is_doubtful(task)
         values = [*(number(run["value"]) for run in both), gain]
         basis = [*(f"{run['cases']:,}" for run in both), *(percent(run["coverage"]) for run in both)]
         rows.append([name, task["metric"], *values, *basis])

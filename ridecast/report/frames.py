@@ -41,14 +41,17 @@ def report_frames(report: Report) -> dict[str, pd.DataFrame]:
     return {name: pd.DataFrame(rows, columns=None if rows else keys) for name, (keys, rows) in tables.items()}
 
 
-def export(report: Report, folder: Path, form: str) -> None:
+def export(tables: dict[str, pd.DataFrame], folder: Path, form: str) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    for name, frame in report_frames(report).items():
+    for name, frame in tables.items():
         if form == "parquet":
             frame.to_parquet(folder / f"{name}.parquet", index=False)
         else:
             # The byte-order mark tells Excel that the text is UTF-8.
-            frame.map(_as_text).to_csv(folder / f"{name}.csv", index=False, encoding="utf-8-sig")
+            text = frame.select_dtypes(["object", "string"])
+            frame.assign(**{str(column): text[column].map(_as_text) for column in text}).to_csv(
+                folder / f"{name}.csv", index=False, encoding="utf-8-sig"
+            )
 
 
 def _as_text(cell: Any) -> Any:
@@ -58,6 +61,7 @@ def _as_text(cell: Any) -> Any:
 def _verdict_row(name: str, task: dict[str, Any]) -> dict[str, Any]:
     verdict = dict(task["verdict"] or {})
     low, high = verdict.pop("interval_95", None) or (None, None)
+    verdict["behind_on"] = " ".join(verdict.get("behind_on", ()))
     about = {
         key: task[key] for key in ("title", "headline", "unit", "served", "coverage", "truth_is_rebuilt")
     }

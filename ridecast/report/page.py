@@ -1,7 +1,6 @@
 """The report as one HTML file with nothing outside it."""
 
 from datetime import date, timedelta
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +9,7 @@ import jinja2
 from ridecast.report import charts, wording
 from ridecast.report.charts import Series
 from ridecast.report.compare import comparison_rows, comparison_warning
+from ridecast.report.opening import opening_lines
 from ridecast.report.summary import Report
 from ridecast.text import number
 
@@ -20,10 +20,11 @@ _FEWEST_ROUTE_CASES = 30
 
 def write_page(path: Path, report: Report, source: str, events_text: str = "") -> None:
     comparison = report.get("comparison")
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    template = environment.from_string((files(__package__) / "page.html").read_text(encoding="utf-8"))
     compared = comparison["tasks"] if comparison else {}
-    page = template.render(
+    write_template(
+        path,
+        "page.html",
+        opening=opening_lines(report),
         report=report,
         source=source,
         tasks=[_section(name, task, compared.get(name)) for name, task in report["tasks"].items()],
@@ -35,6 +36,14 @@ def write_page(path: Path, report: Report, source: str, events_text: str = "") -
         quality_rows=wording.quality_rows(report),
         events_text=events_text,
     )
+
+
+def write_template(path: Path, name: str, **values: Any) -> None:
+    loader = jinja2.PackageLoader("ridecast", "report")
+    environment = jinja2.Environment(
+        loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
+    )
+    page = environment.get_template(name).render(values)
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(page, encoding="utf-8", errors="replace")
 
@@ -46,6 +55,7 @@ def _section(name: str, task: dict[str, Any], compared: dict[str, Any] | None) -
         "name": name,
         "title": task["title"],
         "note": task["note"],
+        "has_verdict": wording.has_verdict(name),
         "outcome": outcome,
         "badge": wording.OUTCOMES[outcome],
         "verdict": wording.verdict_sentence(task),
@@ -79,13 +89,13 @@ def _learning_curve(task: dict[str, Any], days: list[str], compared: dict[str, A
         values = [None if day in other["thin_days"] else other["by_day"].get(day) for day in axis]
         if any(value is not None for value in values):
             series.append(Series("other run", charts.OTHER_RUN, values))
-    return charts.line_chart([day[5:] for day in axis], series)
+    return charts.line_chart([day[5:] for day in axis], series, wording.headline_name(task))
 
 
 def _charts(
     name: str, task: dict[str, Any], routes: list[str], compared: dict[str, Any] | None
 ) -> list[tuple[str, str]]:
-    drawn = []
+    drawn, unit = [], wording.headline_name(task)
     if len(days := [day for day in task["by"]["day"] if day not in task["thin_days"]]) > 1:
         drawn.append(("Learning curve, by day", _learning_curve(task, days, compared)))
     if len(horizons := list(task["by"]["horizon"])) > 1:
@@ -93,12 +103,19 @@ def _charts(
         is_scale = all(label[0].isdigit() or label.startswith("next ") for label in horizons)
         draw = charts.line_chart if is_scale else charts.bar_chart
         title = f"By {wording.slice_name(name, 'horizon')}"
-        drawn.append((title, draw(horizons, _series(task, "horizon", horizons))))
+        drawn.append((title, draw(horizons, _series(task, "horizon", horizons), unit)))
     if len(hours := [int(hour) for hour in task["by"]["hour"]]) > 1:
         axis = [str(hour) for hour in range(min(hours), max(hours) + 1)]
-        drawn.append(("By hour of day", charts.line_chart(axis, _series(task, "hour", axis))))
+        drawn.append(
+            (
+                "By hour of day",
+                charts.line_chart([f"{hour:0>2}:00" for hour in axis], _series(task, "hour", axis), unit),
+            )
+        )
     if len(routes) > 1:
-        drawn.append(("By route, worst first", charts.bar_chart(routes, _series(task, "route", routes))))
+        drawn.append(
+            ("By route, worst first", charts.bar_chart(routes, _series(task, "route", routes), unit))
+        )
     if task["calibration"]:
         drawn.append(("Calibration, by the probability given", charts.calibration_chart(task["calibration"])))
     return drawn
@@ -114,7 +131,7 @@ def _worst_routes(task: dict[str, Any]) -> list[str]:
 
 def _route_rows(task: dict[str, Any], routes: list[str]) -> list[list[str]]:
     series = _series(task, "route", routes)
-    rows = [["route", "cases", *(wording.words(one.name) for one in series)]]
+    rows = [["route", "cases", *(one.name for one in series)]]
     for place, route in enumerate(routes):
         cases = task["by"]["route"][route][task["served"]]["cases"]
         rows.append([route, f"{cases:,}", *(number(one.values[place]) for one in series)])

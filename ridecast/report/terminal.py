@@ -4,11 +4,14 @@ import textwrap
 from typing import Any
 
 from ridecast.report.compare import comparison_rows, comparison_warning
+from ridecast.report.opening import opening_lines
 from ridecast.report.summary import REBUILT_NOTE, Report
 from ridecast.report.wording import (
     OUTCOMES,
     cases_sentence,
     coverage_sentence,
+    gain_text,
+    has_verdict,
     headline_name,
     model_rows,
     nothing_sentence,
@@ -27,7 +30,8 @@ def render(report: Report, by: str | None = None, *, is_brief: bool = False) -> 
     """`is_brief` leaves out each task's own section, and the counts."""
     blocks = [printable(f"{report['label']}.")] if report["label"] else []
     if report["tasks"]:
-        blocks += [f"Scores from {report['first_day']} to {report['last_day']}", render_verdicts(report)]
+        blocks += [f"Scores from {report['first_day']} to {report['last_day']}"]
+        blocks += ["\n".join(map(_wrapped, opening_lines(report))), render_verdicts(report)]
     else:
         blocks.append(nothing_sentence(report))
     if not is_brief:
@@ -50,14 +54,15 @@ def render_verdicts(report: Report) -> str:
     rows = [
         ["task", "metric", "best baseline", "verdict", "ours", "baseline's", "better by", "cases", "coverage"]
     ]
-    for name, task in report["tasks"].items():
+    shown = {name: task for name, task in report["tasks"].items() if has_verdict(name)}
+    for name, task in (shown or report["tasks"]).items():
         found, mark = task["verdict"] or {}, " *" * task["truth_is_rebuilt"]
         outcome = OUTCOMES[found.get("outcome", "none")].lower() + mark
         about = [name, headline_name(task), found.get("baseline", "-"), outcome]
         values = [
             number(found.get("served_value")),
             number(found.get("baseline_value")),
-            percent(found.get("improvement"), "+"),
+            gain_text(found.get("improvement")),
         ]
         rows.append([*about, *values, f"{found.get('cases', 0):,}", percent(task["coverage"])])
     is_marked = any(task["truth_is_rebuilt"] for task in report["tasks"].values())
@@ -66,7 +71,8 @@ def render_verdicts(report: Report) -> str:
 
 
 def _task(name: str, task: dict[str, Any], by: str | None) -> str:
-    sentences = [verdict_sentence(task), cases_sentence(task), task["note"], coverage_sentence(task)]
+    verdict = [verdict_sentence(task), cases_sentence(task)] if has_verdict(name) else []
+    sentences = [*verdict, task["note"], coverage_sentence(task)]
     lines = [_wrapped(sentence) for sentence in sentences if sentence]
     if task["models"]:
         lines.append(table(model_rows(task), text_columns=2))

@@ -5,6 +5,7 @@ from bisect import bisect_right
 from typing import Any
 
 from ridecast.report.days import full_days
+from ridecast.report.probabilities import detection, merged
 from ridecast.report.totals import ModelTotals, TaskTotals
 
 FEWEST_DAYS = 3
@@ -40,8 +41,10 @@ def verdict(task: TaskTotals) -> dict[str, Any] | None:
         outcome = "too_few_days" if len(days) < FEWEST_DAYS else "no_ratio"
     else:
         outcome = "better" if interval[0] > 0 else "worse" if interval[1] < 0 else "unclear"
+    behind_on = _behind_on(task, model) if metric == "brier" and improvement > 0 else []
     return {
-        "outcome": outcome,
+        "outcome": "mixed" if behind_on else outcome,
+        "behind_on": behind_on,
         "baseline": best,
         "served_value": model.overall.mean("paired"),
         "baseline_value": model.overall.mean(metric),
@@ -50,6 +53,14 @@ def verdict(task: TaskTotals) -> dict[str, Any] | None:
         "cases": model.overall.cases("paired"),
         "days": len(days),
     }
+
+
+def _behind_on(task: TaskTotals, baseline: ModelTotals) -> list[str]:
+    """A rare event's Brier score can be won by never warning, so the warnings must hold up too."""
+    ours, theirs = (detection(merged(model.bins.values())) for model in (task.models[task.served], baseline))
+    return [
+        name for name in ("recall", "average_precision") if (ours.get(name) or 0) < (theirs.get(name) or 0)
+    ]
 
 
 def _daily_totals(baseline: ModelTotals, metric: str) -> list[list[float]]:

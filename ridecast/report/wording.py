@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ridecast.report.catalogue import VIEWS_OF_BUNCHING
 from ridecast.report.verdict import FEWEST_DAYS
 from ridecast.text import number
 
@@ -9,6 +10,7 @@ OUTCOMES = {
     "better": "Better",
     "worse": "Worse",
     "unclear": "Unclear",
+    "mixed": "Mixed",
     "too_few_days": "Too early",
     "no_ratio": "No ratio",
     "none": "Not compared",
@@ -25,6 +27,7 @@ _METRIC_NAMES = {
     "interval_holds": "in interval",
     "average_precision": "avg precision",
 }
+_MULTIPLE_FROM = 2
 _NOT_METRICS = ("role", "cases", "served_on_same_cases")
 # Counts of work done. They are published among the oddities, but are no fault.
 _VOLUMES = {
@@ -74,24 +77,47 @@ def percent(share: float | None, sign: str = "") -> str:
     return "-" if share is None else f"{share:{sign}.1%}"
 
 
+def gain_text(share: float | None) -> str:
+    """An improvement. One that is a multiple of the baseline's error reads better as that.
+
+    >>> gain_text(0.123), gain_text(-275.41)
+    ('+12.3%', '276x worse')
+    """
+    if share is not None and abs(share) >= _MULTIPLE_FROM:
+        return f"{number(1 + abs(share))}x {'better' if share > 0 else 'worse'}"
+    return percent(share, "+")
+
+
+def has_verdict(task_name: str) -> bool:
+    return task_name not in VIEWS_OF_BUNCHING
+
+
 def verdict_sentence(task: dict[str, Any]) -> str:
     found = task["verdict"]
     if found is None:
         return (
             "No baseline could answer these cases." if task["counts"]["scored"] else "Nothing is scored yet."
         )
-    baseline, gain = f"the best baseline ({words(found['baseline'])})", found["improvement"]
+    baseline, gain = f"the best baseline ({found['baseline']})", found["improvement"]
     values = (
         f"{headline_name(task)} {number(found['served_value'])} against {number(found['baseline_value'])}"
     )
     basis = f"on {found['cases']:,} cases over {found['days']} day{'s' * (found['days'] != 1)}"
     if gain is None or not found["baseline_value"]:
         return f"No ratio can be given to {baseline}, as its figure is zero: {values}, {basis}."
+    if found["outcome"] == "mixed":
+        ours, theirs = (task["models"][name] for name in (task["served"], found["baseline"]))
+        behind = " and ".join(
+            f"{words(m)} {number(ours[m])} against {number(theirs[m])}" for m in found["behind_on"]
+        )
+        return f"Mixed beside {baseline}: it leads on {values}, but trails on {behind}, {basis}."
+    if abs(gain) >= _MULTIPLE_FROM:
+        return f"{gain_text(gain)} than {baseline}: {values}, {basis}."
     if found["outcome"] == "too_few_days":
         side = "Ahead of" if gain > 0 else "Behind" if gain < 0 else "Level with"
         caveat = f"A verdict needs {FEWEST_DAYS} days."
         return f"{side} {baseline} by {percent(abs(gain))} so far: {values}, {basis}. {caveat}"
-    low, high = (percent(bound, "+") for bound in found["interval_95"])
+    low, high = (gain_text(bound) for bound in found["interval_95"])
     opening = {
         "better": f"Better than {baseline} by {percent(gain)}",
         "worse": f"Worse than {baseline} by {percent(-gain)}",

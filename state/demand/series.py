@@ -15,6 +15,7 @@ from state.demand.records import Counted, DemandFields
 from state.demand.seasons import Slot
 from state.demand.zone_model import ZoneModel
 from state.learning.model import Features, joined, rows_of
+from state.observed import records as observed
 from state.outbox import Outbox
 from state.scoring.ledger import Ledger
 from state.scoring.lineup import CHOICE, Lineup
@@ -64,6 +65,7 @@ class Series:
         believed, slot = self._believed(counts, out), self.slot(start)
         if self._is_published():
             cases = self._score(start, counts)
+            self._publish_counts(start, counts, out)
             self._lineup.learn_many(cases, believed.take(cases["zone"]))
             self._lineup.tick(out)
         if self.history.learn(slot, believed):
@@ -155,6 +157,17 @@ class Series:
             names = next(iter(found.values()), ())
             found = {0: dict.fromkeys(names, np.full(len(counts), np.nan))} | found
         return joined(found.values()) | self._places(dict.fromkeys(found, self.slot(start)))
+
+    def _publish_counts(self, start: float, counts: Floats, out: Outbox) -> None:
+        fields: observed.ObservedCountsFields = {
+            "kind": "counts",
+            "counted": self._counted,
+            "period_start": start,
+            "period_s": self._period_s,
+            "zone_ids": list(self.zones.ids),
+            "counts": counts.tolist(),
+        }
+        out.publish(observed.TOPIC, observed.MODEL, self._counted, fields)
 
     def _publish(self, start: float, said: Features, models: list[str], usual: Floats, out: Outbox) -> None:
         medians, lows, highs = (said[name].astype(np.int64).tolist() for name in (SERVED, LOW, HIGH))

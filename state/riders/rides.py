@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from state.context import Context
 from state.events import Tap
+from state.observed import records as observed
 from state.outbox import Item, Outbox
 from state.riders.boarding import GUESSES
 from state.riders.bus import Bus, Ride
@@ -145,6 +146,18 @@ class Rides(Stage):
         line.tapped_off[ride.has_card] += 1
         if stop != ELSEWHERE:
             self.lines.share_ride(line.stop_ids[ride.origin], line.stop_ids[stop])
+        if "riders" in self.context.flows:
+            fields: observed.ObservedRideFields = {
+                "kind": "ride",
+                "transaction_id": ride.transaction_id,
+                "route_id": route_id,
+                "board_stop_id": line.stop_ids[ride.origin],
+                "alight_stop_id": stop_id,
+                "boarded_at": ride.at,
+                "riders": ride.riders,
+                "is_inferred": False,
+            }
+            out.publish(observed.TOPIC, observed.MODEL, route_id, fields)
         if self._is_heard:
             out.send(Alighted(at, bus.name, route_id, stop_id, ride.riders, ride.is_regular, knows_stop))
 

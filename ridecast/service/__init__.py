@@ -1,0 +1,1 @@
+"""How the service ran: punctuality, regularity, running times, loads and journeys."""

@@ -1,0 +1,1 @@
+"""What really happened, published beside the predictions so that it can be studied."""
