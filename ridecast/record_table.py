@@ -1,6 +1,6 @@
 """Records as lines of a table that can be printed one at a time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from datetime import datetime
 from typing import Any
 
@@ -20,7 +20,9 @@ Column = tuple[str, int, str | Callable[[Record], str]]
 
 
 class RecordTable:
-    def __init__(self, topic: str, calendar: Calendar) -> None:
+    def __init__(self, topic: str, calendar: Calendar, stop_ids: Collection[str] = ()) -> None:
+        """With `stop_ids`, the figures for those stops stand in place of the next few."""
+        self._stop_ids = stop_ids
         self._zone = calendar.zone
         issued: Column = (f"issued ({calendar.zone.key})", 19, self._issued)
         self._columns = [issued, *self._columns_of(topic)]
@@ -55,6 +57,25 @@ class RecordTable:
         return ", ".join(
             f"{self._time(start)} {mean:.1f} ({low}-{high})" for start, mean, low, high in windows
         )
+
+    def _due(self, record: Record) -> str:
+        columns = (record[name] for name in ("stop_ids", "arrival_times", "arrival_lows", "arrival_highs"))
+        due = [
+            f"{stop} {self._time(at, '%T')} ({self._time(low, '%T')} to {self._time(high, '%T')})"
+            for stop, at, low, high in zip(*columns, strict=True)
+            if stop in self._stop_ids
+        ]
+        if record["stop_id"] in self._stop_ids:
+            due.insert(0, f"{record['stop_id']} arrived {self._time(record['arrived_at'], '%T')}")
+        return ", ".join(due) or "-"
+
+    def _ahead(self, record: Record, field: str, show: Callable[[Any], str]) -> str:
+        pairs = zip(record["stop_ids"], record[field], strict=True)
+        shown = [
+            f"{stop} {show(value)}" for stop, value in pairs if not self._stop_ids or stop in self._stop_ids
+        ]
+        status: str = record.get("status", "running")
+        return _first_few(shown) or ("-" if status == "running" else status)
 
     def _observed(self, record: Record) -> str:
         if record["kind"] == "visit":
@@ -95,9 +116,15 @@ class RecordTable:
                 *run,
                 ("headway s", 0, "headway"),
                 ("bunching", 0, lambda r: f"{max(r['bunching_probabilities'], default=0):.0%}"),
-                ("next", 0, lambda r: _ahead(r, "arrival_times", lambda at: self._time(at, "%T"))),
+                ("due at the stop (80% interval)", 0, self._due)
+                if self._stop_ids
+                else ("next", 0, lambda r: self._ahead(r, "arrival_times", lambda at: self._time(at, "%T"))),
             ],
-            "crowding": [*run, ("load", 0, "load"), ("next loads", 0, lambda r: _ahead(r, "loads", _plain))],
+            "crowding": [
+                *run,
+                ("load", 0, "load"),
+                ("next loads", 0, lambda r: self._ahead(r, "loads", _plain)),
+            ],
             "demand": [("zone", 16, "zone_id"), period, ("pickups", 0, "pickups"), interval],
             "stop_demand": [
                 ("stop", 16, "stop_id"),
@@ -109,7 +136,7 @@ class RecordTable:
                 ("last tap at", 12, "stop_id"),
                 ("seen", 8, lambda r: self._time(r["seen_at"], "%T")),
                 ("aboard", 0, "aboard"),
-                ("staying aboard", 0, lambda r: _ahead(r, "loads", _plain)),
+                ("staying aboard", 0, lambda r: self._ahead(r, "loads", _plain)),
             ],
             "visits": [
                 *run,
@@ -124,7 +151,7 @@ class RecordTable:
                 direction,
                 ("after trip", 16, "after_trip_id"),
                 ("trips ahead", 0, "trips_ahead"),
-                ("headways s", 0, lambda r: _ahead(r, "headways", _plain)),
+                ("headways s", 0, lambda r: self._ahead(r, "headways", _plain)),
             ],
             "metro": [
                 ("kind", 8, "kind"),
@@ -154,14 +181,6 @@ def _plain(value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     return "-" if value is None else f"{round(value, 3):.12g}" if isinstance(value, float) else str(value)
-
-
-def _ahead(record: Record, field: str, show: Callable[[Any], str]) -> str:
-    pairs = list(zip(record["stop_ids"], record[field], strict=True))
-    status = record.get("status", "running")
-    return _first_few([f"{stop} {show(value)}" for stop, value in pairs]) or (
-        "-" if status == "running" else status
-    )
 
 
 def _busiest(record: Record) -> str:

@@ -113,18 +113,20 @@ def local_day(text: str) -> str:
         raise argparse.ArgumentTypeError(str(fault)) from None
 
 
-def parse_moment(text: str, context: Context) -> float:
-    """The value of --at: POSIX seconds, or a time with or without its zone."""
+def parse_moment(text: str, context: Context, option: str = "--at") -> float:
+    """The option's value: POSIX seconds, or a time with or without its zone."""
     try:
         if text.replace(".", "", 1).isdecimal():
             seconds = float(text)
         else:
             moment = datetime.fromisoformat(text)
             if moment.tzinfo is None and not (context.settings.timezone or context.network.timezone):
-                raise RidecastError(f"--at {text} has no zone: add one such as -05:00, or give --timezone")
+                raise RidecastError(
+                    f"{option} {text} has no zone: add one such as -05:00, or give --timezone"
+                )
             seconds = moment.replace(tzinfo=moment.tzinfo or context.calendar.zone).timestamp()
         if datetime.fromtimestamp(seconds, UTC).year in _YEARS:
             return seconds
     except (ValueError, OverflowError, OSError):
         pass
-    raise RidecastError(f"--at {text!r} is not POSIX seconds or a time such as 2026-02-16T14:00")
+    raise RidecastError(f"{option} {text!r} is not POSIX seconds or a time such as 2026-02-16T14:00")

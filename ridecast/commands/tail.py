@@ -1,6 +1,7 @@
 """Print a topic's records from its start, and follow it: on Kafka, or while a run writes the folder."""
 
 import argparse
+import math
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,6 +15,7 @@ from ridecast.commands.options import (
     add_reading_options,
     bounded,
     configure_reader,
+    parse_moment,
 )
 from ridecast.config import Config
 from ridecast.logs import log
@@ -25,7 +27,12 @@ from state.errors import RidecastError
 from state.records import TOPICS
 
 # Each filter, and the endings of the fields in which it looks.
-_FILTERS = {"route": ("route_id",), "stop": ("stop_id", "stop_ids"), "zone": ("zone_id", "zone_ids")}
+_FILTERS = {
+    "route": ("route_id",),
+    "stop": ("stop_id", "stop_ids"),
+    "zone": ("zone_id", "zone_ids"),
+    "vehicle": ("vehicle_id",),
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,6 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             metavar="ID",
             help=f"only records about this {name}; may be repeated",
         )
+    add("--since", metavar="TIME", help="skip records issued before this local time, day or POSIX second")
     add("--new", action="store_true", help="skip the records that are there already")
     add("--limit", type=bounded(int, 1), metavar="N", help="stop after this many records")
     ending = parser.add_mutually_exclusive_group()
@@ -54,8 +62,9 @@ def main(args: argparse.Namespace) -> int:
     topic = next((name for name in TOPICS if args.topic in (name, config.kafka.topic(name))), None)
     if topic is None:
         raise RidecastError(f"there is no output topic {args.topic!r}{suggestion(args.topic, TOPICS)}")
+    since = parse_moment(args.since, config.load_context(), "--since") if args.since else -math.inf
     records = _follow(outputs, topic, args)
-    table = None if args.json else RecordTable(topic, _calendar(config))
+    table = None if args.json else RecordTable(topic, _calendar(config), args.stop or ())
     seen, shown, has_waited = 0, 0, False
     for record in records:
         if record is None:
@@ -64,7 +73,7 @@ def main(args: argparse.Namespace) -> int:
             has_waited = True
             continue
         seen += 1
-        if _is_wanted(record, args):
+        if record["issued_at"] >= since and _is_wanted(record, args):
             print(table.line(record) if table else orjson.dumps(record).decode())
             if (shown := shown + 1) == args.limit:
                 break
@@ -77,7 +86,8 @@ def _why_nothing(topic: str, seen: int, args: argparse.Namespace) -> str:
     if not seen:
         return f"the run has no {'new ' * args.new}{topic} records"
     filters = " ".join(f"--{name} {value}" for name in _FILTERS for value in getattr(args, name) or ())
-    return f"none of the {seen:,} {topic} records matches {filters}"
+    filters += f" --since {args.since}" * bool(args.since)
+    return f"none of the {seen:,} {topic} records matches {filters.strip()}"
 
 
 def _calendar(config: Config) -> Calendar:

@@ -38,6 +38,10 @@ def opening_lines(report: Report) -> list[str]:
     for question in _QUESTIONS:
         if name := next((name for name in question if name in tasks), None):
             lines.append(_answer(name, question[name], tasks[name]))
+    if any(task["truth_is_rebuilt"] for task in tasks.values()):
+        lines.append(
+            "Some or all of the buses' times were rebuilt from taps, so those figures are less sure."
+        )
     return [line for line in lines if line]
 
 

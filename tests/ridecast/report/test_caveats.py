@@ -14,10 +14,13 @@ from ridecast.notebook import RidecastError, backtest, read_output, read_report
 from ridecast.report import charts
 from ridecast.report.catalogue import SCORED_ON_VISITS, TASK_METRICS
 from ridecast.report.label import write_label
+from ridecast.report.summary import summarise
+from ridecast.report.totals import add_up
+from ridecast.report.wording import verdict_sentence
 from state.context import Context
 from state.outbox import Outbox
 from state.scoring.ledger import Ledger
-from state.scoring.measures import errors
+from state.scoring.measures import errors, probabilities
 from state.scoring.quality import publish_counts
 from state.scoring.task import Task
 
@@ -60,7 +63,7 @@ def drawn(monkeypatch):
     found = {}
     for kind in ("line", "bar"):
 
-        def draw(labels, series, kind=kind):
+        def draw(labels, series, unit, kind=kind):
             found[kind, labels[0]] = dict(zip(labels, series[0].values, strict=True))
             return ""
 
@@ -94,7 +97,7 @@ def test_charts_drop_thin_days_keep_gaps_and_draw_kinds_as_bars(cli, tmp_path, d
     run = write_run(tmp_path, batches, "alightings", ("irregular", "regular"))
     cli("report", run, "--html", tmp_path / "page.html")
     assert drawn["line", "05-01"] == {"05-01": 8, "05-02": None, "05-03": None, "05-04": 7}
-    assert drawn["line", "6"] == {"6": 8, "7": None, "8": None, "9": 7}
+    assert drawn["line", "06:00"] == {"06:00": 8, "07:00": None, "08:00": None, "09:00": 7}
     assert ("bar", "irregular") in drawn
     assert "By kind of rider" in (tmp_path / "page.html").read_text()
 
@@ -103,8 +106,9 @@ def test_verdicts_on_rebuilt_visits_say_so(cli, tmp_path):
     write_run(tmp_path, days(9), "demand")
     assert "rebuilt" not in cli("report", write_run(tmp_path, days(9), "headways"))[1]
     write_run(tmp_path, [(1, 8, 9, 8, 10)], "arrivals", counts={"visit_from_taps": 5})
-    _, summary, arrivals, demand, *_ = cli("report", tmp_path)[1].split("\n\n")
+    _, opening, summary, arrivals, demand, *_ = cli("report", tmp_path)[1].split("\n\n")
     assert [line.split()[0] for line in summary.splitlines() if " * " in line] == ["arrivals", "headways"]
+    assert "rebuilt from taps" in opening
     assert "rebuilt from taps" in arrivals and "rebuilt" not in demand
     cli("report", tmp_path, "--html", tmp_path / "page.html")
     assert "rebuilt from taps" in (tmp_path / "page.html").read_text().partition("<h2")[0]
@@ -209,3 +213,23 @@ def test_a_notebook_takes_dates_and_keeps_horizons_in_order(tmp_path):
 def test_a_notebook_mistake_is_explained(tmp_path, call, said):
     with pytest.raises(RidecastError, match=said):
         call(write_run(tmp_path, days(9)))
+
+
+def test_bunching_is_not_called_better_while_its_warnings_are_behind():
+    task = Task("rare", "Rare", ("ours", "naive"), ("naive",), probabilities, headline="brier")
+    ledger, out = Ledger(task, Context(), expire_s=60), Outbox()
+    # Ours never warns. The baseline catches every case, at the price of false alarms.
+    rows = np.array([[1, 0.05, 1]] * 5 + [[0, 0.05, 1]] * 10 + [[0, 0.05, 0]] * 85, float)
+    for day in range(4):
+        out.now = MIDNIGHT + day * 86_400
+        ledger.issue("A", None, out.now, count=len(rows))
+        ledger.score_many("A", rows)
+        ledger.flush(out)
+    records = json.loads(json.dumps(out.records("scores")))
+    scored = summarise(add_up(records))["tasks"]["rare"]
+    assert scored["verdict"]["improvement"] > 0.5
+    assert (scored["verdict"]["outcome"], scored["verdict"]["behind_on"]) == (
+        "mixed",
+        ["recall", "average_precision"],
+    )
+    assert verdict_sentence(scored).startswith("Mixed")
