@@ -81,6 +81,10 @@ class Fetcher:
         }
         return content
 
+    def forget(self) -> None:
+        """The next fetch is in full, changed or not."""
+        self._conditions = {}
+
     def _download(self, deadline: float, answer: Future[tuple[httpx.Response, bytes]]) -> None:
         agent = f"ridecast/{version('ridecast')}"
         visited: list[str] = []

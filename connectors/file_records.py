@@ -1,12 +1,15 @@
 """Reading output files back, also while a run writes them."""
 
+import gzip
 import math
 import re
 import time
+import zlib
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from connectors.days.folders import COMPACTED, record_folders
 from connectors.file_writer import topic_file
 from state.errors import RidecastError
 
@@ -48,22 +51,59 @@ class _Follower:
         return lines
 
 
+class _TopicFollower:
+    """Goes from each day's file to the next. A folder that is not kept by day is like one endless day."""
+
+    def __init__(self, name: str, days: list[Path], last_bytes: int | None) -> None:
+        self._name, self._wants_all = name, last_bytes is None
+        self._day: Path | None = None
+        self._file: _Follower | None = None
+        if last_bytes is not None:
+            for self._day in reversed(days):
+                path = topic_file(self._day, name)
+                self._file = _Follower(path, last_bytes)
+                if (last_bytes := last_bytes - (path.stat().st_size if path.exists() else 0)) <= 0:
+                    break
+
+    def more(self, days: list[Path]) -> list[Line]:
+        """`days` was listed before this call, so every day but its last is complete."""
+        while not (self._file and (lines := self._file.more())):
+            later = next((day for day in days if self._day is None or day > self._day), None)
+            if later is None:
+                return []
+            self._day, self._file = later, _Follower(topic_file(later, self._name), None)
+            if self._name == "scores" and (compacted := later / COMPACTED).exists():
+                self._file = None
+                if self._wants_all and (whole := _compacted_lines(compacted)):
+                    return whole
+        return [(self._name, f"{self._file.path} byte {offset}", line) for offset, line in lines]
+
+
+def _compacted_lines(path: Path) -> list[Line]:
+    try:
+        lines = gzip.decompress(path.read_bytes()).splitlines()
+    except (EOFError, gzip.BadGzipFile, zlib.error):
+        raise RidecastError(f"{path}: is damaged; restore or delete it") from None
+    return [("scores", f"{path} line {number}", line) for number, line in enumerate(lines, 1)]
+
+
 def file_lines(
     folder: Path, names: Iterable[str], *, follow: bool, recent: int | None = None
 ) -> Iterator[Line | None]:
-    """Lines in each file's order, from its start or from roughly its `recent` last records.
+    """Lines in each topic's order, from its start or from roughly its `recent` last records.
 
     When following, None says that all that is there has been read.
     """
     last_bytes = None if recent is None else recent * _USUAL_LINE
     try:
-        followers = {name: _Follower(topic_file(folder, name), last_bytes) for name in names}
+        days = record_folders(folder)
+        followers = [_TopicFollower(name, days, last_bytes) for name in names]
         while True:
-            idle = True
-            for name, follower in followers.items():
-                for offset, line in follower.more():
+            idle, days = True, record_folders(folder)
+            for follower in followers:
+                for line in follower.more(days):
                     idle = False
-                    yield name, f"{follower.path} byte {offset}", line
+                    yield line
             if idle:
                 if not follow:
                     return
@@ -75,9 +115,12 @@ def file_lines(
 
 def lines_since(folder: Path, name: str, moment: float) -> Iterator[Line]:
     """The lines from just before `moment` on. A file is in order of issue, so bisection finds them."""
-    path = topic_file(folder, name)
-    if not path.exists():
-        return
+    for day in record_folders(folder):
+        if (path := topic_file(day, name)).exists():
+            yield from _lines_since(path, name, moment)
+
+
+def _lines_since(path: Path, name: str, moment: float) -> Iterator[Line]:
     with path.open("rb") as file:
 
         def issued_after(offset: int) -> float:

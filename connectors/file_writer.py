@@ -2,11 +2,10 @@
 
 import os
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
 from io import BufferedRandom
 from pathlib import Path
 
+from connectors.disk import writing_to
 from connectors.folder_lock import lock_folder
 from connectors.source import Positions
 from state.errors import RidecastError
@@ -44,7 +43,7 @@ class FileWriter:
     def __init__(self, folder: Path, positions: Positions, *, durable: bool) -> None:
         self._folder, self._durable = folder, durable
         self._files: dict[str, BufferedRandom] = {}
-        with self._explained():
+        with writing_to(self._folder):
             folder.mkdir(parents=True, exist_ok=True)
             if (lock := lock_folder(folder)) is None:
                 raise RidecastError(f"{folder}: another run is writing here; choose another --out")
@@ -60,14 +59,14 @@ class FileWriter:
         lines: dict[str, list[bytes]] = {}
         for _, topic, _, line in records:
             lines.setdefault(topic, []).append(line)
-        with self._explained():
+        with writing_to(self._folder):
             for topic, batch in lines.items():
                 file = self._files.get(topic) or self._open(topic, 0)
                 file.write(b"".join(batch))
                 file.flush()
 
     def confirm(self) -> Marks:
-        with self._explained():
+        with writing_to(self._folder):
             if self._durable:
                 for descriptor in [*(file.fileno() for file in self._files.values()), self._lock]:
                     os.fsync(descriptor)
@@ -107,10 +106,3 @@ class FileWriter:
         file.truncate(length)
         file.seek(length)
         return file
-
-    @contextmanager
-    def _explained(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            raise RidecastError(f"{error.filename or self._folder}: cannot write: {error.strerror}") from None

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+from connectors.archive.days import open_archive
 from connectors.reading import Input, Reading
 from connectors.realtime.snapshots import join_snapshots, open_snapshots
 from connectors.rows.idle_mappings import idle_mappings
@@ -86,6 +87,8 @@ def find_inputs(path: Path, reading: Reading) -> Sequence[FoundTable | Input]:
         raise RidecastError(f"{path}: there is no such file or folder.")
     if not path.is_dir() and not path.is_file():
         raise RidecastError(f"{path}: is a pipe or a device. Save it to a file, since input is read twice.")
+    if days := open_archive(path, reading):
+        return days
     if snapshots := open_snapshots(path, reading):
         return [snapshots]
     skipped: list[RidecastError] = []

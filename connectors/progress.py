@@ -40,6 +40,8 @@ class Progress:
     brokers_reachable: bool = True
     # What fails the health check now: a short status, and its cause.
     problems: dict[str, str] = field(default_factory=dict)
+    # What needs attention, but fails nothing.
+    warnings: list[str] = field(default_factory=list)
     has_backlog: bool = False
     totals: Totals = field(default_factory=Totals)
     pending: dict[str, int] = field(default_factory=dict)

@@ -23,6 +23,25 @@ class Writer(Protocol):
     def close(self) -> None: ...
 
 
+class Both:
+    """Writes to two. Only the first goes on from a position."""
+
+    def __init__(self, first: Writer, second: Writer) -> None:
+        self.name, self._first, self._second = first.name, first, second
+
+    def write(self, records: list[Published]) -> None:
+        self._first.write(records)
+        self._second.write(records)
+
+    def confirm(self) -> Any:
+        self._second.confirm()
+        return self._first.confirm()
+
+    def close(self) -> None:
+        self._first.close()
+        self._second.close()
+
+
 class RecordSink(FixedPartitionedSink[Output, Positions]):
     """Delivery: no snapshot covers a record before its writer has confirmed it.
 

@@ -18,6 +18,7 @@ COMMANDS = {
     "demo": "simulate a city, run every flow and print the report",
     "check": "say how files will be read",
     "run": "run flows on files or Kafka",
+    "live": "poll a GTFS-Realtime feed, predict and serve, with no broker",
     "report": "show how accurate a run was, or how the service ran",
     "tail": "follow an output topic",
     "serve": "serve the live page, the JSON API and the GTFS-Realtime feed",

@@ -4,7 +4,7 @@ import dataclasses
 import zoneinfo
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from connectors.input_settings import InputSettings
 from connectors.kafka.settings import KafkaSettings
@@ -17,6 +17,9 @@ from state.network import Network
 from state.records import TOPICS
 from state.setting import setting
 from state.settings import Settings
+
+if TYPE_CHECKING:
+    from connectors.timetables.source import TimetableSource
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,35 @@ class RunSettings:
         4096, "The most rows read at a time. It changes no record.", low=1, high=100_000
     )
     snapshot_s: float = setting(30.0, "Wall time between snapshots of the state.", low=0.05, high=3600)
+    keep_days: int | None = setting(
+        None,
+        "Write a folder for each day. Of days before the last so many, keep only the scores, compacted. "
+        "Default: 7 for `live`; for `run`, one file for each topic, kept whole.",
+        low=1,
+        high=36_500,
+    )
+
+
+@dataclass(frozen=True)
+class TimetableSettings:
+    url: str = setting("", "Fetch the network from this URL, in place of `network`.")
+    every_s: float = setting(
+        3600.0, "How often that URL is fetched again. A path is looked at every 2 seconds.", low=0.05
+    )
+    folder: Path | None = setting(
+        None,
+        "Where a run on Kafka keeps the timetables that it has used. Default: in the state folder. "
+        "A cluster switches timetables only if this is a folder that all its hosts share.",
+    )
+
+
+@dataclass(frozen=True)
+class LiveSettings:
+    archive: Path | None = setting(None, "The folder of all polls. Default: `archive`, in the output folder.")
+    archive_days: int = setting(30, "Days of polls to keep, besides today.", low=1, high=36_500)
+    stale_s: float = setting(
+        180.0, "With no new snapshot for this long, `/health` fails and no prediction is served.", low=1
+    )
 
 
 @dataclass(frozen=True)
@@ -46,6 +78,8 @@ class Config(Settings):
     flows: tuple[str, ...] = setting(FLOW_NAMES, "The flows to run.", shapes_state=True)
     input: InputSettings = field(default_factory=InputSettings)
     run: RunSettings = field(default_factory=RunSettings)
+    timetable: TimetableSettings = field(default_factory=TimetableSettings)
+    live: LiveSettings = field(default_factory=LiveSettings)
     kafka: KafkaSettings = field(default_factory=KafkaSettings)
     monitor: MonitorSettings = field(default_factory=MonitorSettings)
 
@@ -70,11 +104,18 @@ class Config(Settings):
         return dataclasses.replace(self, flows=tuple(name for name in FLOW_NAMES if name in self.flows))
 
     def load_context(self) -> Context:
-        if self.network is None:
+        if self.network is None and not self.timetable.url:
             return Context(self, Network(), self.flows)
-        from connectors.network import load_network
+        from connectors.timetables.loading import load_current
 
-        return Context(self, load_network(self.network), self.flows)
+        return Context(
+            self, load_current(self.network, self.timetable.url, self.timetable.folder), self.flows
+        )
+
+    def timetable_source(self) -> "TimetableSource | None":
+        from connectors.timetables.loading import source_of
+
+        return source_of(self.network, self.timetable.url)
 
     def reading(self, context: Context, hash_card: CardHasher) -> Reading:
         return Reading(hash_card, self.timezone or context.network.timezone, self.input, context.network)

@@ -163,6 +163,8 @@ class _Reader:
         if kind is Path:
             if "\0" in text:
                 self._fail(node, f"{name} is not a path")
+            if name == "network" and "://" in text:
+                self._fail(node, "network takes a path; give a URL as timetable.url")
             return self._path.parent / os.path.expanduser(text)  # noqa: PTH111 (Path's raises for an unknown user)
         if get_origin(kind) is Literal:
             choices = {str(choice): choice for choice in get_args(kind)}

@@ -23,6 +23,7 @@ from ridecast.running.console import exit_with_fault
 from ridecast.running.engine import tuned_for_streaming
 from ridecast.running.output_folder import refuse_overwriting
 from ridecast.running.state_folder import StateFolder
+from ridecast.running.timetables import with_archived_timetables
 from ridecast.running.timezone import with_input_timezone
 from state.context import FLOW_NAMES
 from state.errors import RidecastError
@@ -48,6 +49,7 @@ def _build(name: str) -> Dataflow:
     config = load_config(Path(path))
     config = replace(config, flows=config.flows if name == "flow" else (name,)).checked()
     start_logging(config.monitor.logs)
+    config = with_archived_timetables(config)
     engine = _engine_options()
     recoverable = engine.recovery_directory is not None
     if config.run.state and not recoverable:

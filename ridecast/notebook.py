@@ -25,6 +25,7 @@ from ridecast.report.totals import add_up
 from ridecast.report.wording import nothing_sentence
 from ridecast.run_note import with_note
 from ridecast.running.engine import run_dataflow
+from ridecast.running.timetables import with_archived_timetables
 from ridecast.scope import Scope
 from ridecast.service.tables import Standards, service_tables
 from ridecast.text import suggestion
@@ -60,6 +61,7 @@ def backtest(
         flows=tuple(_text(name, "each flow") for name in names),
         run=replace(Config().run, inputs=paths, out=_path(out, "out", "a folder")),
     ).checked()
+    chosen = with_archived_timetables(chosen)
     run_dataflow(chosen, chosen.load_context(), Progress())
     return read_report(out)
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import orjson
 
+from connectors.days.folders import COMPACTED, is_by_day
 from connectors.file_records import Line, file_lines, lines_since
 from connectors.file_writer import topic_file
 from connectors.kafka.settings import KafkaSettings
@@ -30,19 +31,25 @@ def read_records(outputs: Outputs, topic: str) -> Iterator[Record]:
 
 
 def watch_records(
-    outputs: Outputs, topics: Iterable[str], *, follow: bool = True, recent: int | None = None
+    outputs: Outputs,
+    topics: Iterable[str],
+    *,
+    follow: bool = True,
+    recent: int | None = None,
+    with_repeats: bool = False,
 ) -> Iterator[tuple[str, Record] | None]:
     """(topic, record) without repeats, and None whenever the reader has caught up.
 
-    `recent` skips all but roughly that many records of each file or partition.
+    `recent` skips all but roughly that many records of each file or partition. A reader that follows for
+    months, and to which a repeat does no harm, saves memory by taking them `with_repeats`.
     """
     if isinstance(outputs, KafkaSettings):
         from connectors.kafka.records import kafka_lines
 
-        return _decoded(kafka_lines(outputs, topics, follow=follow, recent=recent))
+        return _decoded(kafka_lines(outputs, topics, follow=follow, recent=recent), with_repeats)
     if not follow:
         require_output_folder(outputs)
-    return _decoded(file_lines(outputs, topics, follow=follow, recent=recent))
+    return _decoded(file_lines(outputs, topics, follow=follow, recent=recent), with_repeats)
 
 
 def records_since(folder: Path, topic: str, moment: float) -> Iterator[tuple[str, Record]]:
@@ -55,11 +62,11 @@ def require_output_folder(folder: Path) -> None:
     if not folder.is_dir():
         fault = "is not a folder" if folder.exists() else "does not exist"
         raise RidecastError(f"{folder} {fault}: give the --out folder of `ridecast run`")
-    if not topic_file(folder, "scores").is_file():
+    if not (topic_file(folder, "scores").is_file() or is_by_day(folder) or (folder / COMPACTED).is_file()):
         raise RidecastError(f"{folder} has no scores.jsonl: give the --out folder of `ridecast run`")
 
 
-def _decoded(lines: Iterator[Line | None]) -> Iterator[tuple[str, Record] | None]:
+def _decoded(lines: Iterator[Line | None], with_repeats: bool = False) -> Iterator[tuple[str, Record] | None]:
     recent: set[int] = set()
     older: set[int] = set()
     skipped = 0
@@ -75,6 +82,9 @@ def _decoded(lines: Iterator[Line | None]) -> Iterator[tuple[str, Record] | None
             continue
         if record["v"] > FORMAT_VERSION:
             raise RidecastError(f"{place}: format version {record['v']} needs a newer Ridecast")
+        if with_repeats:
+            yield topic, record
+            continue
         identity = hash((topic, record["id"]))
         if identity in recent or identity in older:
             continue

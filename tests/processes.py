@@ -7,7 +7,7 @@ import sys
 import time
 from dataclasses import replace
 from urllib.error import HTTPError
-from urllib.request import ProxyHandler, build_opener
+from urllib.request import ProxyHandler, Request, build_opener
 
 from replay.city import TINY
 from ridecast.outputs import read_records
@@ -38,15 +38,23 @@ def ridecast(*arguments, **options):
     return finish(start(*arguments, **options))
 
 
-def fetch(port, path):
-    """The status and body from a local server, or None if nothing listens yet."""
+def fetch_bytes(port, path, method="GET", **headers):
+    """The status, headers and body from a local server, or None if nothing listens yet."""
+    named = {name.replace("_", "-"): value for name, value in headers.items()}
+    request = Request(f"http://127.0.0.1:{port}{path}", headers=named, method=method)
     try:
-        with build_opener(ProxyHandler({})).open(f"http://127.0.0.1:{port}{path}", timeout=30) as response:
-            return response.status, response.read().decode()
+        with build_opener(ProxyHandler({})).open(request, timeout=30) as response:
+            return response.status, response.headers, response.read()
     except HTTPError as error:
-        return error.code, error.read().decode()
+        return error.code, error.headers, error.read()
     except OSError:
         return None
+
+
+def fetch(port, path):
+    """The status and text, or None."""
+    answer = fetch_bytes(port, path)
+    return answer and (answer[0], answer[2].decode())
 
 
 def wait_until(condition, process=None):

@@ -88,7 +88,10 @@ class Polls:
         has_worked: bool = False,
     ) -> None:
         self.sources = [Source(poller) for poller in pollers]
-        self._clock, self._stale_s, self._has_worked = clock, stale_s, has_worked
+        self._clock, self.stale_s, self._has_worked = clock, stale_s, has_worked
+        # Every URL has been polled as often as was asked.
+        self.is_complete = False
+        self._began = clock.last
         self._answers: queue.Queue[tuple[int, Snapshot | FetchError | None, bytes, float] | None]
         self._answers = queue.Queue(len(pollers))
 
@@ -119,15 +122,26 @@ class Polls:
                     ended.set()
                 if poll.time:
                     yield poll
+            self.is_complete = not stop.is_set()
         finally:
             ended.set()
+
+    @property
+    def time(self) -> float:
+        return self._clock.last
+
+    @property
+    def is_blind(self) -> bool:
+        """No URL has given anything new for `stale_s`."""
+        newest = max(self._began, *(source.header_time for source in self.sources))
+        return self.time - newest > self.stale_s
 
     def trouble(self, source: Source) -> str:
         """Why a URL gives nothing new, if so. One failed poll is no trouble yet."""
         if source.failures_in_a_row > 1:
             return f"{source.poller.name}: {source.failure}"
-        if source.age_s > self._stale_s:
-            return f"{source.poller.name}: its newest snapshot is over {duration_text(self._stale_s)} old"
+        if source.age_s > self.stale_s:
+            return f"{source.poller.name}: its newest snapshot is over {self.stale_s:g} s old"
         return ""
 
     def _keep_polling(self, number: int, polls: int | None, ended: threading.Event) -> None:
@@ -167,6 +181,10 @@ class Polls:
         for source in self.sources:
             if source.header_time:
                 age_s = (now if source.has_moved else time.time()) - source.header_time
-                if source.age_s <= self._stale_s < age_s and not source.failure:
-                    log.warning("%s: its newest snapshot is %s old", source.poller.name, duration_text(age_s))
+                if source.age_s <= self.stale_s < age_s and not source.failure:
+                    log.warning("%s: its newest snapshot is %s old", source.poller.name, _span(age_s))
                 source.age_s = age_s
+
+
+def _span(seconds: float) -> str:
+    return duration_text(seconds) if seconds >= 120 else f"{seconds:.0f} s"

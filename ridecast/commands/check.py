@@ -14,6 +14,7 @@ from connectors.rows.layout import UnknownTableError
 from ridecast.checking import Findings, examine
 from ridecast.commands.options import add_reading_options, configure
 from ridecast.running.assembly import flows_fed_by
+from ridecast.running.timetables import with_archived_timetables
 from ridecast.running.timezone import with_input_timezone
 from ridecast.text import printable
 from state.context import FLOW_NAMES, Context
@@ -31,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> int:
     config = configure(args)
     config = replace(config, flows=FLOW_NAMES, run=replace(config.run, inputs=tuple(args.inputs)))
+    config = with_archived_timetables(config)
     config, context = with_input_timezone(config, config.load_context())
     reading = config.reading(context, keyed_hasher(secrets.token_bytes(16)))
     findings = list(_check_all(args.inputs, reading, context))

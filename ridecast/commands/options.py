@@ -13,6 +13,7 @@ from ridecast.config_file import load_config
 from ridecast.outputs import Outputs
 from ridecast.report.days import iso_day
 from ridecast.run_note import with_note
+from ridecast.web.access import TOKEN_VARIABLE
 from state.context import Context
 from state.errors import RidecastError
 
@@ -27,8 +28,20 @@ def add_config_option(parser: argparse.ArgumentParser) -> None:
 
 def add_reading_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--timezone", metavar="ZONE", help="the city's time zone, such as Asia/Seoul")
-    parser.add_argument("--network", type=Path, metavar="PATH", help="GTFS, a stops.txt, or a lines table")
+    parser.add_argument(
+        "--network", type=_path_or_url, metavar="PATH|URL", help="GTFS, a stops.txt, or a lines table"
+    )
     add_config_option(parser)
+
+
+def _path_or_url(text: str) -> Path | str:
+    return text if "://" in text else Path(text)
+
+
+def add_serving_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--host", default="127.0.0.1", help=f"any but loopback needs {TOKEN_VARIABLE} (default: 127.0.0.1)")
+    add("--port", type=bounded(int, 1, 65535), default=8000, help="default: 8000")
 
 
 def add_brokers_option(parser: argparse.ArgumentParser) -> None:
@@ -62,7 +75,10 @@ def configure(args: argparse.Namespace) -> Config:
     """
     config = load_config(args.config) if getattr(args, "config", None) else Config()
     kafka = replace(config.kafka, **given(args, "brokers"))
-    return replace(config, kafka=kafka, **given(args, "timezone", "network", "flows")).checked()
+    if place := getattr(args, "network", None):
+        path, url = (None, place) if isinstance(place, str) else (place, "")
+        config = replace(config, network=path, timetable=replace(config.timetable, url=url))
+    return replace(config, kafka=kafka, **given(args, "timezone", "flows")).checked()
 
 
 def chosen_outputs(folder: Path | None, args: argparse.Namespace, config: Config) -> Outputs:

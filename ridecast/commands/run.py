@@ -3,14 +3,17 @@
 import argparse
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from connectors.progress import Progress
 from ridecast.commands.options import add_brokers_option, add_reading_options, bounded, configure, given
 from ridecast.config import Config
 from ridecast.logs import start_logging
+from ridecast.running.assembly import prepare_ends
 from ridecast.running.console import print_summary, showing_progress, stopping_on_signals
 from ridecast.running.engine import run_dataflow
+from ridecast.running.timetables import following_timetable, with_archived_timetables
 from state.context import FLOW_NAMES
 from state.errors import RidecastError
 
@@ -31,6 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_reading_options(parser)
     add("--flows", type=_listed, help=f"any of {','.join(FLOW_NAMES)} (default: all that the input can feed)")
     add("--state", type=Path, metavar="DIR", help="keep what is learned here, and resume from it")
+    add("--keep-days", type=bounded(int, 1, 36_500), metavar="N", help="write a folder a day, and keep N")
     add_brokers_option(parser)
     add("--until-end", action="store_true", help="stop at the input topics' present ends")
     add("--workers", type=bounded(int, 1, 32), metavar="N", help="threads in each process")
@@ -46,7 +50,10 @@ def main(args: argparse.Namespace) -> int:
     config = configure(args)
     args.inputs = tuple(args.inputs)
     run = replace(
-        config.run, **given(args, "inputs", "out", "state", "until_end", "workers", "processes", "batch_size")
+        config.run,
+        **given(
+            args, "inputs", "out", "state", "keep_days", "until_end", "workers", "processes", "batch_size"
+        ),
     )
     config = replace(config, run=run, monitor=replace(config.monitor, **given(args, "port", "logs")))
     _check_cluster(args.addresses, args.process_id, run.processes)
@@ -56,8 +63,11 @@ def main(args: argparse.Namespace) -> int:
 
 
 def run_and_summarise(config: Config, addresses: tuple[str, ...] = (), process_id: int = 0) -> None:
-    context, progress = config.load_context(), Progress()
+    config, progress, following = with_archived_timetables(config), Progress(), None
     with ExitStack() as stack:
+        if process_id == 0:
+            config, following = stack.enter_context(following_timetable(config, is_cluster=bool(addresses)))
+        context = config.load_context()
         stack.enter_context(stopping_on_signals(progress))
         if process_id == 0:
             stack.enter_context(showing_progress(progress, config))
@@ -65,7 +75,9 @@ def run_and_summarise(config: Config, addresses: tuple[str, ...] = (), process_i
                 from ridecast.running.monitor import monitoring
 
                 stack.enter_context(monitoring(progress, config.monitor))
-        run_dataflow(config, context, progress, addresses, process_id)
+        run_dataflow(
+            config, context, progress, addresses, process_id, partial(prepare_ends, following=following)
+        )
     if process_id == 0:
         print_summary(progress, config)
 

@@ -9,10 +9,10 @@ from state.calendar import DAY_S
 
 
 class RecentScores:
-    """One thread may add while others ask for the report."""
+    """One thread may add while others ask for the report. A repeated record counts once."""
 
     def __init__(self) -> None:
-        self._windows: dict[float, list[dict[str, Any]]] = {}
+        self._windows: dict[float, dict[str, dict[str, Any]]] = {}
         self._report: Report | None = None
         self._lock = threading.Lock()
 
@@ -20,7 +20,7 @@ class RecentScores:
         with self._lock:
             start, self._report = record["window_start"], None
             is_new = start not in self._windows
-            self._windows.setdefault(start, []).append(record)
+            self._windows.setdefault(start, {})[record["id"]] = record
             if is_new:
                 oldest = max(self._windows) - DAY_S
                 self._windows = {at: records for at, records in self._windows.items() if at > oldest}
@@ -28,5 +28,7 @@ class RecentScores:
     def report(self) -> Report:
         with self._lock:
             if self._report is None:
-                self._report = summarise(add_up(r for records in self._windows.values() for r in records))
+                self._report = summarise(
+                    add_up(r for records in self._windows.values() for r in records.values())
+                )
             return self._report

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from state.errors import RidecastError
-from state.scoring.records import QUALITY_TASK, SERVED, SUM_SCALE
+from state.scoring.records import QUALITY_TASK, SERVED, SUM_SCALE, WHOLE_DAY
 
 # The slices of a report, and the field of a score record that names each.
 SLICES = {"horizon": "horizon", "route": "route_id", "hour": "hour", "day": "day"}
@@ -93,7 +93,10 @@ class ScoreTotals:
         model = task.totals_of(record["model"], record["role"])
         model.overall.add(record["sums"])
         for name, column in SLICES.items():
-            model.slices[name][record[column]].add(record["sums"])
+            if record[column] != WHOLE_DAY:
+                model.slices[name][record[column]].add(record["sums"])
+        for hour in record.get("hours", ()):
+            model.slices["hour"][hour["hour"]].add(hour["sums"])
         for percent, cases, came_true in record.get("bins", ()):
             pair = model.bins.setdefault(record["horizon"], {}).setdefault(percent, [0, 0])
             pair[0] += cases

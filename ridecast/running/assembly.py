@@ -2,10 +2,13 @@
 
 import secrets
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 from bytewax.dataflow import Dataflow
 
+from connectors.days.writer import DailyWriter
+from connectors.disk import writing_to
 from connectors.file_feed import FileFeed
 from connectors.file_writer import FileWriter
 from connectors.inputs import open_inputs
@@ -18,9 +21,10 @@ from flows.dataflow import build_dataflow, wire_flows
 from ridecast.config import Config
 from ridecast.input_notes import sample_warnings
 from ridecast.logs import log
-from ridecast.run_note import write_note
+from ridecast.run_note import timetable_noter, write_note
 from ridecast.running.output_folder import output_folder, refuse_replacing_with_nothing
 from ridecast.running.state_folder import StateFolder, card_key_from_environment
+from ridecast.running.timetables import Following, timetable_contexts
 from state.context import FLOW_NAMES, Context
 from state.errors import RidecastError
 from state.events import KINDS
@@ -30,7 +34,11 @@ OpenWriter = Callable[[Positions], Writer]
 
 
 def prepare_ends(
-    config: Config, context: Context, progress: Progress, state: StateFolder | None
+    config: Config,
+    context: Context,
+    progress: Progress,
+    state: StateFolder | None,
+    following: Following | None = None,
 ) -> tuple[OpenFeed, OpenWriter]:
     """Checks the input and the brokers now, so that a fault shows before anything is overwritten."""
     key = state.card_key if state else card_key_from_environment() or secrets.token_bytes(32)
@@ -40,7 +48,10 @@ def prepare_ends(
     if is_empty and not (state and state.has_learned):
         refuse_replacing_with_nothing(config)
     open_feed = _prepare_feed(config, context, inputs, reading, progress)
-    open_writer = _prepare_writer(config, context, durable=state is not None, is_empty=is_empty)
+    if following:
+        open_feed = following.switching(open_feed, config, progress)
+        config = replace(config, network=following.path)
+    open_writer = prepare_writer(config, context, progress, durable=state is not None, is_empty=is_empty)
     for warning in ["the input has no rows"] if is_empty else sample_warnings(inputs, context):
         log.warning(warning)
     if not reading.timezone:
@@ -50,15 +61,24 @@ def prepare_ends(
     return open_feed, open_writer
 
 
-def _prepare_writer(config: Config, context: Context, *, durable: bool, is_empty: bool) -> OpenWriter:
+def prepare_writer(
+    config: Config, context: Context, progress: Progress, *, durable: bool, is_empty: bool = False
+) -> OpenWriter:
     if folder := output_folder(config):
+        if config.timetable.folder:
+            progress.watchers.append(timetable_noter(folder, config.timetable.folder))
 
         def open_files(positions: Positions) -> Writer:
             # A state that has only ever written to Kafka starts the folder afresh.
             if is_empty and not positions.get(FileWriter.name):
                 refuse_replacing_with_nothing(config)
-            writer = FileWriter(folder, positions, durable=durable)
-            write_note(folder, config, context)
+            writer: Writer
+            if keep_days := config.run.keep_days:
+                writer = DailyWriter(folder, positions, context.calendar, keep_days, durable=durable)
+            else:
+                writer = FileWriter(folder, positions, durable=durable)
+            with writing_to(folder):
+                write_note(folder, config, context)
             return writer
 
         return open_files
@@ -84,7 +104,11 @@ def assemble(
     open_feed, open_writer = ends or (None, None)
     source = FeedSource(open_feed, progress, recoverable=recoverable, batch_rows=config.run.batch_size)
     return build_dataflow(
-        wire_flows(context), source, RecordSink(open_writer, progress), recoverable=recoverable
+        wire_flows(context),
+        source,
+        RecordSink(open_writer, progress),
+        recoverable=recoverable,
+        contexts=timetable_contexts(config, context),
     )
 
 

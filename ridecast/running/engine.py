@@ -2,7 +2,7 @@
 
 import gc
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from datetime import timedelta
 from pathlib import Path
@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from connectors.progress import Progress
 from ridecast.config import Config
-from ridecast.running.assembly import assemble, prepare_ends
+from ridecast.running.assembly import OpenFeed, OpenWriter, assemble, prepare_ends
 from ridecast.running.output_folder import refuse_overwriting
 from ridecast.running.peers import waiting_for_peers
 from ridecast.running.processes import local_processes
@@ -25,9 +25,16 @@ from state.context import Context
 # allocations, the collector would scan all state again and again.
 _ALLOCATIONS_BETWEEN_COLLECTIONS = 200_000
 
+Prepare = Callable[[Config, Context, Progress, StateFolder | None], tuple[OpenFeed, OpenWriter]]
+
 
 def run_dataflow(
-    config: Config, context: Context, progress: Progress, addresses: Sequence[str] = (), process_id: int = 0
+    config: Config,
+    context: Context,
+    progress: Progress,
+    addresses: Sequence[str] = (),
+    process_id: int = 0,
+    prepare: Prepare = prepare_ends,
 ) -> None:
     """Process 0 reads, writes and keeps the state folder. With no `addresses` it starts the others."""
     run, recoverable = config.run, config.run.state is not None
@@ -46,7 +53,7 @@ def run_dataflow(
                 recovery = RecoveryConfig(state.path)
             if run.processes > 1 and not addresses:
                 addresses = stack.enter_context(local_processes(config, progress))
-            ends = prepare_ends(config, context, progress, state)
+            ends = prepare(config, context, progress, state)
         elif recoverable:
             # With no database here, the engine sends this process's snapshots to the one that has it.
             recovery = RecoveryConfig(Path(stack.enter_context(tempfile.TemporaryDirectory())))

@@ -108,7 +108,11 @@ def monitoring(progress: Progress, settings: MonitorSettings) -> Iterator[None]:
             elif path == "/health":
                 status = health(progress, time.monotonic())
                 code = HTTPStatus.OK if status == "ok" else HTTPStatus.SERVICE_UNAVAILABLE
-                about = {"clock": progress.totals.clock, "problems": dict(progress.problems)}
+                about = {
+                    "clock": progress.totals.clock,
+                    "problems": dict(progress.problems),
+                    "warnings": progress.warnings,
+                }
                 body = {"status": status, **about, "lost": sum(dict(progress.lost).values())}
                 self._answer(code, "application/json", orjson.dumps(body))
             else:

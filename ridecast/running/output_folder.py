@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+from connectors.days.folders import is_by_day
+from connectors.days.writer import refuse_other_records
 from connectors.file_writer import topic_file
 from connectors.own_files import filled_topic_files, holds_records
 from ridecast.config import Config
@@ -20,6 +22,12 @@ def refuse_overwriting(config: Config) -> None:
     """A run replaces earlier records, but never its input or a file of the user's."""
     if not (folder := output_folder(config)):
         return
+    if config.run.keep_days:
+        refuse_other_records(folder)
+    elif is_by_day(folder):
+        raise RidecastError(
+            f"{folder} holds the days of a live run, which this would hide; choose another --out"
+        )
     written = {folder.resolve(), *(topic_file(folder, topic).resolve() for topic in TOPICS)}
     for path in config.run.inputs:
         if path.resolve() in written:

@@ -71,7 +71,7 @@ class StateFolder:
             raise RidecastError(
                 f"{self.path} is a folder of source code; give --state another, such as learned"
             )
-        ours = ("part-", _KEY_FILE, MANIFEST, "lost+found", ".")
+        ours = ("part-", _KEY_FILE, MANIFEST, "timetables", "lost+found", ".")
         if strangers := sorted(p.name for p in self.path.iterdir() if not p.name.startswith(ours)):
             raise RidecastError(
                 f"{self.path} is not a state folder: it holds {strangers[0]}; give an empty one"

@@ -11,10 +11,10 @@ from fastapi import FastAPI, HTTPException, Query, Request, Response
 from fastapi.responses import FileResponse, JSONResponse
 from fastapi.staticfiles import StaticFiles
 
-from connectors.realtime.trip_updates import build_feed
 from ridecast.web import line_views, views
 from ridecast.web.access import carries_token, names_loopback
 from ridecast.web.board import Board
+from ridecast.web.feeds import add_feeds
 from ridecast.web.fleet import LineKey
 
 _STATIC = Path(__file__).parent / "static"
@@ -44,12 +44,18 @@ def create_app(board: Board, token: bytes = b"") -> FastAPI:
         return response
 
     _add_api(app, board)
+    add_feeds(app, board)
     _add_page(app)
     return app
 
 
 def _add_api(app: FastAPI, board: Board) -> None:
-    context, network = board.context, board.context.network
+    @app.get("/health", responses={HTTPStatus.SERVICE_UNAVAILABLE.value: {"model": views.Health}})
+    def health(response: Response) -> views.Health:
+        """503 while predictions cannot be trusted to be current, with the cause."""
+        found = board.health()
+        response.status_code = HTTPStatus.OK if found["status"] == "ok" else HTTPStatus.SERVICE_UNAVAILABLE
+        return found
 
     @app.get("/api/status")
     def status() -> views.Status:
@@ -60,6 +66,7 @@ def _add_api(app: FastAPI, board: Board) -> None:
     def stop_arrivals(stop_id: str, limit: Annotated[int, Query(ge=1, le=1000)] = 10) -> views.StopArrivals:
         """The next arrivals at a stop or station, with their intervals and crowding."""
         with board.lock:
+            network = board.context.network
             arrivals = line_views.stop_arrivals(board.fleet, network, stop_id, board.clock)
         if not arrivals and network.stops and stop_id not in network.stops:
             raise HTTPException(HTTPStatus.NOT_FOUND, "the network has no such stop")
@@ -70,7 +77,7 @@ def _add_api(app: FastAPI, board: Board) -> None:
         """Each line that has buses running, with their places and predicted loads."""
         with board.lock:
             followers = {alert["follower_trip_id"] for alert in board.alerts() if alert["kind"] == "bunching"}
-            return line_views.lines(board.fleet, network, followers, board.clock)
+            return line_views.lines(board.fleet, board.context.network, followers, board.clock)
 
     @app.get("/api/runs")
     def runs(route_id: str, direction_id: str | None = None) -> views.LineRuns:
@@ -80,7 +87,7 @@ def _add_api(app: FastAPI, board: Board) -> None:
         """
         with board.lock:
             line = _chosen_line(board, route_id, direction_id)
-            return line_views.line_runs(board.fleet, context, line, board.clock)
+            return line_views.line_runs(board.fleet, board.context, line, board.clock)
 
     @app.get("/api/alerts")
     def alerts() -> list[dict[str, Any]]:
@@ -98,17 +105,6 @@ def _add_api(app: FastAPI, board: Board) -> None:
     def accuracy() -> list[views.Accuracy]:
         """Each task beside its best baseline, over the last 24 hours."""
         return board.accuracy()
-
-    @app.get("/gtfs-rt/trip-updates.pb", response_class=Response)
-    def trip_updates() -> Response:
-        """The predictions as a GTFS-Realtime TripUpdates feed."""
-        with board.lock:
-            runs, now = list(board.fleet.runs.values()), board.clock
-            arrivals = [run.arrivals for run in runs if run.arrivals]
-            crowding = [run.crowding for run in runs if run.crowding]
-        if not now:
-            raise HTTPException(HTTPStatus.SERVICE_UNAVAILABLE, "nothing has been predicted yet")
-        return Response(build_feed(arrivals, crowding, now, context), media_type="application/x-protobuf")
 
 
 def _chosen_line(board: Board, route_id: str, direction_id: str | None) -> LineKey:

@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Hashable
 
+from ridecast.live.note import LiveNote
 from ridecast.logs import log
 from ridecast.outputs import Record
 from ridecast.report.recent import RecentScores
@@ -11,6 +12,7 @@ from ridecast.report.wording import headline_name
 from ridecast.web import views
 from ridecast.web.fleet import Fleet
 from ridecast.web.line_views import place
+from ridecast.web.liveness import Silence, judged
 from state.calendar import HOUR_S
 from state.context import Context
 
@@ -29,7 +31,13 @@ class Board:
 
     def __init__(self, context: Context, *, is_replay: bool = False) -> None:
         self.context, self.lock, self._is_replay = context, threading.Lock(), is_replay
-        self.fleet, self.scores = Fleet(), RecentScores()
+        self._fleet, self.scores = Fleet(), RecentScores()
+        # Goes up with every change, so that what is built from the board can be cached.
+        self.version = 0
+        # What `ridecast live` says of itself, if it writes the folder.
+        self.note: LiveNote | None = None
+        self.timetable_warnings: list[str] = []
+        self.silence = Silence()
         self.clock = 0.0
         self.problem = ""
         self._received_at: float | None = None
@@ -38,35 +46,77 @@ class Board:
         # Topic -> key -> (when it stops mattering, record)
         self._latest: dict[str, dict[Hashable, tuple[float, Record]]] = {topic: {} for topic in BOARD_TOPICS}
 
+    @property
+    def fleet(self) -> Fleet:
+        """Empty while the source is out: riders are better served by the timetable than by a guess."""
+        return Fleet() if self.note and self.note.is_blind else self._fleet
+
     def add(self, topic: str, record: Record) -> None:
         try:
             with self.lock:
                 self._add(topic, record)
+                self.version += 1
         except (KeyError, TypeError, IndexError):
             if not self._has_warned:
                 log.warning(f"{topic}: skipping records that lack fields, such as {record['id']}")
             self._has_warned = True
 
     def advance(self, clock: float) -> None:
-        self.clock, self._received_at = max(self.clock, clock), time.monotonic()
+        self._received_at = time.monotonic()
+        self.silence.hear(clock, time.time())
+        self._move(clock)
+
+    def catch_up(self, note: LiveNote | None) -> None:
+        """All that was written has been added. Time passes all the same, so that predictions expire."""
+        with self.lock:
+            wall = time.time()
+            note = judged(note, wall)
+            self.version += (note and note.is_blind) != (self.note and self.note.is_blind)
+            self.note = note
+            if note and note.clock > self.silence.clock:
+                self.advance(note.clock)
+            if self.silence.is_new(wall):
+                self.silence.begin(any(run.is_running(self.clock) for run in self._fleet.runs.values()))
+            self._move(self.silence.clock_at(wall))
+
+    def health(self) -> views.Health:
+        problems = {"records unreadable": self.problem} if self.problem else {}
+        problems |= self.note.problems if self.note else self.silence.problems(time.time())
+        return {
+            "status": next(iter(problems), "ok"),
+            "clock": self.clock,
+            "problems": problems,
+            "warnings": list(
+                dict.fromkeys([*(self.note.warnings if self.note else ()), *self.timetable_warnings])
+            ),
+        }
+
+    def _move(self, clock: float) -> None:
+        if clock > self.clock:
+            self.clock, self.version = clock, self.version + 1
         if self.clock >= self._forgot_at + _FORGET_EVERY_S:
             self._forgot_at = self.clock
-            self.fleet.forget(self.clock)
+            self._fleet.forget(self.clock)
             for topic, entries in self._latest.items():
                 current = [(key, entry) for key, entry in entries.items() if entry[0] > self.clock]
                 self._latest[topic] = dict(current[-_MOST_ENTRIES:])
 
     def status(self) -> views.Status:
+        health = self.health()
         return {
             "clock": self.clock or None,
             "timezone": self.context.calendar.zone.key,
-            "data_age_s": round(time.time() - self.clock, 1) if self.clock else None,
+            "data_age_s": round(time.time() - self.silence.clock, 1) if self.clock else None,
             "quiet_for_s": None
             if self._received_at is None
             else round(time.monotonic() - self._received_at, 1),
             "is_replay": self._is_replay,
-            "problem": self.problem,
+            "problem": "; ".join(health["problems"].values()),
+            "warnings": health["warnings"],
         }
+
+    def vehicles(self) -> list[Record]:
+        return []
 
     def alerts(self) -> list[Record]:
         """Those that are open: crowds first, then bunching by how soon it is expected."""
@@ -134,7 +184,7 @@ class Board:
             self.scores.add(record)
             return
         if topic in ("arrivals", "crowding"):
-            self.fleet.add(topic, record)
+            self._fleet.add(topic, record)
         elif topic == "alerts":
             self._keep(
                 topic, record["alert_id"], at + _ALERT_LASTS_S.get(record["kind"], _LONGEST_ALERT_S), record

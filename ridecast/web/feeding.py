@@ -6,6 +6,7 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
+from ridecast.live.note import LiveNote, read_live_note
 from ridecast.logs import log
 from ridecast.outputs import Outputs, records_since, watch_records
 from ridecast.web.board import BOARD_TOPICS, Board
@@ -28,20 +29,29 @@ class Replay(NamedTuple):
 
 def follow(board: Board, outputs: Outputs, ready: threading.Event, stop: threading.Event) -> None:
     """Sets `ready` once it has caught up, or has a problem to show."""
+
+    def read_note() -> LiveNote | None:
+        return read_live_note(outputs) if isinstance(outputs, Path) else None
+
     while not stop.is_set():
         try:
-            for found in watch_records(outputs, BOARD_TOPICS, recent=_RECENT_RECORDS):
+            # It is read before the records, so that its clock is never ahead of them.
+            note = read_note()
+            for found in watch_records(outputs, BOARD_TOPICS, recent=_RECENT_RECORDS, with_repeats=True):
                 if stop.is_set():
                     return
                 if found:
                     board.add(*found)
                 else:
                     board.problem = ""
+                    board.catch_up(note)
+                    note = read_note()
                     ready.set()
         except RidecastError as fault:
             if str(fault) != board.problem:
                 log.warning("%s", fault)
             board.problem = str(fault)
+            board.catch_up(None)
             ready.set()
             stop.wait(_RETRY_S)
 

@@ -34,6 +34,9 @@ class Run:
     def is_expected(self, now: float) -> bool:
         return bool(self.latest["stop_ids"]) and now < self.latest["expires_at"]
 
+    def is_running(self, now: float) -> bool:
+        return self.is_expected(now) and self.latest["status"] == "running"
+
     def load_at(self, stop_id: str, call: int = 0) -> tuple[float | None, str | None]:
         """The predicted load and level at a stop ahead. `call` tells a loop's calls at one stop apart."""
         if self.crowding:

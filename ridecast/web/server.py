@@ -3,51 +3,89 @@
 import os
 import socket
 import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 import uvicorn
 
 from connectors.kafka.cluster import Cluster
+from ridecast.live.note import LiveNote
 from ridecast.outputs import Outputs, require_output_folder
 from ridecast.web.access import SHORTEST_TOKEN, TOKEN_VARIABLE, is_loopback
 from ridecast.web.app import create_app
 from ridecast.web.board import Board
 from ridecast.web.feeding import Replay, follow, play
+from ridecast.web.networks import Follower, follow_run
 from state.context import Context
 from state.errors import RidecastError
 
 # A busy feed may never be caught up with, so the page opens after this long in any case.
 _CATCH_UP_S = 20.0
+_SHUT_DOWN_S = 2
 
 
-def serve(outputs: Outputs, context: Context, host: str, port: int, replay: Replay | None = None) -> None:
+def serve(
+    outputs: Outputs,
+    context: Context,
+    host: str,
+    port: int,
+    replay: Replay | None = None,
+    followers: Sequence[Follower] = (),
+) -> None:
+    with listen(host, port) as listener:
+        if isinstance(outputs, Path):
+            require_output_folder(outputs)
+        elif replay:
+            raise RidecastError("--at replays an output folder, not Kafka")
+        else:
+            Cluster(outputs).check_reachable()
+        board, ready, stop = Board(context, is_replay=bool(replay)), threading.Event(), threading.Event()
+        target, source = (play, (outputs, replay)) if replay else (follow, (outputs,))
+        threading.Thread(target=target, args=(board, *source, ready, stop), daemon=True).start()
+        for follower in followers:
+            threading.Thread(target=follower, args=(board, stop), daemon=True).start()
+        try:
+            ready.wait(_CATCH_UP_S)
+            _announce(listener, host)
+            _server(board).run([listener])
+        finally:
+            stop.set()
+
+
+@contextmanager
+def serving_beside(
+    listener: socket.socket, host: str, folder: Path, context: Context, has_started: threading.Event
+) -> Iterator[None]:
+    """Serves from threads of its own, while this process writes the folder."""
+    board, ready, stop = Board(context), threading.Event(), threading.Event()
+    board.note = LiveNote(0.0, time.time(), {"starting": "it is starting"}, [], is_blind=False)
+    server = _server(board)
+
+    def feed_board() -> None:
+        has_started.wait()
+        _announce(listener, host)
+        threading.Thread(target=follow_run, args=(folder, board, stop), daemon=True).start()
+        follow(board, folder, ready, stop)
+
+    threading.Thread(target=feed_board, daemon=True).start()
+    thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        server.should_exit = True
+        thread.join(2 * _SHUT_DOWN_S)
+
+
+def listen(host: str, port: int) -> socket.socket:
     token = os.environ.get(TOKEN_VARIABLE, "")
     if (token or not is_loopback(host)) and len(token) < SHORTEST_TOKEN:
         raise RidecastError(
             f"to serve on {host}, set {TOKEN_VARIABLE} to a secret of {SHORTEST_TOKEN} or more characters"
         )
-    if isinstance(outputs, Path):
-        require_output_folder(outputs)
-    elif replay:
-        raise RidecastError("--at replays an output folder, not Kafka")
-    else:
-        Cluster(outputs).check_reachable()
-    board, ready, stop = Board(context, is_replay=bool(replay)), threading.Event(), threading.Event()
-    target, source = (play, (outputs, replay)) if replay else (follow, (outputs,))
-    with _listen(host, port) as listener:
-        threading.Thread(target=target, args=(board, *source, ready, stop), daemon=True).start()
-        try:
-            ready.wait(_CATCH_UP_S)
-            print(f"Serving http://{f'[{host}]' if ':' in host else host}:{port}/ until Ctrl-C", flush=True)
-            options = uvicorn.Config(
-                create_app(board, os.fsencode(token)), log_level="warning", server_header=False
-            )
-            uvicorn.Server(options).run([listener])
-        finally:
-            stop.set()
-
-
-def _listen(host: str, port: int) -> socket.socket:
     try:
         return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except OSError as error:
@@ -55,3 +93,15 @@ def _listen(host: str, port: int) -> socket.socket:
         raise RidecastError(
             f"cannot listen on {host}:{port}: {cause}; choose another --port or --host"
         ) from None
+
+
+def _server(board: Board) -> uvicorn.Server:
+    app = create_app(board, os.fsencode(os.environ.get(TOKEN_VARIABLE, "")))
+    return uvicorn.Server(
+        uvicorn.Config(app, log_level="warning", server_header=False, timeout_graceful_shutdown=_SHUT_DOWN_S)
+    )
+
+
+def _announce(listener: socket.socket, host: str) -> None:
+    port = listener.getsockname()[1]
+    print(f"Serving http://{f'[{host}]' if ':' in host else host}:{port}/ until Ctrl-C", flush=True)

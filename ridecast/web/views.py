@@ -11,7 +11,15 @@ class Status(TypedDict):
     data_age_s: float | None  # the wall clock minus `clock`; large on a replay
     quiet_for_s: float | None  # wall time since a record last came
     is_replay: bool  # served with --at
-    problem: str  # why records cannot be read, if so
+    problem: str  # why records cannot be read, or are not coming
+    warnings: list[str]  # what needs attention but stops nothing, such as an expired timetable
+
+
+class Health(TypedDict):
+    status: str  # ok, or the first of the problems
+    clock: float
+    problems: dict[str, str]  # each with its cause
+    warnings: list[str]
 
 
 class Place(TypedDict):

@@ -37,6 +37,8 @@ class Totals(NamedTuple):
     clock: float = 0.0
     # An event before this would now be late.
     released_until: float = 0.0
+    # The stored timetables in force.
+    editions: tuple[str, ...] = ()
 
 
 class Emitted(NamedTuple):

@@ -45,7 +45,7 @@ class Sequencer:
         self._older: set[tuple[Any, ...]] = set()
         self._ticks: list[Tick] = []
         self._switches: list[Switch] = []
-        self._switched_at = -math.inf
+        self._change = TimetableChange(-math.inf, ())
         self._totals = {"events": 0, "late": 0, "duplicate": 0, "rejected": 0}
 
     def take(self, batch: Batch) -> Emitted:
@@ -72,7 +72,13 @@ class Sequencer:
         if len(held) > MAX_HELD_EVENTS:
             self._release_all()
         timing = Timing(self._ticks, (out.order + 1, out.now) if batch.is_last else None, (*self._switches,))
-        totals = Totals(**self._totals, held=len(held), clock=out.now, released_until=self._released_until)
+        totals = Totals(
+            **self._totals,
+            held=len(held),
+            clock=out.now,
+            released_until=self._released_until,
+            editions=self._change.editions,
+        )
         emitted = Emitted(batch.number, (NAME, 0), out.sent, out.published, timing, totals)
         self._ticks, self._switches, out.sent, out.published = [], [], [], []
         return emitted
@@ -83,7 +89,7 @@ class Sequencer:
             "held": [event for _, event in self._held],
             "times": (self._released_until, self._last_event_at, self._last_tick_at),
             "remembered": [RecordSet(events) for events in (self._recent, self._older)],
-            "switched_at": self._switched_at,
+            "timetable": self._change,
             "outbox": self._out.snapshot(),
         }
 
@@ -93,7 +99,7 @@ class Sequencer:
         self._held = [(event.sort_key(), event) for event in snapshot["held"]]
         self._released_until, self._last_event_at, self._last_tick_at = snapshot["times"]
         self._recent, self._older = map(set, snapshot["remembered"])
-        self._switched_at = snapshot.get("switched_at", -math.inf)
+        self._change = snapshot.get("timetable", self._change)
         self._out.restore(snapshot["outbox"])
 
     def _take_signal(self, signal: Event, watermark: float, wall_time: float | None) -> None:
@@ -116,8 +122,8 @@ class Sequencer:
 
     def _switch(self, change: TimetableChange) -> None:
         """A source sends its earlier changes again when it resumes."""
-        if change.time > self._switched_at:
-            self._switched_at = change.time
+        if change.time > self._change.time:
+            self._change = change
             self._out.order += 1
             self._switches.append(Switch(self._out.order, self._out.now, change.editions))
 

@@ -13,12 +13,19 @@ PROBABILITY_BINS = 100
 SERVED = "served"
 # The task under which oddities of the input are counted.
 QUALITY_TASK = "data_quality"
+# The `hour` of a compacted record.
+WHOLE_DAY = -1
 
 
 class ScoreWindow(TypedDict):
     window_start: float
     day: str
     hour: int
+
+
+class HourSums(TypedDict):
+    hour: int
+    sums: dict[str, list[int]]
 
 
 class ScoreFields(ScoreWindow):
@@ -33,6 +40,8 @@ class ScoreFields(ScoreWindow):
     sums: NotRequired[dict[str, list[int]]]
     # [probability in whole percent, cases, cases that came true]
     bins: NotRequired[list[list[int]]]
+    # A compacted record covers a day, and its `hour` is -1. One for each model has that model's sums by hour.
+    hours: NotRequired[list[HourSums]]
     # With role `counts`: predictions issued, scored and expired, and outcomes missed. Under the task
     # `data_quality`: oddities by name.
     counts: NotRequired[dict[str, int]]

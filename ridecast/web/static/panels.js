@@ -22,6 +22,7 @@ export function showStatus(status) {
   document.getElementById("clock").title = status.timezone;
   const age = duration(Math.max(status.data_age_s, 0));
   if (status.problem) showAge(status.problem, "stale");
+  else if (status.warnings.length) showAge(status.warnings[0], "stale");
   else if (!status.clock) showAge("Waiting for records", "");
   else if (status.is_replay) showAge("Replay", "");
   else if (status.data_age_s < LIVE_WITHIN_S) showAge(`Live, ${age} old`, "live");

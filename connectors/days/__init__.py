@@ -1,0 +1,1 @@
+"""An output folder with one folder for each day."""

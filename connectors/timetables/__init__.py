@@ -1,0 +1,1 @@
+"""Timetables that change while a run goes on."""

@@ -1,0 +1,1 @@
+"""One process that polls, predicts and serves."""
