@@ -11,9 +11,12 @@ errors are not those of the flows.
 - Link times, headways, loads and next stops: Geneva's route 5, one direction, a trip to a batch.
 - Alighting stops: Hwaseong's five busiest routes, a ride to a batch, among the stops seen so far.
 
-The arrays are faster because a batch is one call. River has no neural network and nothing for the order
-of stops; a linear model under the same loss, and counts of the next stop, stand in. The flows use River
-itself for ARIMA, the bunching paper's link regression, drift, and every model added in the configuration.
+River is as accurate on most of these tasks. The learners stay hand-written for speed where a batch is one
+call, and because their state is a few arrays that can be stored, rescaled and renumbered whole. River's
+running statistics are as quick as ours, but would be an object for each cell. River has no neural network
+and nothing for the order of stops; a linear model under the same loss, and counts of the next stop, stand
+in. The flows use River itself for ARIMA, the bunching paper's link regression, drift, and every model
+added in the configuration.
 """
 
 import time
@@ -252,7 +255,12 @@ def next_stops(visits: pd.DataFrame) -> Figure:
         return [int(path[0][0]) if path else -1 for path in paths]
 
     def by_order(batch: Batch) -> list[int]:
-        return [int((*order.beyond(name, is_ahead=True), -1)[0]) for name in names(batch)[:-1]]
+        stops = [str(stop) for stop in range(visits.stop.max() + 1)]
+        ahead = (
+            {stop: order.running_s(at, stop) for stop in stops if order.leads(at, stop)}
+            for at in names(batch)[:-1]
+        )
+        return [int(min(seconds, key=seconds.__getitem__, default=-1)) for seconds in ahead]
 
     return race(
         "Next stop, share wrong (ours find the whole way ahead)",

@@ -77,7 +77,7 @@ def added(roster):
 @pytest.fixture(scope="module")
 def watched(tmp_path_factory):
     folder = tmp_path_factory.mktemp("models")
-    write_city(replace(TEST_CITY, peak_headways_min=(20, 30)), folder / "city")
+    write_city(replace(TEST_CITY, peak_headways_min=(20, 30), metro_rides_per_weekday=5_000), folder / "city")
     config = {
         "network": "city/gtfs",
         "demand": {"stop_boardings": "taps"},

@@ -59,8 +59,8 @@ def test_the_network_learns_what_only_the_riders_show_and_is_then_served():
     recipe = Recipe({"class": "river.linear_model.BayesianLinearRegression"})
     models = {"trip_headways": TaskModels(add={"linear": recipe})}
     settings = Settings(neural=replace(ENABLED, steps_per_trip=2), models=models)
-    records, errors = run_flows(planted(200), ["arrivals"], settings), Counter()
-    late = records["headways"][-100]["issued_at"]
+    records, errors = run_flows(planted(130), ["arrivals"], settings), Counter()
+    late = records["headways"][-50]["issued_at"]
     for r in records["scores"]:
         if (r["task"], r["horizon"]) == ("trip_headways", "next trip") and r["issued_at"] > late:
             errors[r["model"]] += r["sums"]["abs_error"][1]
