@@ -1,11 +1,7 @@
 # `make demo` and `make test` install all that they need into .venv.
-SUPPORTED = import sys; sys.exit(sys.version_info[:2] not in ((3, 11), (3, 12)))
-PYTHON ?= $(shell for p in python3 python3.12 python3.11; do $$p -c '$(SUPPORTED)' 2>/dev/null && echo $$p && break; done)
 BIN = .venv/bin
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
-# Numba compiles the inner loops on their first use and keeps them, so a tiny run does it now.
-COMPILE = scratch=$$(mktemp -d) && $(BIN)/ridecast simulate --city tiny --days 1 --out $$scratch/city >/dev/null \
-  && $(BIN)/ridecast run $$scratch/city --network $$scratch/city/gtfs --out $$scratch/out >/dev/null && rm -r $$scratch
+COMPILE = scripts/compile_kernels.sh $(BIN)/ridecast
 
 .PHONY: demo test lint test-kafka dev
 
@@ -40,8 +36,4 @@ dev: .venv/installed-dev
 	@touch $@ .venv/installed
 
 $(BIN)/pip:
-	@$(or $(PYTHON),false) -c '$(SUPPORTED)' 2>/dev/null || { \
-	  echo "Ridecast needs Python 3.11 or 3.12, the versions that Bytewax and River share." >&2; \
-	  echo "Found: $$($(or $(PYTHON),python3) --version 2>&1). Install one, or name it: make demo PYTHON=/path/to/python3.12" >&2; \
-	  exit 1; }
-	@$(PYTHON) -m venv .venv
+	@PYTHON='$(PYTHON)' scripts/make_venv.sh
