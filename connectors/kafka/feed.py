@@ -125,7 +125,7 @@ class KafkaFeed:
         try:
             while self._unhandled:
                 key, item = self._unhandled[0]
-                if isinstance(item, Opened | Replaced):
+                if isinstance(item, (Opened, Replaced)):
                     self._rearrange(key, item)
                 elif not (lane := self._lanes[key]).is_finished:
                     self._receive(key, lane, item, now)
@@ -195,8 +195,10 @@ class KafkaFeed:
         progress, self._measured_at = self._progress, now
         self._measure_lag()
         self._rejections.judge(now)
-        gone = ", ".join(sorted(self._reader.missing))
-        progress.set_problem("topic missing", gone and f"topic {gone} was deleted; waiting for a new one")
+        if gone := ", ".join(sorted(self._reader.missing)):
+            progress.problems["topic missing"] = f"{gone} was deleted"
+        else:
+            progress.problems.pop("topic missing", None)
         if now - self._lost_at > _UNHEALTHY_AFTER_LOSS_S:
             progress.problems.pop("messages lost", None)
         if progress.brokers_reachable and now - self._committed_at >= _COMMIT_EVERY_S:

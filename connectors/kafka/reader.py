@@ -179,9 +179,12 @@ class TopicReader:
     def _reconnect(self) -> list[News]:
         """A new consumer, so that nothing fetched under the old offsets is left in its queue."""
         found = self._cluster.topics(self._topics)
+        deleted = self._topics.keys() - found.keys() - self.missing
         self.missing, self._asked = self._topics.keys() - found.keys(), {}
         if self.missing and not self._follow:
             raise self._cluster.unreadable(min(self.missing), KafkaError(KafkaError.UNKNOWN_TOPIC_OR_PART))
+        for name in sorted(deleted):
+            log.warning(f"topic {name} was deleted; waiting for it to be made again")
         news = [item for name, topic in found.items() for item in self._adopt(name, topic)]
         news += self._back_in_range(key for key in sorted(self._out_of_range) if key[0] in found)
         self._out_of_range.clear()

@@ -46,6 +46,18 @@ def test_a_topic_made_again_under_a_live_run_is_waited_for_and_read_whole(broker
         assert run_to_end(broker, run.feed.position()).items == []
 
 
+@pytest.mark.parametrize("count", [30, 150])
+def test_a_topic_made_again_between_two_reads_loses_nothing(broker, pickups, count):
+    pickups.send(range(100))
+    with live_run(broker) as run:
+        run.read_until(lambda: len(run.seconds) == 100)
+        pickups.delete()
+        pickups.create()
+        pickups.send(range(100, 100 + count))
+        run.read_until(lambda: set(run.seconds) == set(range(100 + count)))
+    assert run.progress.restarts == {pickups.topic: 1}
+
+
 def test_offsets_with_no_ids_resume_and_one_past_the_end_starts_again(broker, pickups, caplog):
     pickups.send(range(50))
     old = as_release_0_1_kept_it(run_to_end(broker).position)
