@@ -41,7 +41,9 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(names)}; default: all")
     parser.add_argument("--data", type=Path, help="the folder of real data sets")
-    parser.add_argument("--scorer", type=Path, help="the independent scorer; default: score.py beside --data")
+    parser.add_argument(
+        "--scorer", type=Path, help="a script to score with, in place of benchmarks/scorer.py"
+    )
     parser.add_argument("--write", action="store_true", help="rewrite these sections of docs/benchmarks.md")
     args = parser.parse_args()
     if unknown := [name for name in args.names if name not in names]:
@@ -53,9 +55,7 @@ def main() -> int:
         figures, complete = [], True
         with tempfile.TemporaryDirectory() as scratch:
             try:
-                for figure in module.figures(
-                    Bench(Path(scratch), data, args.scorer or (data and data.parent / "score.py"))
-                ):
+                for figure in module.figures(Bench(Path(scratch), data, args.scorer)):
                     figures.append(figure)
             except MissingDataError as reason:
                 complete = False

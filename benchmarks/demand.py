@@ -18,6 +18,16 @@ from state.demand.models import BASELINES
 from state.scoring.settings import AUTO
 
 ZONE = "America/New_York"
+_MODELS = """
+demand: {periods_ahead: 1}
+models:
+  demand:
+    serve: ensemble
+    add:
+      linear:
+        - {class: river.preprocessing.StandardScaler}
+        - {class: river.linear_model.BayesianLinearRegression}
+"""
 
 
 def figures(bench: Bench) -> Iterator[Figure]:
@@ -37,7 +47,25 @@ def figures(bench: Bench) -> Iterator[Figure]:
         )
     for model in (AUTO, "poisson", "ensemble"):
         yield Figure(f"Two hours ahead: MAE of {model}", last[model]["abs_error"], "real")
+    yield from _added_and_served(bench, source)
     yield from _collapse(bench, source)
+
+
+def _added_and_served(bench: Bench, source: Path) -> Iterator[Figure]:
+    config, out = bench.scratch / "models.yaml", bench.scratch / "models"
+    config.write_text(_MODELS)
+    bench.ridecast("run", source, "--timezone", ZONE, "--out", out, "--flows", "demand", "--config", config)
+    first = _by_horizon(bench, out, "2019-03-01")["next period"]
+    target = f"under {first['last_period']['abs_error']:.2f}"
+    yield Figure("MAE of a River pipeline added in YAML", first["linear"]["abs_error"], "real", target)
+    scored = bench.score("demand", source, out, "--since", "2019-03-01", "--timezone", ZONE)
+    yield Figure("With `serve: ensemble`, MAE of what is published", scored["mae"], "real")
+    yield Figure(
+        "With `serve: ensemble`, share inside the interval",
+        first["ensemble"]["interval_holds"],
+        "real",
+        "0.77-0.83",
+    )
 
 
 def _collapse(bench: Bench, source: Path) -> Iterator[Figure]:
@@ -52,8 +80,10 @@ def _collapse(bench: Bench, source: Path) -> Iterator[Figure]:
     table[table.pickups > 0].to_parquet(thinned)
     bench.ridecast("run", thinned, "--timezone", ZONE, "--out", out, "--flows", "demand")
     scored = bench.score("demand", thinned, out, "--since", "2019-03-16", "--timezone", ZONE)
-    yield Figure("Thinned to a tenth: MAE", scored["mae"], "real", "below last_period's")
     first = _by_horizon(bench, out, "2019-03-16")["next period"]
+    yield Figure(
+        "Thinned to a tenth: MAE", scored["mae"], "real", f"under {first['last_period']['abs_error']:.3f}"
+    )
     for model in ("last_period", "ensemble"):
         yield Figure(f"Thinned to a tenth: MAE of {model}", first[model]["abs_error"], "real")
 

@@ -75,11 +75,16 @@ class Bench:
             )
 
     def score(self, task: str, source: Path, out: Path, *options: object) -> dict[str, float]:
-        """The independent scorer's figures. Options are its own, such as `--since`."""
-        if self.scorer is None or not self.scorer.exists():
-            raise MissingDataError("it needs --scorer")
-        figures: dict[str, float] = json.loads(self.python(self.scorer, task, source, out, *options).stdout)
-        return figures
+        """Figures that owe nothing to Ridecast's own scores. The options are `--since` and `--timezone`."""
+        if self.scorer:
+            figures: dict[str, float] = json.loads(
+                self.python(self.scorer, task, source, out, *options).stdout
+            )
+            return figures
+        from benchmarks.scorer import SCORERS
+
+        given = dict(zip(options[::2], map(str, options[1::2]), strict=True))
+        return SCORERS[task](source, out, given.get("--since", "1971-01-01"), given.get("--timezone", "UTC"))
 
     def report(self, out: Path, *options: object) -> dict[str, Any]:
         """Ridecast's own report on a run."""

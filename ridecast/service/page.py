@@ -16,6 +16,9 @@ _MOST_ROWS = 25
 # Each has up to three charts. `--route` reaches the others.
 _MOST_LINES = 16
 
+# A few night buses would give the charts their wildest points.
+_THIN_SHARE = 0.05
+
 Chart = tuple[str, str]
 
 
@@ -40,6 +43,7 @@ def _values(column: "pd.Series[float]", factor: float = 1) -> list[float | None]
 
 
 def _by_hour(hours: pd.DataFrame) -> Iterator[Chart]:
+    hours = hours[hours.visits >= hours.visits.max() * _THIN_SHARE]
     if len(hours) < 2:
         return
     hours = hours.set_index("hour").reindex(range(hours.hour.min(), hours.hour.max() + 1))
