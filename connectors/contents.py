@@ -28,7 +28,7 @@ class Contents:
             return
         elif event.load is not None or event.boardings is not None:
             traits.add("counts")
-        if len(self.stop_ids) < _MOST_STOPS:
+        if event.stop_id and len(self.stop_ids) < _MOST_STOPS:
             self.stop_ids.add(event.stop_id)
 
 

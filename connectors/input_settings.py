@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, fields, replace
 from fnmatch import fnmatch
+from pathlib import Path
 from typing import Any, Literal
 
 from state.setting import setting
@@ -13,10 +14,23 @@ class TableSettings:
         "", "What a table holds. Default: recognised from its columns."
     )
     columns: dict[str, str | tuple[str, ...]] = setting(
-        {}, "Ridecast's column name, and yours. For a time, yours may be a pair: [date, time of day]."
+        {}, "Ridecast's column name, and yours. Yours may be a list, such as [date, time of day]."
     )
     values: dict[str, dict[str, str]] = setting({}, "For a column, your words and what each means.")
     defaults: dict[str, str] = setting({}, "For a column, the value to use where the input has none.")
+    ignore: tuple[str, ...] = setting((), "Your columns that are left unread on purpose.")
+    wide: Literal["", "zones", "times"] = setting(
+        "", "For counts with one column for each zone or station, or for each hour or date."
+    )
+    count_period_s: int = setting(
+        0,
+        "The period of each count, if longer than an hour. Default: as the file's times show.",
+        low=0,
+        high=86_400,
+    )
+    transaction_ids: Literal["", "replace"] = setting(
+        "", "`replace` replaces every transaction id. Default: those that are seen to hold the card id."
+    )
     encoding: str = setting("", "The encoding of text that has no byte-order mark, such as cp1251.")
     delimiter: str = setting("", "The character between cells. Default: comma, semicolon, tab or bar.")
     date_order: Literal["", "day_first", "month_first"] = setting(
@@ -24,6 +38,12 @@ class TableSettings:
     )
     time_format: str = setting(
         "", "A strptime pattern, `spreadsheet` (day numbers) or `seconds` (into the service date)."
+    )
+    dummy_date: str = setting(
+        "", "The date, such as 1900-01-01, that stands for the service date. Default: as the file shows."
+    )
+    decimal_mark: Literal["", ".", ","] = setting(
+        "", "Settles whether a count of 1.234 is a fraction. Default: as the file's other counts show."
     )
     local_timezone: str = setting("", "The zone of times that state none, where it is not the city's.")
     repeated_hour: Literal["", "earlier", "later"] = setting(
@@ -51,6 +71,11 @@ class InputSettings(TableSettings):
         3000.0, "A device this far ahead of the rows around it, in an ordered file, is rejected.", low=60
     )
     reject_stray_dates: bool = setting(True, "Reject the odd row dated far from the rest of its file.")
+    h3_resolution: int = setting(
+        8, "Pick-ups with coordinates go into H3 cells of this resolution; 8 is 0.7 km².", low=0, high=15
+    )
+    zones: Path | None = setting(None, "A GeoJSON file whose polygons are the zones, in place of H3 cells.")
+    zone_property: str = setting("", "The property that names each of them. Default: an id or a name.")
 
     def for_table(self, name: str) -> "InputSettings":
         """These settings, with those of every entry of `files` that matches the name."""

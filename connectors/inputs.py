@@ -7,6 +7,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from connectors.archive.days import open_archive
+from connectors.guessing.kind import guess
+from connectors.guessing.refusal import UnknownTableError, unrecognised
+from connectors.guessing.sample import read_sample
+from connectors.input_settings import InputSettings
 from connectors.reading import Input, Reading
 from connectors.realtime.snapshots import join_snapshots, open_snapshots
 from connectors.rows.idle_mappings import idle_mappings
@@ -16,19 +20,23 @@ from connectors.rows.layout import (
     check_mappings,
     find_layout,
     known_keys,
+    mapped_names,
     nearest_kind,
-    refuse_unread_actions,
-    unrecognised,
+    unused_names,
 )
+from connectors.rows.names import SURE, likeness
 from connectors.tables import folders
 from connectors.tables.block import Table, name_key
 from connectors.tables.formats import is_workbook, open_tables
 from connectors.tables.sources import ZIP_MAGIC, Source
 from connectors.tables.table_input import TableInput
 from connectors.tables.tides import Package
+from connectors.tables.wide import LongTable, long_columns
 from state.errors import RidecastError
 
 log = logging.getLogger("ridecast.inputs")
+
+_POSITION_KEYS = {"vehicleid", "latitude", "longitude", "currentstatus"}
 
 
 class FoundTable(NamedTuple):
@@ -81,8 +89,10 @@ def sort_out(found: Sequence[FoundTable | Input]) -> tuple[list[FoundTable], lis
     return tables, join_snapshots([item for item in found if not isinstance(item, FoundTable)])
 
 
-def find_inputs(path: Path, reading: Reading) -> Sequence[FoundTable | Input]:
-    """What is at one path. Of a table, only the header has been read."""
+def find_inputs(
+    path: Path, reading: Reading, refused: list[UnknownTableError] | None = None
+) -> Sequence[FoundTable | Input]:
+    """What is at one path. Tables that need a mapping are added to `refused`, or else the first is raised."""
     if not path.exists():
         raise RidecastError(f"{path}: there is no such file or folder.")
     if not path.is_dir() and not path.is_file():
@@ -91,17 +101,22 @@ def find_inputs(path: Path, reading: Reading) -> Sequence[FoundTable | Input]:
         return days
     if snapshots := open_snapshots(path, reading):
         return [snapshots]
-    skipped: list[RidecastError] = []
+    skipped: list[UnknownTableError] = []
     found = [table for source in _sources(path) for table in _recognise(source, reading, skipped)]
-    if not found:
-        if skipped:
-            raise skipped[0]
+    if not found and not skipped:
         raise RidecastError(
-            f"{path}: holds no taps, rides, stop visits, pick-ups or realtime snapshots. "
+            f"{path}: holds no taps, rides, stop visits, positions, pick-ups or realtime snapshots. "
             "If it is a GTFS feed or a list of stops, give it with --network."
         )
+    # A near miss is meant as input, and leaving it out would lose rows.
+    errors = [error for error in skipped if error.is_near_miss] or ([] if found else skipped[:1])
+    if errors and refused is None:
+        raise errors[0]
+    if refused is not None:
+        refused += errors
     for error in skipped:
-        log.warning("Skipped %s", error)
+        if error not in errors:
+            log.warning("Skipped %s", error)
     return found
 
 
@@ -120,30 +135,54 @@ def _is_tlc(table: Table) -> bool:
     return "pulocationid" in map(name_key, table.names)
 
 
-def _recognise(source: Source, reading: Reading, skipped: list[RidecastError]) -> Iterator[FoundTable]:
+def _recognise(source: Source, reading: Reading, skipped: list[UnknownTableError]) -> Iterator[FoundTable]:
     settings = reading.settings.for_table(source.name)
     check_mappings(settings)
     from_path = {name: value for name, value in folders.partition_values(source).items() if name in COLUMNS}
     settings = replace(settings, defaults=settings.defaults | from_path)
     zone = reading.timezone or reading.network.timezone
     for table in open_tables(source, known_keys(settings), settings, zone):
-        layout = find_layout(table.names, settings)
-        kind, missing = nearest_kind(layout, settings)
-        if missing and _lists_trips(layout):
-            kind, missing = TRIPS_PERFORMED, []
-        if kind is TAPS and not missing:
-            refuse_unread_actions(table.name, table.names, settings)
-        if missing:
-            error = unrecognised(table.name, table.names, settings)
-            # A near miss is meant as input, and leaving it out would lose rows.
-            if len(kind.required) + bool(kind.marks) - len(missing) >= max(2, len(missing)):
-                raise error
-            skipped.append(error)
-            continue
         own = settings
         if _is_tlc(table) and not settings.local_timezone:
-            own = replace(settings, local_timezone=TLC_TIMEZONE)
-        yield FoundTable(table, source, kind, layout, replace(reading, settings=own))
+            own = replace(own, local_timezone=TLC_TIMEZONE)
+        if "pickuplatitude" in map(name_key, table.names):
+            own = replace(own, kind=own.kind or "pickups")
+        if settings.wide:
+            table, own = LongTable(table, own), replace(own, kind="pickups", columns=long_columns(own))
+        own = _as_positions(table, own)
+        layout, own_reading = find_layout(table.names, own), replace(reading, settings=own)
+        kind, missing = nearest_kind(layout, own)
+        if missing and _lists_trips(layout) and not _has_calls(table):
+            kind, missing = TRIPS_PERFORMED, []
+        if missing or (kind is TAPS and _hides_tap_offs(table, layout, own_reading)):
+            skipped.append(unrecognised(table, own_reading, source))
+        else:
+            yield FoundTable(table, source, kind, layout, own_reading)
+
+
+def _hides_tap_offs(table: Table, layout: Layout, reading: Reading) -> bool:
+    """Taps with no fare_action are all tap-ons, which must not happen to tap-offs under another name."""
+    if "fare_action" in layout or "fare_action" in reading.settings.defaults:
+        return False
+    return bool(unused_names(table.names, reading.settings)) and "fare_action" in guess(
+        read_sample(table), reading
+    )
+
+
+def _as_positions(table: Table, settings: InputSettings) -> InputSettings:
+    """A report names the stop that its vehicle is bound for, so its time is no arrival there."""
+    arrival = mapped_names(settings.columns.get("actual_arrival_time", ()))
+    keys = set(map(name_key, table.names))
+    if settings.kind or tuple(map(name_key, arrival)) != ("eventtimestamp",) or not keys >= _POSITION_KEYS:
+        return settings
+    log.warning("%s holds vehicle positions, so input.columns.actual_arrival_time is not used.", table.name)
+    return replace(
+        settings, columns={k: v for k, v in settings.columns.items() if k != "actual_arrival_time"}
+    )
+
+
+def _has_calls(table: Table) -> bool:
+    return any(likeness(name, "stop_id") >= SURE for name in table.names)
 
 
 def _lists_trips(layout: Layout) -> bool:

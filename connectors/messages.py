@@ -1,21 +1,39 @@
 """Events as JSON messages, and back. A message has the columns of a table row as its keys."""
 
+from collections import Counter
 from dataclasses import replace
+from itertools import starmap
 from typing import Any
 
 import orjson
 
+from connectors.input_settings import InputSettings
 from connectors.reading import Reading
 from connectors.realtime.messages import posix_seconds
 from connectors.rows.cells import CellError, Memo
 from connectors.rows.converters import Convert, Converters
-from connectors.rows.kinds import INPUT_KINDS, TAPS
-from connectors.rows.layout import Layout, check_mappings, find_layout, nearest_kind
+from connectors.rows.kinds import INPUT_KINDS, PICKUPS, TAPS
+from connectors.rows.layout import Layout, check_mappings, find_layout, nearest_kind, unread_columns
+from connectors.rows.names import unread_remark
 from connectors.rows.reader import RowReader
+from connectors.rows.transaction_ids import holds_card
 from connectors.tables.block import Block
 from connectors.tables.json_lines import parse_object
 from connectors.tables.limits import MAX_LINE_BYTES, MIB
-from state.events import KINDS, Event, Heartbeat, Pickup, Position, Rejection, StopVisit, Tap, TripUpdate
+from connectors.tables.wide import Unpivot, long_columns
+from state.events import (
+    KINDS,
+    UNNUMBERED,
+    Event,
+    Heartbeat,
+    Pickup,
+    Position,
+    Rejection,
+    Remark,
+    StopVisit,
+    Tap,
+    TripUpdate,
+)
 
 # Marks a message that Ridecast wrote. It has been mapped and tidied once, and must not be again.
 OWN_KEY = "ridecast"
@@ -38,23 +56,28 @@ _RENAMED = {
     "is_stopped": "current_status",
     "relationship": "trip_relationship",
 }
-_KEYS: dict[type, list[str]] = {
+EVENT_COLUMNS: dict[type, list[str]] = {
     event_type: [_RENAMED.get(field, field) for field in event_type._fields]
     for event_type in (Tap, StopVisit, TripUpdate, Position, Pickup)
 }
-_KEYS[StopVisit][0] = "known_at"
+EVENT_COLUMNS[StopVisit][0] = "known_at"
 
 
 def encode_event(event: Event) -> bytes:
     """A tap's `token` must be the card id itself, in UTF-8: it is hashed when the message is read."""
     if isinstance(event, Heartbeat):
         return orjson.dumps({"event_timestamp": event.time, OWN_KEY: _OWN_VERSION})
-    message: dict[str, Any] = dict(zip(_KEYS[type(event)], event, strict=True))
+    message: dict[str, Any] = dict(zip(EVENT_COLUMNS[type(event)], event, strict=True))
     if isinstance(event, Tap):
         message["fare_action"] = "Exit" if event.is_exit else "Enter"
         message["token_id"] = event.token.decode(errors="backslashreplace")
     elif isinstance(event, Position):
         message["current_status"] = "Stopped at" if event.is_stopped else ""
+    elif isinstance(event, StopVisit):
+        if event.sequence == UNNUMBERED:
+            del message["trip_stop_sequence"]
+        if not event.service_date:
+            del message["service_date"]
     message[OWN_KEY] = _OWN_VERSION
     return orjson.dumps(message, option=orjson.OPT_SERIALIZE_NUMPY)
 
@@ -63,24 +86,41 @@ class _Shape:
     """Reads the messages that have one set of keys."""
 
     def __init__(
-        self, names: tuple[str, ...], layout: Layout, reader: RowReader, converters: Converters
+        self,
+        names: tuple[str, ...],
+        layout: Layout,
+        reader: RowReader,
+        converters: Converters,
+        gives_remarks: bool,
     ) -> None:
         self._names = names
         self._reader = reader
+        self._gives_remarks = gives_remarks
+        unread = unread_columns(reader.kind, names, converters.settings) if gives_remarks else {}
+        self._unread = Counter(starmap(unread_remark, unread.items()))
+        self._has_action = "fare_action" in layout
+        self._card_key = (
+            names[layout["token_id"].indexes[0]] if "token_id" in layout and not converters.exact else None
+        )
         # Taps are nearly all of the traffic, and a block of one row costs several times its conversions.
         self._tap_fields: list[tuple[Convert, str | None]] = []
-        if reader.kind is TAPS and all(len(p.indexes) == 1 and not p.date_indexes for p in layout.values()):
+        is_plain = all(len(place.all_indexes) == 1 for place in layout.values())
+        if reader.kind is TAPS and is_plain and not converters.settings.transaction_ids:
             self._tap_fields = [
                 (converters[column], names[layout[column].indexes[0]] if column in layout else None)
-                for column in _KEYS[Tap]
+                for column in EVENT_COLUMNS[Tap]
             ]
 
     def read(self, message: dict[Any, Any]) -> list[Event | Rejection]:
         if self._tap_fields and (tap := self._plain_tap(message)):
-            return [tap]
-        block = Block(self._names, (0,), list(zip(message.values())).__getitem__, is_keyed=True)
-        events, rejections = self._reader.read(block, "")
-        return [row[0] for row in events or rejections]
+            return [tap, Remark.of(self._unread)] if self._unread else [tap]
+        events, rejections = self._reader.read(_block(self._names, message), "")
+        items = [row[0] for row in events or rejections]
+        if (remarks := self._reader.remarks) or self._unread:
+            if self._gives_remarks and events:
+                items.append(Remark.of(remarks + self._unread))
+            remarks.clear()
+        return items
 
     def _plain_tap(self, message: dict[Any, Any]) -> Tap | None:
         """None if anything is wrong with it or left to settle."""
@@ -88,12 +128,21 @@ class _Shape:
             fields = [convert(message.get(key)) for convert, key in self._tap_fields]
         except (CellError, TypeError):
             return None
-        at, action, stop_id = fields[:3]
-        if type(at) is not float or not action or not stop_id or fields[-2:] != [None, None]:
+        tap = Tap._make(fields)
+        at, action = fields[:2]
+        if type(at) is not float or (self._has_action and not action) or not (tap.stop_id or tap.vehicle_id):
+            return None
+        if not tap.riders or not (tap.latitude is tap.longitude is None or (tap.latitude and tap.longitude)):
+            return None
+        if self._card_key and tap.transaction_id and holds_card(tap.transaction_id, message[self._card_key]):
             return None
         self._reader.hour.remember("event_timestamp", (at,))
         fields[1] = action == "Exit"
         return Tap._make(fields)
+
+
+def _block(names: tuple[str, ...], message: dict[Any, Any]) -> Block:
+    return Block(names, (0,), list(zip(message.values())).__getitem__, is_keyed=True)
 
 
 def _shapes(topic: str, reading: Reading, exact: bool) -> Memo:
@@ -106,7 +155,8 @@ def _shapes(topic: str, reading: Reading, exact: bool) -> Memo:
 
     def shape(names: tuple[str, ...]) -> _Shape:
         layout = find_layout(names, settings)
-        return _Shape(names, layout, readers[nearest_kind(layout, settings, kinds)[0].name], converters)
+        reader = readers[nearest_kind(layout, settings, kinds)[0].name]
+        return _Shape(names, layout, reader, converters, reading.gives_remarks)
 
     return Memo(shape, size=64)
 
@@ -119,15 +169,21 @@ def _heartbeat(stamp: object) -> Heartbeat | Rejection:
 class MessageDecoder:
     def __init__(self, reading: Reading) -> None:
         self._shapes: dict[tuple[str, bool], Memo] = {}
+        self._wide: InputSettings | None = None
         for topic in (topic for topic in KINDS.values() if topic != KINDS[Heartbeat]):
             settings = reading.settings.for_table(topic)
             check_mappings(settings)
-            unmapped = replace(settings, columns={}, values={}, defaults={}, time_format="")
+            unmapped = InputSettings(max_riders=settings.max_riders)
+            if settings.wide and topic == PICKUPS.topic:
+                self._wide, settings = settings, replace(settings, columns=long_columns(settings))
             self._shapes[topic, False] = _shapes(topic, replace(reading, settings=settings), exact=False)
             self._shapes[topic, True] = _shapes(topic, replace(reading, settings=unmapped), exact=True)
 
     def decode(self, value: bytes | None, kind: str) -> list[Event | Rejection]:
-        """One event, two for a ride, or one rejection. `kind` is a value of `state.events.KINDS`."""
+        """One event, two for a ride, or one rejection; perhaps with a remark after them.
+
+        `kind` is a value of `state.events.KINDS`.
+        """
         if not value:
             return [Rejection("the message is empty, or a tombstone", "")]
         if len(value) > MAX_LINE_BYTES:
@@ -137,5 +193,16 @@ class MessageDecoder:
             return [message]
         if kind == KINDS[Heartbeat]:
             return [_heartbeat(message.get("event_timestamp"))]
-        shape: _Shape = self._shapes[kind, message.get(OWN_KEY) == _OWN_VERSION][tuple(message)]
+        is_own = message.get(OWN_KEY) == _OWN_VERSION
+        if self._wide and kind == PICKUPS.topic and not is_own:
+            return self._read_wide(message, self._wide)
+        shape: _Shape = self._shapes[kind, is_own][tuple(message)]
         return shape.read(message)
+
+    def _read_wide(self, message: dict[Any, Any], settings: InputSettings) -> list[Event | Rejection]:
+        unpivot = Unpivot(tuple(message), settings)
+        shape: _Shape = self._shapes[PICKUPS.topic, False][unpivot.names]
+        blocks = unpivot.blocks(_block(tuple(message), message))
+        rows = (row for b in blocks for row in zip(*map(b.column, range(len(b.names))), strict=True))
+        items = [item for row in rows for item in shape.read(dict(zip(unpivot.names, row, strict=True)))]
+        return items or [Rejection("the message has no count", "")]

@@ -8,6 +8,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NoReturn
 
+import orjson
+
+from connectors.tables.tally import RejectionTally
 from state.calendar import Calendar
 from state.ordering.frames import Output, Totals
 
@@ -46,6 +49,10 @@ class Progress:
     totals: Totals = field(default_factory=Totals)
     pending: dict[str, int] = field(default_factory=dict)
     records: Counter[str] = field(default_factory=Counter)
+    rejections: RejectionTally = field(default_factory=RejectionTally)
+    # Of a sample of the files: their kinds, and the traits of `Contents`.
+    kinds: set[str] = field(default_factory=set)
+    traits: set[str] = field(default_factory=set)
     watchers: list[Callable[[Output], None]] = field(default_factory=list)
     # Bytewax wraps what a step raises, so a fault that the user should read is left here.
     fault: Exception | None = None
@@ -59,6 +66,9 @@ class Progress:
         return self.frames_read - 1
 
     def wrote(self, output: Output) -> None:
+        if output.totals.rejected != self.totals.rejected:
+            for record in (orjson.loads(line) for _, topic, _, line in output.records if topic == "rejected"):
+                self.rejections.note(record["reason"], record["position"])
         self.totals, self.pending = output.totals, output.pending
         self.records.update([record[1] for record in output.records])
         for watch in self.watchers:

@@ -32,6 +32,8 @@ class Reading:
     timezone: str = ""
     settings: InputSettings = field(default_factory=InputSettings)
     network: Network = field(default_factory=Network)
+    # Whether rows come with a `Remark` now and then. A run counts them; other readers have no use for them.
+    gives_remarks: bool = False
 
 
 class Input(Protocol):

@@ -3,14 +3,10 @@
 from collections.abc import Iterator, Sequence
 
 from connectors.contents import Contents, combined
+from connectors.guessing.stub import flow_text
 from connectors.reading import Input
-from connectors.rows.guesses import Guesses, entries, guess_columns
-from connectors.rows.layout import find_layout, unused_names
 from connectors.tables.table_input import TableInput
 from state.context import Context
-
-# The optional columns without which predictions are much poorer.
-_WEIGHTY = ("token_id", "route_id", "vehicle_id", "trip_id_performed", "alight_time", "alight_stop_id")
 
 
 def shortcomings(contents: Contents, context: Context, *, has_visits: bool = False) -> Iterator[str]:
@@ -33,12 +29,6 @@ def shortcomings(contents: Contents, context: Context, *, has_visits: bool = Fal
         )
 
 
-def unmapped_columns(source: TableInput) -> Guesses:
-    names, settings = source.table.names, source.reading.settings
-    present = [*find_layout(names, settings), *settings.defaults]
-    return guess_columns(source.kind, unused_names(names, settings), present)
-
-
 def sample_warnings(inputs: Sequence[Input], context: Context) -> Iterator[str]:
     """Of all inputs together, since one may hold what another lacks. It reads nothing more."""
     tables = [source for source in inputs if isinstance(source, TableInput)]
@@ -46,6 +36,9 @@ def sample_warnings(inputs: Sequence[Input], context: Context) -> Iterator[str]:
     for note in shortcomings(combined(table.sample for table in tables), context, has_visits=has_visits):
         yield f"in a sample of the input: {note}"
     for table in {table.table.names: table for table in reversed(tables)}.values():
-        if guesses := {ours: theirs for ours, theirs in unmapped_columns(table).items() if ours in _WEIGHTY}:
-            mapping = ", ".join(entries(guesses))
-            yield f"{table.name} has unread columns; if these fit, set input.columns: {{{mapping}}}"
+        if table.unread:
+            yield (
+                f"{table.name} has unread columns; if these fit, set input.columns: "
+                f"{flow_text(table.unread)}, as `ridecast check --write-config` does. "
+                "If not, list them in input.ignore"
+            )

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from connectors.disk import replace_file
 from ridecast.config import Config
+from ridecast.logs import log
 from state.context import Context
 from state.ordering.frames import Output
 
@@ -49,7 +50,7 @@ def noted_editions(folder: Path) -> tuple[Path, tuple[str, ...]] | None:
         return None
 
 
-def with_note(config: Config, folder: Path) -> Config:
+def with_note(config: Config, folder: Path, *, uses_network: bool = True) -> Config:
     """Fills in what the user did not give. A missing note, or a network that has moved, is no fault."""
     try:
         note = json.loads((folder / _NOTE).read_bytes())
@@ -59,6 +60,11 @@ def with_note(config: Config, folder: Path) -> Config:
     noted_network = network if network.is_absolute() and network.exists() else None
     if stored := noted_editions(folder):
         noted_network = stored[0] / stored[1][0]
+    if uses_network and network.is_absolute() and not noted_network and not config.network:
+        log.warning(
+            f"the run's network, {network}, is no longer there, so stops have no names or coordinates; "
+            "give its new place with --network"
+        )
     return replace(
         config, timezone=config.timezone or timezone, network=config.network or noted_network
     ).checked()

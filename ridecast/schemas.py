@@ -28,6 +28,7 @@ _CELLS: dict[str, Schema] = {
     "serial": _ID,
     "card": _ID,
     "count": {"type": ["number"], "minimum": 0},
+    "amount": {"type": ["number"], "minimum": 0},
     "degrees": {"type": ["number"]},
     "ids": _LIST | {"items": _ID},
     "times": _LIST | {"items": {"type": "number"}},
@@ -39,6 +40,7 @@ _CELLS: dict[str, Schema] = {
 def _cell_schema(column: Column, is_required: bool) -> Schema:
     if column.type == "word":
         words: list[object] = [True, False] if "true" in column.words else list(column.words)
+        words += [""] * (column.default == "")
         return {"description": column.doc, "enum": words if is_required else [*words, None]}
     number = {"type": ["integer" if column.type == "whole" else "number"]}
     cell = _CELLS.get(column.type) or {**number, "minimum": column.bounds[0], "maximum": column.bounds[1]}

@@ -12,7 +12,7 @@ _QUARTER_S = 900
 _CACHED_QUARTERS = 4_096
 _EPOCH_ORDINAL = date(1970, 1, 1).toordinal()
 # Before this local hour, a bus with no stated service date is still on yesterday's service.
-_SERVICE_DAY_STARTS_S = 3 * HOUR_S
+SERVICE_DAY_STARTS_S = 3 * HOUR_S
 
 
 class Calendar:
@@ -62,7 +62,7 @@ class Calendar:
     def service_date(self, at: float) -> str:
         """The service date to assume when the feed gives none."""
         day, second = self.local(at)
-        return self.date_text(day - (second < _SERVICE_DAY_STARTS_S))
+        return self.date_text(day - (second < SERVICE_DAY_STARTS_S))
 
     def service_origin(self, service_date: str) -> float:
         """The moment from which GTFS times count: noon minus 12 hours, also when the clocks change."""

@@ -4,9 +4,12 @@ Times are POSIX seconds. Ids are text, and empty when the feed does not give the
 is when it became known; it is late when a stage sees it with `event.time < out.now`.
 """
 
-from typing import Literal, NamedTuple
+from collections.abc import Mapping
+from typing import Literal, NamedTuple, cast
 
 from state.stored import stored
+
+UNNUMBERED = -1
 
 
 @stored("tap")
@@ -65,6 +68,7 @@ class StopVisit(NamedTuple):
     """
 
     time: float
+    # A feed may leave the date empty and the sequence `UNNUMBERED`. Ordering works them out for the stages.
     service_date: str  # YYYY-MM-DD
     trip_id: str
     sequence: int  # a label that grows along the trip, never an index
@@ -177,8 +181,10 @@ class Pickup(NamedTuple):
 
     time: float
     zone_id: str
-    pickups: int = 1
+    pickups: float = 1
     transaction_id: str = ""
+    # The period that the count covers, if that is longer than an hour. `time` is anywhere in it.
+    period_s: int = 0
 
     def sort_key(self) -> tuple[object, ...]:
         return (self.time, 3, self.zone_id, self.pickups, self.transaction_id)
@@ -260,6 +266,21 @@ class Rejection(NamedTuple):
     row: dict[str, object] | str
     # Earlier than any event, so that a merge by time passes it on at once.
     time: float = 0.0
+
+
+@stored("remark")
+class Remark(Rejection):
+    """No row is lost: `row` counts, by name, what was unknown, unread or mended in rows that were kept."""
+
+    __slots__ = ()
+
+    @classmethod
+    def of(cls, counts: Mapping[str, int]) -> "Remark":
+        return cls("", dict(counts))
+
+    @property
+    def counts(self) -> dict[str, int]:
+        return cast(dict[str, int], self.row)
 
 
 # What was read, the file or topic partition it came from, and its line, row or offset there.

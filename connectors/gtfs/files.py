@@ -45,7 +45,7 @@ def read_columns(source: Source, names: Sequence[str], tidy: Callable[[object], 
     """Those of the named columns that the file has, however its header spells them."""
     table = Table(source.name)
     wanted = {name_key(name): name for name in names}
-    for opened in open_tables(source, wanted)[:1]:
+    for opened in open_tables(source, wanted, short_rows=True)[:1]:
         coders = {key: _Coder(tidy) for key in map(name_key, opened.names) if key in wanted}
         for block in opened.blocks():
             for position, rejection in block.malformed:

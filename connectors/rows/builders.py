@@ -6,10 +6,10 @@ from typing import Any
 
 from connectors.rows.cells import CellError, SetAside
 from connectors.rows.columns import Columns, Times, first_given
-from connectors.rows.kinds import Kind
+from connectors.rows.kinds import CANCELLED, STOP_VISITS, Kind
 from connectors.tables.block import name_key
 from state.calendar import DAY_S, HOUR_S
-from state.events import OCCUPANCY_SHARES, Pickup, Position, StopVisit, Tap, TripUpdate
+from state.events import OCCUPANCY_SHARES, UNNUMBERED, Pickup, Position, StopVisit, Tap, TripUpdate
 
 # For each event that a row can give, that event of every row, or None.
 Built = tuple[list[Any], ...]
@@ -33,6 +33,11 @@ def _needed(columns: Columns, name: str) -> Sequence[Any]:
     return columns[name]
 
 
+def _needed_if_given(columns: Columns, name: str) -> Sequence[Any]:
+    """A column that can be left out, but not left empty here and there."""
+    return _needed(columns, name) if name in columns.layout else columns[name]
+
+
 def row_times(kind: Kind, columns: Columns) -> Times:
     """When the first event of each row became known."""
     if kind.name != "stop_visits":
@@ -47,48 +52,74 @@ def row_times(kind: Kind, columns: Columns) -> Times:
     ]
 
 
-def _tap_exits(columns: Columns) -> list[bool]:
-    actions = _needed(columns, "fare_action") if "fare_action" in columns.layout else columns["fare_action"]
-    return [action == "Exit" for action in actions]
+def _fixes(columns: Columns) -> tuple[Sequence[float | None], Sequence[float | None]]:
+    """Latitudes and longitudes, both or neither."""
+    latitudes, longitudes = columns["latitude"], columns["longitude"]
+    if (all(latitudes) and all(longitudes)) or columns.layout.keys().isdisjoint(("latitude", "longitude")):
+        return latitudes, longitudes
+    latitudes, longitudes = list(latitudes), list(longitudes)
+    for index, (lat, lon) in enumerate(zip(latitudes, longitudes, strict=True)):
+        if lat == lon == 0:
+            columns.unknown(index, "latitude", "is 0 like its longitude, as from a receiver with no fix")
+        elif (lat is None) != (lon is None):
+            ours, other = ("longitude", "latitude") if lat is None else ("latitude", "longitude")
+            columns.unknown(index, ours, f"has no {other}")
+        else:
+            continue
+        latitudes[index] = longitudes[index] = None
+    return latitudes, longitudes
+
+
+def _fare(columns: Columns) -> list[Sequence[Any]]:
+    if 0 in columns["num_riders"]:
+        for index, riders in enumerate(columns["num_riders"]):
+            if riders == 0:
+                columns.fault(index, "num_riders", SetAside("says that nobody travelled"))
+    return [columns[name] for name in _FARE_COLUMNS]
 
 
 def _taps(columns: Columns, times: Times) -> Built:
-    is_exit, stops = _tap_exits(columns), columns["stop_id"]
-    latitudes, longitudes = columns["latitude"], columns["longitude"]
-    if "latitude" in columns.layout or "longitude" in columns.layout:
-        # A receiver with no fix reports 0, 0.
-        fixes = [
-            (a, b) if a is not None and b is not None and (a or b) else (None, None)
-            for a, b in zip(latitudes, longitudes, strict=True)
-        ]
-        latitudes, longitudes = [fix[0] for fix in fixes], [fix[1] for fix in fixes]
-    clues = first_given(stops, columns["vehicle_id"], columns["trip_id_performed"], latitudes)
-    columns.require("stop_id", clues)
-    fare = [columns[name] for name in _FARE_COLUMNS]
-    return (_events(Tap, times, is_exit, stops, *fare, latitudes, longitudes),)
+    is_exit = [action == "Exit" for action in _needed_if_given(columns, "fare_action")]
+    stops, (latitudes, longitudes) = columns["stop_id"], _fixes(columns)
+    columns.require(
+        "stop_id", first_given(stops, columns["vehicle_id"], columns["trip_id_performed"], latitudes)
+    )
+    return (_events(Tap, times, is_exit, stops, *_fare(columns), latitudes, longitudes),)
 
 
 def _rides(columns: Columns, times: Times) -> Built:
     nowhere = [None] * columns.size
-    fare = [*(columns[name] for name in _FARE_COLUMNS), nowhere, nowhere]
+    fare = [*_fare(columns), nowhere, nowhere]
     entries = _events(Tap, times, [False] * columns.size, _needed(columns, "board_stop_id"), *fare)
     ends = columns.times("alight_time", times, is_after=True)
     exits = _events(Tap, ends, [True] * columns.size, columns["alight_stop_id"], *fare)
     for index, (start, end, stop_id) in enumerate(zip(times, ends, columns["alight_stop_id"], strict=True)):
         if start is None or end is None or not stop_id:
             exits[index] = None  # a missed tap-off
+            if stop_id:
+                columns.unknown(index, "alight_stop_id", "has no alight_time")
+            elif end:
+                columns.unknown(index, "alight_time", "has no alight_stop_id")
         elif not 0 <= end - start <= _LONGEST_RIDE_S:
             cause = "is before board_time" if end < start else "is more than a day after board_time"
             columns.fault(index, "alight_time", CellError(cause))
     return entries, exits
 
 
-def _within(times: Times, anchors: Times, before_s: float, after_s: float) -> Times:
-    """A secondary time that cannot be right is unknown. The visit is good without it."""
-    return [
+def _within(columns: Columns, name: str, times: Times, anchors: Times, before_s: int, after_s: int) -> Times:
+    """A secondary time that cannot be right is unknown. The row is good without it."""
+    kept = [
         at if at is not None and anchor is not None and -before_s <= at - anchor <= after_s else None
         for at, anchor in zip(times, anchors, strict=True)
     ]
+    if kept != times:
+        main = "the arrival" if columns.kind is STOP_VISITS else "event_timestamp"
+        for index, (at, anchor) in enumerate(zip(times, anchors, strict=True)):
+            if at is not None and anchor is not None and kept[index] is None:
+                side, limit_s = ("before", before_s) if at < anchor else ("after", after_s)
+                margin = f"over {limit_s // HOUR_S} hours " * bool(limit_s)
+                columns.unknown(index, name, f"is {margin}{side} {main}")
+    return kept
 
 
 def _both_doors(columns: Columns, name: str) -> Sequence[float | None]:
@@ -106,7 +137,7 @@ def _both_doors(columns: Columns, name: str) -> Sequence[float | None]:
 def _stop_visits(columns: Columns, times: Times) -> Built:
     for index, relationship in enumerate(columns["schedule_relationship"]):
         said = relationship and relationship.casefold()
-        if said == "skipped" or (said == "missing" and times[index] is None):
+        if said == "skipped" or (said in ("missing", *CANCELLED) and times[index] is None):
             columns.fault(index, "schedule_relationship", SetAside("says that no call was recorded"))
     departures = columns["actual_departure_time"]
     arrivals = first_given(columns["actual_arrival_time"], departures)
@@ -116,12 +147,21 @@ def _stop_visits(columns: Columns, times: Times) -> Built:
     visits = _events(
         StopVisit,
         times,
-        *(_needed(columns, name) for name in ("service_date", "trip_id_performed", "trip_stop_sequence")),
+        _needed_if_given(columns, "service_date"),
+        _needed(columns, "trip_id_performed"),
+        [UNNUMBERED if n is None else n for n in _needed_if_given(columns, "trip_stop_sequence")],
         _needed(columns, "stop_id"),
         arrivals,
-        _within(departures, arrivals, 0, _LONGEST_DWELL_S),
+        _within(columns, "actual_departure_time", departures, arrivals, 0, _LONGEST_DWELL_S),
         *(columns[name] for name in ("route_id", "direction_id", "vehicle_id")),
-        _within(due, arrivals, _FURTHEST_FROM_SCHEDULE_S, _FURTHEST_FROM_SCHEDULE_S),
+        _within(
+            columns,
+            "schedule_arrival_time",
+            due,
+            arrivals,
+            _FURTHEST_FROM_SCHEDULE_S,
+            _FURTHEST_FROM_SCHEDULE_S,
+        ),
         _both_doors(columns, "boarding"),
         _both_doors(columns, "alighting"),
         *(columns[name] for name in ("departure_load", "start_time", "trip_id_scheduled")),
@@ -131,8 +171,28 @@ def _stop_visits(columns: Columns, times: Times) -> Built:
 
 
 def _pickups(columns: Columns, times: Times) -> Built:
-    zones = _needed(columns, "zone_id")
-    return (_events(Pickup, times, zones, columns["pickups"], columns["transaction_id"]),)
+    zones = columns["zone_id"]
+    if "latitude" in columns.layout and not all(zones):
+        zones, zoning = list(zones), columns.converters.zoning
+        for index, (lat, lon) in enumerate(zip(*_fixes(columns), strict=True)):
+            if not zones[index] and lat is not None and lon is not None:
+                zones[index] = zoning(lat, lon)
+                if not zones[index]:
+                    columns.fault(
+                        index, "zone_id", CellError("is not known: the point is in none of input.zones")
+                    )
+            elif not zones[index]:
+                columns.fault(
+                    index, "zone_id", CellError("is missing, and the row has no usable coordinates")
+                )
+    columns.require("zone_id", zones)
+    stated_s, periods_s = columns.converters.settings.count_period_s, []
+    for index, period_s in enumerate(columns["period_s"]):
+        period_s = period_s or stated_s
+        if period_s > HOUR_S and (DAY_S % period_s or period_s % HOUR_S):
+            columns.fault(index, "period_s", CellError("is not a whole number of hours that divides a day"))
+        periods_s.append(period_s if period_s > HOUR_S else 0)
+    return (_events(Pickup, times, zones, columns["pickups"], columns["transaction_id"], periods_s),)
 
 
 def _trip_updates(columns: Columns, times: Times) -> Built:
@@ -159,26 +219,27 @@ def _trip_updates(columns: Columns, times: Times) -> Built:
 
 
 def _positions(columns: Columns, times: Times) -> Built:
-    latitudes, longitudes = list(columns["latitude"]), list(columns["longitude"])
+    latitudes, longitudes = _fixes(columns)
     trip_ids = first_given(columns["trip_id_performed"], columns["trip_id_scheduled"])
     columns.require("vehicle_id", first_given(columns["vehicle_id"], trip_ids))
-    if not (all(latitudes) and all(longitudes)):
-        for index, (lat, lon) in enumerate(zip(latitudes, longitudes, strict=True)):
-            # A receiver with no fix says 0, 0.
-            if lat is None or lon is None or lat == lon == 0:
-                latitudes[index] = longitudes[index] = None
-                if not columns["stop_id"][index] and columns["trip_stop_sequence"][index] is None:
-                    name = "longitude" if lat else "latitude"
-                    columns.fault(index, name, CellError("is missing or 0, and the row names no stop"))
+    if not all(latitudes):
+        for index, lat in enumerate(latitudes):
+            if lat is None and not columns["stop_id"][index] and columns["trip_stop_sequence"][index] is None:
+                name = "longitude" if columns["latitude"][index] else "latitude"
+                columns.fault(index, name, CellError("is missing or 0, and the row names no stop"))
     if not all(columns["route_id"]):
         for index, work in enumerate(first_given(columns["route_id"], trip_ids)):
             if not work:
                 columns.fault(
                     index, "route_id", SetAside("is empty, like its trip: the vehicle is not in service")
                 )
-    statuses = (
+    statuses = [
         OCCUPANCY_SHARES.get((said or "").upper().replace(" ", "_")) for said in columns["occupancy_status"]
-    )
+    ]
+    if "occupancy_status" in columns.layout:
+        for index, (said, share) in enumerate(zip(columns["occupancy_status"], statuses, strict=True)):
+            if said and share is None and not name_key(said).startswith(("nodata", "notboardable")):
+                columns.unknown(index, "occupancy_status", "is not a status of GTFS-Realtime")
     positions = _events(
         Position,
         times,
@@ -187,8 +248,8 @@ def _positions(columns: Columns, times: Times) -> Built:
         *(columns[name] for name in ("start_time", "stop_id", "trip_stop_sequence")),
         [bool(said) and name_key(said) in ("stoppedat", "1") for said in columns["current_status"]],
         *(columns["heading"], columns["speed"]),
-        _within(columns.times("measured_at", times), times, DAY_S, 0),
-        first_given(columns["occupancy"], list(statuses)),
+        _within(columns, "measured_at", columns.times("measured_at", times), times, DAY_S, 0),
+        first_given(columns["occupancy"], statuses),
         columns["trip_relationship"],
     )
     return (positions,)

@@ -20,6 +20,9 @@ _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
 _GROUPED = re.compile(
     r"-?[1-9]\d{0,2}(?P<mark>[ ,.'\u2019])\d{3}((?P=mark)\d{3})*(?P<part>(?!(?P=mark))[.,]\d+)?"
 )
+_FRACTION = re.compile(r"\d+([.,])\d+")
+_ODD_SPACES = dict.fromkeys([0xA0, 0x1680, *range(0x2000, 0x200B), 0x202F, 0x205F, 0x3000], " ")
+_UNSEEN = dict.fromkeys([0xAD, 0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF])
 _PLAIN_IDS = re.compile(r"[A-Za-z0-9_:/=|#@*+-]*")
 _EXACT_FLOAT_LIMIT = 2**53
 _MEMO_SIZE = 50_000
@@ -80,6 +83,10 @@ def exact_id(cell: object) -> str:
     return cell
 
 
+def plain_spaces(text: str) -> str:
+    return text if text.isascii() else text.translate(_ODD_SPACES).translate(_UNSEEN)
+
+
 def clean_id(cell: object) -> str:
     """An id as text. Leading zeros stay.
 
@@ -98,7 +105,9 @@ def clean_id(cell: object) -> str:
         raise CellError("holds a list or an object, not one value")
     if isinstance(cell, bytes):
         cell = cell.decode() if cell.isascii() else cell.hex()
-    text = exact_id(str(int(cell) if isinstance(cell, int) else cell).strip(_PADDING))
+    text = exact_id(plain_spaces(str(int(cell) if isinstance(cell, int) else cell)).strip(_PADDING))
+    if text in MISSING:
+        return ""
     if "\ufffd" in text:
         raise CellError("has bytes that are not UTF-8; name the file's code page in input.encoding")
     if text.startswith('="') and text.endswith('"'):  # how exports make Excel keep leading zeros
@@ -163,18 +172,31 @@ def whole_number(cell: object, low: int, high: int) -> int | None:
     return int(value)
 
 
-def door_count(cell: object, most: int) -> float | None:
-    """Counters fail often, and the visit's time is good all the same, so a bad count is just unknown."""
-    try:
-        value = number(cell)
-        if isinstance(cell, str) and (grouped := _GROUPED.fullmatch(cell.strip())) and not grouped["part"]:
-            thousands = float(grouped[0].replace(grouped["mark"], ""))
-            value = whole_number(cell, 0, most) if thousands <= most else value
-    except CellError:
+def amount(cell: object, most: int, decimal_mark: str) -> float | None:
+    """A count, which scaling or balancing may have left fractional.
+
+    >>> amount("2,5", 900, ""), amount("1.234", 2000, ""), amount("1.234", 2000, ".")
+    (2.5, 1234, 1.234)
+    """
+    value = number(cell)
+    if value is None:
         return None
-    if value is None or not 0 <= (value := round(value, _COUNT_DECIMALS)) <= most:
-        return None
+    if isinstance(cell, str) and (grouped := _GROUPED.fullmatch(cell.strip())) and 0 < value < 1000:
+        thousands = float(grouped[0].replace(grouped["mark"], ""))
+        if grouped["mark"] != decimal_mark and (decimal_mark or thousands <= most):
+            value = thousands if decimal_mark else whole_number(cell, 0, most) or 0
+    value = round(value, _COUNT_DECIMALS)
+    if not 0 <= value <= most:
+        raise CellError("is negative" if value < 0 else f"is above the limit of {most:,}")
     return int(value) if value == int(value) else value
+
+
+def decimal_marks(cells: Iterable[object]) -> list[str]:
+    """The mark of each number in which it cannot be grouping thousands."""
+    texts = (cell.strip() for cell in cells if isinstance(cell, str))
+    return [
+        found[1] for text in texts if (found := _FRACTION.fullmatch(text)) and not _GROUPED.fullmatch(text)
+    ]
 
 
 def degrees(cell: object, limit: int) -> float | None:
@@ -185,12 +207,10 @@ def degrees(cell: object, limit: int) -> float | None:
 
 
 def gauge(cell: object, low: int, high: int) -> float | None:
-    """Devices write -1 or 999 for a reading that they lack, and the row is good without it."""
-    try:
-        value = number(cell)
-    except CellError:
-        return None
-    return value if value is not None and low <= value <= high else None
+    value = number(cell)
+    if value is not None and not low <= value <= high:
+        raise CellError(f"is not from {low} to {high}")
+    return value
 
 
 def plain_numbers(cells: Sequence[Any], low: int, high: int) -> list[float] | None:
@@ -226,7 +246,9 @@ def network_spellings(ids: Iterable[str]) -> dict[str, str]:
     """The network's own id for each way that a spreadsheet may have saved it: 0012 for 12."""
     ids = set(ids)
     spellings: dict[str, str] = {}
-    for known in ids:
+    for known in sorted(ids):
+        if not known.isascii():
+            spellings.setdefault(plain_spaces(known), known)
         short = known.lstrip("0") or "0"
         if known.isdigit():
             spellings[short] = "" if short in spellings else known

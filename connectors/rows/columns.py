@@ -1,14 +1,16 @@
 """The converted columns of one block, and what is wrong with its rows."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
 from connectors.rows.cells import CellError, is_missing
 from connectors.rows.converters import Convert, Converters
-from connectors.rows.kinds import COLUMNS
+from connectors.rows.kinds import COLUMNS, PICKUPS, Kind
 from connectors.rows.layout import Layout
+from connectors.rows.parts import date_and_clock, joined_date, joined_id
 from connectors.rows.repeated_hour import RepeatedHour
-from connectors.rows.times import Repeated, TimeOfDay
+from connectors.rows.times import DATE_ONLY, Repeated, TimeOfDay, WholeDay
 from connectors.tables.block import Block
 from state.calendar import DAY_S
 
@@ -27,31 +29,69 @@ def first_given(*columns: Sequence[Any]) -> Sequence[Any]:
 class Columns(dict[str, Sequence[Any]]):
     """A column is converted when it is first asked for. A faulty cell gives None and marks its row."""
 
-    def __init__(self, block: Block, layout: Layout, converters: Converters, hour: RepeatedHour) -> None:
+    def __init__(
+        self, kind: Kind, block: Block, layout: Layout, converters: Converters, hour: RepeatedHour
+    ) -> None:
         super().__init__()
+        self.kind = kind
         self.block = block
         self.layout = layout
         self.converters = converters
         self.size = len(block.positions)
         # Row index -> column name -> what is wrong.
         self.faults: dict[int, dict[str, CellError]] = {}
+        self._remarks: set[tuple[int, str]] = set()
         self._hour = hour
-        self._raw: dict[tuple[int, ...], Sequence[Any]] = {}
+        self._cells: dict[str, Sequence[Any]] = {}
+        self._dates: dict[str, Sequence[Any]] = {}
 
     def fault(self, index: int, name: str, error: CellError) -> None:
-        self.faults.setdefault(index, {}).setdefault(name, error.with_traceback(None))
+        """Counters and sensors fail often, and the row is good all the same: their cell is just unknown."""
+        if COLUMNS[name].type in ("count", "gauge") or name in self.kind.dispensable:
+            self.unknown(index, name, str(error).partition(";")[0])
+        else:
+            self.faults.setdefault(index, {}).setdefault(name, error.with_traceback(None))
 
-    def raw(self, indexes: tuple[int, ...]) -> Sequence[Any]:
-        if indexes not in self._raw:
-            self._raw[indexes] = first_given(*map(self.block.column, indexes))
-        return self._raw[indexes]
+    def unknown(self, index: int, name: str, cause: str) -> None:
+        self.remark(index, f"{name} read as unknown: it {cause}")
+
+    def remark(self, index: int, text: str) -> None:
+        self._remarks.add((index, text))
+
+    def remarks(self) -> Counter[str]:
+        """Of the rows that are kept."""
+        return Counter(text for index, text in self._remarks if index not in self.faults)
+
+    def cells(self, name: str) -> Sequence[Any]:
+        """As the input has them. Of a time whose date has its own columns, the time of day."""
+        if name not in self._cells:
+            parts = [first_given(*map(self.block.column, part)) for part in self.layout[name].parts]
+            cell_type = COLUMNS[name].type
+            if len(parts) == 1:
+                self._cells[name] = parts[0]
+            elif cell_type == "time":
+                has_format = bool(self.converters.settings.time_format)
+                pairs = [date_and_clock(row, has_format) for row in zip(*parts, strict=True)]
+                self._dates[name], self._cells[name] = ([pair[n] for pair in pairs] for n in (0, 1))
+            else:
+                self._cells[name] = list(map(joined_date if cell_type == "date" else joined_id, *parts))
+        return self._cells[name]
+
+    def date_cells(self, name: str) -> Sequence[Any]:
+        """Nothing, unless this is a time whose date has its own columns."""
+        if name in self.layout:
+            self.cells(name)
+        return self._dates.get(name, ())
+
+    def is_given(self, name: str) -> bool:
+        return name in self.layout or name in self.converters.settings.defaults
 
     def __missing__(self, name: str) -> Sequence[Any]:
         values: Sequence[Any] | None
         if name not in self.layout or not self.size:
             values = [self.converters[name](None)] * self.size
         else:
-            cells = self.raw(self.layout[name].indexes)
+            cells = self.cells(name)
             values = self.converters.whole_column(name, cells)
             if values is None:
                 values = self._converted(name, self.converters[name], cells)
@@ -71,13 +111,12 @@ class Columns(dict[str, Sequence[Any]]):
             except CellError as error:
                 self.fault(index, name, error)
             except TypeError:  # the cache cannot look up a list or an object
-                if COLUMNS[name].type != "count":
-                    self.fault(index, name, CellError("holds a list or an object, not one value"))
+                self.fault(index, name, CellError("holds a list or an object, not one value"))
             values.append(value)
         return values
 
     def empty_cells(self, name: str) -> list[bool]:
-        return list(map(is_missing, self.raw(self.layout[name].indexes)))
+        return list(map(is_missing, self.cells(name)))
 
     def require(self, name: str, values: Sequence[Any]) -> None:
         if not all(values):
@@ -89,6 +128,8 @@ class Columns(dict[str, Sequence[Any]]):
         """POSIX times. `near` has a settled time of each row, which decides what the cell leaves open."""
         values = self[name]
         types = set(map(type, values))
+        if WholeDay in types:
+            values = self._whole_days(name, values)
         if TimeOfDay in types:
             values = self._dated(name, values, near)
         if TimeOfDay in types or Repeated in types:
@@ -105,16 +146,25 @@ class Columns(dict[str, Sequence[Any]]):
         self[name] = values
         return values
 
+    def _whole_days(self, name: str, values: Times) -> list[float | None]:
+        dated = list(values)
+        for index, value in enumerate(values):
+            if isinstance(value, WholeDay):
+                if self.kind is PICKUPS and self.converters.settings.count_period_s == DAY_S:
+                    dated[index] = float(value)
+                else:
+                    dated[index] = None
+                    remedy = ", or set input.count_period_s to 86400" * (self.kind is PICKUPS)
+                    self.fault(index, name, CellError(DATE_ONLY + remedy))
+        return dated
+
     def _dated(self, name: str, values: Times, near: Times | None) -> list[float | None]:
-        clock, date_indexes = (
-            self.converters.clock,
-            self.layout[name].date_indexes if name in self.layout else (),
-        )
-        if date_indexes:
-            days: Sequence[Any] = self._converted(name, self.converters.calendar_date, self.raw(date_indexes))
+        clock, date_cells = self.converters.clock, self.date_cells(name)
+        if date_cells:
+            days: Sequence[Any] = self._converted(name, self.converters.calendar_date, date_cells)
         else:
             days = self["service_date"]
-        place = clock.on_calendar_date if date_indexes else clock.on_service_date
+        place = clock.on_calendar_date if date_cells else clock.on_service_date
         dated = list(values)
         for index, value in enumerate(values):
             if isinstance(value, TimeOfDay):

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from datetime import date
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 from connectors.reading import Reading
@@ -11,6 +11,7 @@ from connectors.rows import cells
 from connectors.rows.cells import CellError, Memo
 from connectors.rows.kinds import COLUMNS
 from connectors.rows.times import EARLIEST_S, LATEST_S, Clock
+from connectors.rows.zoning import Zoning, open_zoning
 from connectors.tables.limits import MAX_STOPS_PER_TRIP
 from state.errors import RidecastError
 
@@ -48,9 +49,9 @@ def _exact_date(cell: object) -> str | None:
         raise CellError("is not a date as YYYY-MM-DD") from None
 
 
-def _pickup_count(cell: object) -> int | None:
+def _pickup_count(cell: object, decimal_mark: str) -> float | None:
     """No count means one pick-up, but NaN means a count that was lost."""
-    count = cells.whole_number(cell, *COLUMNS["pickups"].bounds)
+    count = cells.amount(cell, COLUMNS["pickups"].bounds[1], decimal_mark)
     if count is None and str(cell).strip():
         raise CellError("is not a number")
     return count
@@ -82,10 +83,14 @@ class Converters(dict[str, Convert]):
         self.settings = reading.settings
         self.clock = Clock(reading.timezone or reading.network.timezone, reading.settings)
         self._reading = reading
-        self._exact = exact
+        self.exact = exact
         self._id: Convert = cells.exact_id if exact else cells.clean_id
         self._customised = {*self.settings.values, *self.settings.defaults}
         self.calendar_date = Memo(self.clock.day).__getitem__
+
+    @cached_property
+    def zoning(self) -> Zoning:
+        return open_zoning(self.settings)
 
     def prepare(self, names: Sequence[str]) -> None:
         """Builds these converters now, so that a fault in the mappings shows before any row is read."""
@@ -112,7 +117,7 @@ class Converters(dict[str, Convert]):
     def __missing__(self, name: str) -> Convert:
         column = COLUMNS[name]
         convert, default = self._plain(name), column.default
-        if not self._exact:
+        if not self.exact:
             if name in self.settings.defaults:
                 default = self._stated(convert, self.settings.defaults[name], f"defaults.{name}")
             if meanings := self.settings.values.get(name):
@@ -124,7 +129,7 @@ class Converters(dict[str, Convert]):
             value = None if cell is None else convert(cell)
             return default if value is None or value == "" else value
 
-        is_cached = column.type in ("time", "date", "id", "word", "whole", "count", "gauge")
+        is_cached = column.type in ("time", "date", "id", "word", "whole", "count", "amount", "gauge")
         self[name] = Memo(or_default).__getitem__ if is_cached else or_default
         return self[name]
 
@@ -144,16 +149,18 @@ class Converters(dict[str, Convert]):
         if name == "route_id" and network.patterns:
             return partial(self._network_id, cells.network_spellings(p.route_id for p in network.patterns))
         if name == "pickups":
-            return _pickup_count
+            return partial(_pickup_count, decimal_mark=self.settings.decimal_mark)
         converters: dict[str, Convert] = {
-            "time": _exact_time if self._exact else self.clock.time,
-            "date": _exact_date if self._exact else self.clock.day,
+            "time": _exact_time if self.exact else self.clock.time,
+            "date": _exact_date if self.exact else self.clock.day,
             "id": self._id,
             "serial": self._id,
             "card": self._card,
             "word": cells.keyword_reader(name, column.words),
             "whole": partial(cells.whole_number, low=column.bounds[0], high=column.bounds[1]),
-            "count": partial(cells.door_count, most=self.settings.max_riders),
+            "count": partial(
+                cells.amount, most=self.settings.max_riders, decimal_mark=self.settings.decimal_mark
+            ),
             "degrees": partial(cells.degrees, limit=column.bounds[1]),
             "gauge": partial(cells.gauge, low=column.bounds[0], high=column.bounds[1]),
             "ids": partial(_each, self._id),

@@ -27,14 +27,13 @@ _DAY_THEN_NAME = re.compile(
 _NAME_THEN_DAY = re.compile(r"(?P<month>[A-Za-z]{3,9})[-. ]+(?P<day>\d\d?)[-, ]+(?P<year>\d{4})(?!\d)")
 
 
+def full_year(year: str) -> int:
+    return int(year) + (0 if len(year) != 2 else 1900 if int(year) >= FIRST_YEAR % 100 else 2000)
+
+
 def _date(year: str, month: str | int, day: str) -> date:
-    full_year = int(year)
-    if len(year) == 2:
-        full_year += 1900 if full_year >= FIRST_YEAR % 100 else 2000
     try:
-        return in_range(date(full_year, int(month), int(day)))
-    except CellError:
-        raise
+        return date(full_year(year), int(month), int(day))
     except ValueError:
         raise CellError("is not a date of the calendar") from None
 

@@ -11,6 +11,7 @@ CellType = Literal[
     "word",
     "whole",
     "count",
+    "amount",
     "degrees",
     "gauge",
     "ids",
@@ -46,7 +47,7 @@ COLUMNS = {
     "start_time": Column("id", "HH:MM:SS. Tells apart the runs of a frequency-based trip."),
     "service_date": Column("date", "The operating day, which can run past midnight."),
     "rider_category": Column("id", "Such as adult, student or senior."),
-    "num_riders": Column("whole", "Riders on this fare.", 1, (1, 500)),
+    "num_riders": Column("whole", "Riders on this fare. A fare for none is set aside.", 1, (0, 500)),
     "mode": Column("word", "Where the fare was paid.", "bus", words=("bus", "metro")),
     "latitude": Column("degrees", "North of the equator, in WGS 84.", None, (-90, 90)),
     "longitude": Column("degrees", "East of Greenwich, in WGS 84.", None, (-180, 180)),
@@ -59,7 +60,7 @@ COLUMNS = {
     "actual_departure_time": Column("time", "When it left.", None),
     "schedule_arrival_time": Column("time", "When it was due.", None),
     "schedule_departure_time": Column("time", "Used where there is no scheduled arrival.", None),
-    "schedule_relationship": Column("id", "A visit marked Skipped is set aside."),
+    "schedule_relationship": Column("id", "A visit marked Skipped or Canceled is set aside."),
     "boarding_1": Column("count", "Riders who got on.", None),
     "alighting_1": Column("count", "Riders who got off.", None),
     "boarding_2": Column("count", "Riders who got on by other doors; added to boarding_1.", None),
@@ -71,7 +72,8 @@ COLUMNS = {
     ),
     "by_category": Column("categories", "[rider category, boardings, alightings] for each category.", ()),
     "zone_id": Column("id", "The taxi zone, stand or station."),
-    "pickups": Column("whole", "How many pick-ups the row counts.", 1, (0, 1_000_000)),
+    "pickups": Column("amount", "How many pick-ups the row counts.", 1, (0, 1_000_000)),
+    "period_s": Column("whole", "The period that it counts, if longer than an hour.", 0, (0, 86_400)),
     "stop_ids": Column("ids", "The stops ahead, nearest first.", ()),
     "arrival_times": Column("times", "The agency's prediction for each of stop_ids.", ()),
     "skipped_stop_ids": Column("ids", "Stops that will not be served.", ()),
@@ -108,6 +110,8 @@ class Kind(NamedTuple):
     device: tuple[str, ...] = ()
     # Where the required columns fit other tables too: one of these, or `input.kind`, tells that it is this.
     marks: tuple[str, ...] = ()
+    # A faulty cell in one of these is unknown, and its row is kept.
+    dispensable: tuple[str, ...] = ()
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -128,6 +132,7 @@ TAPS = Kind(
     clock=("event_timestamp",),
     device=("vehicle_id", "stop_id"),
     marks=("fare_action", "token_id", "rider_category", "num_riders"),
+    dispensable=("latitude", "longitude"),
 )
 RIDES = Kind(
     "rides",
@@ -142,11 +147,9 @@ STOP_VISITS = Kind(
     "stop_visits",
     "One call of a vehicle at a stop.",
     "stop_visits",
+    (("trip_id_performed",), ("stop_id",), ("actual_arrival_time", "actual_departure_time")),
     (
-        *(("service_date",), ("trip_id_performed",), ("trip_stop_sequence",), ("stop_id",)),
-        ("actual_arrival_time", "actual_departure_time"),
-    ),
-    (
+        *("service_date", "trip_stop_sequence"),
         *(*_RUN, "schedule_arrival_time", "schedule_departure_time", "schedule_relationship"),
         *("boarding_1", "alighting_1", "boarding_2", "alighting_2", "departure_load"),
         *("trip_id_scheduled", "start_time", "known_at", "visit_origin", "by_category", "pattern_trip_id"),
@@ -158,9 +161,11 @@ PICKUPS = Kind(
     "pickups",
     "One taxi pick-up in a zone, or a count of them.",
     "pickups",
-    (("event_timestamp",), ("zone_id",)),
-    ("pickups", "transaction_id"),
+    (("event_timestamp",), ("zone_id", "latitude")),
+    ("pickups", "transaction_id", "longitude", "period_s"),
     clock=("event_timestamp",),
+    marks=("zone_id", "pickups"),
+    dispensable=("latitude", "longitude"),
 )
 TRIP_UPDATES = Kind(
     "trip_updates",
@@ -194,12 +199,16 @@ TRIPS_PERFORMED = Kind(
     "One trip of one vehicle.",
     "",
     (("service_date",), ("trip_id_performed",)),
-    (*_RUN, "trip_id_scheduled", "route_type", "trip_type"),
+    (*_RUN, "trip_id_scheduled", "route_type", "trip_type", "schedule_relationship"),
 )
 
 # The New York TLC's trip records: yellow, green and for-hire.
 ALIASES = {
     "event_timestamp": ("tpep_pickup_datetime", "lpep_pickup_datetime", "pickup_datetime"),
     "zone_id": ("PULocationID",),
+    "latitude": ("pickup_latitude",),
+    "longitude": ("pickup_longitude",),
 }
 TLC_TIMEZONE = "America/New_York"
+# Values of schedule_relationship, in small letters.
+CANCELLED = ("canceled", "cancelled")

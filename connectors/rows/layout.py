@@ -4,31 +4,31 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from connectors.input_settings import TableSettings
-from connectors.rows.guesses import PLACEHOLDER, Guesses, entries, guess_columns, our_column, stub
 from connectors.rows.kinds import ALIASES, COLUMNS, INPUT_KINDS, PICKUPS, POSITIONS, TAPS, Kind
+from connectors.rows.names import lookalikes, our_column
+from connectors.rows.parts import PART_COUNTS
 from connectors.tables.block import name_key
-from connectors.tables.masking import looks_like_moment, shown_name
+from state.calendar import DAY_S, HOUR_S
 from state.errors import RidecastError
-
-_NAMES_SHOWN = 25
 
 
 class Place(NamedTuple):
     """Where a column is. JSON objects may spell one key in several ways, hence several indexes."""
 
     indexes: tuple[int, ...]
-    date_indexes: tuple[int, ...] = ()  # of the date, where the time of day has a column to itself
+    # The columns before it, where one value is spread over several, as a date and a time of day are.
+    leading: tuple[tuple[int, ...], ...] = ()
+
+    @property
+    def parts(self) -> tuple[tuple[int, ...], ...]:
+        return (*self.leading, self.indexes)
+
+    @property
+    def all_indexes(self) -> tuple[int, ...]:
+        return tuple(index for part in self.parts for index in part)
 
 
 Layout = dict[str, Place]
-
-
-class UnknownTableError(RidecastError):
-    """`stub` is a configuration that may make the table known."""
-
-    def __init__(self, message: str, stub: str = "") -> None:
-        super().__init__(message)
-        self.stub = stub
 
 
 def mapped_names(given: str | Sequence[str]) -> tuple[str, ...]:
@@ -48,8 +48,11 @@ def check_mappings(settings: TableSettings) -> None:
                 hint += "Ridecast's name goes first, then yours."
                 raise RidecastError(f"input.{key}: Ridecast has no column {column!r}. {hint}")
     for column in settings.columns:
-        if not 1 <= len(_theirs(settings, column)) <= (2 if COLUMNS[column].type == "time" else 1):
-            raise RidecastError(f"input.columns.{column}: give one name or, for a time, [date, time of day].")
+        counts, remedy = PART_COUNTS.get(COLUMNS[column].type, ((1,), "give one name"))
+        if len(_theirs(settings, column)) not in counts:
+            raise RidecastError(f"input.columns.{column}: {remedy}.")
+    if settings.count_period_s and (DAY_S % settings.count_period_s or settings.count_period_s % HOUR_S):
+        raise RidecastError("input.count_period_s: must be a whole number of hours that divides a day.")
     for column, names in settings.columns.items():
         card = set(map(name_key, _theirs(settings, "token_id") or ("token_id",)))
         if column != "token_id" and card.intersection(map(name_key, _theirs(settings, column))):
@@ -67,12 +70,13 @@ def find_layout(names: Sequence[str], settings: TableSettings) -> Layout:
     for index, key in enumerate(map(name_key, names)):
         indexes[key] = (*indexes.get(key, ()), index)
     layout: Layout = {}
-    taken: set[str] = set()
+    taken = set(map(name_key, settings.ignore))
     for column in settings.columns:
         keys = [name_key(name) for name in _theirs(settings, column)]
         if all(key in indexes for key in keys):
-            layout[column] = Place(*(indexes[key] for key in reversed(keys)))
-            taken.add(keys[-1])
+            layout[column] = Place(indexes[keys[-1]], tuple(indexes[key] for key in keys[:-1]))
+            if len(keys) == 1 or COLUMNS[column].type == "time":
+                taken.add(keys[-1])
     for column, key in _OWN_KEYS:
         if column not in layout and key in indexes and key not in taken:
             layout[column] = Place(indexes[key])
@@ -84,7 +88,7 @@ _OWN_KEYS = [(column, name_key(name)) for column in COLUMNS for name in (column,
 
 def unused_names(names: Sequence[str], settings: TableSettings) -> list[str]:
     places = find_layout(names, settings).values()
-    used = {index for place in places for index in place.indexes + place.date_indexes}
+    used = {index for place in places for index in place.all_indexes}
     return [name for index, name in enumerate(names) if name and index not in used]
 
 
@@ -115,62 +119,8 @@ def nearest_kind(
     )
 
 
-def unrecognised(table: str, names: Sequence[str], settings: TableSettings) -> UnknownTableError:
-    """Why a table is of no known kind, and what to do."""
-    if not any(names):
-        return UnknownTableError(f"{table}: is empty.")
-    if not all(name.isprintable() and "\ufffd" not in name for name in names):
-        return UnknownTableError(
-            f"{table}: is not a table of readable text. If it is in a legacy code page, set input.encoding."
-        )
-    layout = find_layout(names, settings)
-    present = [*layout, *settings.defaults]
-    kind, guesses = _likeliest_kind(names, layout, settings)
-    missing = missing_columns(kind, present)
-    if any(looks_like_moment(name) or name.replace(".", "", 1).isdigit() for name in names):
-        # The first row is data, so it may hold a card id.
-        return UnknownTableError(
-            f"{table}: has no header row with known column names. "
-            f"A table of {kind.name} needs {', '.join(missing)}."
-        )
-    unguessed = {c.split()[0]: (PLACEHOLDER,) for c in missing_columns(kind, [*present, *guesses])}
-    listed = ", ".join(shown_name(name) for name in names[:_NAMES_SHOWN] if name)
-    wanted = missing[0].split()[0]
-    if len(unguessed) >= len(kind.required) + bool(kind.marks) and not settings.columns:
-        problem = "has none of the columns that mark taps, rides, stop visits, positions or pick-ups"
-    else:
-        problem = f"is no known kind of table. As {kind.name}, it lacks {', '.join(missing)}"
-    guesses = unguessed | guesses
-    if mapped := _theirs(settings, wanted):
-        remedy = f"input.columns.{wanted} names {' and '.join(map(repr, mapped))}, which is not there."
-    else:
-        examples = ", ".join(f"`{entry}`" for entry in entries(guesses))
-        remedy = f"Name yours under input.columns in the configuration, such as {examples}."
-    return UnknownTableError(f"{table}: {problem}. It has {listed}. {remedy}", stub(guesses))
-
-
-def refuse_unread_actions(table: str, names: Sequence[str], settings: TableSettings) -> None:
-    """Taps with no fare_action are all entries, which must not happen to tap-offs under another name."""
-    present = [*find_layout(names, settings), *settings.defaults]
-    guesses = guess_columns(TAPS, unused_names(names, settings), present)
-    if "fare_action" in guesses:
-        raise UnknownTableError(
-            f"{table}: is no known kind of table. As taps, it lacks fare_action. Name yours under "
-            f"input.columns, such as `fare_action: {guesses['fare_action'][0]}`, or, if every tap is a "
-            "tap-on, set input.defaults.fare_action to Enter.",
-            stub(guesses),
-        )
-
-
-def _likeliest_kind(names: Sequence[str], layout: Layout, settings: TableSettings) -> tuple[Kind, Guesses]:
-    """The kind that the table comes closest to once its own names are guessed at."""
-    nearest, present = nearest_kind(layout, settings)[0], [*layout, *settings.defaults]
-    kinds = [nearest] if settings.kind else [nearest, *INPUT_KINDS.values()]
-    unused = unused_names(names, settings)
-
-    def fit(pair: tuple[Kind, Guesses]) -> tuple[int, int]:
-        kind, found = pair[0], {*present, *pair[1]}
-        lacking = len(missing_columns(kind, found))
-        return len(kind.required) + bool(kind.marks) - 2 * lacking, len(found.intersection(kind.columns))
-
-    return max(((kind, guess_columns(kind, unused, present)) for kind in kinds), key=fit)
+def unread_columns(kind: Kind, names: Sequence[str], settings: TableSettings) -> dict[str, str]:
+    """Our name and the input's, for each unread column that looks like one of ours."""
+    ignored = set(map(name_key, settings.ignore))
+    unused = [name for name in unused_names(names, settings) if name_key(name) not in ignored]
+    return lookalikes(kind, unused, [*find_layout(names, settings), *settings.defaults])

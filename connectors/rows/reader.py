@@ -1,5 +1,6 @@
 """Blocks of cells into events and rejections."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from itertools import repeat
 
@@ -7,10 +8,11 @@ from connectors.rows.builders import BUILDERS, row_times
 from connectors.rows.cells import Memo
 from connectors.rows.columns import Columns, Times, first_given
 from connectors.rows.converters import Converters
-from connectors.rows.kinds import Kind
+from connectors.rows.kinds import RIDES, Kind
 from connectors.rows.layout import find_layout
 from connectors.rows.rejections import reject
 from connectors.rows.repeated_hour import RepeatedHour
+from connectors.rows.transaction_ids import TransactionIds
 from connectors.tables.block import Block
 from state.events import Row
 
@@ -30,9 +32,15 @@ class RowReader:
         self._converters = converters
         self.hour = RepeatedHour(converters.settings.repeated_hour, trusts_order)
         self._layouts = Memo(lambda names: find_layout(names, converters.settings), size=64)
+        # What the rows read so far have given rise to. Whoever counts it also clears it.
+        self.remarks: Counter[str] = Counter()
+        self._own_steps: list[Step] = []
+        if kind.topic == "taps" and not converters.exact:
+            replaces_all = converters.settings.transaction_ids == "replace"
+            self._own_steps.append(TransactionIds(replaces_all, kind is RIDES))
 
     def columns(self, block: Block) -> Columns:
-        return Columns(block, self._layouts[block.names], self._converters, self.hour)
+        return Columns(self.kind, block, self._layouts[block.names], self._converters, self.hour)
 
     def read(self, block: Block, source: str, steps: Sequence[Step] = ()) -> tuple[list[Row], list[Row]]:
         columns = self.columns(block)
@@ -46,9 +54,10 @@ class RowReader:
         if not all(times):
             clock = [name for name in kind.clock if name != "known_at"]
             columns.require(clock[0], times)
-        for step in steps:
+        for step in (*steps, *self._own_steps):
             step(columns, times)
         built = BUILDERS[kind.name](columns, times)
+        self.remarks.update(columns.remarks())
         events: list[Row]
         if len(built) == 1 and not faults:
             events = list(zip(built[0], repeat(source), positions))

@@ -8,7 +8,7 @@ from connectors.rows.cells import CellError, SetAside, is_missing
 from connectors.rows.columns import Columns
 from connectors.rows.kinds import COLUMNS, Kind
 from connectors.tables.limits import MAX_ID_CHARS
-from connectors.tables.masking import HIDDEN, looks_like_moment, outline, shown
+from connectors.tables.masking import HIDDEN, is_short_number, looks_like_moment, outline, shown
 from state.events import Rejection
 
 SET_ASIDE = "set aside: "
@@ -51,7 +51,7 @@ def _suspect_columns(kind: Kind, columns: Columns, index: int, cells: dict[str, 
     ]
     if not odd or columns.block.is_keyed:
         return ()
-    used = {place for name in layout for place in layout[name].indexes + layout[name].date_indexes}
+    used = {place for name in layout for place in layout[name].all_indexes}
     cards = (
         layout["token_id"].indexes if "token_id" in layout else set(range(len(columns.block.names))) - used
     )
@@ -63,9 +63,10 @@ def reject(kind: Kind, columns: Columns, index: int) -> Rejection:
     """Shows known columns only, since any other may be a card number under another name."""
     faults, layout = columns.faults[index], columns.layout
     name, error = next((f for f in faults.items() if isinstance(f[1], SetAside)), next(iter(faults.items())))
-    cells = {c: columns.raw(layout[c].indexes)[index] for c in (*kind.columns, "token_id") if c in layout}
+    cells = {c: columns.cells(c)[index] for c in (*kind.columns, "token_id") if c in layout}
     card = "" if is_missing(cells.get("token_id")) else _text(cells["token_id"])
     suspects = _suspect_columns(kind, columns, index, cells)
+    has_cards = kind.topic == "taps" or "token_id" in layout
     row: dict[str, object] = {}
     for column, cell in cells.items():
         text = _text(cell)
@@ -75,10 +76,10 @@ def reject(kind: Kind, columns: Columns, index: int) -> Rejection:
         is_understood = _fits(columns, column, cell) or looks_like_moment(text)
         if text and (repeats_card or (column in suspects and not is_understood)):
             text = HIDDEN
-        elif column in faults and not is_understood:
+        elif column in faults and not is_understood and (has_cards or not is_short_number(text)):
             text = shown(text)
-        if layout[column].date_indexes:
-            day = _text(columns.raw(layout[column].date_indexes)[index])
+        if days := columns.date_cells(column):
+            day = _text(days[index])
             text = f"{day if looks_like_moment(day) else outline(day)} {text}"
         row[column] = text
     value = f" {row[name]!r}" if row.get(name) else ""

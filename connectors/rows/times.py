@@ -23,11 +23,21 @@ _CLOCK = re.compile(
     re.IGNORECASE,
 )
 _NO_ZONE = "is a local time with no zone; give the city's with --timezone, such as Europe/Zurich"
+_USUAL_DUMMY_DATE = datetime(1900, 1, 1)
+_DUMMY_WITH_ZONE = (
+    "is on a dummy date but states a zone; give its pattern in input.time_format, with the zone as plain "
+    "text, and any zone but the city's in input.local_timezone"
+)
+DATE_ONLY = "is a date with no time of day; map [date, time of day] in input.columns"
 _NOT_A_TIME = "is not a time; use RFC 3339 or POSIX seconds, or describe it in input.time_format"
 
 
 class TimeOfDay(float):
     """Seconds on the clock, still in need of a date. 28:10 is allowed."""
+
+
+class WholeDay(float):
+    """The start of a date that came with no time of day. Only a count can have such a time."""
 
 
 class Repeated(float):
@@ -50,6 +60,13 @@ def _time_of_day(seconds: float) -> TimeOfDay:
     if not 0 <= seconds < _LONGEST_SERVICE_DAY_S:
         raise CellError("is not a time of day")
     return TimeOfDay(seconds)
+
+
+def _stated_date(text: str) -> datetime | None:
+    try:
+        return datetime.combine(date.fromisoformat(text), time()) if text else None
+    except ValueError:
+        raise RidecastError(f"input.dummy_date: {text!r} is not a date such as 1900-01-01.") from None
 
 
 def _plausible(at: float) -> float:
@@ -76,6 +93,7 @@ class Clock:
             ) from None
         self._order = settings.date_order
         self._format = settings.time_format
+        self._dummy_date = _stated_date(settings.dummy_date)
         self._offsets = Memo(self._offsets_in_quarter)
 
     def time(self, cell: object) -> float | None:
@@ -95,6 +113,8 @@ class Clock:
             return self._from_number(cell)
         if isinstance(cell, datetime):
             return self._posix(cell)
+        if isinstance(cell, date):
+            return self._on_date(cell, "")
         if isinstance(cell, time):
             return self._from_text(cell.isoformat())
         if isinstance(cell, timedelta):
@@ -109,7 +129,7 @@ class Clock:
             return dates.in_range(cell).isoformat()[:10]
         text = dates.tidy(str(cell)) if isinstance(cell, str | int | float) else ""
         if found := dates.split_date(re.sub(r"^(\d{8})[.,]0+$", r"\1", text), self._order):
-            return found[0].isoformat()
+            return dates.in_range(found[0]).isoformat()
         try:
             value = number(text) or 0.0
             if value < dates.SPREADSHEET_DAYS[1]:
@@ -140,6 +160,10 @@ class Clock:
         return first.total_seconds(), second.total_seconds()
 
     def _posix(self, moment: datetime) -> float:
+        if moment.year < dates.FIRST_YEAR or self._dummy_date:
+            since_s = self._since_dummy_date_s(moment)
+            if since_s is not None:
+                return TimeOfDay(since_s)
         if moment.tzinfo:
             return _plausible(moment.timestamp())
         wall = _plausible((moment - _EPOCH).total_seconds())
@@ -150,6 +174,17 @@ class Clock:
         repeated = Repeated(wall - before)
         repeated.later = wall - after
         return repeated
+
+    def _since_dummy_date_s(self, moment: datetime) -> float | None:
+        since_s = (moment.replace(tzinfo=None) - (self._dummy_date or _USUAL_DUMMY_DATE)).total_seconds()
+        # Unless the table is known to have a dummy date, its very start is a database's "no time".
+        if 0 <= since_s < _LONGEST_SERVICE_DAY_S and (since_s or self._dummy_date):
+            if moment.tzinfo:
+                raise CellError(_DUMMY_WITH_ZONE)
+            return since_s
+        if moment.year < dates.FIRST_YEAR:
+            raise CellError(dates.OUT_OF_RANGE)
+        return None
 
     def _from_text(self, text: str) -> float:
         if "%" in self._format and (stated := self._from_pattern(text)) is not None:
@@ -179,10 +214,14 @@ class Clock:
         return self._posix(moment)
 
     def _on_date(self, day: date, rest: str) -> float:
-        clock = _CLOCK.fullmatch(rest)
+        if day.year > dates.LAST_YEAR:
+            raise CellError(dates.OUT_OF_RANGE)
+        if not rest:
+            start = self._posix(datetime.combine(day, time()))
+            return start if isinstance(start, TimeOfDay) else WholeDay(start)
+        clock = _CLOCK.fullmatch(f"{rest}:00" if len(rest) <= 2 and rest.isdecimal() else rest)
         if not clock:
-            remedy = "map [date, time of day] in input.columns"
-            raise CellError(_NOT_A_TIME if rest else f"is a date with no time of day; {remedy}")
+            raise CellError(_NOT_A_TIME)
         moment = datetime.combine(day, time()) + timedelta(seconds=_time_of_day(_seconds_on_clock(clock)))
         if clock["utc"] or clock["sign"]:
             offset = timedelta(hours=int(clock["hours"] or 0), minutes=int(clock["minutes"] or 0))
@@ -197,7 +236,7 @@ class Clock:
         digits = str(int(value)) if value == int(value) else ""
         if "%" in self._format and (stated := self._from_pattern(digits)) is not None:
             return stated
-        if len(digits) in (12, 14) and (found := dates.split_date(digits, "")):
+        if len(digits) in (8, 12, 14) and (found := dates.split_date(digits, "")):
             return self._on_date(*found)
         if value >= EARLIEST_S:
             return self._from_posix(value)

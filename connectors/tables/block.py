@@ -4,12 +4,14 @@ import unicodedata
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, Protocol
 
-from connectors.tables.limits import MAX_COLUMNS
+from connectors.tables.limits import MAX_COLUMNS, MAX_TITLE_ROWS
 from state.errors import RidecastError
 from state.events import Rejection
 
 # Enough to spread the cost of a call over many rows, and few enough to stay in the processor's cache.
 BLOCK_ROWS = 1024
+# How far down a header is looked for, if only to say that it is too far down.
+ROWS_SEARCHED = 500
 
 
 class Block(NamedTuple):
@@ -36,11 +38,11 @@ class Table(Protocol):
     def describe(self) -> str:
         """The format, in words."""
 
-    def blocks(self, skim: str = "") -> Iterator[Block]:
+    def blocks(self, skim: str = "", *, every_column: bool = False) -> Iterator[Block]:
         """The same blocks on every call.
 
         With `skim`, the column of that name is quick to get and the others may be slow. A malformed row
-        may then pass for an incomplete one.
+        may then pass for an incomplete one. Without `every_column`, those of unknown names may be left out.
         """
 
 
@@ -57,7 +59,25 @@ def header_score(cells: Sequence[object], known: Collection[str]) -> tuple[int, 
     """The header is the row with most known names; failing that, the fullest."""
     keys = {name_key(cell) for cell in cells[: MAX_COLUMNS + 1] if cell is not None} - {""}
     found = sum(key in known for key in keys)
-    return found, 0 if found else len(keys)
+    # A row of data is as full as its header, or fuller, but has numbers in it.
+    return found, 0 if found else len(keys) + sum(not key[0].isdigit() for key in keys)
+
+
+def refuse_late_header(
+    table_name: str,
+    header: Sequence[object],
+    later: Iterable[tuple[int, Sequence[object]]],
+    known: Collection[str],
+) -> None:
+    """`header` is the best of the rows within the limit, and `later` has the rows after them."""
+    found, fullness = header_score(header, known)
+    for number, cells in later if found < 2 else ():
+        later_found, later_fullness = header_score(cells, known)
+        if later_found > 2 or (not found and fullness <= 2 and max(later_found, later_fullness) > 4):
+            raise RidecastError(
+                f"{table_name}: its header seems to be on row {number}, and the limit is "
+                f"{MAX_TITLE_ROWS} rows above the header. Delete the rows above it."
+            )
 
 
 def header_names(table_name: str, cells: Iterable[object]) -> tuple[str, ...]:

@@ -5,7 +5,14 @@ import re
 from collections.abc import Collection, Iterator
 from itertools import chain, islice, repeat
 
-from connectors.tables.block import Block, block_of_rows, header_names, header_score
+from connectors.tables.block import (
+    ROWS_SEARCHED,
+    Block,
+    block_of_rows,
+    header_names,
+    header_score,
+    refuse_late_header,
+)
 from connectors.tables.limits import MAX_LINES_PER_ROW, MAX_TITLE_ROWS
 from connectors.tables.masking import malformed
 from connectors.tables.text import LONG_LINE, LONG_LINE_REASON, Text
@@ -13,6 +20,8 @@ from state.errors import RidecastError
 from state.events import Rejection
 
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
+# How far the end of a quote is looked for, so that a row past the limit is one rejection.
+_LINES_SEARCHED = 1000
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 
 
@@ -36,10 +45,14 @@ def _split(line: str, delimiter: str) -> list[str] | None:
 class DelimitedTable:
     unit = "line"
 
-    def __init__(self, text: Text, known: Collection[str], delimiter: str = "") -> None:
+    def __init__(
+        self, text: Text, known: Collection[str], delimiter: str = "", short_rows: bool = False
+    ) -> None:
+        """With `short_rows`, a row may leave out its empty last cells, as in GTFS."""
         self.name = text.source.name
         self._text = text
-        top = list(islice(chain.from_iterable(lines for _, lines in text.lines()), MAX_TITLE_ROWS + 1))
+        every_line = chain.from_iterable(lines for _, lines in text.lines())
+        top = list(islice(every_line, MAX_TITLE_ROWS + 1))
         if top[:1] == [LONG_LINE]:
             raise RidecastError(f"{self.name}, line 1: {LONG_LINE_REASON}.")
         delimiter = delimiter.replace("\\t", "\t")
@@ -53,16 +66,20 @@ class DelimitedTable:
             for mark in stated or _DELIMITERS
         ]
         self._header_line, self._delimiter, cells = max(candidates, key=lambda c: header_score(c[2], known))
+        later = enumerate(islice(every_line, ROWS_SEARCHED), len(top) + 1)
+        rows = ((number, line.split(mark)) for number, line in later for mark in stated or _DELIMITERS)
+        refuse_late_header(self.name, cells, rows, known)
         self.names = header_names(self.name, cells)
         self._width = len(self.names)
         # A header may end in separators that the rows lack.
         self._needed = max((index + 1 for index, name in enumerate(self.names) if name), default=0)
+        self._fewest = min(self._needed, 2) if short_rows else self._needed
 
     def describe(self) -> str:
         between = _DELIMITERS.get(self._delimiter, repr(self._delimiter))
         return f"text with {between}, {self._text.describe()}, header on line {self._header_line}"
 
-    def blocks(self, skim: str = "") -> Iterator[Block]:
+    def blocks(self, skim: str = "", *, every_column: bool = False) -> Iterator[Block]:
         held: list[str] = []
         end = 1
         for first, lines in self._text.lines():
@@ -110,11 +127,15 @@ class DelimitedTable:
             line, used = lines[index], 1
             cells = _split(line, self._delimiter)
             if cells is None:
-                if not is_last and len(lines) - index < MAX_LINES_PER_ROW:
+                if not is_last and len(lines) - index < _LINES_SEARCHED:
                     break
                 cells, used = self._row_over_lines(lines[index : index + MAX_LINES_PER_ROW])
             if cells is None:
-                broken.append((first + index, malformed("a quote is never closed", line)))
+                used = self._lines_of_long_row(lines, index)
+                cause = f"the row runs over {used} lines, and the limit is {MAX_LINES_PER_ROW}"
+                broken.append(
+                    (first + index, malformed(cause if used > 1 else "a quote is never closed", line))
+                )
             elif line == LONG_LINE:
                 broken.append((first + index, Rejection(LONG_LINE_REASON, "")))
             elif not "".join(cells).strip(" \t\x00\xa0"):
@@ -130,7 +151,18 @@ class DelimitedTable:
         return block_of_rows(self.names, positions, rows, broken), lines[index:]
 
     def _fits(self, cells: list[str]) -> bool:
-        return len(cells) >= self._needed and not "".join(cells[self._width :]).strip()
+        return len(cells) >= self._fewest and not "".join(cells[self._width :]).strip()
+
+    def _lines_of_long_row(self, lines: list[str], start: int) -> int:
+        """1, unless the quote closes past the limit with no line on the way that is a row by itself."""
+        for end in range(start + 1, min(start + _LINES_SEARCHED, len(lines))):
+            if lines[end].count('"') % 2:
+                cells = _split("\n".join(lines[start : end + 1]), self._delimiter)
+                is_long = end - start >= MAX_LINES_PER_ROW and cells is not None and self._fits(cells)
+                return end + 1 - start if is_long else 1
+            if lines[end].count(self._delimiter) >= self._needed - 1:
+                break
+        return 1
 
     def _row_over_lines(self, lines: list[str]) -> tuple[list[str] | None, int]:
         """A row with line breaks inside a cell. It never swallows a line that is a row by itself."""

@@ -18,7 +18,7 @@ _OTHER_FOLDERS = {"gtfs", "truth", "__macosx"}
 _OTHER_TABLES = {
     *("agency", "stops", "routes", "trips", "stop_times", "calendar", "calendar_dates", "shapes", "lines"),
     *("frequencies", "transfers", "feed_info", "fare_attributes", "fare_rules", "pathways", "levels"),
-    *("vehicle_locations", "passenger_events", "station_activities", "devices", "operators", "vehicles"),
+    *("passenger_events", "station_activities", "devices", "operators", "vehicles"),
     *("train_cars", "vehicle_train_cars", "datapackage"),
 }
 
@@ -38,17 +38,19 @@ def may_be_table(relative: PurePosixPath) -> bool:
     )
 
 
+def _tables_among(names: list[str]) -> list[str]:
+    """With no table there, one XML file, so that the refusal names its format."""
+    tables = [name for name in names if may_be_table(PurePosixPath(name))]
+    return tables or [name for name in names if name.lower().endswith((".xml", ".xml.gz"))][:1]
+
+
 def folder_sources(folder: Path) -> list[Source]:
-    files = input_files(folder)
-    return [
-        Source(path) for path in files if may_be_table(PurePosixPath(path.relative_to(folder).as_posix()))
-    ]
+    names = [path.relative_to(folder).as_posix() for path in input_files(folder)]
+    return [Source(folder / name) for name in _tables_among(names)]
 
 
 def archive_sources(archive: Source) -> list[Source]:
-    return [
-        Source(archive.path, name) for name in archive.archive_names() if may_be_table(PurePosixPath(name))
-    ]
+    return [Source(archive.path, name) for name in _tables_among(archive.archive_names())]
 
 
 def package_sources(descriptor: Path) -> list[Source]:

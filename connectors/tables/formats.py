@@ -6,22 +6,11 @@ from connectors.input_settings import TableSettings
 from connectors.tables.block import Table
 from connectors.tables.delimited import DelimitedTable
 from connectors.tables.json_lines import JsonTable, json_shape
+from connectors.tables.other_formats import refuse_other_bytes, refuse_other_text
 from connectors.tables.sources import ZIP_MAGIC, Source
 from connectors.tables.text import Text
 from state.errors import RidecastError
 
-_UNSUPPORTED = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as xlsx or CSV",
-    b"\x28\xb5\x2f\xfd": "compressed with zstd. Unpack it, or use gzip",
-    b"7z\xbc\xaf": "a 7z archive. Unpack it, or use zip",
-    b"%PDF": "a PDF document, not a table",
-    b"SQLite format": "an SQLite database. Export the table as CSV",
-    b"ARROW1": "an Arrow file. Save it as Parquet",
-    b"version https://git-lfs": "a Git LFS pointer. Fetch the data with `git lfs pull`",
-    b"<?xml": "XML. Save the table as CSV, Parquet, JSON Lines or xlsx",
-    b"<!DOCTYPE": "a web page, perhaps from a failed download",
-    b"<html": "a web page, perhaps from a failed download",
-}
 _DEFAULTS = TableSettings()
 
 
@@ -30,7 +19,12 @@ def is_workbook(source: Source) -> bool:
 
 
 def open_tables(
-    source: Source, known: Collection[str], settings: TableSettings = _DEFAULTS, timezone: str = ""
+    source: Source,
+    known: Collection[str],
+    settings: TableSettings = _DEFAULTS,
+    timezone: str = "",
+    *,
+    short_rows: bool = False,
 ) -> Sequence[Table]:
     """One table, or one for each sheet. `known` has the `name_key` of each column worth reading."""
     head = source.head()
@@ -44,13 +38,10 @@ def open_tables(
         from connectors.tables.workbook import open_sheets
 
         return open_sheets(source, known)
-    for magic, what in _UNSUPPORTED.items():
-        if head.startswith(magic):
-            raise RidecastError(f"{source.name}: is {what}.")
-    if head[257:262] == b"ustar":
-        raise RidecastError(f"{source.name}: is a tar archive. Unpack it, or use zip.")
+    refuse_other_bytes(source.name, head)
     text = Text(source, settings.encoding, timezone)
     start = next(text.chunks(), b"").decode(errors="replace")
+    refuse_other_text(source.name, start)
     if shape := json_shape(start):
         return [JsonTable(text, is_array=shape == "array")]
-    return [DelimitedTable(text, known, settings.delimiter)]
+    return [DelimitedTable(text, known, settings.delimiter, short_rows)]

@@ -113,7 +113,7 @@ class JsonTable:
     def describe(self) -> str:
         return f"{'a JSON array' if self._is_array else 'JSON Lines'}, {self._text.describe()}"
 
-    def blocks(self, skim: str = "") -> Iterator[Block]:
+    def blocks(self, skim: str = "", *, every_column: bool = False) -> Iterator[Block]:
         return self._array_blocks() if self._is_array else self._line_blocks(skim)
 
     def _line_blocks(self, skim: str) -> Iterator[Block]:

@@ -11,6 +11,8 @@ _DATE = r"\d{1,4}([-/.]\d{1,2}[-/.]|[- ][A-Za-z]{3,9}[- ])\d{1,4}"
 _MOMENT = re.compile(rf"{_DATE}([T ]{_CLOCK})?|{_CLOCK}")
 _WORDS_OR_SMALL_NUMBER = re.compile(r"[^\d]{0,32}|-?\d{1,3}([.,]\d)?")
 _HEXADECIMAL = re.compile(r"[A-Fa-f]{8,}")
+_WORD = re.compile(r"[^\W\d_]{4}.*[\W_]|[\W_].*[^\W\d_]{4}")
+_LONGEST_NAME = 120
 _CONTENT = re.compile(r"""[^ \t,;|:"'{}\[\]./-]""")
 
 
@@ -33,7 +35,15 @@ def looks_like_moment(text: str) -> bool:
 
 def shown_name(name: str) -> str:
     """A column's name. It may be a cell of data, if the header is missing."""
-    return name if len(re.findall(r"\d", name)) == 1 and len(name) > 5 and name.isprintable() else shown(name)
+    digits = len(re.findall(r"\d", name))
+    is_words = digits <= 1 or (digits <= 4 and _WORD.search(name) and not _HEXADECIMAL.search(name))
+    is_plain = name.isprintable() and len(name) <= _LONGEST_NAME and not _HEXADECIMAL.fullmatch(name)
+    return name if is_words and is_plain else shown(name)
+
+
+def is_short_number(text: str) -> bool:
+    """Such as seconds into the day."""
+    return bool(re.fullmatch(r"-?\d{1,6}([.,]\d{1,6})?", text))
 
 
 def shown(cell: object) -> str:

@@ -63,10 +63,11 @@ class ParquetTable:
         with self._explained():
             return _cells(batch.column(index))
 
-    def blocks(self, skim: str = "") -> Iterator[Block]:
+    def blocks(self, skim: str = "", *, every_column: bool = False) -> Iterator[Block]:
         first = 1
         with self._opened() as file:
-            for batch in file.iter_batches(BLOCK_ROWS, columns=self._used, use_threads=False):
+            columns = None if every_column else self._used
+            for batch in file.iter_batches(BLOCK_ROWS, columns=columns, use_threads=False):
                 positions = range(first, first + batch.num_rows)
                 yield Block(tuple(batch.schema.names), positions, partial(self._column, batch))
                 first += batch.num_rows

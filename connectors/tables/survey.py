@@ -1,75 +1,22 @@
-"""A first, quick pass over a table: how it spells dates, and whether it is in time order."""
+"""A first, quick pass over a table: whether it is in time order, and what period its counts have."""
 
 import math
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
-from itertools import accumulate, islice
-from typing import Any
+from dataclasses import dataclass, field
+from itertools import accumulate, islice, pairwise
+from statistics import median_low
 
 import numpy as np
 
-from connectors.input_settings import InputSettings
-from connectors.rows import dates
-from connectors.rows.cells import CellError, number
 from connectors.rows.columns import Times
-from connectors.rows.kinds import COLUMNS, Kind
-from connectors.rows.layout import find_layout
 from connectors.rows.repeated_hour import STRAGGLE_S
-from connectors.tables.block import Block, Table
-from state.calendar import HOUR_S
+from connectors.tables.block import Block
+from state.calendar import DAY_S, HOUR_S, Calendar
 
-_SAMPLE_CELLS = 200
 # A table grouped by trip or by vehicle steps back far less often than this. A shuffled one does so more.
 _MOST_STEPS_BACK = 0.2
-
-
-def _cells(block: Block, kind: Kind, settings: InputSettings, types: tuple[str, ...]) -> Iterator[Any]:
-    """Cells of the columns of these types, and of the dates that go with times of day."""
-    for name, place in find_layout(block.names, settings).items():
-        if name in kind.columns and COLUMNS[name].type in types:
-            for index in (*place.indexes, *(place.date_indexes if "date" in types else ())):
-                yield block.column(index)
-
-
-def _is_day_number(cell: object) -> bool:
-    try:
-        value = number(cell) if isinstance(cell, str | float) else None
-    except CellError:
-        return False
-    return bool(
-        value
-        and value % 1
-        and (0 < value < 1 or dates.SPREADSHEET_DAYS[0] < value < dates.SPREADSHEET_DAYS[1])
-    )
-
-
-def settle_spelling(table: Table, kind: Kind, settings: InputSettings) -> InputSettings:
-    """The settings, with what the table itself shows of `date_order` and `time_format`."""
-    first = next((block for block in table.blocks() if block.positions), None)
-    if first is None:
-        return settings
-    if not settings.time_format:
-        sample = [
-            c for column in _cells(first, kind, settings, ("time",)) for c in column[:_SAMPLE_CELLS] if c
-        ]
-        # Seconds after midnight have the same size, but seldom a long fraction.
-        if 2 * sum(_is_day_number(cell) and len(str(cell)) > 9 for cell in sample) > len(sample):
-            settings = replace(settings, time_format="spreadsheet")
-    both = ("time", "date")
-    sample = [cell for column in _cells(first, kind, settings, both) for cell in column[:_SAMPLE_CELLS]]
-    if settings.date_order or not dates.orders_shown(sample):
-        return settings
-    votes: Counter[str] = Counter()
-    for block in table.blocks():
-        for column in _cells(block, kind, settings, both):
-            votes.update(
-                dates.orders_shown({cell[:24].partition(":")[0] for cell in column if isinstance(cell, str)})
-            )
-    if votes["day_first"] != votes["month_first"]:
-        is_day_first = votes["day_first"] > votes["month_first"]
-        return replace(settings, date_order="day_first" if is_day_first else "month_first")
-    return settings
+_FEWEST_STEPS = 3
 
 
 @dataclass
@@ -83,6 +30,8 @@ class Survey:
     by_hour: Counter[int] = field(default_factory=Counter)
     _block_minimums: list[float] = field(default_factory=list)
     _last: float = -math.inf
+    # Its distinct times, while they are all on the hour, or a second before.
+    _stamps: set[float] | None = field(default_factory=set)
 
     def add(self, block: Block, times: Times) -> None:
         self.rows += block.size
@@ -91,6 +40,10 @@ class Survey:
         if not known.size:
             return
         self.timed_rows += known.size
+        if self._stamps is not None:
+            self._stamps.update(np.unique(known).tolist())
+            if ((known + 1) % 900 > 1).any():
+                self._stamps = None
         steps = np.diff(known, prepend=self._last)
         self._last = known[-1]
         if steps.min() < 0:
@@ -106,6 +59,16 @@ class Survey:
     @property
     def is_shuffled(self) -> bool:
         return self.steps_back > max(1, _MOST_STEPS_BACK * self.timed_rows)
+
+    def count_period_s(self, calendar: Calendar) -> int:
+        """The step between its times, if that is regular and longer than an hour, or else 0."""
+        walls = sorted(int(at + calendar.offset_s(at)) for at in self._stamps or ())
+        steps = [later - earlier for earlier, later in pairwise(walls)]
+        step_s = math.gcd(*steps)
+        if len(steps) < _FEWEST_STEPS or step_s % HOUR_S or step_s <= HOUR_S:
+            return 0
+        # Months differ in length, so the usual step says more than their common divisor.
+        return step_s if step_s < DAY_S else median_low(steps)
 
     def floors(self) -> Iterator[float]:
         """For each block, the earliest time in the blocks after it."""

@@ -2,29 +2,33 @@
 
 import hashlib
 import math
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property, partial
-from itertools import chain, islice, repeat
+from itertools import chain, islice, repeat, starmap
 
 from connectors.contents import Contents
 from connectors.reading import Reading
 from connectors.rows.builders import row_times
 from connectors.rows.converters import Converters
-from connectors.rows.kinds import RIDES, STOP_VISITS, Kind
-from connectors.rows.layout import find_layout
+from connectors.rows.kinds import PICKUPS, RIDES, STOP_VISITS, Kind
+from connectors.rows.layout import find_layout, unread_columns
+from connectors.rows.names import unread_remark
 from connectors.rows.reader import RowReader, Step, row_devices
 from connectors.tables.block import BLOCK_ROWS, Table
-from connectors.tables.screens import fast_clock_screen, stray_date_screen, trip_length_screen
+from connectors.tables.call_rows import MERGED, CallMerger
+from connectors.tables.screens import duration_text, fast_clock_screen, stray_date_screen, trip_length_screen
 from connectors.tables.sorting import ROWS_IN_MEMORY, Sorter
 from connectors.tables.sources import Source
-from connectors.tables.survey import Survey, settle_spelling
+from connectors.tables.spelling import settle_spelling
+from connectors.tables.survey import Survey
 from connectors.tables.tally import RejectionTally
 from connectors.tables.tides import Package
 from connectors.tables.wrong_clocks import fast_clocks, stray_hours
-from state.calendar import Calendar
+from state.calendar import DAY_S, Calendar
 from state.errors import RidecastError
-from state.events import Rejection, Row
+from state.events import Rejection, Remark, Row
 
 # The survey builds the events of the first blocks and of a few later ones, to foresee a failure.
 _FIRST_BLOCKS_TRIED = 4
@@ -32,6 +36,7 @@ _THEN_ONE_BLOCK_IN = 50
 # So many rows with not one usable end the survey at once.
 _HOPELESS_ROWS = 20_000
 _MOST_KEPT_OPEN = 64
+_WEEK_S = 7 * DAY_S
 # Of each block that is tried, about so many events are looked into.
 _SAMPLED_EVENTS = 128
 
@@ -55,12 +60,17 @@ class TableInput:
         self.rows_read = 0
         self.tally = RejectionTally()
         self.sample = Contents()
+        # Ridecast's name and the table's, for columns that look like ours and are not read.
+        self.unread = unread_columns(kind, table.names, reading.settings)
+        # What `rows` has found to be unknown, unread or mended so far.
+        self.remarks: Counter[str] = Counter()
         self._source = source
         self._tables_in_run = tables_in_run
         self._given = 0
         self._screens: list[Step] = []
         self._trusts_order = True
         self.survey, looks_bad = self._survey()
+        self._settle_period()
         self._find_wrong_clocks()
         if looks_bad:
             self._count_rejections()
@@ -93,9 +103,17 @@ class TableInput:
 
     def _counted(self) -> Iterator[list[Row]]:
         self._given = 0
-        for rows in self._in_time_order():
-            self._given += len(rows)
-            yield rows
+        self.remarks.clear()
+        merger, told = CallMerger(), Counter[str]()
+        for rows in chain(self._in_time_order(), [None]):
+            self._given += len(rows or ())
+            if self.kind is STOP_VISITS:
+                rows = merger.rest() if rows is None else merger.add(rows)
+                self.remarks |= Counter({MERGED: merger.merged})
+            if self.reading.gives_remarks and (news := self.remarks - told):
+                told = self.remarks.copy()
+                yield [(Remark.of(news), self.name, 0)]
+            yield rows or []
         self._given = 2 * self.survey.rows
 
     def _in_time_order(self) -> Iterator[list[Row]]:
@@ -127,10 +145,13 @@ class TableInput:
     def _blocks(self) -> Iterator[tuple[list[Row], list[Row]]]:
         reader, steps = self._reader(), self._steps()
         self.rows_read, self.tally = 0, RejectionTally()
+        unread = list(starmap(unread_remark, self.unread.items()))
         for block in self.table.blocks():
             events, rejections = reader.read(block, self.name, steps)
             self.tally.add(rejections)
             self.rows_read += block.size
+            self.remarks += reader.remarks + Counter(dict.fromkeys(unread, len(block.positions)))
+            reader.remarks.clear()
             yield events, rejections
         if self.tally.exceeds(self.reading.settings.max_rejected_share, self.rows_read):
             raise self._refusal("its")
@@ -144,7 +165,7 @@ class TableInput:
     def _time_header(self) -> str:
         """The table's own name for the column of times, if they come from one column."""
         place = find_layout(self.table.names, self.reading.settings).get(self.kind.clock[0])
-        is_single = place and len(self.kind.clock) == len(place.indexes) == 1 and not place.date_indexes
+        is_single = place and len(self.kind.clock) == len(place.indexes) == 1 and not place.leading
         return self.table.names[place.indexes[0]] if place and is_single else ""
 
     def _survey(self) -> tuple[Survey, bool]:
@@ -169,6 +190,22 @@ class TableInput:
         self._trusts_order = not survey.is_shuffled and not reader.hour.left_a_hole(survey.by_hour)
         doubtful = survey.rows - survey.timed_rows + (0 if self._trusts_order else reader.hour.rows_placed)
         return survey, share < 1 and (tally.exceeds(share / 2, tried) or doubtful > share / 2 * survey.rows)
+
+    def _settle_period(self) -> None:
+        settings = self.reading.settings
+        if self.kind is not PICKUPS or "period_s" in find_layout(self.table.names, settings):
+            return
+        zone = settings.local_timezone or self.reading.timezone or self.reading.network.timezone
+        period_s = max(self.survey.count_period_s(Calendar(name)) for name in (zone or "UTC", "UTC"))
+        if period_s >= _WEEK_S or (period_s < DAY_S and period_s and DAY_S % period_s):
+            raise RidecastError(
+                f"{self.name}: has one count every {duration_text(period_s)}. "
+                "Counts must be for a day, or for a part of one that divides it."
+            )
+        if period_s and not settings.count_period_s:
+            self.reading = replace(
+                self.reading, settings=replace(settings, count_period_s=min(period_s, DAY_S))
+            )
 
     def _find_wrong_clocks(self) -> None:
         settings, survey = self.reading.settings, self.survey

@@ -22,14 +22,17 @@ class RejectionTally:
     def add(self, rows: Iterable[Row]) -> None:
         for rejection, _, position in rows:
             assert isinstance(rejection, Rejection)
-            if rejection.reason.startswith(SET_ASIDE):
-                self.set_aside += 1
-            else:
-                self.unusable += 1
-            cause = _PARTICULARS.sub("", rejection.reason)
-            if cause in self._counts or len(self._counts) < _MOST_CAUSES:
-                self._counts[cause] += 1
-                self._examples.setdefault(cause, (position, rejection.reason))
+            self.note(rejection.reason, position)
+
+    def note(self, reason: str, position: int) -> None:
+        if reason.startswith(SET_ASIDE):
+            self.set_aside += 1
+        else:
+            self.unusable += 1
+        cause = _PARTICULARS.sub("", reason)
+        if cause in self._counts or len(self._counts) < _MOST_CAUSES:
+            self._counts[cause] += 1
+            self._examples.setdefault(cause, (position, reason))
 
     def exceeds(self, share: float, rows: int) -> bool:
         """Rows that are set aside count neither way, unless there are no others."""

@@ -11,14 +11,14 @@ from connectors.reading import Reading
 from connectors.rows.cells import Memo, SetAside
 from connectors.rows.columns import Columns, Times, first_given
 from connectors.rows.converters import Converters
-from connectors.rows.kinds import POSITIONS, STOP_VISITS, TRIPS_PERFORMED, Kind
+from connectors.rows.kinds import CANCELLED, POSITIONS, STOP_VISITS, TRIPS_PERFORMED, Kind
 from connectors.rows.reader import RowReader
 from connectors.tables.block import Table
-from connectors.tables.survey import settle_spelling
+from connectors.tables.spelling import settle_spelling
 from state.calendar import Calendar
 
 _JOINED = ("route_id", "direction_id", "vehicle_id", "trip_id_scheduled")
-_NO_TRIP = ("",) * (len(_JOINED) + 2)
+_NO_TRIP = ("",) * (len(_JOINED) + 3)
 _ON_RAILS = re.compile(
     r"^(?!.*(bus|replacement)).*(rail|metro|tram|train|underground|funicular)|^(0|1|2|5|7|12)$"
 )
@@ -33,7 +33,9 @@ class Package:
         weakref.finalize(self, self._db.close)
         self._db.executescript(
             f"""
-            CREATE TABLE trips (day, trip, {", ".join(_JOINED)}, mode, trip_type, PRIMARY KEY (day, trip));
+            CREATE TABLE trips (
+                day, trip, {", ".join(_JOINED)}, mode, trip_type, relationship, PRIMARY KEY (day, trip)
+            );
             CREATE TABLE stops (day, trip, sequence, stop_id, PRIMARY KEY (day, trip, sequence));
             """
         )
@@ -41,12 +43,19 @@ class Package:
 
     def add_trips(self, table: Table, reading: Reading) -> int:
         """Gives the number of rows that could not be used."""
-        names = ("service_date", "trip_id_performed", *_JOINED, "route_type", "trip_type")
+        names = (
+            "service_date",
+            "trip_id_performed",
+            *_JOINED,
+            "route_type",
+            "trip_type",
+            "schedule_relationship",
+        )
         unusable = 0
         for rows, left_out in _lookup_rows(table, TRIPS_PERFORMED, names, reading):
             unusable += left_out
             trips = [
-                (*row[:-2], "metro" if _ON_RAILS.search(row[-2].lower()) else "", row[-1]) for row in rows
+                (*row[:-3], "metro" if _ON_RAILS.search(row[-3].lower()) else "", *row[-2:]) for row in rows
             ]
             self._db.executemany(f"INSERT OR IGNORE INTO trips VALUES ({','.join('?' * len(names))})", trips)
         return unusable
@@ -75,7 +84,7 @@ class Package:
             for day, at in zip(columns["service_date"], times, strict=True)
         ]
         keys = list(zip(days, columns["trip_id_performed"], strict=True))
-        *joined, modes, trip_types = zip(*map(self._trips.__getitem__, keys), strict=True)
+        *joined, modes, trip_types, relationships = zip(*map(self._trips.__getitem__, keys), strict=True)
         for name, values in zip(_JOINED, joined, strict=True):
             if name in kind.columns:
                 columns[name] = first_given(columns[name], values)
@@ -83,6 +92,8 @@ class Package:
             for index, trip_type in enumerate(trip_types):
                 if trip_type and _NOT_IN_SERVICE.search(trip_type.lower()):
                     columns.fault(index, "trip_id_performed", SetAside("is not in passenger service"))
+                elif times[index] is None and relationships[index].lower() in CANCELLED:
+                    columns.fault(index, "trip_id_performed", SetAside("was cancelled"))
             return
         if "mode" not in columns.layout:
             columns["mode"] = first_given(modes, columns["mode"])

@@ -8,12 +8,21 @@ from typing import Any
 
 import openpyxl
 
-from connectors.tables.block import BLOCK_ROWS, Block, block_of_rows, header_names, header_score
+from connectors.tables.block import (
+    BLOCK_ROWS,
+    ROWS_SEARCHED,
+    Block,
+    block_of_rows,
+    header_names,
+    header_score,
+    refuse_late_header,
+)
 from connectors.tables.limits import MAX_COLUMNS, MAX_TITLE_ROWS
 from connectors.tables.sources import Source
 from state.errors import RidecastError
 
 _EXCEL_ROWS = 1 << 20
+_COLUMNS_SEARCHED = 30
 
 
 @contextmanager
@@ -53,6 +62,8 @@ class Sheet:
         self._title = sheet.title
         top = list(islice(_rows(sheet, MAX_COLUMNS + 1), MAX_TITLE_ROWS + 1)) or [[]]
         self._header_row, cells = max(enumerate(top, 1), key=lambda row: header_score(row[1], known))
+        later = islice(enumerate(_rows(sheet, _COLUMNS_SEARCHED), 1), len(top), ROWS_SEARCHED)
+        refuse_late_header(self.name, cells, later, known)
         while cells and cells[-1] is None:
             cells.pop()
         self.names = header_names(self.name, cells)
@@ -60,7 +71,7 @@ class Sheet:
     def describe(self) -> str:
         return f"xlsx, sheet {self._title!r}, header on row {self._header_row}"
 
-    def blocks(self, skim: str = "") -> Iterator[Block]:
+    def blocks(self, skim: str = "", *, every_column: bool = False) -> Iterator[Block]:
         with _opened(self._source) as book:
             rows = islice(enumerate(_rows(book[self._title], len(self.names)), 1), self._header_row, None)
             filled = (row for row in rows if any(cell is not None and str(cell).strip() for cell in row[1]))

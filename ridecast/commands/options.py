@@ -94,11 +94,13 @@ def chosen_outputs(folder: Path | None, args: argparse.Namespace, config: Config
     return config.kafka
 
 
-def configure_reader(args: argparse.Namespace) -> tuple[Config, Outputs]:
+def configure_reader(args: argparse.Namespace, *, uses_network: bool = True) -> tuple[Config, Outputs]:
     """For a command that reads a run's records. A folder knows its run's time zone and network."""
     config = configure(args)
     outputs = chosen_outputs(given_folder(args), args, config)
-    return with_note(config, outputs) if isinstance(outputs, Path) else config, outputs
+    if isinstance(outputs, Path):
+        config = with_note(config, outputs, uses_network=uses_network)
+    return config, outputs
 
 
 def require_brokers(config: Config) -> None:

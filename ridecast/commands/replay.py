@@ -3,6 +3,7 @@
 import argparse
 import math
 import time
+from collections import Counter
 from pathlib import Path
 
 import orjson
@@ -10,6 +11,7 @@ import orjson
 from connectors.file_feed import merged_rows
 from connectors.inputs import open_inputs
 from connectors.kafka.publisher import EventPublisher, Publisher
+from connectors.tables.table_input import TableInput
 from replay.pacing import Pacer
 from ridecast.commands.options import (
     add_brokers_option,
@@ -62,4 +64,7 @@ def main(args: argparse.Namespace) -> int:
     rejections.flush()
     where = f"; {rejected:,} rows went to {config.kafka.topic('rejected')}" if rejected else ""
     print(printable(f"Published {published:,} events to {config.kafka.brokers}{where}."))
+    tables = [source for source in inputs if isinstance(source, TableInput)]
+    for text, count in sum((table.remarks for table in tables), Counter[str]()).most_common():
+        print(printable(f"  {count:,} times: {text}"))
     return 0

@@ -64,7 +64,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     _refuse_the_other_reports_options(args)
-    config, outputs = configure_reader(args)
+    config, outputs = configure_reader(args, uses_network=args.service)
     if args.service:
         from ridecast.service.command import report_service
 

@@ -1,9 +1,10 @@
 """Which days have enough cases to stand as days."""
 
 from collections.abc import Mapping
-from datetime import date
+from datetime import date, timedelta
 from itertools import accumulate
 
+from state.calendar import HOUR_S, SERVICE_DAY_STARTS_S
 from state.errors import RidecastError
 
 # Low enough to keep a quiet Sunday, and high enough to catch the rows that spill past midnight.
@@ -20,6 +21,14 @@ def full_days(cases: Mapping[str, int]) -> list[str]:
     half = sum(sizes) / 2
     usual = next((size for size, so_far in zip(sizes, accumulate(sizes), strict=True) if so_far >= half), 0)
     return sorted(day for day, size in cases.items() if size and size >= usual * _THIN_SHARE)
+
+
+def service_day(day: str, hour: int) -> str:
+    """
+    >>> service_day("2025-03-04", 1), service_day("2025-03-04", 5)
+    ('2025-03-03', '2025-03-04')
+    """
+    return day if hour * HOUR_S >= SERVICE_DAY_STARTS_S else str(date.fromisoformat(day) - timedelta(days=1))
 
 
 def iso_day(day: object) -> str:

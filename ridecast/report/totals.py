@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
+from ridecast.report.days import service_day
 from state.errors import RidecastError
 from state.scoring.records import QUALITY_TASK, SERVED, SUM_SCALE, WHOLE_DAY
 
@@ -42,6 +43,9 @@ class ModelTotals:
     slices: dict[str, defaultdict[Any, Sums]] = field(
         default_factory=lambda: {s: defaultdict(Sums) for s in SLICES}
     )
+    # A day with its hours after midnight, and the days that have more than those.
+    by_service_day: defaultdict[str, Sums] = field(default_factory=lambda: defaultdict(Sums))
+    daytime_days: set[str] = field(default_factory=set)
     # Horizon -> whole percent -> [cases, cases that came true]
     bins: dict[str, dict[int, list[int]]] = field(default_factory=dict)
 
@@ -93,10 +97,14 @@ class ScoreTotals:
         model = task.totals_of(record["model"], record["role"])
         model.overall.add(record["sums"])
         for name, column in SLICES.items():
-            if record[column] != WHOLE_DAY:
+            if name != "hour":
                 model.slices[name][record[column]].add(record["sums"])
-        for hour in record.get("hours", ()):
-            model.slices["hour"][hour["hour"]].add(hour["sums"])
+        for part in record.get("hours", ()) if record["hour"] == WHOLE_DAY else [record]:
+            day = service_day(record["day"], part["hour"])
+            model.slices["hour"][part["hour"]].add(part["sums"])
+            model.by_service_day[day].add(part["sums"])
+            if day == record["day"]:
+                model.daytime_days.add(day)
         for percent, cases, came_true in record.get("bins", ()):
             pair = model.bins.setdefault(record["horizon"], {}).setdefault(percent, [0, 0])
             pair[0] += cases

@@ -64,9 +64,11 @@ def _behind_on(task: TaskTotals, baseline: ModelTotals) -> list[str]:
 
 
 def _daily_totals(baseline: ModelTotals, metric: str) -> list[list[float]]:
-    """[ours, theirs] for each full day. A thin day joins the one before, so that every case counts."""
-    by_day = baseline.slices["day"]
-    full = full_days({day: sums.cases("paired") for day, sums in by_day.items()})
+    """[ours, theirs] for each full service day. A thin one joins its neighbour, so that every case counts."""
+    by_day = baseline.by_service_day
+    # A feed that starts at midnight has only the tail of the day before. Daily counts have nothing else.
+    whole = baseline.daytime_days if 2 * len(baseline.daytime_days) >= len(by_day) else by_day
+    full = full_days({day: by_day[day].cases("paired") for day in whole}) or [""]
     totals = [[0.0, 0.0] for _ in full]
     for day, sums in sorted(by_day.items()):
         pair = totals[max(bisect_right(full, day) - 1, 0)]

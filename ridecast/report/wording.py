@@ -88,6 +88,10 @@ def gain_text(share: float | None) -> str:
     return percent(share, "+")
 
 
+def _margin(gain: float) -> str:
+    return f"a factor of {number(1 + abs(gain))}" if abs(gain) >= _MULTIPLE_FROM else percent(abs(gain))
+
+
 def has_verdict(task_name: str) -> bool:
     return task_name not in VIEWS_OF_BUNCHING
 
@@ -116,12 +120,12 @@ def verdict_sentence(task: dict[str, Any]) -> str:
     if found["outcome"] == "too_few_days":
         side = "Ahead of" if gain > 0 else "Behind" if gain < 0 else "Level with"
         caveat = f"A verdict needs {FEWEST_DAYS} days."
-        return f"{side} {baseline} by {percent(abs(gain))} so far: {values}, {basis}. {caveat}"
+        return f"{side} {baseline} by {_margin(gain)} so far: {values}, {basis}. {caveat}"
     low, high = (gain_text(bound) for bound in found["interval_95"])
     opening = {
         "better": f"Better than {baseline} by {percent(gain)}",
-        "worse": f"Worse than {baseline} by {percent(-gain)}",
-        "unclear": f"No clear difference from {baseline}, at {percent(gain, '+')}",
+        "worse": f"Worse than {baseline} by {_margin(gain)}",
+        "unclear": f"No clear difference from {baseline}, at {gain_text(gain)}",
     }[found["outcome"]]
     return f"{opening} (95% interval {low} to {high}): {values}, {basis}."
 
@@ -154,7 +158,9 @@ def model_rows(task: dict[str, Any]) -> list[list[str]]:
 
 
 def quality_rows(report: dict[str, Any]) -> list[list[str]]:
-    return [[words(name), f"{n:,}"] for name, n in report["data_quality"].items() if name not in _VOLUMES]
+    """A name with spaces is in words already, and may quote a column."""
+    counts = report["data_quality"].items()
+    return [[name if " " in name else words(name), f"{n:,}"] for name, n in counts if name not in _VOLUMES]
 
 
 def volume_rows(report: dict[str, Any]) -> list[list[str]]:

@@ -7,6 +7,7 @@ from functools import partial
 
 from bytewax.dataflow import Dataflow
 
+from connectors.contents import combined
 from connectors.days.writer import DailyWriter
 from connectors.disk import writing_to
 from connectors.file_feed import FileFeed
@@ -42,8 +43,10 @@ def prepare_ends(
 ) -> tuple[OpenFeed, OpenWriter]:
     """Checks the input and the brokers now, so that a fault shows before anything is overwritten."""
     key = state.card_key if state else card_key_from_environment() or secrets.token_bytes(32)
-    reading = config.reading(context, keyed_hasher(key))
+    reading = replace(config.reading(context, keyed_hasher(key)), gives_remarks=True)
     inputs = open_inputs(config.run.inputs, reading)
+    progress.kinds = {kind for source in inputs for kind in source.kinds}
+    progress.traits = combined(s.sample for s in inputs if isinstance(s, TableInput)).traits
     is_empty = bool(inputs) and all(isinstance(s, TableInput) and not s.survey.rows for s in inputs)
     if is_empty and not (state and state.has_learned):
         refuse_replacing_with_nothing(config)

@@ -14,23 +14,14 @@ from tqdm import tqdm
 
 from connectors.progress import Progress
 from ridecast.cli import FAULT_STATUS, INTERRUPTED_STATUS
+from ridecast.closing_notes import missing_predictions, unused_input
 from ridecast.config import Config
 from ridecast.logs import log, report_fault
 from ridecast.running.output_folder import output_folder
 from ridecast.text import printable
-from state.context import FLOW_NAMES
 
 _REDRAW_S = 0.25
 _LOG_EVERY_S = 60.0
-# The topic that shows a flow at work, and what the flow needs.
-_FLOW_OUTPUT = {
-    "riders": ("alightings", "bus taps"),
-    "arrivals": ("arrivals", "stop visits, or bus taps with a vehicle or trip"),
-    "crowding": ("crowding", "door counts, or bus taps with a vehicle or trip"),
-    "demand": ("demand", "pick-ups"),
-    "events": ("alerts", "bus taps or pick-ups, and an unusual crowd among them"),
-    "metro": ("metro", "taps whose mode is metro"),
-}
 
 
 def exit_with_fault(fault: Exception) -> NoReturn:
@@ -106,19 +97,19 @@ def print_summary(progress: Progress, config: Config) -> None:
         log.warning(f"{name} was skipped: its content has been read already")
     if lost := progress.lost.total():
         log.warning(f"the brokers deleted {lost:,} messages before they were read")
-    if config.flows != FLOW_NAMES and progress.totals.events and progress.rows_read:
-        for flow in config.flows:
-            topic, needs = _FLOW_OUTPUT[flow]
-            if not progress.records[topic]:
-                log.warning(f"the {flow} flow wrote nothing to {topic}; it needs {needs}")
+    for warning in missing_predictions(progress, config):
+        log.warning(warning)
     if config.monitor.logs == "json":
-        log.info("finished", extra=counts(progress) | {"records": dict(progress.records)})
+        details = {"records": dict(progress.records), "cells": dict(progress.totals.remarks)}
+        log.info("finished", extra=counts(progress) | details)
         return
     totals, folder = progress.totals, output_folder(config)
     print(
         f"Read {progress.rows_read:,} rows ({totals.events:,} events) in {progress.elapsed_s:.1f} s: "
         f"{totals.late:,} late, {totals.duplicate:,} duplicate, {totals.rejected:,} rejected."
     )
+    for line in unused_input(progress):
+        print(printable(line))
     written = ", ".join(f"{count:,} {topic}" for topic, count in sorted(progress.records.items()))
     print(printable(f"Wrote {written or 'nothing'} to {folder or config.kafka.brokers}."))
     if totals.rejected:

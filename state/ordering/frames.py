@@ -39,6 +39,8 @@ class Totals(NamedTuple):
     released_until: float = 0.0
     # The stored timetables in force.
     editions: tuple[str, ...] = ()
+    # What each `Remark` counted, added up.
+    remarks: tuple[tuple[str, int], ...] = ()
 
 
 class Emitted(NamedTuple):

@@ -7,9 +7,10 @@ from typing import Any
 
 from state.calendar import HOUR_S
 from state.context import Context
-from state.events import Batch, Event, Heartbeat, Rejection, Row, TimetableChange
+from state.events import Batch, Event, Heartbeat, Rejection, Remark, Row, StopVisit, TimetableChange
 from state.ordering.clock import Clock
 from state.ordering.frames import Emitted, Switch, Tick, Timing, Totals
+from state.ordering.numbering import VisitNumbering
 from state.outbox import Outbox
 from state.scoring.quality import publish_counts, publish_counts_if_due
 from state.stored.snapshots import RecordSet
@@ -22,6 +23,7 @@ TICKING_SILENCE_S = 6 * HOUR_S
 REMEMBERED_EVENTS = 25_000
 # Bounds memory if a feed's clock sticks: past this, what is held is released.
 MAX_HELD_EVENTS = 1_000_000
+_MOST_REMARKS = 200
 _SIGNALS = frozenset([Heartbeat, TimetableChange])
 
 
@@ -47,6 +49,8 @@ class Sequencer:
         self._switches: list[Switch] = []
         self._change = TimetableChange(-math.inf, ())
         self._totals = {"events": 0, "late": 0, "duplicate": 0, "rejected": 0}
+        self._remarks: dict[str, int] = {}
+        self._numbering = VisitNumbering()
 
     def take(self, batch: Batch) -> Emitted:
         out, clock, held, window_s = self._out, self._clock, self._held, self._window_s
@@ -78,6 +82,7 @@ class Sequencer:
             clock=out.now,
             released_until=self._released_until,
             editions=self._change.editions,
+            remarks=tuple(self._remarks.items()),
         )
         emitted = Emitted(batch.number, (NAME, 0), out.sent, out.published, timing, totals)
         self._ticks, self._switches, out.sent, out.published = [], [], [], []
@@ -90,6 +95,7 @@ class Sequencer:
             "times": (self._released_until, self._last_event_at, self._last_tick_at),
             "remembered": [RecordSet(events) for events in (self._recent, self._older)],
             "timetable": self._change,
+            "numbering": self._numbering,
             "outbox": self._out.snapshot(),
         }
 
@@ -100,6 +106,7 @@ class Sequencer:
         self._released_until, self._last_event_at, self._last_tick_at = snapshot["times"]
         self._recent, self._older = map(set, snapshot["remembered"])
         self._change = snapshot.get("timetable", self._change)
+        self._numbering = snapshot.get("numbering", self._numbering)
         self._out.restore(snapshot["outbox"])
 
     def _take_signal(self, signal: Event, watermark: float, wall_time: float | None) -> None:
@@ -140,8 +147,18 @@ class Sequencer:
                 self._held.append((item.sort_key(), item))
 
     def _reject(self, rejection: Rejection, row: Row) -> None:
-        self._out.reject(rejection, *row[1:])
-        self._count("rejected")
+        if not isinstance(rejection, Remark):
+            self._out.reject(rejection, *row[1:])
+            self._count("rejected")
+            return
+        for name, count in rejection.counts.items():
+            if name not in self._remarks and len(self._remarks) >= _MOST_REMARKS:
+                name = "other cells read as unknown, or not read"
+            self._remarks[name] = self._remarks.get(name, 0) + count
+            self._out.count(name, count)
+
+    def _completed(self, event: Event) -> Event:
+        return self._numbering.complete(event, self._context) if isinstance(event, StopVisit) else event
 
     def _pass_late(self, event: Event) -> None:
         self._count("events")
@@ -151,7 +168,7 @@ class Sequencer:
         self._count("late")
         self._out.now = max(self._out.now, self._released_until)
         self._out.order += 1
-        self._out.send(event)
+        self._out.send(self._completed(event))
 
     def _release(self, until: float) -> None:
         if until <= self._released_until:
@@ -189,7 +206,9 @@ class Sequencer:
                 self._count("duplicate")
             else:
                 out.order += 1
-                out.sent.append((out.order, at, event))
+                out.sent.append(
+                    (out.order, at, self._completed(event) if type(event) is StopVisit else event)
+                )
         self._count("events", uncounted)
         del self._held[:count]
 

@@ -79,7 +79,7 @@ def test_files_can_have_settings_of_their_own(tmp_path):
     ("settings", "message"),
     [
         ({"columns": {"stopid": "Halt"}}, "input.columns: .* Did you mean stop_id"),
-        ({"columns": {"stop_id": ("a", "b")}}, "input.columns.stop_id: give one name"),
+        ({"columns": {"mode": ("a", "b")}}, "input.columns.mode: give one name"),
         ({"columns": {"transaction_id": "Token ID"}}, "holds card ids"),
         ({"values": {"fare_action": {"1": "Entr"}}}, "input.values.fare_action: 'Entr' is not Enter or Exit"),
         ({"defaults": {"num_riders": "many"}}, "input.defaults.num_riders"),

@@ -57,7 +57,7 @@ positions = st.builds(
     *(st.none() | st.integers(0, 99), st.booleans(), *[st.none() | st.floats(0, 40)] * 2, st.none()),
     *(st.none() | st.floats(0, 1), st.sampled_from(["", "added"])),
 )
-pickups = st.builds(Pickup, times, ids, st.integers(0, 5000), texts)
+pickups = st.builds(Pickup, times, ids, st.integers(0, 5000), texts, st.sampled_from([0, 14_400, 86_400]))
 MAPPED = MessageDecoder(
     reading(
         columns={"stop_id": "route_id"},

@@ -1,0 +1,140 @@
+"""Guesses the columns of taps and rides."""
+
+from collections import Counter
+
+from connectors.guessing.draft import Draft
+from connectors.guessing.moments import Moment, find_moments, given_moment
+from connectors.guessing.runs import Runs
+from connectors.guessing.sample import Values
+from connectors.rows.cells import SYNONYMS
+from connectors.rows.kinds import RIDES, TAPS
+from connectors.rows.names import SURE, likeness
+from connectors.tables.block import name_key
+from connectors.tables.masking import shown
+
+_FOREIGN = {
+    "Enter": "einstieg entrada embarque subida montee entree ingresso instap 승차 乗車 进站",
+    "Exit": "ausstieg salida saida desembarque bajada descente sortie uscita uitstap 하차 降車 出站",
+}
+_MEANINGS = {
+    word: action for action, words in _FOREIGN.items() for word in f"{words} {SYNONYMS[action]}".split()
+}
+_ON = {
+    "board",
+    "boarding",
+    "on",
+    "in",
+    "entry",
+    "enter",
+    "origin",
+    "start",
+    "checkin",
+    "tapon",
+    "tapin",
+    "from",
+}
+_OFF = {
+    "alight",
+    "alighting",
+    "off",
+    "out",
+    "exit",
+    "destination",
+    "end",
+    "checkout",
+    "tapoff",
+    "tapout",
+    "to",
+}
+_MOST_ACTIONS = 8
+_SHORTEST_CARD = 6
+
+
+def find_action(draft: Draft) -> Values | None:
+    """A column that tells tap-ons from tap-offs, by its words or by its name."""
+    on_a_route = "route_id" in draft or "vehicle_id" in draft or bool(draft.named("route_id"))
+    for values in draft.free():
+        if values.shape != "text" or len(values.counts) > _MOST_ACTIONS:
+            continue
+        meanings = Counter(_MEANINGS.get(name_key(text)) for text in values.counts.elements())
+        # On a bus, in and out are also directions.
+        is_direction = on_a_route and likeness(values.name, "direction_id")
+        if (
+            meanings["Exit"]
+            and meanings["Enter"]
+            and meanings[None] < meanings.total() / 2
+            and not is_direction
+        ):
+            return values
+    named = [values for values in draft.named("fare_action", SURE) if len(values.counts) <= _MOST_ACTIONS]
+    return next(iter(named), None)
+
+
+def find_card(draft: Draft) -> Values | None:
+    """With no name to go by: long ids, of which there are many, and some come again."""
+    candidates = [
+        values
+        for values in draft.free_ids()
+        if 0.02 < values.variety < 1
+        and len(values.counts) >= 20
+        and min(map(len, values.counts)) >= _SHORTEST_CARD
+    ]
+    return max(candidates, key=lambda values: values.variety, default=None)
+
+
+def has_both_ends(draft: Draft) -> bool:
+    return "board_stop_id" in draft or bool(
+        _end_stop(draft, "board_stop_id", _ON) and _end_stop(draft, "alight_stop_id", _OFF)
+    )
+
+
+def _end_stop(draft: Draft, column: str, words: set[str]) -> list[Values]:
+    stops = [v for v in draft.free_ids() if v.words & words and v.words & {"stop", "station"}]
+    return draft.named(column) or [values for values in stops if not values.words & {"name", "time"}]
+
+
+def guess_rides(draft: Draft) -> None:
+    for column, words in (("board_stop_id", _ON), ("alight_stop_id", _OFF)):
+        if column not in draft and (found := _end_stop(draft, column, words)):
+            draft.assign(column, found[0])
+    moments = sorted(find_moments(draft)[:4], key=lambda m: (m.has(_OFF), not m.has(_ON), _total(m)))
+    if "board_time" not in draft and moments:
+        moments.pop(0).assign(draft, "board_time")
+    if "alight_time" not in draft and moments:
+        end = next((moment for moment in moments if moment.has(_OFF)), moments[0])
+        end.assign(draft, "alight_time", by_values=not end.has(_OFF))
+    draft.match_names(RIDES.columns)
+
+
+def _total(moment: Moment) -> float:
+    return next((at for at in moment.seconds if at), 0.0)
+
+
+def guess_taps(draft: Draft) -> None:
+    seconds = given_moment(draft, "event_timestamp")
+    if "event_timestamp" not in draft and (moments := find_moments(draft)):
+        moments[0].assign(draft, "event_timestamp")
+        seconds = moments[0].seconds
+    draft.match_names(column for column in TAPS.columns if column != "fare_action")
+    draft.match_network(["stop_id", "route_id", "trip_id_performed"])
+    if "fare_action" in draft.guessed:
+        _translate_actions(draft, seconds)
+
+
+def _translate_actions(draft: Draft, seconds: list[float | None]) -> None:
+    action = draft["fare_action"][0]
+    own = f"{SYNONYMS['Enter']} {SYNONYMS['Exit']}".split()
+    words = [word for word in action.counts if name_key(word) not in own and shown(word) == word]
+    meanings = {word: _MEANINGS[name_key(word)] for word in words if name_key(word) in _MEANINGS}
+    if not meanings and len(words) == len(action.counts) == 2:
+        # A card's day starts with a tap-on.
+        firsts = Counter(action.texts[group[0][1]] for group in Runs(draft.texts("token_id"), seconds).groups)
+        entry = max(words, key=firsts.__getitem__)
+        if (
+            firsts[entry] >= 0.8 * firsts.total() > 0
+            and 4 * min(action.counts.values()) > action.counts.total()
+        ):
+            meanings = {word: "Enter" if word == entry else "Exit" for word in words}
+            draft.by_values.add("fare_action")
+    if meanings:
+        draft.options.setdefault("values", {})["fare_action"] = meanings

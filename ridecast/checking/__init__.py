@@ -1,0 +1,1 @@
+"""What `ridecast check` finds out, and how it says so."""
