@@ -3,11 +3,13 @@
 stop visits, trip updates -> LinePartitioner -> ArrivalsStage (by line) -> alerts, scores
                              Lines -> RunningTrips (by line) -> arrivals
 stop visits -> VisitLog -> observed
+progress -> VehicleLog -> vehicles
 """
 
-from flows.visits import stop_visits
+from flows.visits import reported_visits, stop_visits
 from flows.wiring import Wiring
 from state.observed.stage import VisitLog
+from state.observed.vehicles import VehicleLog
 from state.standing.stage import RunningTrips
 from state.vehicles.partitioner import LinePartitioner
 from state.vehicles.stage import ArrivalsStage
@@ -18,4 +20,5 @@ def wire(wiring: Wiring) -> None:
     lines = wiring.stage(ArrivalsStage, dispatcher)
     wiring.stage(VisitLog, *stop_visits(wiring))
     if "arrivals" in wiring.context.flows:
+        wiring.stage(VehicleLog, *reported_visits(wiring))
         wiring.stage(RunningTrips, lines)

@@ -161,6 +161,13 @@ class RecordTable:
                 ("most riders", 0, _busiest),
             ],
             "observed": [("kind", 6, "kind"), route, ("what happened", 0, self._observed)],
+            "vehicles": [
+                ("vehicle", 10, "vehicle_id"),
+                route,
+                ("trip", 16, "trip_id_performed"),
+                ("phase", 9, "phase"),
+                ("stop", 0, "stop_id"),
+            ],
             "alerts": alert,
             "baseline_alerts": alert,
             "scores": [

@@ -18,6 +18,7 @@ TOPICS = (
     "visits",
     "headways",
     "observed",
+    "vehicles",
     "scores",
     "rejected",
 )

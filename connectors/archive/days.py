@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 
 from connectors.archive.entries import read_entry
-from connectors.archive.folder import archive_of, days_of, timetables_of
+from connectors.archive.folder import archive_of, days_of
 from connectors.archive.rows import DayRows
 from connectors.reading import Input, Reading
 from state.errors import RidecastError
@@ -15,11 +15,11 @@ from state.events import KINDS, Position, Row, StopVisit, TripUpdate
 
 def open_archive(path: Path, reading: Reading) -> list[Input]:
     """Its days, or none if the path is no archive."""
-    if not (folder := archive_of(path)):
+    if not archive_of(path):
         return []
     if not (days := days_of(path)):
         raise RidecastError(f"{path}: the archive holds no polls yet.")
-    return [ArchivedDay(day, folder, reading) for day in days]
+    return [ArchivedDay(day, reading) for day in days]
 
 
 class ArchivedDay:
@@ -27,9 +27,9 @@ class ArchivedDay:
 
     kinds = frozenset(KINDS[kind] for kind in (Position, StopVisit, TripUpdate))
 
-    def __init__(self, path: Path, folder: Path, reading: Reading) -> None:
+    def __init__(self, path: Path, reading: Reading) -> None:
         self.name, self.rows_read, self.progress = str(path), 0, 0.0
-        self._path, self._folder, self._reading, self._size = path, folder, reading, path.stat().st_size
+        self._path, self._reading, self._size = path, reading, path.stat().st_size
 
     @cached_property
     def fingerprint(self) -> str:
@@ -37,9 +37,8 @@ class ArchivedDay:
             return hashlib.sha256(repr((read_entry(file), self._size)).encode()).hexdigest()
 
     def rows(self) -> Iterator[Row]:
-        reading = self._reading
-        day = DayRows(self._path.name, timetables_of(self._folder), reading.network, reading.timezone)
         try:
+            day = DayRows(self._path, self._reading)
             with self._path.open("rb") as file:
                 while (entry := read_entry(file)) and file.tell() <= self._size:
                     yield from day.rows(entry)

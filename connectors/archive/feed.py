@@ -12,6 +12,7 @@ from connectors.archive.writer import ArchiveWriter
 from connectors.progress import Progress
 from connectors.reading import Reading
 from connectors.source import Positions
+from state.calendar import HOUR_S
 from state.errors import RidecastError
 from state.events import Row
 
@@ -45,14 +46,9 @@ class ArchiveFeed:
             )
 
     @property
-    def time(self) -> float:
-        """Of the last poll read."""
-        return float(self._place[0])
-
-    @property
     def needed_from(self) -> float:
         """The earliest time from which a restart could have to read."""
-        return float(self._snapshots[0])
+        return float(self._snapshots[0]) - 2 * HOUR_S
 
     def read(self, limit: int) -> list[Row] | None:
         has_ended = self._ended.is_set()
@@ -102,6 +98,4 @@ class ArchiveFeed:
     def _open(self, day: Path) -> None:
         self.close()
         self._file, self._day = day.open("rb"), day.name
-        self._rows = DayRows(
-            day.name, self._archive.timetables, self._reading.network, self._reading.timezone
-        )
+        self._rows = DayRows(day, self._reading)

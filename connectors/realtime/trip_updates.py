@@ -41,47 +41,63 @@ def _latest_of_each_run(records: Iterable[Record], now: float) -> dict[RunKey, R
     return {key: record for key, record in latest.items() if record["expires_at"] >= now}
 
 
-def build_feed(arrivals: Iterable[Record], crowding: Iterable[Record], now: float, context: Context) -> bytes:
-    """The full dataset at `now`, from output records. Finished and expired runs are left out."""
+def empty_feed(now: float) -> Any:
     feed = gtfs_rt.FeedMessage()
     feed.header.gtfs_realtime_version = "2.0"
     feed.header.incrementality = gtfs_rt.FeedHeader.FULL_DATASET
     feed.header.timestamp = int(now)
+    return feed
+
+
+def build_feed(arrivals: Iterable[Record], crowding: Iterable[Record], now: float, context: Context) -> bytes:
+    """The full dataset at `now`, from output records. Finished and expired runs are left out."""
+    feed = empty_feed(now)
     loads = _latest_of_each_run(crowding, now)
     for key, record in sorted(_latest_of_each_run(arrivals, now).items()):
-        update = _trip_update(key, record, loads.get(key), now, context.network)
+        update = _trip_update(record, loads.get(key), now, context.network)
         if update is not None:
             feed.entity.add(id="/".join(filter(None, key)), trip_update=update)
     return bytes(feed.SerializeToString())
 
 
-def _trip_update(key: RunKey, record: Record, crowding: Record | None, now: float, network: Network) -> Any:
-    service_date, trip_id, start_time = key
+def describe_trip(record: Record, network: Network) -> Any:
+    """The TripDescriptor of a record's run, or None if no consumer could tell which run it is."""
+    trip_id, start_time = record["scheduled_trip_id"] or record["trip_id_performed"], record["start_time"]
     trip = network.timetable.trips.get(trip_id)
     # Without a timetable to say otherwise, the input's trip ids are taken to be those of the GTFS.
     is_added = trip is None and bool(network.timetable)
-    update = gtfs_rt.TripUpdate(timestamp=int(record["issued_at"]))
-    update.trip.trip_id, update.trip.start_date = trip_id, service_date.replace("-", "")
+    named = _Trip(trip_id=trip_id, start_date=record["service_date"].replace("-", ""))
     if start_time and (trip is None or trip.frequencies):
-        update.trip.start_time = start_time
+        named.start_time = start_time
     elif trip and trip.frequencies:
-        return None  # no consumer could tell which run this is
+        return None
     route_id, direction_id = trip[:2] if trip else (record["route_id"], record["direction_id"])
     if route_id and (route_id in network.route_names or not is_added):
-        update.trip.route_id = route_id
+        named.route_id = route_id
     if direction_id in ("0", "1"):
-        update.trip.direction_id = int(direction_id)
+        named.direction_id = int(direction_id)
+    if is_added:
+        named.schedule_relationship = _Trip.ADDED
+    elif trip and _keeps_only_a_headway(trip, start_time):
+        named.schedule_relationship = _Trip.UNSCHEDULED
+    else:
+        named.schedule_relationship = _Trip.SCHEDULED
+    return named
+
+
+def _trip_update(record: Record, crowding: Record | None, now: float, network: Network) -> Any:
+    if (named := describe_trip(record, network)) is None:
+        return None
+    update = gtfs_rt.TripUpdate(trip=named, timestamp=int(record["issued_at"]))
     if record["vehicle_id"]:
         update.vehicle.id = record["vehicle_id"]
-
-    is_unscheduled = trip is not None and _keeps_only_a_headway(trip, start_time)
     if record["status"] == "cancelled":
         update.trip.schedule_relationship = _Trip.CANCELED
-        return None if is_added or is_unscheduled else update
-    if is_added or is_unscheduled:
-        update.trip.schedule_relationship = _Trip.ADDED if is_added else _Trip.UNSCHEDULED
-    else:
-        update.trip.schedule_relationship = _Trip.SCHEDULED
+        return update if named.schedule_relationship == _Trip.SCHEDULED else None
+    trip, is_unscheduled = (
+        network.timetable.trips.get(named.trip_id),
+        named.schedule_relationship == _Trip.UNSCHEDULED,
+    )
     stops = _stops(record, crowding, trip, can_skip=not is_unscheduled)
     if network.timetable:
         stops = [stop for stop in stops if stop.stop_id in network.stops]

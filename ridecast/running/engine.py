@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 from connectors.progress import Progress
 from ridecast.config import Config
 from ridecast.running.assembly import OpenFeed, OpenWriter, assemble, prepare_ends
+from ridecast.running.full_disk import explaining_disk_faults
 from ridecast.running.output_folder import refuse_overwriting
 from ridecast.running.peers import waiting_for_peers
 from ridecast.running.processes import local_processes
@@ -47,6 +48,8 @@ def run_dataflow(
             if not addresses:
                 config, context = with_input_timezone(config, context)
             progress.calendar = context.calendar
+            if run.state:
+                stack.enter_context(explaining_disk_faults(run.state, progress))
             state = StateFolder(run.state, context) if run.state else None
             if state:
                 stack.callback(state.close)

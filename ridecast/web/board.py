@@ -16,7 +16,7 @@ from ridecast.web.liveness import Silence, judged
 from state.calendar import HOUR_S
 from state.context import Context
 
-BOARD_TOPICS = ("arrivals", "crowding", "alerts", "stop_demand", "demand", "metro", "scores")
+BOARD_TOPICS = ("arrivals", "crowding", "vehicles", "alerts", "stop_demand", "demand", "metro", "scores")
 
 _FORGET_EVERY_S = 60
 _MOST_ENTRIES = 200_000
@@ -24,6 +24,7 @@ _MOST_ENTRIES = 200_000
 _ALERT_LASTS_S = {"bunching": HOUR_S}
 _LONGEST_ALERT_S = 12 * HOUR_S
 _STOP_WINDOW_S = 600
+_POSITION_LASTS_S = 300
 
 
 class Board:
@@ -116,7 +117,8 @@ class Board:
         }
 
     def vehicles(self) -> list[Record]:
-        return []
+        """The latest record of each vehicle that has reported lately."""
+        return [] if self.note and self.note.is_blind else self._current("vehicles")
 
     def alerts(self) -> list[Record]:
         """Those that are open: crowds first, then bunching by how soon it is expected."""
@@ -185,6 +187,13 @@ class Board:
             return
         if topic in ("arrivals", "crowding"):
             self._fleet.add(topic, record)
+        elif topic == "vehicles":
+            key = record["vehicle_id"] or (record["trip_id_performed"], record["start_time"])
+            _, known = self._latest[topic].get(key, (0.0, record))
+            # Some feeds show a bus on its next trip too.
+            is_next_trip = record["phase"] == "waiting" and known["phase"] not in ("waiting", "finished")
+            if not (is_next_trip and known["issued_at"] == at):
+                self._keep(topic, key, record["measured_at"] + _POSITION_LASTS_S, record)
         elif topic == "alerts":
             self._keep(
                 topic, record["alert_id"], at + _ALERT_LASTS_S.get(record["kind"], _LONGEST_ALERT_S), record

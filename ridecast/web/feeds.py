@@ -89,9 +89,8 @@ def _trip_updates(board: Board) -> tuple[bytes, float]:
 
 def _vehicle_positions(board: Board) -> tuple[bytes, float]:
     with board.lock:
-        arrivals = [run.arrivals for run in board.fleet.runs.values() if run.arrivals]
-        vehicles, now, context = board.vehicles(), board.clock, board.context
-    return build_positions(vehicles, arrivals, now, context), now
+        vehicles, now, network = board.vehicles(), board.clock, board.context.network
+    return build_positions(vehicles, now, network), now
 
 
 def add_feeds(app: FastAPI, board: Board) -> None:

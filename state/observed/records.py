@@ -1,10 +1,11 @@
-"""The records on `observed`: the outcomes of predictions, as Ridecast understood its input."""
+"""The records on `observed` and `vehicles`: what happened, as Ridecast understood its input."""
 
 from typing import Literal
 
 from typing_extensions import TypedDict
 
 TOPIC, MODEL = "observed", "input"
+VEHICLES_TOPIC = "vehicles"
 
 
 class ObservedVisitFields(TypedDict):
@@ -55,4 +56,27 @@ class ObservedCountsFields(TypedDict):
     counts: list[float]
 
 
-RECORDS = {TOPIC: ObservedVisitFields | ObservedRideFields | ObservedCountsFields}
+class VehicleFields(TypedDict):
+    """A vehicle's report, with the run that it was matched to. Each replaces the vehicle's earlier ones."""
+
+    vehicle_id: str
+    measured_at: float
+    latitude: float | None
+    longitude: float | None
+    heading: float | None  # degrees clockwise from north
+    service_date: str
+    trip_id_performed: str
+    start_time: str
+    scheduled_trip_id: str  # the GTFS trip that it performs, or empty
+    route_id: str
+    direction_id: str
+    phase: Literal["waiting", "at_stop", "moving", "off_route", "finished"]
+    # The stop that it stands at or has finished at, or else the next.
+    stop_id: str
+    stop_sequence: int | None
+
+
+RECORDS = {
+    TOPIC: ObservedVisitFields | ObservedRideFields | ObservedCountsFields,
+    VEHICLES_TOPIC: VehicleFields,
+}
