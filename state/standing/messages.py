@@ -18,3 +18,16 @@ class VisitForecast(NamedTuple):
     scheduled: float = float("nan")
     is_observed: bool = False
     is_from_taps: bool = False
+    # Riders aboard on leaving each stop ahead, where the line has counts.
+    loads: Array | None = None
+
+
+class StandingPrediction(NamedTuple):
+    """A record just published on `arrivals`. It stands until the run's next, or its `expires_at`."""
+
+    shard: int
+    model: str
+    fields: dict[str, Any]
+    # Beside `stop_ids`: riders aboard on leaving each, and the baseline of each link's hourly mean.
+    loads: Array | None = None
+    hourly_times: Array | None = None

@@ -6,7 +6,7 @@ from operator import attrgetter
 from state.context import Context
 from state.outbox import Outbox
 from state.stage import Route, Stage
-from state.standing.messages import VisitForecast
+from state.standing.messages import StandingPrediction, VisitForecast
 
 
 class RunningTrips(Stage):
@@ -20,3 +20,7 @@ class RunningTrips(Stage):
 
     def on_message(self, forecast: VisitForecast, out: Outbox) -> None:
         out.publish("arrivals", forecast.model, forecast.fields["route_id"], forecast.fields)
+        hourly_times = None if forecast.hourly_s is None else forecast.start + forecast.hourly_s
+        out.send(
+            StandingPrediction(forecast.shard, forecast.model, forecast.fields, forecast.loads, hourly_times)
+        )

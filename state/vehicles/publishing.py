@@ -108,7 +108,8 @@ def publish(
         run.records["arrivals"] = model, fields
         hourly_s = None if columns.hourly_s is None else columns.hourly_s[rows]
         visit = (call.start, call.scheduled, call.is_observed, call.is_from_taps) if call else ()
-        out.send(VisitForecast(line.shard, model, fields, hourly_s, *visit))
+        loads = columns.loads[rows] if standing.has_loads else None
+        out.send(VisitForecast(line.shard, model, fields, hourly_s, *visit)._replace(loads=loads))
     if standing.has_loads and "crowding" in context.flows:
         fields = shared
         fields["data_level"] = "counts" if load is not None else "headways" if headway_s >= 0 else "history"
