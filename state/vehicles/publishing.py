@@ -16,7 +16,7 @@ from state.vehicles.line import Line
 from state.vehicles.records import Status
 from state.vehicles.run import Call, Run
 
-_TIMES = ("arrival_times", "arrival_lows", "arrival_highs")
+_TIMES = ("arrival_times", "departure_times", "arrival_lows", "arrival_highs")
 _PER_STOP = ("stop_ids", "stop_sequences", *_TIMES, "headways", "bunching_probabilities", "loads", "levels")
 _LEVELS = np.array(["seats", "standing", "crowded"], object)
 
@@ -105,6 +105,11 @@ def publish(
         fields["arrival_highs"] = columns.highs[rows]
         fields["headways"] = columns.headways[rows]
         fields["bunching_probabilities"] = columns.risks[rows]
+        fields["cause"] = "timetable" if standing.status == "upcoming" else "visit" if call else "agency"
+        fields["live"] = call is not None
+        fields["seen_at"] = call and call.arrival
+        fields["delay"] = fields["occupancy"] = None
+        fields["departure_times"] = fields["arrival_times"]
         run.records["arrivals"] = model, fields
         hourly_s = None if columns.hourly_s is None else columns.hourly_s[rows]
         visit = (call.start, call.scheduled, call.is_observed, call.is_from_taps) if call else ()
@@ -129,7 +134,7 @@ def withdraw_skipped_stops(line: Line, run: Run, out: Outbox) -> None:
         listed = [name for name in _PER_STOP if sent.get(name) is not None]
         fields = sent | {name: [sent[name][row] for row in kept] for name in listed}
         if topic == "arrivals":
-            fields["skipped_stop_ids"] = list(run.skipped_stop_ids)
+            fields["skipped_stop_ids"], fields["cause"] = list(run.skipped_stop_ids), "agency"
             fields |= {name: [max(time, math.ceil(out.now)) for time in fields[name]] for name in _TIMES}
         run.records[topic] = model, fields
         if topic == "arrivals":

@@ -1,12 +1,13 @@
 """The records of the arrivals and crowding flows."""
 
-from typing import Literal
+from typing import Literal, NotRequired
 
 from typing_extensions import TypedDict
 
 from state.records import AlertFields
 
 Status = Literal["upcoming", "running", "finished", "cancelled"]
+Cause = Literal["visit", "position", "clock", "agency", "timetable", "earlier_trip"]
 Level = Literal["seats", "standing", "crowded"]
 
 
@@ -48,6 +49,13 @@ class ArrivalFields(RunFields):
     arrival_highs: list[float]
     headways: list[float | None]  # null where no bus is known to be in front
     bunching_probabilities: list[float]
+    # Records of earlier releases lack the rest.
+    cause: NotRequired[Cause]  # the news that led to this record
+    live: NotRequired[bool]  # false where no bus is known, and the times rest on the timetable alone
+    seen_at: NotRequired[float | None]  # when its bus was last placed; null if it has not been
+    delay: NotRequired[int | None]  # seconds behind the timetable at the next stop; negative if early
+    occupancy: NotRequired[float | None]  # riders as a share of capacity, if the feed says
+    departure_times: NotRequired[list[float]]  # the arrival, where nothing is known of the dwell
 
 
 class CrowdingFields(RunFields):
