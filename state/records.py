@@ -33,16 +33,25 @@ class Envelope(TypedDict):
     model: str
 
 
+AlertKind = Literal["bunching", "gap", "missing", "stalled", "full", "event", "surge"]
+# resolved: what it warned of is over. superseded: another alert, or another pair of buses, takes its place.
+# lost: the bus is no longer heard from, so nothing is known.
+ClosingReason = Literal["resolved", "superseded", "trip_ended", "cancelled", "lost"]
+
+
 class AlertFields(TypedDict):
     """What all kinds of alert share. The records of one alert have the same `alert_id`."""
 
     alert_id: str
-    kind: Literal["bunching", "event", "surge"]
+    kind: AlertKind
     status: Literal["open", "updated", "closed"]
     message: str
     action: str
     stop_ids: list[str]
     expected_at: float
+    opened_at: float
+    riders_affected: int  # an estimate, by which to rank alerts of all kinds
+    closing_reason: ClosingReason | None  # null until it closes
 
 
 class RejectedFields(TypedDict):

@@ -117,6 +117,8 @@ class CrowdAlerts:
             "stop_ids": crowd.stop_ids,
             "expected_at": crowd.expected_at,
             "opened_at": crowd.opened_at,
+            "riders_affected": crowd.extra,
+            "closing_reason": "resolved" if status == "closed" else None,
             "place": place,
             "lat": lat,
             "lon": lon,

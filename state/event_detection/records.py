@@ -24,7 +24,6 @@ class Evidence(TypedDict):
 class CrowdAlertFields(AlertFields):
     """An event or a surge. `expected_at` is an event's predicted start, or when a surge began."""
 
-    opened_at: float
     # The name of the busiest stop or zone, which is also the first of `stop_ids`.
     place: str
     # Null where the network gives no coordinates.

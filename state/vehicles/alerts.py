@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 
+from state.advice.records import BunchingAlertFields
 from state.context import Context
 from state.outbox import Outbox
 from state.stored import stored
 from state.vehicles.batch import PendingVisit
 from state.vehicles.expected_arrivals import column_in_front
 from state.vehicles.models import StopForecasts
-from state.vehicles.records import BunchingAlertFields
 from state.vehicles.run import Run
 from state.vehicles.tasks import BUNCHING
 
@@ -95,7 +95,13 @@ class BunchingAlerts:
 
     def close(self, follower: int, why: str, out: Outbox) -> None:
         if alert := self._open.pop(follower, None):
-            changes = {"status": "closed", "message": why, "action": "", "hold_s": 0}
+            changes = {
+                "status": "closed",
+                "message": why,
+                "action": "",
+                "closing_reason": "resolved",
+                "hold_s": 0,
+            }
             out.publish("alerts", BUNCHING.models[0], alert.fields["route_id"], {**alert.fields, **changes})
 
     def _describe(
@@ -128,6 +134,12 @@ class BunchingAlerts:
             "action": hold if hold_s else f"Holding bus {follower} would not help.",
             "stop_ids": [stop_id],
             "expected_at": expected_at,
+            "opened_at": step.now,
+            "riders_affected": 0,
+            "riders_are_counted": False,
+            "closing_reason": None,
+            "trip_id_performed": run.key[1],
+            "vehicle_id": run.vehicle_id,
             "service_date": run.key[0],
             "route_id": route_id,
             "direction_id": direction_id,

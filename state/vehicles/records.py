@@ -4,8 +4,6 @@ from typing import Literal, NotRequired
 
 from typing_extensions import TypedDict
 
-from state.records import AlertFields
-
 Status = Literal["upcoming", "running", "finished", "cancelled"]
 Cause = Literal["visit", "position", "clock", "agency", "timetable", "earlier_trip"]
 Level = Literal["seats", "standing", "crowded"]
@@ -69,26 +67,7 @@ class CrowdingFields(RunFields):
     levels: list[Level]
 
 
-class BunchingAlertFields(AlertFields):
-    """Two buses are likely to bunch. `stop_ids` holds the first stop at which that is expected."""
-
-    service_date: str
-    route_id: str
-    direction_id: str
-    follower_trip_id: str
-    follower_vehicle_id: str
-    leader_trip_id: str
-    leader_vehicle_id: str
-    probability: float
-    stops_ahead: int  # 0 when they are bunched already
-    headway_s: float  # expected there
-    usual_headway_s: float
-    hold_s: int  # how long the follower should wait at `hold_stop_id`
-    hold_stop_id: str
-
-
 RECORDS: dict[str, type] = {
     "arrivals": ArrivalFields,
     "crowding": CrowdingFields,
-    "alerts": BunchingAlertFields,
 }

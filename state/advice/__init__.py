@@ -1,0 +1,1 @@
+"""Advice for dispatchers: alerts about each line, and which bus to hold."""
