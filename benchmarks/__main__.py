@@ -1,38 +1,19 @@
-"""Run benchmarks, and print their figures or write them into docs/benchmarks.md."""
+"""Run benchmarks, and print their figures or write them into docs/benchmarks/."""
 
 import argparse
 import inspect
 import os
 import pkgutil
-import re
 import sys
 import tempfile
 from importlib import import_module
 from pathlib import Path
-from types import ModuleType
 
-from benchmarks.support import ONE_THREAD, Bench, Figure, MissingDataError
+from benchmarks.contents import find
+from benchmarks.pages import section_text, write_claims, write_section
+from benchmarks.support import ONE_THREAD, Bench, MissingDataError
 
 HERE = Path(__file__).parent
-PAGE = HERE.parent / "docs" / "benchmarks.md"
-
-
-def shown(value: float | str) -> str:
-    if isinstance(value, str):
-        return value
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
-
-
-def section(name: str, module: ModuleType, figures: list[Figure]) -> str:
-    rows = [f"| {f.name} | {shown(f.value)} | {f.target} | {f.data} |" for f in figures]
-    table = "\n".join(["| Figure | Measured | Target | Data |", "|---|---|---|---|", *rows])
-    return f"## {name}\n\n{inspect.getdoc(module)}\n\n{table}\n"
-
-
-def write(name: str, text: str) -> None:
-    introduction, *sections = re.split(r"(?m)^(?=## )", PAGE.read_text())
-    kept = [old for old in sections if not old.startswith(f"## {name}\n")]
-    PAGE.write_text("\n".join(part.rstrip() + "\n" for part in [introduction, *sorted([*kept, text])]))
 
 
 def main() -> int:
@@ -44,10 +25,19 @@ def main() -> int:
     parser.add_argument(
         "--scorer", type=Path, help="a script to score with, in place of benchmarks/scorer.py"
     )
-    parser.add_argument("--write", action="store_true", help="rewrite these sections of docs/benchmarks.md")
+    parser.add_argument("--write", action="store_true", help="rewrite these sections of the manual")
+    parser.add_argument("--claims", action="store_true", help="only rewrite the table of claims")
     args = parser.parse_args()
     if unknown := [name for name in args.names if name not in names]:
         parser.error(f"no benchmark named {unknown[0]}")
+    if args.claims:
+        write_claims()
+        return 0
+    for name in args.names or names:
+        try:
+            find(name)
+        except LookupError as error:
+            parser.error(str(error))
     os.environ.update(ONE_THREAD)
     data = args.data and args.data.resolve()
     for name in args.names or names:
@@ -60,10 +50,11 @@ def main() -> int:
             except MissingDataError as reason:
                 complete = False
                 print(f"{name} is incomplete: {reason}", file=sys.stderr)
-        text = section(name, module, figures)
+        text = section_text(name, inspect.getdoc(module) or "", figures)
         print(text, flush=True)
         if args.write and complete:
-            write(name, text)
+            write_section(name, text)
+            write_claims()
     return 0
 
 

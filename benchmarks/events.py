@@ -29,8 +29,8 @@ def figures(bench: Bench) -> Iterator[Figure]:
     yield from _events([_city(bench, seed, EVENTS_PER_CITY) for seed in EVENT_SEEDS])
     quiet = [_city(bench, seed, 0) for seed in QUIET_SEEDS]
     for detector, name, target in (("alerts", "False", "at most 1"), ("spot", "Spot detector: false", "")):
-        each = ", ".join(str(result[detector]["false_alarms"]) for result in quiet)
-        yield Figure(f"{name} alarms in each quiet week", each, "simulated", target)
+        most = max(result[detector]["false_alarms"] for result in quiet)
+        yield Figure(f"{name} alarms in the worse quiet week", most, "simulated", target)
     yield from _bengaluru(bench)
 
 
@@ -49,7 +49,8 @@ def _events(results: list[dict[str, Any]]) -> Iterator[Figure]:
 
     ours, spot = ([row for r in results for row in r[name]["events"]] for name in ("alerts", "spot"))
     summary = summarise_rows(ours)
-    yield figure("Events found", _found(ours), "90%")
+    is_met = sum(row["alert_id"] is not None for row in ours) >= 0.9 * len(ours)
+    yield Figure("Events found", _found(ours), "simulated", "at least 90%", is_met)
     yield figure("Mean metres off", summary["mean_metres_off"], "under 450")
     yield figure("Mean metres off, when the alert closes", summary["mean_final_metres_off"])
     yield figure("Median warning, minutes", summary["median_lead_min"], "at least 60")
@@ -79,9 +80,8 @@ def _bengaluru(bench: Bench) -> Iterator[Figure]:
     lalbagh = [f"{at:%H:%M}" for at, place in opened if place == "Lalbagh" and f"{at:%m-%d}" == "08-15"]
     weekends = sum(place == "Chickpete" and at.month == 9 and at.weekday() >= 5 for at, place in opened)
     after_gap = sum("08-19" <= f"{at:%m-%d}" <= "09-02" for at, _ in opened)
-    yield Figure(
-        "Bengaluru: Lalbagh flagged on 15 August at", ", ".join(lalbagh) or "never", "real", "flagged"
-    )
+    flagged_at = ", ".join(lalbagh) or "never"
+    yield Figure("Bengaluru: Lalbagh flagged on 15 August at", flagged_at, "real", "flagged", bool(lalbagh))
     yield Figure("Bengaluru: alerts at Chickpete on September weekends", weekends, "real", "0")
     yield Figure("Bengaluru: alerts in the gap and the two days after it", after_gap, "real", "0")
     yield Figure("Bengaluru: all surge alerts, 83 stations and 48 days", len(opened), "real")

@@ -110,7 +110,9 @@ def figures(bench: Bench) -> Iterator[Figure]:
         HORIZONS_MIN, mse.pop(MODELS[0]), calendar, PAPER_RATIOS, strict=True
     ):
         yield Figure(f"MSE served at {minutes} min", error, "simulated")
-        yield Figure("The same over the calendar's", error / baseline, "simulated", f"aim {paper}")
+        yield Figure(
+            f"MSE at {minutes} min over the calendar's", error / baseline, "simulated", f"at most {paper}"
+        )
     for model, errors in mse.items():
         ratios = " / ".join(f"{ratio:.2f}" for ratio in errors / calendar)
         yield Figure(f"Ratios of `{model}` at 20 / 80 / 120 min", ratios, "simulated")

@@ -7,8 +7,8 @@ run from Monday, and Thursday and Friday are scored. One direction of simulated 
 it runs for ten days, and the last three, all weekdays, are scored. The settings were chosen on Geneva
 routes 15 and 19 and on another seed of the city.
 
-A cell is RMSE in seconds, then accuracy / precision / recall of the bunching flag in percent, for the
-a.m. peak, the inter-peak, the p.m. peak and the night. The networks flag from a probability of 0.2.
+RMSE is of the headways, in seconds, all day and in each part of it. Accuracy, precision and recall are of the
+bunching flag, in percent, all day. The networks flag from a probability of 0.2.
 "By threshold" flags a forecast headway below the threshold, as the paper does; so do ARIMA and the
 previous trip. The paper reports 84-93 / 77-87 / 82-92 on its own data, with a random 80:20 split.
 """
@@ -22,7 +22,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.neural_baselines import Dense, Gru, PlainSeq2seq, StopArimas
-from benchmarks.support import Bench, Figure
+from benchmarks.support import Bench, Figure, Table
 from replay.city import SMALL, Simulation
 from state.context import Context
 from state.events import StopVisit, Tap
@@ -48,6 +48,17 @@ NETWORKS: dict[str, HeadwayNetwork] = {
     "GRU": Gru(STOPS),
     "dense network": Dense(STOPS),
 }
+COLUMNS = [
+    "Model",
+    "RMSE",
+    "A.m. peak",
+    "Inter-peak",
+    "P.m. peak",
+    "Night",
+    "Accuracy",
+    "Precision",
+    "Recall",
+]
 CITY = replace(SMALL, days=10, seed=11, events=0, taxi_zones=0, metro_rides_per_weekday=0)
 
 # Model -> case number -> the next trip's headways and flags.
@@ -116,15 +127,18 @@ def replay_network(name: str, recording: Recording) -> list[float]:
     return steps_s
 
 
-def cell(rows: pd.DataFrame) -> str:
+def rmse_s(rows: pd.DataFrame) -> str:
+    return f"{np.sqrt((rows.error_s**2).mean()):.0f}"
+
+
+def flag_percents(rows: pd.DataFrame) -> list[str]:
     hits = (rows.flag & rows.bunched).sum()
     shares = (
         [(rows.flag == rows.bunched).sum(), len(rows)],
         [hits, rows.flag.sum()],
         [hits, rows.bunched.sum()],
     )
-    percents = "/".join(f"{100 * part / whole:.0f}" if whole else "-" for part, whole in shares)
-    return f"{np.sqrt((rows.error_s**2).mean()):.0f} s {percents}"
+    return [f"{100 * part / whole:.0f}" if whole else "-" for part, whole in shares]
 
 
 def compare(
@@ -133,7 +147,7 @@ def compare(
     events: Sequence[StopVisit | Tap],
     context: Context,
     since: str,
-) -> Iterator[Figure]:
+) -> Iterator[Figure | Table]:
     recording = record(events, context)
     steps_s = {name: replay_network(name, recording) for name in NETWORKS}
     first_at = context.calendar.service_origin(since)
@@ -146,7 +160,9 @@ def compare(
     truth = pd.DataFrame({"segment": np.repeat([case.segment for case in cases], sizes)})
     truth["bunched"] = truth_s < np.repeat([case.threshold_s for case in cases], sizes)
     rates = truth[~np.isnan(truth_s)].groupby("segment").bunched.mean()
-    yield Figure(f"{label}: bunched, %", "; ".join(f"{100 * rates[name]:.1f}" for name in SEGMENTS), data)
+    percents = " / ".join(f"{100 * rates[name]:.1f}" for name in SEGMENTS)
+    yield Figure(f"{label}: bunched in each part of the day, %", percents, data)
+    table = Table(label, data, COLUMNS, [])
     for name in [
         "served",
         FULL,
@@ -159,8 +175,9 @@ def compare(
         forecasts = [recording.forecasts[name][resolved.pending.number] for resolved in resolved_cases]
         headways_s, flags = map(np.concatenate, zip(*forecasts, strict=True))
         rows = truth.assign(error_s=headways_s - truth_s, flag=flags).dropna()
-        by_segment = "; ".join(cell(rows[rows.segment == segment]) for segment in SEGMENTS)
-        yield Figure(f"{label}: {name}", f"{by_segment}. **All day {cell(rows)}**", data)
+        by_segment = [rmse_s(rows[rows.segment == segment]) for segment in SEGMENTS]
+        table.rows.append([name, rmse_s(rows), *by_segment, *flag_percents(rows)])
+    yield table
     yield Figure(
         f"{label}: median training step of {FULL}, CPU ms", 1000 * float(np.median(steps_s[FULL])), data
     )
@@ -180,7 +197,7 @@ def geneva_visits(table: pd.DataFrame) -> list[StopVisit]:
     return sorted(visits, key=StopVisit.sort_key)
 
 
-def figures(bench: Bench) -> Iterator[Figure]:
+def figures(bench: Bench) -> Iterator[Figure | Table]:
     city = Simulation(CITY)
     events = [
         e

@@ -128,7 +128,7 @@ def _own_feed(bench: Bench, positions: Path, gtfs: Path, network: Network) -> It
     verdict = validate(feeds, gtfs, bench.scratch)
     updates = sum(len(gtfs_rt.FeedMessage.FromString(feed).entity) for feed in feeds.values())
     yield Figure("Our feed: trip updates checked", updates, "real")
-    yield Figure("Our feed: messages validated", verdict.validated, "real", f"all {len(feeds)}")
+    yield Figure("Our feed: messages validated", verdict.validated, "real", str(len(feeds)))
     yield Figure("Our feed: files skipped", verdict.skipped, "real", "0")
     yield Figure("Our feed: validator errors", sum(verdict.errors.values()), "real", "0")
     yield Figure("Our feed: kinds of warning", ", ".join(sorted(verdict.warnings)) or "none", "real")
@@ -151,4 +151,4 @@ def _samples(bench: Bench) -> Iterator[Figure]:
             outcome = f"{source.rows_read:,} entities, {kinds[False]} events, {kinds[True]} rejected"
         except RidecastError as refusal:
             outcome = f"refused{str(refusal).removeprefix(source.name)}"
-        yield Figure(path.name, outcome, "real", "read, or refused with the cause")
+        yield Figure(path.name, outcome, "real")

@@ -27,7 +27,7 @@ def figures(bench: Bench) -> Iterator[Figure]:
     yield Figure("Exact stop", scored["accuracy"], "real", "at least 0.34; aim 0.37")
     yield Figure("Exact stop, repeat boardings", scored["accuracy_repeat_boardings"], "real", "at least 0.69")
     exact = tasks["alightings"]["models"]["ridecast"]["exact"] * tasks["alightings"]["coverage"]
-    yield Figure("The report's exact stop times its coverage", exact, "real", "the scorer's")
+    yield Figure("The report's exact stop times its coverage", exact, "real")
     yield from _own_scores("Hwaseong", tasks, "real")
 
     city, out = bench.scratch / "city", bench.scratch / "simulated"

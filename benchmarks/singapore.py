@@ -26,10 +26,10 @@ def figures(bench: Bench) -> Iterator[Figure]:
     yield Figure("Taps", taps, "simulated")
     yield Figure("The riders flow on two cores, s", run.wall_s, "simulated", "under 300; aim 120")
     yield Figure("Its memory, MB", run.peak_mb, "simulated", "under 4,000")
-    yield Figure("Wall time a tap, ms", run.wall_s / taps * 1000, "simulated", "BuScope reports 17")
+    yield Figure("Wall time a tap, ms (BuScope reports 17)", run.wall_s / taps * 1000, "simulated")
 
     rides = pd.read_parquet(city / "truth" / "rides.parquet", columns=["token_id"])
-    yield Figure("Commuters in the state", rides.token_id.nunique(), "simulated", "a million")
+    yield Figure("Commuters in the state", rides.token_id.nunique(), "simulated", "at least 1,000,000")
     with (city / "taps.jsonl").open("rb") as lines:
         tap = orjson.loads(lines.readline())
     tomorrow = pd.Timestamp(tap["event_timestamp"]) + pd.Timedelta(days=1)

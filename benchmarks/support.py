@@ -20,7 +20,19 @@ class Figure(NamedTuple):
     name: str
     value: float | str
     data: Literal["real", "simulated"]
+    # "at most 5", "at least 5", "under 5", "above 5", "4-6" or the value itself, and perhaps "; aim 3".
     target: str = ""
+    # For a target in other words.
+    is_met: bool | None = None
+
+
+class Table(NamedTuple):
+    """Figures with no target that read better side by side."""
+
+    title: str
+    data: Literal["real", "simulated"]
+    header: list[str]
+    rows: list[list[float | str]]
 
 
 class Measured(NamedTuple):

@@ -22,7 +22,8 @@ def figures(bench: Bench) -> Iterator[Figure]:
     tasks = bench.report(out)["tasks"]
     arrivals, upcoming = tasks["arrivals"], tasks["upcoming_arrivals"]
     served = arrivals["models"][arrivals["served"]]
-    yield Figure("Arrival MAE, s", served["abs_error"], "real", "below both schedule baselines")
+    timetable_s = min(arrivals["models"][name]["abs_error"] for name in ("schedule", "schedule_plus_delay"))
+    yield Figure("Arrival MAE, s", served["abs_error"], "real", f"under {timetable_s:.0f}, the timetable's")
     yield Figure("Arrival MAE by model, s", by_model(arrivals, "abs_error"), "real")
     yield Figure("ETA benchmark by model", by_model(arrivals, "eta_benchmark"), "real")
     yield Figure("80% interval holds", served["interval_holds"], "real")
