@@ -96,7 +96,7 @@ class _Reader:
     def _recipe(self, node: yaml.Node, name: str) -> Recipe:
         """A learner's parameters have no declared types, so here YAML's guesses stand."""
         try:
-            parts = _with_exponents(yaml.SafeLoader("").construct_document(node))  # type: ignore[no-untyped-call]
+            parts = _with_exponents(yaml.SafeLoader("").construct_document(node))
             recipe = Recipe(parts, str(self._path.parent.resolve()))
             recipe.build()
         except (RidecastError, yaml.YAMLError, ValueError, RecursionError) as error:

@@ -82,10 +82,8 @@ class RecordTable:
             at = self._time(record["arrived_at"], "%T")
             return f"trip {record['trip_id_performed']} at {record['stop_id']} {at}"
         if record["kind"] == "ride":
-            return (
-                f"{record['board_stop_id']} to {record['alight_stop_id']}"
-                + " (inferred)" * record["is_inferred"]
-            )
+            mark = " (inferred)" if record["is_inferred"] else ""
+            return f"{record['board_stop_id']} to {record['alight_stop_id']}{mark}"
         return (
             f"{_plain(sum(record['counts']))} {record['counted']} from {self._time(record['period_start'])}"
         )

@@ -45,7 +45,7 @@ class Simulation:
         rows = self._rows(TAPS, f"event_timestamp fare_action stop_id token_id {names} mode", absent="")
         places = self._rows(TAPS, "latitude longitude")
         taps = [
-            Tap(*(at, action == "Exit", stop_id, token(card) if card else b"", *ids, 1, mode, *place))
+            Tap._make((at, action == "Exit", stop_id, token(card) if card else b"", *ids, 1, mode, *place))
             for (at, action, stop_id, card, *ids, mode), place in zip(rows, places, strict=True)
         ]
         return sorted(taps, key=Tap.sort_key)

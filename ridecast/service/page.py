@@ -64,7 +64,7 @@ def _of_line(tables: Tables, route_id: str, direction_id: str) -> Iterator[Chart
 
     def main_path(table: pd.DataFrame, count: str) -> pd.DataFrame:
         """Skipped stops and rare branches would make the lines jump."""
-        return table[table[count] >= table[count].max() / 3]
+        return table.loc[table[count].ge(table[count].max() / 3)]
 
     for title, unit, table, columns in (
         (

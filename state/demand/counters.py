@@ -18,10 +18,10 @@ class _Counter(Stage):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._counts: dict[float, dict[str, int]] = {}
+        self._counts: dict[float, dict[str, float]] = {}
         self._grains_s: dict[float, int] = {}
 
-    def _add(self, at: float, zone_id: str, amount: int) -> None:
+    def _add(self, at: float, zone_id: str, amount: float) -> None:
         step = at - at % STEP_S
         counts = self._counts.setdefault(step, {})
         counts[zone_id] = counts.get(zone_id, 0) + max(amount, 0)

@@ -105,7 +105,7 @@ class MetroDemand:
             first,
             steps,
             stations,
-            columns | {"usual": usual, "station": stations},
+            {**columns, "usual": usual, "station": stations},
             self.entries.knows(numbers) & (usual > 0),
         )
 

@@ -86,4 +86,4 @@ class FlowLstm(DepartureModel):
 
 
 def _bounded(values: NDArray[Any]) -> NDArray[np.float32]:
-    return np.nan_to_num(values).clip(-LARGEST_DEPARTURE, LARGEST_DEPARTURE).astype(np.float32)
+    return np.asarray(np.nan_to_num(values).clip(-LARGEST_DEPARTURE, LARGEST_DEPARTURE), np.float32)

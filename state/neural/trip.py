@@ -137,5 +137,5 @@ def _gridded(flows: Floats) -> NDArray[np.uint8]:
     return grid
 
 
-def _sane(count: int | None) -> int:
+def _sane(count: float | None) -> float:
     return count if count is not None and 0 <= count <= _ABSURD_RIDERS else 0

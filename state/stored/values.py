@@ -19,7 +19,7 @@ def _array_parts(values: NDArray[Any]) -> tuple[Any, ...]:
     # The order is kept, as it can change the last digit of a sum.
     order: Literal["C", "F"] = "F" if values.flags.f_contiguous and not values.flags.c_contiguous else "C"
     flat = values.ravel(order)
-    cells = flat.tolist() if values.dtype.hasobject else PickleBuffer(flat.view(np.uint8))
+    cells = flat.tolist() if values.dtype.hasobject else PickleBuffer(flat.view(np.uint8).data)
     return dtype_to_descr(values.dtype), values.shape, order, cells
 
 

@@ -135,7 +135,7 @@ class Patterns:
         return list(path), False
 
     def _soon_after(self, place: Place) -> list[Place]:
-        places = []
+        places: list[Place] = []
         while place != TERMINUS and len(places) < _MISSED_STOPS:
             place = self.usual_way(TERMINUS, place)
             places.append(place)

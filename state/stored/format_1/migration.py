@@ -79,8 +79,8 @@ class _Migrator(Freezer):
             self._converted[id(obj)] = obj, convert(obj, self._context) if convert else obj
         if (new := self._converted[id(obj)][1]) is not obj:
             return restore, ("same", new)
-        kind = kind_named(obj.stored_as)
-        fields = obj._asdict() if isinstance(obj, tuple) else vars(obj)  # type: ignore[attr-defined]
+        kind = kind_named(type(obj).stored_as)
+        fields = obj._asdict() if hasattr(obj, "_asdict") else vars(obj)
         if kind.put_together or issubclass(kind.cls, tuple):
             return self.layout(kind, tuple(fields))[0], tuple(fields.values())
         maker, filler = self.layout(kind)
