@@ -2,6 +2,7 @@
 
 stop visits, trip updates -> LinePartitioner -> ArrivalsStage (by line) -> alerts, scores
                              Lines -> RunningTrips (by line) -> arrivals
+standing predictions, routed visits -> WaitingScorer (by route) -> scores
 stop visits -> VisitLog -> observed
 progress -> VehicleLog -> vehicles
 """
@@ -13,6 +14,7 @@ from state.observed.vehicles import VehicleLog
 from state.standing.stage import RunningTrips
 from state.vehicles.partitioner import LinePartitioner
 from state.vehicles.stage import ArrivalsStage
+from state.waiting.stage import WaitingScorer
 
 
 def wire(wiring: Wiring) -> None:
@@ -21,4 +23,5 @@ def wire(wiring: Wiring) -> None:
     wiring.stage(VisitLog, *stop_visits(wiring))
     if "arrivals" in wiring.context.flows:
         wiring.stage(VehicleLog, *reported_visits(wiring))
-        wiring.stage(RunningTrips, lines)
+        running = wiring.stage(RunningTrips, lines)
+        wiring.stage(WaitingScorer, dispatcher, running)

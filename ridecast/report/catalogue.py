@@ -20,6 +20,10 @@ TASK_METRICS: dict[str, tuple[str, ...]] = {
     "metro_entries": _ERRORS,
     "metro_exits": _ERRORS,
     "metro_flows": _ERRORS,
+    "standing_arrivals": (
+        *("abs_error", "eta_benchmark", "coverage", "interval_holds", "a_minute_overdue"),
+        *("running_abs_error", "running_coverage", "upcoming_abs_error", "upcoming_coverage"),
+    ),
     "stop_boardings": _COUNTS,
     "stop_demand": _COUNTS,
     "trip_bunching": _PROBABILITIES,
@@ -27,11 +31,13 @@ TASK_METRICS: dict[str, tuple[str, ...]] = {
     "upcoming_arrivals": (*_ERRORS, "interval_holds"),
 }
 
+STANDING_TASK = "standing_arrivals"
+
 # They count the predictions of `bunching` in other ways, so the verdict is left to that task.
 VIEWS_OF_BUNCHING = ("bunching_trips", "bunching_weighted")
 
 # The tasks whose truth is stop visits.
 SCORED_ON_VISITS = frozenset(
-    {"arrivals", "upcoming_arrivals", "headways", "trip_headways", "crowding"}
+    {"standing_arrivals", "arrivals", "upcoming_arrivals", "headways", "trip_headways", "crowding"}
     | {"bunching", "bunching_trips", "bunching_weighted", "trip_bunching"}
 )

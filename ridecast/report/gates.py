@@ -16,6 +16,7 @@ _SHARES = (
     *(_IMPROVEMENT, "coverage", "interval_holds", "eta_benchmark", "smape"),
     *("exact", "top_three", "exact_after_revisions", "precision", "recall", "average_precision"),
     *("accuracy", "level_accuracy", "weighted_accuracy"),
+    *("a_minute_overdue", "running_coverage", "upcoming_coverage"),
 )
 
 

@@ -4,7 +4,7 @@ from collections import Counter
 from typing import Any
 
 from ridecast.report.summary import Report
-from ridecast.report.wording import has_verdict
+from ridecast.report.wording import AGENCY_NOTE, has_verdict
 from ridecast.text import number
 
 _OUTCOMES = {
@@ -38,6 +38,8 @@ def opening_lines(report: Report) -> list[str]:
     for question in _QUESTIONS:
         if name := next((name for name in question if name in tasks), None):
             lines.append(_answer(name, question[name], tasks[name]))
+    if report.get("uses_agency"):
+        lines.append(AGENCY_NOTE)
     if any(task["truth_is_rebuilt"] for task in tasks.values()):
         lines.append(
             "Some or all of the buses' times were rebuilt from taps, so those figures are less sure."
@@ -68,7 +70,18 @@ def _answer(name: str, subject: str, task: dict[str, Any]) -> str:
         ours, theirs = served.get("abs_error"), baseline.get("abs_error")
     unit = {"s": "seconds"}.get(task["unit"], task["unit"])
     error = f"{number(ours)} {unit} on average, against {number(theirs)} for {rival}"
-    return f"{subject} were off by {error}.{covered}"
+    return f"{subject} were off by {error}.{covered}{_of_agency(task)}"
+
+
+def _of_agency(task: dict[str, Any]) -> str:
+    if not (found := task.get("agency_verdict")):
+        return ""
+    errors = (
+        f"{number(found['baseline_value'])} seconds, where Ridecast's were by {number(found['served_value'])}"
+    )
+    said = f" The agency's were off by {errors}." * (found != task["verdict"])
+    coverage = task["models"]["agency"].get("coverage")
+    return said + (f" The agency covered {coverage:.0%} of outcomes." if coverage is not None else "")
 
 
 def _listed(parts: list[str]) -> str:

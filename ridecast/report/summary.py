@@ -1,14 +1,14 @@
 """The report as plain data: what `ridecast report --json` prints, and what every other form shows."""
 
 import math
-from statistics import fmean
+from collections import Counter
 from typing import Any
 
-from ridecast.report.catalogue import SCORED_ON_VISITS
+from ridecast.report.catalogue import SCORED_ON_VISITS, STANDING_TASK
 from ridecast.report.days import full_days
 from ridecast.report.probabilities import calibration, detection, merged
 from ridecast.report.totals import SLICES, ModelTotals, ScoreTotals, Sums, TaskTotals
-from ridecast.report.verdict import verdict
+from ridecast.report.verdict import eta_benchmark, verdict
 
 Report = dict[str, Any]
 
@@ -30,16 +30,31 @@ def summarise(totals: ScoreTotals, label: str = "") -> Report:
         "run_first_day": min(run_days, default=None),
         "run_last_day": max(run_days, default=None),
         "tasks": {
-            name: _task(name, task, is_rebuilt and name in SCORED_ON_VISITS)
-            for name, task in sorted(totals.tasks.items())
+            name: _task(name, task, totals.quality, is_rebuilt and name in SCORED_ON_VISITS)
+            for name, task in sorted(totals.tasks.items(), key=lambda entry: _place(entry[0]))
             if task.about
         },
+        "uses_agency": totals.quality["agency_predictions_used"] > 0,
         "data_quality": dict(sorted(totals.quality.items())),
     }
 
 
-def _note(name: str, task: TaskTotals, is_rebuilt: bool) -> str:
+def _place(name: str) -> tuple[str, bool]:
+    """What riders were shown comes before what was predicted at each visit."""
+    return ("arrivals", False) if name == STANDING_TASK else (name, True)
+
+
+def _ghost_note(quality: Counter[str]) -> str:
+    live, timetabled = quality["ghost_trip_live"], quality["ghost_trip_timetabled"]
+    if not live + timetabled:
+        return ""
+    return f"Ghost trips, shown but never seen to run: {live:,} as live and {timetabled:,} as timetable only."
+
+
+def _note(name: str, task: TaskTotals, quality: Counter[str], is_rebuilt: bool) -> str:
     if not is_rebuilt:
+        if name == STANDING_TASK:
+            return _ghost_note(quality)
         return _METRO_NOTE if name == "metro_exits" else ""
     issued, expired = task.counts["issued"], task.counts["expired"]
     if not 0 < expired <= issued:
@@ -53,14 +68,14 @@ def _thin_days(model: ModelTotals, headline: str) -> list[str]:
     return sorted(cases.keys() - full_days(cases))
 
 
-def _task(name: str, task: TaskTotals, is_rebuilt: bool) -> dict[str, Any]:
+def _task(name: str, task: TaskTotals, quality: Counter[str], is_rebuilt: bool) -> dict[str, Any]:
     counts, headline = task.counts, task.about["headline"]
     models = dict(sorted(task.models.items(), key=lambda entry: (_ROLES.index(entry[1].role), entry[0])))
     served = next((name for name, model in models.items() if model.role == "served"), None)
     outcomes = counts["scored"] + counts["missed"]
     return {
         **task.about,
-        "note": _note(name, task, is_rebuilt),
+        "note": _note(name, task, quality, is_rebuilt),
         "truth_is_rebuilt": is_rebuilt,
         "thin_days": _thin_days(models[served], headline) if served else [],
         "served": served,
@@ -71,6 +86,7 @@ def _task(name: str, task: TaskTotals, is_rebuilt: bool) -> dict[str, Any]:
         },
         "coverage": counts["scored"] / outcomes if outcomes else None,
         "verdict": verdict(task),
+        "agency_verdict": verdict(task, against="agency"),
         "models": {label: _model(model, headline) for label, model in models.items()},
         "by": {by: _slices(models, by, task.about) for by in SLICES},
         "calibration": calibration(merged(models[served].bins.values())) if served else [],
@@ -82,9 +98,7 @@ def _model(model: ModelTotals, headline: str) -> dict[str, Any]:
     if headline == "brier":
         figures |= detection(merged(model.bins.values()))
     if figures.pop("eta_hit", None) is not None:
-        # The ETA Accuracy Benchmark weighs its horizons equally, however many cases each has.
-        shares = [sums.mean("eta_hit") for sums in model.slices["horizon"].values()]
-        figures["eta_benchmark"] = fmean(share for share in shares if share is not None)
+        figures["eta_benchmark"] = eta_benchmark(model)
     return {"role": model.role, **figures}
 
 

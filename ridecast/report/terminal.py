@@ -19,6 +19,7 @@ from ridecast.report.wording import (
     quality_rows,
     slice_name,
     verdict_sentence,
+    verdicts,
     volume_rows,
 )
 from ridecast.text import number, printable, table
@@ -50,21 +51,21 @@ def render(report: Report, by: str | None = None, *, is_brief: bool = False) -> 
 
 
 def render_verdicts(report: Report) -> str:
-    """One line a task."""
+    """One line a task, and another for the agency where it is not the best baseline."""
     rows = [
         ["task", "metric", "best baseline", "verdict", "ours", "baseline's", "better by", "cases", "coverage"]
     ]
     shown = {name: task for name, task in report["tasks"].items() if has_verdict(name)}
     for name, task in (shown or report["tasks"]).items():
-        found, mark = task["verdict"] or {}, " *" * task["truth_is_rebuilt"]
-        outcome = OUTCOMES[found.get("outcome", "none")].lower() + mark
-        about = [name, headline_name(task), found.get("baseline", "-"), outcome]
-        values = [
-            number(found.get("served_value")),
-            number(found.get("baseline_value")),
-            gain_text(found.get("improvement")),
-        ]
-        rows.append([*about, *values, f"{found.get('cases', 0):,}", percent(task["coverage"])])
+        for found in verdicts(task) or [{}]:
+            outcome = OUTCOMES[found.get("outcome", "none")].lower() + " *" * task["truth_is_rebuilt"]
+            about = [name, headline_name(task), found.get("baseline", "-"), outcome]
+            values = [
+                number(found.get("served_value")),
+                number(found.get("baseline_value")),
+                gain_text(found.get("improvement")),
+            ]
+            rows.append([*about, *values, f"{found.get('cases', 0):,}", percent(task["coverage"])])
     is_marked = any(task["truth_is_rebuilt"] for task in report["tasks"].values())
     footnote = f"\n* {REBUILT_NOTE} Predictions for stops where nobody taps never resolve."
     return table(rows, text_columns=4) + footnote * is_marked

@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_right
+from statistics import fmean
 from typing import Any
 
 from ridecast.report.days import full_days
@@ -13,12 +14,14 @@ FEWEST_DAYS = 3
 _FAIR_SHARE = 0.5
 
 
-def verdict(task: TaskTotals) -> dict[str, Any] | None:
+def verdict(task: TaskTotals, against: str = "") -> dict[str, Any] | None:
     """`improvement` is the share by which the headline metric is better, on the cases both answered."""
     metric, sign = task.about["headline"], 1 if task.about["higher_is_better"] else -1
     baselines = {
         name: m for name, m in task.models.items() if m.role == "baseline" and m.overall.cases("paired")
     }
+    if against:
+        baselines = {name: model for name, model in baselines.items() if name == against}
     if not baselines:
         return None
     most_cases = max(model.overall.cases("paired") for model in baselines.values())
@@ -41,7 +44,7 @@ def verdict(task: TaskTotals) -> dict[str, Any] | None:
         outcome = "too_few_days" if len(days) < FEWEST_DAYS else "no_ratio"
     else:
         outcome = "better" if interval[0] > 0 else "worse" if interval[1] < 0 else "unclear"
-    behind_on = _behind_on(task, model) if metric == "brier" and improvement > 0 else []
+    behind_on = _behind_on(task, model) if improvement > 0 else []
     return {
         "outcome": "mixed" if behind_on else outcome,
         "behind_on": behind_on,
@@ -56,11 +59,21 @@ def verdict(task: TaskTotals) -> dict[str, Any] | None:
 
 
 def _behind_on(task: TaskTotals, baseline: ModelTotals) -> list[str]:
-    """A rare event's Brier score can be won by never warning, so the warnings must hold up too."""
+    """A mean error can be won by answering only easy cases, and a Brier score by never warning."""
+    if baseline.overall.cases("coverage"):
+        return ["eta_benchmark"] * (eta_benchmark(task.models[task.served]) < eta_benchmark(baseline))
+    if task.about["headline"] != "brier":
+        return []
     ours, theirs = (detection(merged(model.bins.values())) for model in (task.models[task.served], baseline))
     return [
         name for name in ("recall", "average_precision") if (ours.get(name) or 0) < (theirs.get(name) or 0)
     ]
+
+
+def eta_benchmark(model: ModelTotals) -> float:
+    """It weighs its horizons equally, however many cases each has."""
+    shares = [sums.mean("eta_hit") for sums in model.slices["horizon"].values()]
+    return fmean(share for share in shares if share is not None)
 
 
 def _daily_totals(baseline: ModelTotals, metric: str) -> list[list[float]]:

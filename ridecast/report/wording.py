@@ -27,10 +27,13 @@ _METRIC_NAMES = {
     "interval_holds": "in interval",
     "average_precision": "avg precision",
 }
+_PHASES = {"running_": "Running buses", "upcoming_": "Buses yet to leave"}
+AGENCY_NOTE = "The agency's own predictions were an input to Ridecast's (arrivals.use_agency)."
 _MULTIPLE_FROM = 2
 _NOT_METRICS = ("role", "cases", "served_on_same_cases")
 # Counts of work done. They are published among the oddities, but are no fault.
 _VOLUMES = {
+    "agency_predictions_used": "arrivals records that drew on the agency's predictions",
     "events": "events read",
     "run_rebuilt_from_taps": "runs rebuilt from taps",
     "tap_located_by_coordinates": "taps given a stop by their coordinates",
@@ -70,7 +73,9 @@ def _shown_metrics(task: dict[str, Any]) -> list[str]:
     """The headline first. RMSE says all that MSE does."""
     found = [task["headline"], *(metric for model in task["models"].values() for metric in model)]
     hidden = {*_NOT_METRICS, "squared_error"} - {task["headline"]}
-    return [metric for metric in dict.fromkeys(found) if metric not in hidden]
+    return [
+        name for name in dict.fromkeys(found) if name not in hidden and not name.startswith(tuple(_PHASES))
+    ]
 
 
 def percent(share: float | None, sign: str = "") -> str:
@@ -96,13 +101,23 @@ def has_verdict(task_name: str) -> bool:
     return task_name not in VIEWS_OF_BUNCHING
 
 
+def verdicts(task: dict[str, Any]) -> list[dict[str, Any]]:
+    """Against the best baseline, and against the agency even where that is not the best."""
+    found, agency = task["verdict"], task.get("agency_verdict")
+    return [one for one in (found, agency if agency != found else None) if one]
+
+
 def verdict_sentence(task: dict[str, Any]) -> str:
-    found = task["verdict"]
+    return " ".join(_comparison(task, found) for found in verdicts(task) or [None])
+
+
+def _comparison(task: dict[str, Any], found: dict[str, Any] | None) -> str:
     if found is None:
         return (
             "No baseline could answer these cases." if task["counts"]["scored"] else "Nothing is scored yet."
         )
-    baseline, gain = f"the best baseline ({found['baseline']})", found["improvement"]
+    gain = found["improvement"]
+    baseline = f"the best baseline ({found['baseline']})" if found == task["verdict"] else "the agency"
     values = (
         f"{headline_name(task)} {number(found['served_value'])} against {number(found['baseline_value'])}"
     )
@@ -143,10 +158,21 @@ def cases_sentence(task: dict[str, Any]) -> str:
 
 def coverage_sentence(task: dict[str, Any]) -> str:
     counts = task["counts"]
-    return (
+    overall = (
         f"Coverage {percent(task['coverage'])}. Of {counts['issued']:,} predictions, "
         f"{counts['expired']:,} were never resolved and {counts['pending']:,} are pending."
     )
+    return " ".join(filter(None, (overall, *(_phase_sentence(task, phase) for phase in _PHASES))))
+
+
+def _phase_sentence(task: dict[str, Any], phase: str) -> str:
+    parts = [
+        f"{whose}coverage {percent(model[phase + 'coverage'])}"
+        + f" and MAE {number(model.get(phase + 'abs_error'))} s" * (phase + "abs_error" in model)
+        for name, whose in ((task["served"], ""), ("agency", "the agency's "))
+        if phase + "coverage" in (model := task["models"].get(name, {}))
+    ]
+    return f"{_PHASES[phase]}: {'; '.join(parts)}." if parts else ""
 
 
 def model_rows(task: dict[str, Any]) -> list[list[str]]:

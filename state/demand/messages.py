@@ -15,7 +15,7 @@ class StepCounts(NamedTuple):
     """What one shard has counted in one step since its last tick."""
 
     start: float
-    counts: dict[str, int]
+    counts: dict[str, float]
     # The longest period on whose edge every row was stamped; see `state.demand.cadence`.
     grain_s: int
 

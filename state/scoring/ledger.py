@@ -77,6 +77,18 @@ class Ledger(Generic[Case]):
             slices += horizons
             self._tally.add_many(slices, rows)
 
+    def score_unfiled(self, route: str, rows: Floats, horizons: NDArray[np.integer], answered: int) -> None:
+        """Score outcomes whose predictions were kept elsewhere. All but `answered` of them had none."""
+        self._count(route, _ISSUED, answered)
+        self._count(route, _SCORED, answered)
+        self.miss(route, len(rows) - answered)
+        self._tally.add_many(self._first_slice(route) + horizons.astype(np.int64), rows)
+
+    def count_unresolved(self, route: str, count: int) -> None:
+        """Count predictions that were kept elsewhere, and whose outcomes never came."""
+        self._count(route, _ISSUED, count)
+        self._count(route, _EXPIRED, count)
+
     def miss(self, route: str = "", count: int = 1) -> None:
         """Count outcomes that had no prediction in time. They lower the coverage."""
         self._count(route, _MISSED, count)
@@ -127,7 +139,9 @@ class Ledger(Generic[Case]):
         self._counts, self._slices = {}, {}
 
     def _settle(self, key: Hashable, count: int) -> int:
-        route = self._close(key, count, _SCORED)
+        return self._first_slice(self._close(key, count, _SCORED))
+
+    def _first_slice(self, route: str) -> int:
         return self._slices.setdefault(route, len(self._slices) * len(self.task.horizons))
 
     def _close(self, key: Hashable, count: int, how: int) -> str:

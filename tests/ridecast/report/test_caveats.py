@@ -1,8 +1,9 @@
 """What the report says about the basis of its figures."""
 
 import json
+import subprocess
+import sys
 from datetime import date, datetime
-from importlib import import_module
 from math import nan
 
 import numpy as np
@@ -177,10 +178,10 @@ def test_a_gate_explains_itself(cli, tmp_path, gate, said):
 
 
 def test_the_catalogue_has_every_task_and_metric(cli, city_run):
-    modules = ("riders.tasks", "vehicles.tasks", "neural.tasks", "metro.tasks")
-    declared = [value for name in modules for value in vars(import_module(f"state.{name}")).values()]
-    declared += import_module("state.demand.models").TASKS.values()
-    assert {task.name for task in declared if isinstance(task, Task)} == set(TASK_METRICS) >= SCORED_ON_VISITS
+    listing = "from state.scoring.task import all_tasks; print(*all_tasks())"
+    # Other tests declare tasks of their own in this process.
+    declared = subprocess.check_output([sys.executable, "-c", listing], text=True).split()
+    assert set(declared) == set(TASK_METRICS) >= SCORED_ON_VISITS
     for name, task in json.loads(cli("report", city_run, "--json")[1])["tasks"].items():
         metrics = task["models"].get(task["served"], {}).keys() - {"role", "cases", "served_on_same_cases"}
         assert metrics <= set(TASK_METRICS[name]), name

@@ -1,0 +1,188 @@
+"""The stage that scores `arrivals` records as a rider at the stop would."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from state.context import Context
+from state.events import StopVisit, TripUpdate
+from state.outbox import Outbox
+from state.scoring.eta_benchmark import LEAD_EDGES_S
+from state.scoring.ledger import Ledger
+from state.stage import Route, Stage, shard_of
+from state.standing.messages import StandingPrediction
+from state.stored import stored
+from state.transit.runs import RunKey
+from state.vehicles.partitioner import RoutedNotice, RoutedVisit
+from state.waiting.cases import WaitingCases
+from state.waiting.history import History, never_reached
+from state.waiting.task import MINUTES_BEFORE, STANDING
+
+# A visit may be worked out this long after it happened, and still be scored in full.
+_LATEST_VISIT_MIN = 10
+_KEPT_MIN = MINUTES_BEFORE + _LATEST_VISIT_MIN
+_AGENCY_STANDS_S = 900
+# Of a shard. The oldest makes room.
+_MAX_RUNS = 20_000
+
+
+@stored("waiting.awaited_run")
+class AwaitedRun:
+    def __init__(self, route_id: str) -> None:
+        self.route_id, self.vehicle_id = route_id, ""
+        self.ours = History()
+        self.agency: History | None = None
+        # Stop -> when the bus last came to it.
+        self.reached: dict[str, float] = {}
+        self.left_at = math.inf
+        # Empty, or how it was shown before any bus was seen to run it: live or timetabled.
+        self.promise = ""
+        self.heard_at = 0.0
+
+
+@stored("waiting.stage")
+class WaitingScorer(Stage):
+    name = "waiting"
+    shards = 16
+    tick_s = 900
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._ledger: Ledger[None] = Ledger(STANDING, context, expire_s=0)
+        self._runs: dict[RunKey, AwaitedRun] = {}
+        self._runs_of_vehicle: dict[str, list[AwaitedRun]] = {}
+        self._cases: dict[str, WaitingCases] = {}
+        # Route -> when the agency last predicted for it.
+        self._agency_heard_at: dict[str, float] = {}
+        # No earlier minute is scored: the feed had not begun, or its records are forgotten.
+        self._first_minute: int | None = None
+
+    @classmethod
+    def routes(cls, context: Context) -> Mapping[type, Route]:
+        return {
+            StandingPrediction: lambda message: shard_of(message.fields["route_id"]),
+            RoutedVisit: lambda message: shard_of(message.line[0]),
+            RoutedNotice: lambda message: (
+                shard_of(message.line[0]) if type(message.news) is TripUpdate else None
+            ),
+        }
+
+    def on_message(self, message: StandingPrediction | RoutedVisit | RoutedNotice, out: Outbox) -> None:
+        if self._first_minute is None:
+            self._first_minute = math.ceil(out.now / 60)
+        if isinstance(message, StandingPrediction):
+            self._on_prediction(message, out.now)
+        elif isinstance(message, RoutedVisit):
+            self._on_visit(tuple.__new__(StopVisit, message.visit), message.line[0], out.now)
+        elif isinstance(message.news, TripUpdate):
+            self._on_agency(message.news, message.line[0], out.now)
+
+    def on_tick(self, out: Outbox) -> None:
+        self._score()
+        oldest = int(out.now // 60) - _KEPT_MIN
+        self._first_minute = max(self._first_minute or 0, oldest)
+        for key, run in list(self._runs.items()):
+            if unreached := sum(never_reached(shown, run.reached) for shown in run.ours.retire(oldest)):
+                self._ledger.count_unresolved(run.route_id, unreached)
+            if run.agency:
+                run.agency.retire(oldest)
+            if run.ours.end <= oldest and run.heard_at < 60 * oldest:
+                if run.promise and not run.reached:
+                    out.count(f"ghost_trip_{run.promise}")
+                self._forget(key)
+        heard = self._agency_heard_at
+        self._agency_heard_at = {route_id: at for route_id, at in heard.items() if at >= 60 * oldest}
+        self._ledger.tick(out)
+
+    def on_end(self, out: Outbox) -> None:
+        self._score()
+        self._ledger.flush(out)
+
+    def _on_prediction(self, prediction: StandingPrediction, now: float) -> None:
+        fields = prediction.fields
+        key = fields["service_date"], fields["trip_id_performed"], fields["start_time"]
+        run, times = self._run(key, fields["route_id"], now), fields["arrival_times"]
+        if fields["vehicle_id"] != run.vehicle_id:
+            self._assign(run, fields["vehicle_id"])
+        hourly = np.full(len(times), np.nan) if prediction.hourly_times is None else prediction.hourly_times
+        columns = times, fields["arrival_lows"], fields["arrival_highs"], hourly
+        run.ours.replace(now, fields["expires_at"], fields["stop_ids"], columns)
+        if not run.reached and len(times) and times[0] < now + 60 * MINUTES_BEFORE and run.promise != "live":
+            run.promise = "live" if fields.get("live", True) else "timetabled"
+
+    def _on_agency(self, update: TripUpdate, route_id: str, now: float) -> None:
+        run = self._run((update.service_date, update.trip_id, update.start_time), route_id, now)
+        stop_ids = () if update.cancelled else update.stop_ids[: len(update.arrival_times)]
+        run.agency = run.agency or History()
+        run.agency.replace(now, now + _AGENCY_STANDS_S, stop_ids, (update.arrival_times,))
+        if stop_ids and update.arrival_times[-1] > now:
+            self._agency_heard_at[route_id] = now
+
+    def _on_visit(self, visit: StopVisit, route_id: str, now: float) -> None:
+        run, stop_id = (
+            self._run((visit.service_date, visit.trip_id, visit.start_time), route_id, now),
+            visit.stop_id,
+        )
+        others = [other for other in self._runs_of_vehicle.get(visit.vehicle_id, ()) if other is not run]
+        if timetabled := self._runs.get((visit.service_date, visit.scheduled_trip_id, visit.start_time)):
+            others.append(timetabled)
+        is_first, came_before = run.left_at == math.inf, run.reached.get(stop_id, 0.0)
+        is_known_by_vehicle = _has_no_public_id(visit)
+        for other in others:
+            if is_known_by_vehicle:
+                came_before = max(came_before, other.reached.get(stop_id, 0.0))
+            # What was shown for this bus under a provisional name has come true.
+            if other.left_at == math.inf:
+                other.reached[stop_id] = visit.arrival
+        run.reached[stop_id] = visit.arrival
+        if is_first:
+            run.left_at = visit.departure or visit.arrival
+        if visit.origin == "inferred" or (is_first and self._may_be_origin(visit)):
+            return
+        end = int(visit.arrival // 60) + 1
+        first = max(end - MINUTES_BEFORE, self._first_minute or 0, int(came_before // 60) + 1)
+        if first < end:
+            cases = self._cases.get(route_id) or self._cases.setdefault(route_id, WaitingCases())
+            histories = [other.ours for other in others] if is_known_by_vehicle else []
+            times = visit.arrival, run.left_at, visit.scheduled_arrival or math.nan
+            cases.add(stop_id, range(first, end), times, [*histories, run.ours], run.agency)
+
+    def _may_be_origin(self, visit: StopVisit) -> bool:
+        """Nobody waits for a bus to pull in to its first stop. They wait for it to leave."""
+        trip = self.context.network.timetable.trips.get(visit.scheduled_trip_id or visit.trip_id)
+        return trip is None or trip.stop_ids[0] == visit.stop_id
+
+    def _score(self) -> None:
+        for route_id, cases in self._cases.items():
+            rows, waits_s, shown = cases.rows(has_agency=route_id in self._agency_heard_at)
+            self._ledger.score_unfiled(route_id, rows, LEAD_EDGES_S.searchsorted(waits_s, "right"), shown)
+        self._cases = {}
+
+    def _run(self, key: RunKey, route_id: str, now: float) -> AwaitedRun:
+        run = self._runs.get(key)
+        if run is None:
+            if len(self._runs) >= _MAX_RUNS:
+                self._forget(next(iter(self._runs)))
+            run = self._runs[key] = AwaitedRun(route_id)
+        run.heard_at = now
+        return run
+
+    def _assign(self, run: AwaitedRun, vehicle_id: str) -> None:
+        if run.vehicle_id:
+            self._runs_of_vehicle[run.vehicle_id].remove(run)
+            if not self._runs_of_vehicle[run.vehicle_id]:
+                del self._runs_of_vehicle[run.vehicle_id]
+        run.vehicle_id = vehicle_id
+        if vehicle_id:
+            self._runs_of_vehicle.setdefault(vehicle_id, []).append(run)
+
+    def _forget(self, key: RunKey) -> None:
+        self._assign(self._runs.pop(key), "")
+
+
+def _has_no_public_id(visit: StopVisit) -> bool:
+    """Whether the run was named by Ridecast, so that a rider can only know it by its bus."""
+    return bool(visit.scheduled_trip_id or visit.pattern_trip_id) or visit.trip_id.startswith(
+        visit.vehicle_id + "-"
+    )
