@@ -1,14 +1,16 @@
 """Arrivals, headways and bunching alerts.
 
-stop visits, trip updates -> LinePartitioner -> ArrivalsStage (by line) -> alerts, scores
+stop visits, trip updates -> LinePartitioner -> ArrivalsStage (by line) -> scores
                              Lines -> RunningTrips (by line) -> arrivals
 standing predictions, routed visits -> WaitingScorer (by route) -> scores
+standing predictions, progress -> LineAdvice (by route) -> alerts
 stop visits -> VisitLog -> observed
 progress -> VehicleLog -> vehicles
 """
 
 from flows.visits import reported_visits, stop_visits
 from flows.wiring import Wiring
+from state.advice.stage import LineAdvice
 from state.observed.stage import VisitLog
 from state.observed.vehicles import VehicleLog
 from state.standing.stage import RunningTrips
@@ -25,3 +27,4 @@ def wire(wiring: Wiring) -> None:
         wiring.stage(VehicleLog, *reported_visits(wiring))
         running = wiring.stage(RunningTrips, lines)
         wiring.stage(WaitingScorer, dispatcher, running)
+        wiring.stage(LineAdvice, running, aside=reported_visits(wiring))

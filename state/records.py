@@ -33,7 +33,7 @@ class Envelope(TypedDict):
     model: str
 
 
-AlertKind = Literal["bunching", "gap", "missing", "stalled", "full", "event", "surge"]
+AlertKind = Literal["bunching", "spacing", "gap", "missing", "stalled", "full", "event", "surge"]
 # resolved: what it warned of is over. superseded: another alert, or another pair of buses, takes its place.
 # lost: the bus is no longer heard from, so nothing is known.
 ClosingReason = Literal["resolved", "superseded", "trip_ended", "cancelled", "lost"]

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Literal
 
+from state.advice.settings import AdviceSettings
 from state.demand.settings import DemandSettings
 from state.event_detection.settings import EventSettings
 from state.fares.settings import FareSettings
@@ -49,6 +50,7 @@ class Settings:
     trajectories: TrajectorySettings = field(default_factory=TrajectorySettings)
     arrivals: ArrivalSettings = field(default_factory=ArrivalSettings)
     bunching: BunchingSettings = field(default_factory=BunchingSettings)
+    advice: AdviceSettings = field(default_factory=AdviceSettings)
     crowding: CrowdingSettings = field(default_factory=CrowdingSettings)
     demand: DemandSettings = field(default_factory=DemandSettings)
     events: EventSettings = field(default_factory=EventSettings)

@@ -5,6 +5,7 @@ who get on and off, so a late bus finds more of them and loses more time, and th
 up: nothing else makes buses bunch (Newell and Potts, 1964).
 """
 
+from collections.abc import Callable
 from heapq import heapify, heappop, heappush, heapreplace
 from typing import NamedTuple
 
@@ -30,6 +31,20 @@ _CHANGING_S = 45.0
 _NOT_YET_S = 9e5
 
 
+class Stopover(NamedTuple):
+    """A bus that has served a stop, and could leave at `ready_s`."""
+
+    call: int
+    arrival_s: float
+    ready_s: float
+    boardings: int
+    alightings: int
+
+
+# Gives the seconds for which the bus is held. It is asked at every call, in order of arrival.
+Control = Callable[[Stopover], float]
+
+
 class Movements(NamedTuple):
     """What truly happened."""
 
@@ -40,6 +55,7 @@ class Movements(NamedTuple):
     alightings: Ints
     load: Ints
     left_behind: Ints
+    held_s: Floats  # included in the departure
     # By ride taken.
     rides: Plans
     board_call: Ints
@@ -54,6 +70,7 @@ def run_buses(
     plans: Plans,
     slowdown: Floats,
     capacity: int,
+    control: Control | None = None,
 ) -> Movements:
     plans = plans._replace(ready_s=np.where(plans.is_transfer, _NOT_YET_S, plans.ready_s))
     order = np.argsort(plans.from_stop * 1e6 + plans.ready_s, kind="stable")
@@ -62,13 +79,13 @@ def run_buses(
     second_legs = dict(zip(sorted_to[seconds - 1].tolist(), sorted_to[seconds].tolist(), strict=True))
     plans = plans.pick(order)
     calls, rides = len(schedule.stop), len(plans.card)
-    arrival_s, departure_s = np.zeros((2, calls))
+    arrival_s, departure_s, held_s = np.zeros((3, calls))
     ons, offs, load, left_behind = np.zeros((4, calls), dtype=np.int32)
     board_call, alight_call, place = np.full((3, rides), -1, dtype=np.int32)
     day = Movements(
-        arrival_s, departure_s, ons, offs, load, left_behind, plans, board_call, alight_call, place
+        arrival_s, departure_s, ons, offs, load, left_behind, held_s, plans, board_call, alight_call, place
     )
-    _drive(random, streets, schedule, slowdown, capacity, second_legs, day)
+    _drive(random, streets, schedule, slowdown, capacity, second_legs, day, control)
     taken = day.board_call >= 0
     return day._replace(
         rides=plans.pick(taken),
@@ -98,6 +115,7 @@ def _drive(
     capacity: int,
     second_legs: dict[int, int],
     day: Movements,
+    control: Control | None,
 ) -> None:
     """Fill in `day`. This loop runs millions of times, so it is flat and reads arrays through memoryviews."""
     calls = len(schedule.stop)
@@ -110,6 +128,7 @@ def _drive(
     ready_s, to_stop = day.rides.ready_s.data, day.rides.to_stop.data
     arrival_s, departure_s, loads = day.arrival_s.data, day.departure_s.data, day.load.data
     boardings, alightings, left_behind = day.boardings.data, day.alightings.data, day.left_behind.data
+    held_s = day.held_s.data
     board_call, alight_call, place_in_queue = (
         day.board_call.data,
         day.alight_call.data,
@@ -134,7 +153,11 @@ def _drive(
     while road:
         now, call, trip, load = road[0]
         stop, off, on = stop_at[call], alightings[call], 0
-        load -= off
+        # A held bus comes round again, as much later as it is held, for the riders who have come since.
+        if is_held := held_s[call]:
+            on, left_behind[call] = boardings[call], 0
+        else:
+            load -= off
         if second_legs:
             for rider in changing_at.pop(call, ()):
                 ready_s[rider] = now + _CHANGING_S
@@ -165,10 +188,18 @@ def _drive(
                 load += 1
             boardings[call] = on
 
-        arrival_s[call], loads[call] = now, load
-        if on or off:
-            flow_s = max(on * _BOARDING_S, off * _ALIGHTING_S) * (1 + _CRUSH * (load / capacity) ** 2)
-            now += _DOORS_S + flow_s * fumbling[call]
+        loads[call] = load
+        if is_held:
+            now = departure_s[call] + is_held
+        else:
+            arrival_s[call] = now
+            if on or off:
+                flow_s = max(on * _BOARDING_S, off * _ALIGHTING_S) * (1 + _CRUSH * (load / capacity) ** 2)
+                now += _DOORS_S + flow_s * fumbling[call]
+            if control and (hold_s := control(Stopover(call, arrival_s[call], now, on, off))) > 0:
+                held_s[call], departure_s[call] = hold_s, now
+                heapreplace(road, (arrival_s[call] + hold_s, call, trip, load))
+                continue
         departure_s[call] = now
         if run := run_s[call]:
             run = run * slow[(stop >> 1) * STEPS + int(now / STEP_S) % STEPS] + signal_s[call]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pandas as pd
 import pyarrow as pa
 
-from replay.city.buses import run_buses
+from replay.city.buses import Control, run_buses
 from replay.city.fare_boxes import as_recorded
 from replay.city.gatherings import Visitors, plan_gatherings
 from replay.city.journeys import Journeys
@@ -88,7 +88,7 @@ class City:
 
     def _tables(self, day: int) -> Iterator[Table]:
         """Each is made when asked for, so that a writer holds one at a time."""
-        buses = self._run_buses(day)
+        buses = self.bus_day(day)
         if self._metro:
             date, timezone = self._dates[day], self.parameters.timezone
             journeys = self._metro.journeys(date)
@@ -108,7 +108,8 @@ class City:
     def _taps(self, taps: pa.Table, day: int) -> Table:
         return Table(TAPS, as_recorded(taps, self.parameters, self._streets, day))
 
-    def _run_buses(self, day: int) -> BusDay:
+    def bus_day(self, day: int, control: Control | None = None) -> BusDay:
+        """Riders, traffic and drivers are the same under any control."""
         parameters, streets, date = self.parameters, self._streets, self._dates[day]
         weekend = date.weekday() >= SATURDAY
         gatherings = [gathering for gathering in self._gatherings if gathering.day == day]
@@ -120,7 +121,7 @@ class City:
         ]
         slowdown = self._traffic.slowdown(day, weekend, crowds)
         schedule, random = self._schedules[weekend], parameters.random(Stream.BUSES, day)
-        movements = run_buses(random, streets, schedule, plans, slowdown, parameters.bus_capacity)
+        movements = run_buses(random, streets, schedule, plans, slowdown, parameters.bus_capacity, control)
         categories = self._people.category
         return BusDay(parameters, streets, schedule, movements, categories, day, str(date), self._origin(day))
 

@@ -13,9 +13,11 @@ class _LineFields(TypedDict):
     trip_id_performed: str
     vehicle_id: str
     riders_are_counted: bool  # else `riders_affected` rests on `advice.assumed_load`
-    # How long that bus should stay at `hold_stop_id` beyond serving it. 0 and empty for no hold.
+    # The bus should leave `hold_stop_id` no earlier than `hold_until`, which is `hold_s` later than it is
+    # predicted to. With no hold they are 0, empty and null.
     hold_s: int
     hold_stop_id: str
+    hold_until: float | None
 
 
 class BunchingAlertFields(AlertFields, _LineFields):
@@ -28,6 +30,15 @@ class BunchingAlertFields(AlertFields, _LineFields):
     probability: float
     stops_ahead: int  # 0 when they are bunched already
     headway_s: float  # expected there
+    usual_headway_s: float
+
+
+class SpacingAlertFields(AlertFields, _LineFields):
+    """A bus is much nearer the one in front than the one behind, and holding it would save riders time."""
+
+    # At the stop of the hold, without it.
+    headway_s: float
+    headway_behind_s: float
     usual_headway_s: float
 
 
@@ -53,5 +64,12 @@ class FullAlertFields(AlertFields, _LineFields):
     capacity: int
 
 
-_Kinds = BunchingAlertFields | GapAlertFields | MissingAlertFields | StalledAlertFields | FullAlertFields
+_Kinds = (
+    BunchingAlertFields
+    | SpacingAlertFields
+    | GapAlertFields
+    | MissingAlertFields
+    | StalledAlertFields
+    | FullAlertFields
+)
 RECORDS: dict[str, object] = {"alerts": _Kinds}

@@ -3,9 +3,11 @@
 import math
 from collections.abc import Mapping
 from operator import itemgetter
+from typing import Any
 
 import numpy as np
 
+from state.advice.inherited import close_inherited
 from state.context import Context
 from state.events import StopVisit, TripUpdate
 from state.outbox import Item, Outbox
@@ -15,7 +17,6 @@ from state.timetable import ScheduledRun
 from state.transit.patterns import MAX_STOPS, TERMINUS
 from state.transit.runs import RunKey
 from state.vehicles.agency import Agency
-from state.vehicles.alerts import BunchingAlerts
 from state.vehicles.announcement import Announcement
 from state.vehicles.batch import PendingVisit, VisitBatch, known_of
 from state.vehicles.calls import call_of, is_fresh_start, is_next
@@ -48,6 +49,8 @@ class ArrivalsStage(Stage):
     # Those made since the last visit. Like the steps, none is left waiting when `on_messages` returns.
     _announcements: tuple[Announcement, ...] = ()
     _rows_waiting = 0
+    # The last records of the alerts that a state folder of format 1 had open.
+    _inherited_alerts: tuple[dict[str, Any], ...] = ()
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
@@ -58,7 +61,6 @@ class ArrivalsStage(Stage):
         self._join = OutcomeJoin(self._index, self._models, context)
         self._upcoming = UpcomingModel()
         self._agency = Agency()
-        self._alerts = BunchingAlerts(context)
         self._steps: list[PendingVisit] = []
         self._ticked_at = math.inf
 
@@ -67,6 +69,8 @@ class ArrivalsStage(Stage):
         return dict.fromkeys((RoutedVisit, RoutedNotice, LinkTime), itemgetter(0))
 
     def on_messages(self, items: list[Item], out: Outbox) -> None:
+        out.order, out.now = items[0][:2]
+        self._close_inherited(out)
         line_of = self._open.line
         for out.order, out.now, message in items:
             line = line_of(message.line, out.now)
@@ -82,7 +86,7 @@ class ArrivalsStage(Stage):
         self._predict(out)
 
     def on_tick(self, out: Outbox) -> None:
-        self._alerts.expire(out)
+        self._close_inherited(out)
         for line, run in [entry for entry in self._open.runs.values() if entry[1].closes_at <= out.now]:
             if run.calls:
                 learn_step(line, run, TERMINUS, was_expected=False)
@@ -98,6 +102,10 @@ class ArrivalsStage(Stage):
     def on_end(self, out: Outbox) -> None:
         self._join.score_so_far()
         self._join.scores.flush(out)
+
+    def _close_inherited(self, out: Outbox) -> None:
+        close_inherited(self._inherited_alerts, out)
+        self._inherited_alerts = ()
 
     def _on_visit(self, line: Line, visit: StopVisit, came_from: str, out: Outbox) -> None:
         key, now = (visit.service_date, visit.trip_id, visit.start_time), out.now
@@ -198,8 +206,6 @@ class ArrivalsStage(Stage):
             )
             rows = slice(first, last)
             publish(step.line, run, standing, columns, rows, context, out)
-            if "arrivals" in context.flows and self._alerts.is_due(run, risk, step.now):
-                self._alerts.review(step, forecast, first, columns.risks[rows].tolist(), expires_at, out)
 
     def _on_update(self, line: Line, update: TripUpdate, out: Outbox) -> None:
         key = update.service_date, update.trip_id, update.start_time
@@ -258,7 +264,6 @@ class ArrivalsStage(Stage):
 
     def _close(self, line: Line, run: Run, out: Outbox) -> None:
         self._predict(out)
-        self._alerts.close(run.number, "The trip has ended.", out)
         self._join.close(line, run)
         self._upcoming.learn_run(run)
         if run.calls:

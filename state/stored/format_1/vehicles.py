@@ -8,6 +8,7 @@ from state.stored.format_1.old import Old, converter, fields_of, rename
 
 @converter("vehicles.stage")
 def _stage(old: Old, context: Context) -> Old:
+    old._inherited_alerts = tuple(alert.fields for alert in vars(old).pop("_alerts")._open.values())
     return rename(old, _fleet="_open", _atlas="_index", _forecaster="_models", _settlement="_join")
 
 

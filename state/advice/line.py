@@ -1,0 +1,102 @@
+"""The buses of one line, and what its latest buses found at each stop."""
+
+import math
+from typing import Any
+
+from state.advice.bus import WatchedBus
+from state.context import Context
+from state.stored import stored
+from state.transit.patterns import MAX_STOPS
+from state.transit.runs import RunKey
+
+# The weights of the latest bus in a stop's load and headway, and of the latest visit in the feed's lag.
+_LOAD_RATE, _HEADWAY_RATE, _LAG_RATE = 0.25, 0.15, 0.05
+# Loads show only the net change. About this share of the riders aboard is replaced at each stop.
+_TURNOVER = 0.08
+_LONGEST_LAG_S = 120.0
+
+
+@stored("advice.line")
+class WatchedLine:
+    def __init__(self, route_id: str, direction_id: str) -> None:
+        self.route_id, self.direction_id = route_id, direction_id
+        self.buses: dict[RunKey, WatchedBus] = {}
+        self.usual_s = math.nan
+        # How long after a bus reaches a stop the feed reveals it.
+        self.lag_s = 0.0
+        # When a bus was last seen on a trip of the timetable.
+        self.tracked_at = -math.inf
+        self._loads: dict[str, float] = {}
+        # A stop's headway over the line's usual one, which is above 1 on a branch.
+        self._stretches: dict[str, float] = {}
+
+    @property
+    def has_counts(self) -> bool:
+        return bool(self._loads)
+
+    def learn_visit(self, fields: dict[str, Any], now: float) -> None:
+        stop_id, load, headway_s = fields["stop_id"], fields["load"], fields["headway"]
+        self.usual_s = fields["usual_headway"] or self.usual_s
+        self.lag_s += _LAG_RATE * (min(now - fields["arrived_at"], _LONGEST_LAG_S) - self.lag_s)
+        if fields["scheduled_trip_id"]:
+            self.tracked_at = now
+        if load is not None:
+            _blend(self._loads, stop_id, load, _LOAD_RATE)
+        if headway_s is not None and self.usual_s > 0:
+            _blend(self._stretches, stop_id, min(headway_s / self.usual_s, 5), _HEADWAY_RATE)
+
+    def usual_at(self, stop_id: str) -> float:
+        return self.usual_s * max(self._stretches.get(stop_id, 1.0), 1.0)
+
+    def bunched_below_s(self, context: Context, now: float) -> float:
+        day, second = context.calendar.local(now)
+        is_weekend = context.calendar.is_weekend(day)
+        return self.usual_s * context.settings.bunching.share_at(int(second // 3600), is_weekend)
+
+    def around(
+        self, bus: WatchedBus, stop_id: str, *, only_seen: bool = False
+    ) -> tuple[WatchedBus | None, WatchedBus | None]:
+        """The buses just before and just after one at a stop. Only a bus that has been seen is in front."""
+        own, front, back = bus.times()[stop_id], None, None
+        latest, earliest = -math.inf, math.inf
+        for other in self.buses.values():
+            at = other.times().get(stop_id)
+            if at is None or not latest < at < earliest or bus.is_same_vehicle(other):
+                continue
+            if at < own or (at == own and other.key < bus.key):
+                if other.has_started:
+                    front, latest = other, at
+            elif other.has_started or not only_seen:
+                back, earliest = other, at
+        return front, back
+
+    def load_leaving(self, bus: WatchedBus, place: int, assumed: float) -> float:
+        """Riders aboard on leaving one of the bus's stops ahead."""
+        if bus.loads is not None:
+            return float(bus.loads[place])
+        return self._loads.get(bus.stop_ids[place], assumed)
+
+    def boardings(self, bus: WatchedBus, assumed: float) -> list[float]:
+        """Riders who gather in a usual headway, at each of the bus's stops ahead but the last."""
+        if not self._loads:
+            return [assumed * _TURNOVER] * (len(bus.stop_ids) - 1)
+        aboard, found = self._loads.get(bus.fields["stop_id"], 0.0), []
+        for stop_id in bus.stop_ids[:-1]:
+            load = self._loads.get(stop_id, aboard)
+            found.append(max(load - aboard * (1 - _TURNOVER), 0.0))
+            aboard = load
+        return found
+
+    def riders(self, bus: WatchedBus, assumed: float, headways: float = 1.0) -> int:
+        """Those aboard, and those who gather at its stops ahead in so many usual headways."""
+        aboard = bus.fields["load"]
+        if aboard is None:
+            aboard = self.load_leaving(bus, 0, assumed) if bus.has_started and bus.stop_ids else 0
+        return round(aboard + headways * sum(self.boardings(bus, assumed)))
+
+
+def _blend(means: dict[str, float], stop_id: str, value: float, rate: float) -> None:
+    mean = means.get(stop_id)
+    if mean is None and len(means) >= 4 * MAX_STOPS:
+        means.clear()
+    means[stop_id] = value if mean is None else mean + rate * (value - mean)
