@@ -1,7 +1,7 @@
 """Arrivals, headways and bunching alerts.
 
 stop visits, trip updates -> LinePartitioner -> ArrivalsStage (by line) -> scores
-                             Lines -> RunningTrips (by line) -> arrivals
+visit forecasts, routed progress and trip updates -> RunningTrips (by line) -> arrivals, scores
 standing predictions, routed visits -> WaitingScorer (by route) -> scores
 standing predictions, progress -> LineAdvice (by route) -> alerts
 stop visits -> VisitLog -> observed
@@ -25,6 +25,6 @@ def wire(wiring: Wiring) -> None:
     wiring.stage(VisitLog, *stop_visits(wiring))
     if "arrivals" in wiring.context.flows:
         wiring.stage(VehicleLog, *reported_visits(wiring))
-        running = wiring.stage(RunningTrips, lines)
+        running = wiring.stage(RunningTrips, lines, dispatcher)
         wiring.stage(WaitingScorer, dispatcher, running)
         wiring.stage(LineAdvice, running, aside=reported_visits(wiring))

@@ -70,6 +70,17 @@ def rows_by(keys: Array) -> dict[int, Array]:
     return {int(keys.item(first)): order[first:last] for first, last in pairwise(edges)}
 
 
+def rising_within(values: Array, groups: Array | float) -> Array:
+    """The running maximum of whole numbers along the last axis, begun anew where `groups` rises.
+
+    >>> rising_within(np.array([5.0, 3.0, 1.0, 2.0]), np.array([0, 0, 1, 1])).tolist()
+    [5.0, 5.0, 1.0, 2.0]
+    """
+    lift = groups * 2.0**36
+    rising: Array = np.maximum.accumulate(values + lift, -1) - lift
+    return rising
+
+
 def bounded(value: float, limit: float) -> float:
     """The value held within plus or minus `limit`, and 0 for NaN."""
     if -limit <= value <= limit:

@@ -8,6 +8,7 @@ _COUNTS = (*_ERRORS, "interval_holds", "smape")
 _PROBABILITIES = ("brier", "precision", "recall", "average_precision")
 
 TASK_METRICS: dict[str, tuple[str, ...]] = {
+    "agency_arrivals": (*_ERRORS, "interval_holds"),
     "alightings": ("exact", "top_three", "metres_off", "exact_after_revisions", "brier"),
     "arrivals": ("abs_error", "interval_holds", "eta_benchmark"),
     "bunching": _PROBABILITIES,
@@ -24,6 +25,7 @@ TASK_METRICS: dict[str, tuple[str, ...]] = {
         *("abs_error", "eta_benchmark", "coverage", "interval_holds", "a_minute_overdue"),
         *("running_abs_error", "running_coverage", "upcoming_abs_error", "upcoming_coverage"),
     ),
+    "running_arrivals": (*_ERRORS, "interval_holds"),
     "stop_boardings": _COUNTS,
     "stop_demand": _COUNTS,
     "trip_bunching": _PROBABILITIES,
@@ -39,5 +41,6 @@ VIEWS_OF_BUNCHING = ("bunching_trips", "bunching_weighted")
 # The tasks whose truth is stop visits.
 SCORED_ON_VISITS = frozenset(
     {"standing_arrivals", "arrivals", "upcoming_arrivals", "headways", "trip_headways", "crowding"}
+    | {"running_arrivals", "agency_arrivals"}
     | {"bunching", "bunching_trips", "bunching_weighted", "trip_bunching"}
 )

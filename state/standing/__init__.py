@@ -1,1 +1,1 @@
-"""What stands for each run at every moment, and its score."""
+"""The prediction that stands for each running trip at every moment."""

@@ -3,8 +3,16 @@
 from typing import Any, NamedTuple
 
 from state.arrays import Array
+from state.matching.messages import Progress
+from state.stored import stored
 
 
+class RoutedProgress(NamedTuple):
+    shard: int
+    progress: Progress
+
+
+@stored("standing.visit_forecast")
 class VisitForecast(NamedTuple):
     """A run's `arrivals` record as of a stop visit, an announcement or a withdrawal."""
 
@@ -20,6 +28,8 @@ class VisitForecast(NamedTuple):
     is_from_taps: bool = False
     # Riders aboard on leaving each stop ahead, where the line has counts.
     loads: Array | None = None
+    # From the visit's row, or NaN. It may be yet to happen, and must not be used before then.
+    departure: float = float("nan")
 
 
 class StandingPrediction(NamedTuple):

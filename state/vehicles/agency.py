@@ -1,4 +1,4 @@
-"""What the agency last said of each run. Its times are only ever scored."""
+"""What the agency last said of each run. Its times are only scored, unless `use_agency` is set."""
 
 import math
 
@@ -12,7 +12,7 @@ from state.transit.runs import RunKey
 _MAX_UPDATES = 20_000
 # A cancellation or a skipped stop may be told hours ahead, and only once.
 _KEPT_S = 86_400
-_FRESH_S = 900
+FRESH_S = 900
 
 
 @stored("vehicles.agency")
@@ -36,11 +36,13 @@ class Agency:
             del updates[next(iter(updates))]
 
     def times(self, key: RunKey, stop_ids: list[str], now: float) -> Array | None:
-        """Its times for the stops ahead, matched from the far end so that a loop's calls are told apart."""
         update = self.updates.get(key)
-        if update is None or update.time < now - _FRESH_S:
-            return None
-        told: dict[str, list[float]] = {}
-        for stop_id, time in zip(update.stop_ids, update.arrival_times, strict=False):
-            told.setdefault(stop_id, []).append(time)
-        return np.array([(told.get(stop_id) or [math.nan]).pop() for stop_id in reversed(stop_ids)][::-1])
+        return None if update is None or update.time < now - FRESH_S else times_at(update, stop_ids)
+
+
+def times_at(update: TripUpdate, stop_ids: list[str]) -> Array:
+    """Its times for the stops ahead, matched from the far end so that a loop's calls are told apart."""
+    told: dict[str, list[float]] = {}
+    for stop_id, time in zip(update.stop_ids, update.arrival_times, strict=False):
+        told.setdefault(stop_id, []).append(time)
+    return np.array([(told.get(stop_id) or [math.nan]).pop() for stop_id in reversed(stop_ids)][::-1])

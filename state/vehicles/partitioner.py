@@ -5,8 +5,10 @@ from typing import Any, NamedTuple
 
 from state.context import Context
 from state.events import StopVisit, TripUpdate
+from state.matching.messages import Progress
 from state.outbox import Outbox
 from state.stage import Route, Stage, first_shard
+from state.standing.messages import RoutedProgress
 from state.stored import stored
 from state.timetable import ScheduledRun
 from state.transit.runs import LineKey, RunKey
@@ -73,10 +75,15 @@ class LinePartitioner(Stage):
 
     @classmethod
     def routes(cls, context: Context) -> Mapping[type, Route]:
-        return {StopVisit: first_shard, TripUpdate: first_shard}
+        return dict.fromkeys((StopVisit, TripUpdate, Progress), first_shard)
 
-    def on_message(self, message: StopVisit | TripUpdate, out: Outbox) -> None:
+    def on_message(self, message: StopVisit | TripUpdate | Progress, out: Outbox) -> None:
         key = message.service_date, message.trip_id, message.start_time
+        if isinstance(message, Progress):
+            line = self._runs[key][0] if key in self._runs else (message.route_id, message.direction_id)
+            if line in self._shards:
+                out.send(RoutedProgress(self._shards[line], message))
+            return
         if isinstance(message, TripUpdate):
             line = self._runs[key][0] if key in self._runs else self._line_of(message, message.trip_id)
             out.send(RoutedNotice(self._shard_of(line), line, message))

@@ -108,13 +108,16 @@ def publish(
         fields["cause"] = "timetable" if standing.status == "upcoming" else "visit" if call else "agency"
         fields["live"] = call is not None
         fields["seen_at"] = call and call.arrival
-        fields["delay"] = fields["occupancy"] = None
+        fields["delay"] = fields["occupancy"] = fields["leaves_at"] = None
         fields["departure_times"] = fields["arrival_times"]
         run.records["arrivals"] = model, fields
         hourly_s = None if columns.hourly_s is None else columns.hourly_s[rows]
-        visit = (call.start, call.scheduled, call.is_observed, call.is_from_taps) if call else ()
         loads = columns.loads[rows] if standing.has_loads else None
-        out.send(VisitForecast(line.shard, model, fields, hourly_s, *visit)._replace(loads=loads))
+        if call:
+            visit = call.start, call.scheduled, call.is_observed, call.is_from_taps
+            out.send(VisitForecast(line.shard, model, fields, hourly_s, *visit, loads, call.departure))
+        else:
+            out.send(VisitForecast(line.shard, model, fields, hourly_s, loads=loads))
     if standing.has_loads and "crowding" in context.flows:
         fields = shared
         fields["data_level"] = "counts" if load is not None else "headways" if headway_s >= 0 else "history"

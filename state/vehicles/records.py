@@ -51,7 +51,9 @@ class ArrivalFields(RunFields):
     cause: NotRequired[Cause]  # the news that led to this record
     live: NotRequired[bool]  # false where no bus is known, and the times rest on the timetable alone
     seen_at: NotRequired[float | None]  # when its bus was last placed; null if it has not been
-    delay: NotRequired[int | None]  # seconds behind the timetable at the next stop; negative if early
+    # Seconds behind the timetable, or ahead if negative: at the next stop, or without GTFS at the last.
+    delay: NotRequired[int | None]
+    leaves_at: NotRequired[int | None]  # when it should leave the stop last visited, if known to be there
     occupancy: NotRequired[float | None]  # riders as a share of capacity, if the feed says
     departure_times: NotRequired[list[float]]  # the arrival, where nothing is known of the dwell
 

@@ -16,6 +16,15 @@ class ArrivalSettings:
         low=0,
         high=3600,
     )
+    use_agency: bool = setting(
+        False, "Take the agency's trip updates as an input: correct them, and cover whatever they cover."
+    )
+    noticeable_s: float = setting(
+        5.0,
+        "A report gives a new record if it moves a time by this, and as much again for each 5 minutes ahead.",
+        low=0,
+        high=600,
+    )
     alpha: float = setting(
         0.05, "Trip-to-trip rule: the share of the usual headway that counts as an error.", low=0, high=1
     )

@@ -77,7 +77,8 @@ def run(events, flows=("arrivals",), **options):
 
 
 def said(records, trip_id, topic="arrivals"):
-    return [record for record in records[topic] if record["trip_id_performed"] == trip_id]
+    """Without the records in which an overdue bus slips on the clock."""
+    return [r for r in records[topic] if r["trip_id_performed"] == trip_id and r.get("cause") != "clock"]
 
 
 def seconds_ahead(record):

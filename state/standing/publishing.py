@@ -1,0 +1,141 @@
+"""The `arrivals` records of a followed run, and when one is worth publishing."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from state.arrays import Array
+from state.outbox import Outbox
+from state.standing import course as rows
+from state.standing.course import Course, held_back_s
+from state.standing.features import ReportBatch, Step
+from state.standing.forecaster import FreshTimes, departures
+from state.standing.messages import StandingPrediction, VisitForecast
+from state.standing.run import FollowedRun
+from state.vehicles.agency import FRESH_S
+from state.vehicles.expected_arrivals import GIVEN_UP_S
+
+_TIMES = ("arrival_lows", "arrival_times", "arrival_highs")
+_LISTS = (*_TIMES, "departure_times", "stop_ids", "headways", "bunching_probabilities")
+# A bus that reports its position has a record at least this often.
+RESTATE_S = 60
+# A move counts for half when the stop is this far ahead.
+_FURTHER_S = 300
+
+
+def publish(prediction: StandingPrediction, run: FollowedRun | None, out: Outbox) -> None:
+    fields = prediction.fields
+    out.publish("arrivals", prediction.model, fields["route_id"], fields)
+    out.send(prediction)
+    if run:
+        run.shown_stop_ids, run.shown_times = fields["stop_ids"], fields["arrival_times"]
+        run.shown_at, run.expires_at = out.now, fields["expires_at"]
+
+
+def as_forecast(visit: VisitForecast, course: Course | None = None, now: float = 0.0) -> StandingPrediction:
+    """The record of a visit. With its course it gains departures, waits and the delay."""
+    fields = visit.fields
+    if course:
+        table = course.table[:, 1:]
+        times = np.asarray(fields["arrival_times"])
+        fields = fields.copy()
+        if course.has_holds:
+            moved = table[rows.TIME] + held_back_s(table[rows.TIME], table[rows.FLOOR])
+            times = np.maximum.accumulate(np.maximum(moved, math.ceil(now))).astype(np.int64)
+            shift_s = times - np.asarray(fields["arrival_times"])
+            for name in _TIMES:
+                fields[name] = np.maximum.accumulate(np.maximum(fields[name] + shift_s, math.ceil(now)))
+            fields["expires_at"] += max(shift_s.item(0), 0)
+        leaving = departures(times, table[rows.DWELL_S], table[rows.HELD_UNTIL])
+        fields["departure_times"] = leaving.astype(np.int64)
+        fields["delay"] = _delay_s(visit, times.item(0), table.item(rows.SCHEDULED, 0))
+        if (held_until := course.table.item(rows.HELD_UNTIL, 0)) > now:
+            fields["leaves_at"] = min(round(held_until), times.item(0))
+    elif visit.scheduled == visit.scheduled:
+        fields = fields | {"delay": round(visit.start - visit.scheduled)}
+    hourly_times = None if visit.hourly_s is None else visit.start + visit.hourly_s
+    return StandingPrediction(visit.shard, visit.model, fields, visit.loads, hourly_times)
+
+
+def as_ended(visit: VisitForecast, cause: str, now: float) -> StandingPrediction:
+    fields = visit.fields | {name: [] for name in _LISTS}
+    fields |= {"status": "finished", "cause": cause, "expires_at": math.ceil(now)}
+    fields["stop_sequences"] = None if fields["stop_sequences"] is None else []
+    return StandingPrediction(visit.shard, visit.model, fields)
+
+
+class Restatements:
+    """The records that a batch can give."""
+
+    def __init__(self, batch: ReportBatch, fresh: FreshTimes, noticeable_s: float) -> None:
+        self._table, self._fresh = batch.table, fresh
+        self._spans = list(zip(batch.starts.tolist(), batch.ends.tolist(), strict=True))
+        self._noticeable_s: Array = noticeable_s * (1 + (fresh.times[1] - batch.features["now"]) / _FURTHER_S)
+
+    def publish_if_due(self, number: int, step: Step, out: Outbox) -> None:
+        (first, last), passed = self._spans[number], self._fresh.passed[number]
+        run, course, ahead = step.run, step.course, slice(first + passed, last)
+        stop_ids = course.stop_ids[step.first - 1 + passed :]
+        times = self._fresh.times[:, ahead]
+        if not (step.must_publish or self._is_news(step, stop_ids, times[1], self._noticeable_s[ahead])):
+            return
+        visit, progress, table = step.visit, step.progress, self._table[:, ahead]
+        fields = visit.fields.copy()
+        fields["cause"], fields["stop_ids"] = step.cause, stop_ids
+        fields["stop_sequences"] = course.sequences and course.sequences[step.first - 1 + passed :]
+        fields["arrival_lows"], fields["arrival_times"], fields["arrival_highs"] = (
+            times[0],
+            times[1],
+            times[2],
+        )
+        fields["departure_times"] = times[3]
+        fields["headways"], fields["bunching_probabilities"] = self._fresh.headways[ahead], table[rows.RISK]
+        if stop_ids:
+            fields["delay"] = _delay_s(visit, times.item(1, 0), table.item(rows.SCHEDULED, 0))
+            fields["leaves_at"] = _leaves_at(step, times.item(1, 0))
+            fields["expires_at"] = _expires_at(step, times.item(2, 0))
+        if progress:
+            fields["seen_at"], fields["occupancy"] = progress.measured_at, progress.occupancy
+            fields["vehicle_id"] = progress.vehicle_id or fields["vehicle_id"]
+        if course.has_agency:
+            out.count("agency_predictions_used")
+        loads = None if visit.loads is None else table[rows.LOAD]
+        model = self._fresh.models[number]
+        publish(StandingPrediction(visit.shard, model, fields, loads, table[rows.HOURLY]), run, out)
+
+    @staticmethod
+    def _is_news(step: Step, stop_ids: list[str], times: Array, noticeable_s: Array) -> bool:
+        run: Any = step.run
+        if stop_ids != run.shown_stop_ids:
+            return True
+        # By its next report, the record would be too old or its first time past.
+        next_report_at = step.now + (step.gap_s if step.gap_s == step.gap_s else 0)
+        if not stop_ids or next_report_at > run.shown_at + RESTATE_S or run.shown_times[0] < step.now:
+            return bool(stop_ids)
+        return bool((np.abs(times - run.shown_times) >= noticeable_s).any())
+
+
+def _delay_s(visit: VisitForecast, arrival: float, scheduled: float) -> int | None:
+    delay_s = arrival - scheduled if scheduled == scheduled else visit.start - visit.scheduled
+    return round(delay_s) if delay_s == delay_s else None
+
+
+def _leaves_at(step: Step, next_arrival: int) -> int | None:
+    table, progress = step.course.table, step.progress
+    held_until = table.item(rows.HELD_UNTIL, 0)
+    is_there = progress.phase in ("at_stop", "waiting") if progress else held_until > step.now
+    if step.first > 1 or not is_there:
+        return None
+    leaves_at = max(step.now, step.visit.start + table.item(rows.DWELL_S, 0))
+    return min(math.ceil(held_until if held_until > leaves_at else leaves_at), next_arrival)
+
+
+def _expires_at(step: Step, first_high: int) -> float:
+    """Only word of the bus extends a record's life, so that a silent one does not slip for ever."""
+    if step.cause == "clock":
+        return step.run.expires_at
+    if step.visit.fields["stop_id"] is None:
+        return math.ceil(step.now) + FRESH_S
+    life: float = step.visit.fields["expires_at"] if step.visit.is_from_taps else 0
+    return max(first_high + GIVEN_UP_S, life)
