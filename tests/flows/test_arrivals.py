@@ -59,6 +59,7 @@ def test_scores_agree_with_the_records(learned):
             arrivals[r["trip_id_performed"], stop_id] - time,
         )
         for r in learned["arrivals"]
+        if r["cause"] == "visit"
         for stop_id, time in zip(r["stop_ids"], r["arrival_times"], strict=True)
     ]
     error_s = sum(abs(late_s) for _, late_s in pairs) / len(pairs)
