@@ -49,3 +49,18 @@ def read_counts(path: Path, zone: str) -> pd.DataFrame:
     periods = (posix(rows.event_timestamp, zone) // PERIOD_S).astype(int) * PERIOD_S
     counts = rows.pickups.groupby([periods, rows.zone_id]).sum().unstack(fill_value=0)
     return counts.reindex(np.arange(periods.min(), periods.max() + 1, PERIOD_S), fill_value=0)
+
+
+def waiting_cases(path: Path, since: str, zone: str) -> pd.DataFrame:
+    """A row for each true arrival at each of the 15 whole minutes before it. `bus` is its trip or vehicle."""
+    truth = pd.read_parquet(path)
+    truth = truth.assign(
+        bus=truth["trip_id" if "trip_id" in truth else "vehicle_id"],
+        came=posix(truth.arrived_at, zone),
+        left=posix(truth.left_terminal_at, zone),
+    )
+    cases = truth.sort_values("came").merge(pd.DataFrame({"before": range(15)}), how="cross")
+    cases["minute"] = (cases.came // 60 - cases.before).astype(int)
+    # A rider waits for the bus's next call, if it makes two.
+    cases = cases.drop_duplicates(["bus", "stop_id", "minute"])
+    return cases[cases.minute * 60 >= pd.Timestamp(since, tz=zone).timestamp()].reset_index(drop=True)

@@ -4,6 +4,7 @@ A prediction counts only if it was issued before its outcome. Coverage is the sh
 one, and a share that is right counts the others as wrong.
 """
 
+import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ import orjson
 import pandas as pd
 from sklearn.metrics import average_precision_score, precision_score, recall_score
 
-from benchmarks.cases import BUNCHING_AHEAD, TRIP, posix, read_counts, read_visits, visit_pairs
+from benchmarks.cases import BUNCHING_AHEAD, TRIP, posix, read_counts, read_visits, visit_pairs, waiting_cases
 
 Figures = dict[str, float]
 
@@ -105,6 +106,44 @@ def score_alightings(source: Path, out: Path, since: str, zone: str) -> Figures:
     }
 
 
+def score_waiting(source: Path, out: Path, since: str, zone: str) -> Figures:
+    """What stood at each whole minute of the 15 before each true arrival in `source`."""
+    cases = waiting_cases(source, since, zone)
+    bus_field = "trip_id_performed" if "trip_id" in cases else "vehicle_id"
+    waiting: dict[tuple[str, int], list[tuple[int, str]]] = {}
+    for case, (bus, minute, stop_id) in enumerate(zip(cases.bus, cases.minute, cases.stop_id, strict=True)):
+        waiting.setdefault((bus, minute), []).append((case, stop_id))
+    shown = [(math.inf, math.nan, math.nan)] * len(cases)
+    for record, until in _lifetimes(records(out, "arrivals")):
+        stop_ids = record["stop_ids"]
+        for minute in range(math.ceil(record["issued_at"] / 60), math.ceil(until / 60)):
+            for case, stop_id in waiting.get((record[bus_field], minute), ()):
+                if stop_id in stop_ids:
+                    n = stop_ids.index(stop_id)
+                    told = record["arrival_times"][n], record["arrival_lows"][n], record["arrival_highs"][n]
+                    shown[case] = min(shown[case], told)
+    said = pd.DataFrame(shown, columns=["time", "low", "high"]).replace(math.inf, math.nan)
+    now = cases.minute * 60
+    lead_s, late_s, is_running = cases.came - now, cases.came - said.time, now >= cases.left
+    figures = arrival_figures(lead_s, late_s)
+    figures["interval_80_holds"] = cases.came.between(said.low, said.high)[late_s.notna()].mean()
+    figures["a_minute_overdue"] = (said.time < now - 60).mean()
+    for name, part in ("running", late_s[is_running]), ("upcoming", late_s[~is_running]):
+        figures |= {f"{name}_coverage": part.notna().mean(), f"{name}_mae_s": part.abs().mean()}
+    return figures
+
+
+def _lifetimes(issued: Iterator[dict[str, Any]]) -> Iterator[tuple[dict[str, Any], float]]:
+    """Each record, and when it expired or its run's next replaced it."""
+    standing: dict[tuple[str, ...], dict[str, Any]] = {}
+    for record in issued:
+        run = record["service_date"], record["trip_id_performed"], record["start_time"]
+        if replaced := standing.get(run):
+            yield replaced, min(replaced["expires_at"], record["issued_at"])
+        standing[run] = record
+    yield from ((record, record["expires_at"]) for record in standing.values())
+
+
 def _predicted_pairs(
     source: Path, issued: Iterator[dict[str, Any]], fields: list[str], since: str, zone: str
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -133,4 +172,5 @@ SCORERS = {
     "crowding": score_crowding,
     "demand": score_demand,
     "alightings": score_alightings,
+    "waiting": score_waiting,
 }
