@@ -1,6 +1,7 @@
 """The prequential mechanism that every flow uses."""
 
 from collections.abc import Hashable, Sequence
+from itertools import takewhile
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -37,6 +38,9 @@ class Ledger(Generic[Case]):
     >>> [(r["model"], r["sums"]["abs_error"]) for r in out.records("scores") if "sums" in r]
     [('naive', [1, 50000]), ('ours', [1, 20000])]
     """
+
+    # By route, this window's cases that were scored against inferred outcomes.
+    _inferred: dict[str, int] | None = None
 
     def __init__(self, task: Task, context: Context, expire_s: float, max_open: int = 1_000_000) -> None:
         self.task = task = task.configured(context.settings)
@@ -89,6 +93,22 @@ class Ledger(Generic[Case]):
         self._count(route, _ISSUED, count)
         self._count(route, _EXPIRED, count)
 
+    def mark_inferred(self, route: str = "", count: int = 1) -> None:
+        """Say that so many of the cases just scored had an outcome that was inferred, and not observed."""
+        self._inferred = self._inferred or {}
+        self._inferred[route] = self._inferred.get(route, 0) + count
+
+    def overdue(self, now: float) -> list[tuple[Hashable, Case]]:
+        """The cases whose time is up. The next `tick` expires those that are not renewed or closed."""
+        oldest = now - self._expire_s
+        due = takewhile(lambda found: found[1][1] < oldest, self._open.items())
+        return [(key, entry[0]) for key, entry in due]
+
+    def renew(self, key: Hashable, now: float) -> None:
+        """Let an open key wait another `expire_s`."""
+        entry = self._open[key] = self._open.pop(key)
+        entry[1] = now
+
     def miss(self, route: str = "", count: int = 1) -> None:
         """Count outcomes that had no prediction in time. They lower the coverage."""
         self._count(route, _MISSED, count)
@@ -129,6 +149,8 @@ class Ledger(Generic[Case]):
         about |= {"unit": task.unit, "horizons": task.horizons}
         for route, counts in self._counts.items():
             named = dict(zip(_COUNT_NAMES, counts, strict=True))
+            if self._inferred and route in self._inferred:
+                named["inferred"] = self._inferred[route]
             fields = {"role": "counts", "route_id": route, "horizon": "", "counts": named}
             out.publish("scores", task.models[0], task.name, shared | fields | about)
         routes = list(self._slices)
@@ -136,7 +158,7 @@ class Ledger(Generic[Case]):
             place, horizon = divmod(number, len(task.horizons))
             where = {"role": task.role(model), "route_id": routes[place], "horizon": task.horizons[horizon]}
             out.publish("scores", model, task.name, shared | where | sums)
-        self._counts, self._slices = {}, {}
+        self._counts, self._slices, self._inferred = {}, {}, None
 
     def _settle(self, key: Hashable, count: int) -> int:
         return self._first_slice(self._close(key, count, _SCORED))

@@ -42,8 +42,8 @@ class ScoreFields(ScoreWindow):
     bins: NotRequired[list[list[int]]]
     # A compacted record covers a day, and its `hour` is -1. One for each model has that model's sums by hour.
     hours: NotRequired[list[HourSums]]
-    # With role `counts`: predictions issued, scored and expired, and outcomes missed. Under the task
-    # `data_quality`: oddities by name.
+    # With role `counts`: predictions issued, scored and expired, and outcomes missed; `inferred`, if
+    # present, is how many were scored against an inferred outcome. Under `data_quality`: oddities by name.
     counts: NotRequired[dict[str, int]]
     # With role `counts`: how to read the task.
     title: NotRequired[str]
