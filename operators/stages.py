@@ -13,20 +13,16 @@ from operators.parcel import Parcel
 from state.ordering.barrier import Barrier, in_order
 from state.ordering.frames import Emitted
 from state.ordering.shard import Shard
-from state.outbox import Outbox
+from state.outbox import Item, Outbox
 from state.stage import EVERY_SHARD, Route, Stage
 
 # A shard's number, which Bytewax does not tell a logic, and its part of a frame.
 Addressed = tuple[int, Emitted]
 
 
-def _split(
-    routes: Mapping[type, Route], keys: Sequence[str], keyed: tuple[str, Emitted]
-) -> list[tuple[str, Addressed]]:
-    """Every shard gets a part, if only an empty one, so that it knows when the frame is complete."""
-    frame, origin, sent, _, timing = keyed[1][:5]
-    parts = [Parcel() for _ in keys]
-    route_of, shards = routes.get, len(keys)
+def deal(sent: list[Item], routes: Mapping[type, Route], parts: Sequence[list[Item]]) -> None:
+    """Add each message to the part of each shard that takes it."""
+    route_of, shards = routes.get, len(parts)
     for item in sent:
         route = route_of(type(item[2]))
         if route is None or (number := route(item[2])) is None:
@@ -36,6 +32,15 @@ def _split(
                 part.append(item)
         else:
             parts[number % shards].append(item)
+
+
+def _split(
+    routes: Mapping[type, Route], keys: Sequence[str], keyed: tuple[str, Emitted]
+) -> list[tuple[str, Addressed]]:
+    """Every shard gets a part, if only an empty one, so that it knows when the frame is complete."""
+    frame, origin, sent, _, timing = keyed[1][:5]
+    parts = [Parcel() for _ in keys]
+    deal(sent, routes, parts)
     return [(keys[n], (n, Emitted(frame, origin, part, [], timing))) for n, part in enumerate(parts)]
 
 

@@ -31,20 +31,6 @@ _CHANGING_S = 45.0
 _NOT_YET_S = 9e5
 
 
-class Stopover(NamedTuple):
-    """A bus that has served a stop, and could leave at `ready_s`."""
-
-    call: int
-    arrival_s: float
-    ready_s: float
-    boardings: int
-    alightings: int
-
-
-# Gives the seconds for which the bus is held. It is asked at every call, in order of arrival.
-Control = Callable[[Stopover], float]
-
-
 class Movements(NamedTuple):
     """What truly happened."""
 
@@ -61,6 +47,11 @@ class Movements(NamedTuple):
     board_call: Ints
     alight_call: Ints
     place_in_queue: Ints
+
+
+# Takes the day so far, a call, and when its bus could leave. Gives the seconds for which the bus is held.
+# It is asked at every call, in order of arrival.
+Control = Callable[[Movements, int, float], float]
 
 
 def run_buses(
@@ -196,7 +187,7 @@ def _drive(
             if on or off:
                 flow_s = max(on * _BOARDING_S, off * _ALIGHTING_S) * (1 + _CRUSH * (load / capacity) ** 2)
                 now += _DOORS_S + flow_s * fumbling[call]
-            if control and (hold_s := control(Stopover(call, arrival_s[call], now, on, off))) > 0:
+            if control and (hold_s := control(day, call, now)) > 0:
                 held_s[call], departure_s[call] = hold_s, now
                 heapreplace(road, (arrival_s[call] + hold_s, call, trip, load))
                 continue

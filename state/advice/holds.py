@@ -17,8 +17,7 @@ LEAST_HOLD_S = 20
 _FADE = 0.95
 # A bunched bus is held until it is this many times the bunching threshold behind, whatever its load.
 _CLEARANCE = 1.5
-# A feed that lags by less reports a stop as the bus reaches it.
-_PROMPT_S = 3.0
+# Between two position reports a bus can pass a stop, so a hold is for one that is at least this far off.
 _NOTICE_LAGS, _NOTICE_S = 2.0, 15.0
 
 
@@ -50,8 +49,7 @@ def control_point(bus: WatchedBus, line: WatchedLine, context: Context, now: flo
         trip = context.network.timetable.trips.get(fields["scheduled_trip_id"])
         if trip and trip.timepoints:
             allowed = tuple(trip.stop_ids[call] for call in trip.timepoints)
-    # Where the feed lags, the bus could be past its next stop before the next report says so.
-    earliest = now + _NOTICE_LAGS * line.lag_s + _NOTICE_S if line.lag_s > _PROMPT_S else 0.0
+    earliest = now + _NOTICE_LAGS * line.lag_s + _NOTICE_S if line.has_positions else 0.0
     for place, stop_id in enumerate(bus.stop_ids[:-1]):
         if (allowed is None or stop_id in allowed) and fields["arrival_lows"][place] >= earliest:
             return place if fields["arrival_times"][place] <= now + settings.horizon_s else None

@@ -24,6 +24,7 @@ class WatchedLine:
         self.usual_s = math.nan
         # How long after a bus reaches a stop the feed reveals it.
         self.lag_s = 0.0
+        self.has_positions = False
         # When a bus was last seen on a trip of the timetable.
         self.tracked_at = -math.inf
         self._loads: dict[str, float] = {}

@@ -91,6 +91,7 @@ class LineAdvice(Stage):
             not bus.has_started or fields["arrived_at"] != bus.fields["arrived_at"]
         )
         has_moved = bus.update(fields, prediction.loads, now)
+        line.has_positions |= fields.get("cause") == "position"
         if is_visit:
             line.learn_visit(fields, now)
             self._on_visit(line, bus, out)
