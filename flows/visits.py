@@ -1,13 +1,15 @@
-"""Where stop visits come from: the feed, or else the taps. And where a tap's stop comes from."""
+"""Where stop visits come from: the feed, its positions, or else the taps. And where a tap's stop comes from."""
 
 from flows.wiring import EVENTS, Upstream, Wiring
 from state.fares.locator import TapLocator
+from state.matching.register import RunRegister
+from state.matching.stage import VehicleMatcher
 from state.trajectories.stage import Trajectories
 
 
 def reported_visits(wiring: Wiring) -> list[Upstream]:
-    """The upstreams for the `StopVisit`s that owe nothing to taps."""
-    return [EVENTS]
+    """The upstreams for the `StopVisit`s that owe nothing to taps, and for each vehicle's `Progress`."""
+    return [EVENTS, wiring.stage(RunRegister, wiring.stage(VehicleMatcher, EVENTS), aside=[EVENTS])]
 
 
 def taps(wiring: Wiring) -> list[Upstream]:

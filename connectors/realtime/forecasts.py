@@ -4,10 +4,13 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from connectors.realtime.messages import Call, Forecast
-from connectors.realtime.progress import MAX_GAP_S
 from connectors.realtime.runs import Run
 from state.calendar import DAY_S
 from state.events import StopVisit, TripUpdate
+from state.matching.naming import calls_named
+from state.matching.passages import MAX_GAP_S
+from state.network import Network
+from state.timetable import Trip
 
 # A prediction stays on the agency's signs for about this long after its time.
 _OVERDUE_S = 60.0
@@ -31,12 +34,12 @@ class _Stop(NamedTuple):
         return self.sequence, self.stop_id
 
 
-def take_forecast(run: Run, forecast: Forecast, now: float) -> list[StopVisit | TripUpdate]:
+def take_forecast(run: Run, forecast: Forecast, now: float, network: Network) -> list[StopVisit | TripUpdate]:
     """The events of one TripUpdate. One that repeats or predates the last gives none."""
     previous = run.forecast
     if previous and (forecast.time < previous.time or forecast == previous):
         return []
-    stops = list(_stops(run, forecast))
+    stops = list(_stops(run, forecast, network))
     skipped = [stop for stop in stops if stop.call and stop.call.is_skipped]
     run.forecast, run.skipped = forecast, frozenset(stop.key for stop in skipped)
     events: list[StopVisit | TripUpdate] = []
@@ -44,7 +47,7 @@ def take_forecast(run: Run, forecast: Forecast, now: float) -> list[StopVisit | 
         # Positions are the better witness, so these count only for a run that reports none.
         run.vehicle_id = forecast.vehicle_id or run.vehicle_id
         if not forecast.is_cancelled:
-            for stop, arrival in _observations(run, previous, forecast, stops):
+            for stop, arrival in _observations(run, previous, forecast, stops, network):
                 events += run.visit(now, arrival, stop.sequence, stop.stop_id, stop.scheduled)
     ahead = [
         (stop.stop_id, stop.time)
@@ -75,15 +78,15 @@ def take_forecast(run: Run, forecast: Forecast, now: float) -> list[StopVisit | 
     return events
 
 
-def _stops(run: Run, forecast: Forecast) -> Iterator[_Stop]:
+def _stops(run: Run, forecast: Forecast, network: Network) -> Iterator[_Stop]:
     """The stops that a forecast covers, in order. A delay carries on until the next stop with data."""
     trip = run.trip
-    if trip is None or not run.is_timetabled:
+    if trip is None:
         for call in forecast.calls:
             if call.stop_id:
                 yield _Stop(call.sequence, call.stop_id, call.arrival or call.departure, None, call)
         return
-    stated = _match(run, forecast.calls)
+    stated = _match(trip, forecast.calls, network)
     delay_s = forecast.delay_s
     for index, (sequence, stop_id) in enumerate(zip(trip.sequences, trip.stop_ids, strict=True)):
         scheduled, given = run.scheduled(index), stated.get(index)
@@ -98,13 +101,13 @@ def _stops(run: Run, forecast: Forecast) -> Iterator[_Stop]:
             yield _Stop(sequence, stop_id, None if delay_s is None else scheduled + delay_s, scheduled, given)
 
 
-def _match(run: Run, calls: list[Call]) -> dict[int, Call]:
+def _match(trip: Trip, calls: list[Call], network: Network) -> dict[int, Call]:
     """Calls by their index in the trip. Those of a stop served twice are matched from the end,
     because feeds list what is still to come."""
     matched: dict[int, Call] = {}
     before = None
     for call in reversed(calls):
-        fits = run.calls(call.sequence, call.stop_id)
+        fits = calls_named(trip, network, call.sequence, call.stop_id)
         earlier = [index for index in fits if before is None or index < before] or fits
         if earlier:
             before = earlier[-1]
@@ -119,10 +122,14 @@ def _is_measured(stop: _Stop, forecast: Forecast) -> bool:
 
 
 def _observations(
-    run: Run, previous: Forecast | None, forecast: Forecast, stops: list[_Stop]
+    run: Run, previous: Forecast | None, forecast: Forecast, stops: list[_Stop], network: Network
 ) -> Iterator[tuple[_Stop, float]]:
     """The stops that the vehicle is shown to have reached. A prediction whose time passes shows nothing."""
-    earlier = list(_stops(run, previous)) if previous and forecast.time - previous.time <= MAX_GAP_S else []
+    earlier = (
+        list(_stops(run, previous, network))
+        if previous and forecast.time - previous.time <= MAX_GAP_S
+        else []
+    )
     # With no new measurement, a list that shortens is only running on from the last one.
     if previous and forecast.time > previous.time and stops:
         dropped = _dropped(earlier, stops, previous.time, forecast.time)

@@ -11,6 +11,8 @@ from connectors.gtfs.services import iso_date
 from connectors.gtfs.stops import is_on_earth
 from connectors.gzipped import unpacked
 from connectors.tables.limits import MAX_ID_CHARS, MAX_STOPS_PER_TRIP, MIB
+from state.events import OCCUPANCY_SHARES
+from state.matching.naming import TripName
 from state.timetable import clock_seconds, clock_text
 
 MAX_SNAPSHOT_BYTES = 64 * MIB
@@ -20,6 +22,15 @@ _EARLIEST, _LATEST = 946_684_800, 4_102_444_800
 
 _Trip = gtfs_rt.TripDescriptor
 _Call = gtfs_rt.TripUpdate.StopTimeUpdate
+_RELATIONSHIPS = {
+    number: "added" if name == "NEW" else name.lower()
+    for name, number in _Trip.ScheduleRelationship.items()
+    if name in ("ADDED", "NEW", "DUPLICATED", "REPLACEMENT", "DELETED")
+}
+_OCCUPANCIES = {
+    number: OCCUPANCY_SHARES.get(name) for name, number in gtfs_rt.VehiclePosition.OccupancyStatus.items()
+}
+_FULLEST_PERCENT, _FASTEST_M_S = 300, 150
 
 
 class UnusableError(ValueError):
@@ -29,17 +40,6 @@ class UnusableError(ValueError):
 class Snapshot(NamedTuple):
     time: float
     entities: Sequence[Any]
-
-
-class TripName(NamedTuple):
-    """A trip as the feed names it. Any part can be empty."""
-
-    trip_id: str
-    service_date: str
-    start_time: str
-    route_id: str
-    direction_id: str
-    copy_of: str = ""  # the GTFS trip that a duplicated trip repeats
 
 
 class Report(NamedTuple):
@@ -52,6 +52,10 @@ class Report(NamedTuple):
     sequence: int | None
     stop_id: str
     is_stopped: bool
+    is_stamped: bool  # the time is the vehicle's own, and not the snapshot's
+    heading: float | None
+    speed: float | None
+    occupancy: float | None
 
 
 class Call(NamedTuple):
@@ -127,7 +131,8 @@ def _why_undecodable(data: bytes) -> str:
 
 def read_report(entity: Any, snapshot_time: float) -> Report:
     vehicle = entity.vehicle
-    lat, lon = vehicle.position.latitude, vehicle.position.longitude
+    position = vehicle.position
+    lat, lon = position.latitude, position.longitude
     return Report(
         _time(vehicle.timestamp) or snapshot_time,
         _trip_name(vehicle.trip),
@@ -136,7 +141,17 @@ def read_report(entity: Any, snapshot_time: float) -> Report:
         vehicle.current_stop_sequence if vehicle.HasField("current_stop_sequence") else None,
         _id(vehicle.stop_id),
         vehicle.current_status == gtfs_rt.VehiclePosition.STOPPED_AT,
+        bool(vehicle.timestamp),
+        position.bearing if position.HasField("bearing") and 0 <= position.bearing <= 360 else None,
+        position.speed if position.HasField("speed") and 0 <= position.speed <= _FASTEST_M_S else None,
+        _occupancy(vehicle),
     )
+
+
+def _occupancy(vehicle: Any) -> float | None:
+    if vehicle.HasField("occupancy_percentage") and vehicle.occupancy_percentage <= _FULLEST_PERCENT:
+        return float(vehicle.occupancy_percentage / 100)
+    return _OCCUPANCIES[vehicle.occupancy_status] if vehicle.HasField("occupancy_status") else None
 
 
 def read_forecast(entity: Any, snapshot_time: float) -> Forecast:
@@ -150,7 +165,7 @@ def read_forecast(entity: Any, snapshot_time: float) -> Forecast:
             trip_id=_id(copy.trip_id),
             service_date=_date(copy.start_date),
             start_time=_start_time(copy.start_time),
-            copy_of=name.trip_id,
+            scheduled_trip_id=name.trip_id,
         )
     return Forecast(
         _time(update.timestamp) or snapshot_time,
@@ -194,6 +209,7 @@ def _trip_name(trip: Any) -> TripName:
         _start_time(trip.start_time),
         _id(trip.route_id),
         str(trip.direction_id) if trip.HasField("direction_id") else "",
+        relationship=_RELATIONSHIPS.get(trip.schedule_relationship, ""),
     )
 
 

@@ -17,11 +17,12 @@ from connectors.gtfs.files import is_hidden
 from connectors.own_files import input_files
 from connectors.reading import Input, Reading
 from connectors.realtime.messages import MAX_SNAPSHOT_BYTES, Snapshot, UnusableError, decode
-from connectors.realtime.runs import NO_TRIP
+from connectors.realtime.runs import UNNAMED
 from connectors.realtime.tracker import STALE, Tracker
 from connectors.tables.sources import ZIP_MAGIC, Source
 from state.errors import RidecastError
 from state.events import Rejection, Row
+from state.matching.naming import NO_TRIP
 
 log = logging.getLogger("ridecast")
 
@@ -127,7 +128,7 @@ class Snapshots:
 
     def _refuse_if_mostly_unusable(self, unusable: Counter[str]) -> None:
         # Vehicles out of service or switched off are no fault of the feed, unless it has no others.
-        idle = Counter({reason: unusable[reason] for reason in (NO_TRIP, STALE)})
+        idle = Counter({reason: unusable[reason] for reason in (NO_TRIP, UNNAMED, STALE)})
         in_service = self.rows_read - idle.total()
         if in_service:
             unusable = unusable - idle
@@ -158,7 +159,7 @@ class Snapshots:
         return _Survey(
             [source for _, source in timed],
             unreadable,
-            frozenset(["stop_visits", "trip_updates"] if has_updates else ["stop_visits"]),
+            frozenset(["positions", "stop_visits", "trip_updates"] if has_updates else ["positions"]),
             hashlib.sha256(b"".join(sorted(digests))).hexdigest(),
             (timed[0][0][0], timed[-1][0][0]),
         )

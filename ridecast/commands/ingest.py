@@ -58,8 +58,8 @@ def main(args: argparse.Namespace) -> int:
             publisher.publish(Heartbeat(poll.time))
             rejections.flush()
     print(
-        f"Published {counts['stop_visits']:,} stop visits and {counts['trip_updates']:,} trip updates; "
-        f"{counts['rejected']:,} entities were rejected."
+        f"Published {counts['positions']:,} positions, {counts['stop_visits']:,} stop visits and "
+        f"{counts['trip_updates']:,} trip updates; {counts['rejected']:,} entities were rejected."
     )
     if not stop.is_set():
         require_a_success(polls)

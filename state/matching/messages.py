@@ -2,6 +2,7 @@
 
 from typing import Literal, NamedTuple
 
+from state.events import StopVisit
 from state.stored import stored
 
 # waiting: at or bound for its first stop, which it has not left. at_stop: standing at the stop passed.
@@ -19,6 +20,8 @@ class Progress(NamedTuple):
     service_date: str
     trip_id: str
     start_time: str
+    # The GTFS trip that it performs, or else one that has its stops. For a bus that names neither, they
+    # can change while it waits, and where it takes a branch.
     scheduled_trip_id: str
     pattern_trip_id: str
     route_id: str
@@ -45,3 +48,12 @@ class Progress(NamedTuple):
     latitude: float | None = None
     longitude: float | None = None
     heading: float | None = None
+
+
+class Sighting(NamedTuple):
+    """What one vehicle's report says of a run, before that is set against other vehicles'."""
+
+    progress: Progress
+    visits: list[StopVisit]
+    # Only its variant is known, and it may be performing a timetabled trip of that.
+    needs_trip: bool

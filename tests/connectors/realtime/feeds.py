@@ -4,8 +4,10 @@ from google.transit import gtfs_realtime_pb2 as gtfs_rt
 
 from connectors.realtime.messages import decode
 from connectors.realtime.tracker import Tracker
-from state.events import Rejection, StopVisit, TripUpdate
+from state.events import Position, Rejection, StopVisit, TripUpdate
+from state.matching.messages import Progress
 from tests.connectors.gtfs.town import EIGHT, ZONE, point
+from tests.state.matching.matched import matched
 
 
 def stamp(seconds):
@@ -59,7 +61,10 @@ class Tracked:
     def __init__(self, network, messages):
         tracker = Tracker(network, ZONE)
         self.events = [row[0] for data in messages for row in tracker.rows(decode(data), "feed")]
-        self.visits = [event for event in self.events if isinstance(event, StopVisit)]
+        self.positions = [event for event in self.events if isinstance(event, Position)]
+        self.messages = matched(self.events, network, ZONE)
+        self.visits = [event for event in self.messages if isinstance(event, StopVisit)]
+        self.progress = [event for event in self.messages if isinstance(event, Progress)]
         self.updates = [event for event in self.events if isinstance(event, TripUpdate)]
         self.reasons = [event.reason for event in self.events if isinstance(event, Rejection)]
         self.stops = "".join(visit.stop_id for visit in self.visits)

@@ -222,7 +222,6 @@ def test_a_parked_bus_with_noisy_positions_visits_once(town):
         (bus(300, trip=None), "on no trip"),
         (bus(300, trip="unknown"), "--network"),
         (bus(stop="elsewhere"), "neither a position nor a stop"),
-        (bus(300, 150), "off the trip's route"),
         (bus(300, vehicle="v" * 257), "256 characters"),
     ],
 )

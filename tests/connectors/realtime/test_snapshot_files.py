@@ -10,13 +10,14 @@ from hypothesis import strategies as st
 from connectors.messages import MessageDecoder, encode_event
 from connectors.reading import Reading
 from connectors.realtime import messages, runs
-from connectors.realtime.messages import TripName
 from connectors.realtime.snapshots import join_snapshots, open_snapshots
 from state.errors import RidecastError
-from state.events import KINDS, Rejection, StopVisit
+from state.events import KINDS, Position, Rejection, StopVisit
+from state.matching.naming import TripName
 from state.network import Network
 from tests.connectors.gtfs.town import CALENDAR, EIGHT, TRIPS, write_zip
 from tests.connectors.realtime.feeds import Tracked, bus, call, drive, every_30_s, message, update
+from tests.state.matching.matched import matched
 
 
 def opened(path, network):
@@ -44,7 +45,7 @@ def test_a_folder_and_a_zip_are_read_in_time_order_whatever_the_names(tmp_path, 
     sources = [opened(path, town) for path in (folder, archive, packed)]
     for source in sources * 2:
         assert events(source) == Tracked(town, polls).events
-        assert (source.rows_read, source.progress, source.kinds) == (5, 1, {"stop_visits"})
+        assert (source.rows_read, source.progress, source.kinds) == (5, 1, {"positions"})
     assert sources[0].fingerprint == sources[1].fingerprint != opened(folder / "9", town).fingerprint
 
 
@@ -57,7 +58,7 @@ def test_loose_files_and_overlapping_archives_are_one_feed(tmp_path, town):
         write_zip(tmp_path / "tomorrow.zip", dict(zip("ab", drive(300, 600, start=86_400), strict=True))),
     ]
     today, tomorrow = join_snapshots([opened(path, town) for path in paths])
-    assert [event.stop_id for event in events(today) if isinstance(event, StopVisit)] == ["B"]
+    assert [event.stop_id for event in matched(events(today), town) if isinstance(event, StopVisit)] == ["B"]
     assert tomorrow.fingerprint == opened(paths[-1], town).fingerprint
 
 
@@ -87,8 +88,8 @@ def test_a_bad_file_is_rejected_among_good_ones_and_refused_alone(tmp_path, town
     monkeypatch.setattr(messages, "MAX_SNAPSHOT_BYTES", 2**20)
     monkeypatch.setattr(messages, "MAX_ENTITIES", 10)
     save(tmp_path, dict(zip(["a.pb", "b.pb", "bad.pb"], [*drive(300, 600), data], strict=True)))
-    (rejection, source, _), (visit, _, _) = opened(tmp_path, town).rows()
-    assert (cause in rejection.reason, source, visit.stop_id) == (True, str(tmp_path / "bad.pb"), "B")
+    (rejection, source, _), *positions = opened(tmp_path, town).rows()
+    assert (cause in rejection.reason, source, len(positions)) == (True, str(tmp_path / "bad.pb"), 2)
     with pytest.raises(RidecastError, match=rf"bad\.pb: .*{cause}"):
         events(opened(tmp_path / "bad.pb", town))
 
@@ -103,7 +104,7 @@ def test_buses_out_of_service_do_not_fail_the_run(tmp_path, town):
     idle = [bus(0, trip=None, vehicle=f"depot{n}") for n in range(2)]
     idle += [bus(0, trip="next", vehicle=f"off{n}", at=-9000) for n in range(3)]
     save(tmp_path, {"a.pb": message(0, bus(300), *idle), "b.pb": message(30, bus(600), *idle)})
-    assert [type(event) for event in events(opened(tmp_path, town))] == [Rejection] * 5 + [StopVisit]
+    assert [type(event) for event in events(opened(tmp_path, town))] == [Rejection] * 5 + [Position] * 2
 
 
 def test_runs_are_capped_and_expire(monkeypatch):
@@ -117,7 +118,7 @@ def test_runs_are_capped_and_expire(monkeypatch):
     assert len(known) == 0
 
 
-def assert_sound(found):
+def assert_sound(found, network):
     times = [event.time for event in found if not isinstance(event, Rejection)]
     assert times == sorted(times)
     last, decoder = {}, MessageDecoder(Reading(str.encode))
@@ -126,6 +127,7 @@ def assert_sound(found):
             assert orjson.dumps(event.row) and event.reason
             continue
         assert decoder.decode(encode_event(event), KINDS[type(event)]) == [event]
+    for event in matched(found, network):
         if isinstance(event, StopVisit):
             run = (event.service_date, event.trip_id, event.start_time)
             sequence, arrival = last.get(run, (-1, 0))
@@ -144,7 +146,7 @@ def test_any_bytes_give_events_or_rejections(tmp_path_factory, town, edits):
         polls[number] = polls[number][:at] + noise + polls[number][at + len(noise) :]
     folder = save(tmp_path_factory.mktemp("polls"), {f"{n}.pb": data for n, data in enumerate(polls)})
     try:
-        assert_sound(events(opened(folder, town)))
+        assert_sound(events(opened(folder, town)), town)
     except RidecastError as refusal:
         assert str(folder) in str(refusal)
 
@@ -191,4 +193,4 @@ def test_any_entities_give_sound_events(town, polls, data):
     main = gtfs_rt.TripDescriptor(trip_id=data.draw(st.sampled_from(sorted(TRIPS))))
     for entity in (entity for poll in polls for entity in poll[:2]):
         (entity.vehicle if entity.HasField("vehicle") else entity.trip_update).trip.CopyFrom(main)
-    assert_sound(Tracked(network, every_30_s(*polls)).events)
+    assert_sound(Tracked(network, every_30_s(*polls)).events, network)

@@ -34,13 +34,13 @@ def test_polls_give_the_events_that_files_do(tmp_path, broker, broker_config, mo
     with serving(polls[0], polls[1], (403, {}, b""), polls[2], polls[0], polls[3]) as server:
         assert ingest(broker_config, f"{server.url}?agency=hidden", "--network", gtfs, "--polls", 6) == 0
     expected = Tracked(load_network(gtfs), polls)
-    assert (published(broker, "stop_visits"), expected.stops) == (expected.visits, "ABC")
+    assert (published(broker, "positions"), expected.stops) == (expected.positions, "ABC")
     assert published(broker, "trip_updates") == expected.updates
     [rejected] = read_records(broker, "rejected")
     assert "on no trip" in rejected["reason"]
     assert {headers["x-api-key"] for _, headers in server.requests} == {"s3cret"}
     out, err = capsys.readouterr()
-    assert "3 stop visits and 1 trip updates" in out and "HTTP 403" in err
+    assert "4 positions, 0 stop visits and 1 trip updates" in out and "HTTP 403" in err
     assert not any(secret in out + err + orjson.dumps(rejected).decode() for secret in ("s3cret", "hidden"))
 
 
@@ -49,8 +49,8 @@ def test_a_live_event_is_known_when_it_is_fetched(broker, broker_config):
     polls = every_30_s(bus(stop="A"), bus(stop="B"), start=started - EIGHT - 60)
     with serving(*polls) as server:
         assert ingest(broker_config, server.url, "--polls", 2) == 0
-    [visit] = published(broker, "stop_visits")
-    assert visit.time >= started - 0.1 and visit.arrival == int(started) - 45
+    _, report = published(broker, "positions")
+    assert report.time >= started - 0.1 and report.measured_at == int(started) - 30
 
 
 def test_sigterm_ends_it_with_everything_delivered(tmp_path, broker, broker_config):
@@ -59,7 +59,7 @@ def test_sigterm_ends_it_with_everything_delivered(tmp_path, broker, broker_conf
 
     with serving(*drive(300, 600), terminate, message(60)) as server:
         assert ingest(broker_config, server.url, "--network", write_gtfs(tmp_path)) == 0
-    assert [visit.stop_id for visit in published(broker, "stop_visits")] == ["B"]
+    assert [report.time - EIGHT for report in published(broker, "positions")] == [0, 30]
 
 
 @pytest.mark.parametrize(

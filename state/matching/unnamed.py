@@ -1,0 +1,224 @@
+"""A bus that names its route, but no trip that the timetable has."""
+
+from state.context import Context
+from state.events import Position, StopVisit
+from state.matching.messages import Phase
+from state.matching.naming import TripName
+from state.matching.passages import UNDER_WAY_M
+from state.matching.polyline import Point
+from state.matching.route_map import RouteMap, Variant
+from state.matching.run import TERMINAL_M, MappedRun
+from state.matching.search import Candidate, Search, TrailPoint
+from state.network import distance_m
+from state.stored import stored
+from state.timetable import clock_text
+
+_TRAIL_POINTS, _TRAIL_STEP_M = 6, 40.0
+# How far a bus must have gone along a variant to be put on it: if it is on no run, if it is on another,
+# and if it says that it is going the other way.
+_JOIN_M, _LEAVE_M, _CONTRADICT_M = 60.0, 150.0, 500.0
+# This far from its course, a bus may be on a branch that runs beside it.
+_POOR_FIT_M = 40.0
+# A bus is taken to be waiting this near a first stop: at any time, and just after a run.
+_STAND_M, _TURN_M = 300.0, 1_000.0
+# Destination signs are often changed this far before the terminal.
+_SIGN_CHANGE_M = 1_000.0
+_PARKED_S = 90.0
+
+# A run, its new visits, and its phase if that is not the one that it would give.
+Step = tuple[MappedRun, list[StopVisit], Phase | None]
+
+
+@stored("matching.route_follower")
+class RouteFollower:
+    """Stays with one variant of the route for as long as it fits, and searches only when it does not."""
+
+    def __init__(self, name: TripName) -> None:
+        self._name = name
+        self.run: MappedRun | None = None
+        self._trail: list[TrailPoint] = []
+        # The direction that the feed last gave, and whether that came after the run was chosen.
+        self._direction_id, self._has_turned = name.direction_id, False
+        # By direction, the variant that it last ran.
+        self._habits: dict[str, str] = {}
+        self._runs = 0
+
+    def advance(
+        self,
+        report: Position,
+        time: float,
+        point: Point | None,
+        still_s: float,
+        routes: RouteMap,
+        context: Context,
+    ) -> list[Step]:
+        run = self.run
+        if point is None:
+            return [(run, run.advance(routes, report, time, point), None)] if run else []
+        has_moved = self._note(report, time, point)
+        visits = run.advance(routes, report, time, point) if run else []
+        if run and still_s >= _PARKED_S:
+            visits += run.finish_near(routes, report, time - still_s, point)
+        is_turning = run is not None and self._has_turned and self._direction_id != run.name.direction_id
+        if run and not (is_turning or run.is_finished or (has_moved and _is_in_doubt(run, routes, point))):
+            return [(run, visits, None)]
+        variants = routes.variants(self._name.route_id)
+        search = Search(routes, context.calendar, variants, self._direction_id, list(self._habits.values()))
+        steps: list[Step] = []
+        found = None
+        if run is None or not run.is_finished:
+            found = self._better(search, report) if has_moved else None
+        if run:
+            if found and _is_branch(run, found, routes):
+                run.follow(routes, found.variant.trip_id)
+                return [(run, visits + _retrace(run, found, routes, report), None)]
+            if not (
+                found or run.is_finished or _has_left(run, routes, point, still_s, is_turning=is_turning)
+            ):
+                return [(run, visits, None)]
+            steps.append(self._end(run, visits, search, report, time - still_s, point))
+        if found:
+            self.run = self._begin(found.variant, report, time, routes, context)
+            steps.append((self.run, _retrace(self.run, found, routes, report), None))
+        elif variant := self._awaited(search, run, report, time, point):
+            self.run = self._begin(variant, report, time, routes, context)
+            steps.append((self.run, self.run.advance(routes, report, time, point), None))
+        return steps
+
+    def _note(self, report: Position, time: float, point: Point) -> bool:
+        """Whether the bus has moved."""
+        if report.direction_id not in ("", self._direction_id):
+            self._direction_id, self._has_turned = report.direction_id, True
+        trail = self._trail
+        if trail and distance_m(trail[-1].point, point) < _TRAIL_STEP_M:
+            trail[-1] = TrailPoint(time, trail[-1].point, trail[-1].heading)
+            return False
+        trail.append(TrailPoint(time, point, report.heading))
+        del trail[:-_TRAIL_POINTS]
+        return True
+
+    def _is_off_duty(self, report: Position) -> bool:
+        """A feed that gives directions leaves them out for a bus that is not in service."""
+        return bool(self._direction_id) and not report.direction_id and not self._name.trip_id
+
+    def _better(self, search: Search, report: Position) -> Candidate | None:
+        """A variant that explains the trail, where the present one does not."""
+        run, routes = self.run, search.routes
+        candidates = search.along(self._trail)
+        own = next((c for c in candidates if run and c.variant.trip_id == run.course_id), None)
+        for found in candidates:
+            if run and found is own and run.follower.gone_back_m <= UNDER_WAY_M:
+                if found.travelled_m and found.path[-1][1][2] <= _POOR_FIT_M:
+                    return None
+                continue
+            if run and _is_branch(run, found, routes):
+                is_nearer = own is None or found.path[-1][1][2] < own.path[-1][1][2] - _POOR_FIT_M / 2
+                if found.travelled_m and is_nearer:
+                    return found
+                continue
+            needed_m = _LEAVE_M if run else _JOIN_M
+            if self._direction_id not in ("", found.variant.trip.direction_id) or self._is_off_duty(report):
+                needed_m = _CONTRADICT_M
+            if found.travelled_m >= needed_m:
+                return found
+        return None
+
+    def _awaited(
+        self, search: Search, ended: MappedRun | None, report: Position, time: float, point: Point
+    ) -> Variant | None:
+        if self._name.trip_id and self._runs:
+            return None  # the feed will name the next trip
+        if ended and ended.is_finished and self._direction_id in ("", ended.name.direction_id):
+            # The feed has yet to say that it has turned.
+            back = [v for v in search.variants if v.trip.direction_id != ended.name.direction_id]
+            search = search._replace(direction_id=back[0].trip.direction_id if back else "")
+        elif self._is_off_duty(report):
+            return None
+        elif self._direction_id:
+            ways = [v for v in search.variants if v.trip.direction_id in ("", self._direction_id)]
+            search = search._replace(variants=ways or search.variants)
+        has_turned = ended is not None and ended.is_finished
+        return search.waiting(time, point, _TURN_M if has_turned else _STAND_M)
+
+    def _begin(
+        self, variant: Variant, report: Position, time: float, routes: RouteMap, context: Context
+    ) -> MappedRun:
+        name, calendar = self._name, context.calendar
+        if self._runs or not name.trip_id:
+            service_date = report.service_date or calendar.service_date(time)
+            clock = clock_text(max(int(time - calendar.service_origin(service_date)), 0))
+            name = name._replace(
+                trip_id=f"{report.vehicle_id}-{clock}", service_date=service_date, start_time=""
+            )
+        name = name._replace(route_id=variant.trip.route_id, direction_id=variant.trip.direction_id)
+        self._runs, self._has_turned = self._runs + 1, False
+        return MappedRun(name, calendar.service_origin(name.service_date), routes, variant.trip_id, None)
+
+    def _end(
+        self,
+        run: MappedRun,
+        visits: list[StopVisit],
+        search: Search,
+        report: Position,
+        time: float,
+        point: Point,
+    ) -> Step:
+        routes = search.routes
+        visits = visits + run.finish_near(routes, report, time, point)
+        if not run.is_finished and run.stop_id:
+            # It may have been on a shorter variant all along.
+            for variant in search.variants:
+                if (
+                    variant.trip.direction_id == run.name.direction_id
+                    and variant.trip.stop_ids[-1] == run.stop_id
+                ):
+                    run.follow(routes, variant.trip_id)
+                    run.is_finished = True
+                    break
+        if run.is_finished:
+            self._habits[run.name.direction_id] = run.course_id
+        self.run = None
+        return run, visits, None if run.is_finished else "abandoned"
+
+
+def _is_in_doubt(run: MappedRun, routes: RouteMap, point: Point) -> bool:
+    follower = run.follower
+    if not follower.is_under_way:
+        first_stop = routes.course(run.course_id).first_stop
+        return bool(follower.next_call) or (
+            first_stop is not None and distance_m(first_stop, point) > TERMINAL_M
+        )
+    is_poor = follower.last is None or follower.last.cost_m > _POOR_FIT_M
+    return bool(is_poor or follower.doubts or follower.reports_off_route or follower.gone_back_m > 0)
+
+
+def _is_branch(run: MappedRun, found: Candidate, routes: RouteMap) -> bool:
+    """Whether the run can go on along that variant as if it had always been on it."""
+    trip = found.variant.trip
+    if found.variant.trip_id == run.course_id or trip.direction_id != run.name.direction_id:
+        return False
+    if run.stop_id not in trip.stop_ids:
+        return not run.stop_id
+    return (
+        routes.course(found.variant.trip_id).gates_m[trip.stop_ids.index(run.stop_id)] <= found.path[-1][1][0]
+    )
+
+
+def _has_left(run: MappedRun, routes: RouteMap, point: Point, still_s: float, *, is_turning: bool) -> bool:
+    """Whether the bus has given up a run, though no other fits it yet."""
+    follower, course = run.follower, routes.course(run.course_id)
+    if not follower.is_under_way:
+        is_away = course.first_stop is not None and distance_m(point, course.first_stop) > 1.5 * _TURN_M
+        return is_turning or follower.next_call > 0 or (is_away and follower.is_off_route)
+    if not is_turning or follower.last is None:
+        return is_turning
+    is_lost = bool(follower.doubts or follower.reports_off_route)
+    return is_lost or still_s >= _PARKED_S or course.stops_m[-1] - follower.last.low_m > _SIGN_CHANGE_M
+
+
+def _retrace(run: MappedRun, found: Candidate, routes: RouteMap, report: Position) -> list[StopVisit]:
+    """The visits that the trail shows, now that its variant is known."""
+    visits = []
+    for passed, place in found.path:
+        visits += run.pass_through(routes, report, passed.time, passed.point, [place])
+    return visits
