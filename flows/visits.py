@@ -1,4 +1,4 @@
-"""Where stop visits come from: the feed, its positions, or else the taps. And where a tap's stop comes from."""
+"""Where stop visits come from: the feed, positions or taps. And where a tap's stop comes from."""
 
 from flows.wiring import EVENTS, Upstream, Wiring
 from state.fares.locator import TapLocator
