@@ -39,10 +39,11 @@ class Cadence:
         self._recent: deque[int] = deque(maxlen=_REMEMBERED_STEPS)
 
     def learn(self, grain_s: int) -> None:
-        """Take the grain of one step that had rows."""
+        """Take the grain of one step that had rows. One over an hour was stated, and counts at once."""
         self._recent.append(grain_s)
-        if len(self._recent) >= _FEWEST_STEPS:
-            self.grain_s = next(filter(self._fits, _GRAINS_S), 1)
+        stated = [grain for grain in (grain_s, self.grain_s) if grain > HOUR_S]
+        if stated or len(self._recent) >= _FEWEST_STEPS:
+            self.grain_s = next(filter(self._fits, (*stated, *_GRAINS_S)), 1)
 
     def _fits(self, grain_s: int) -> bool:
         share = sum(seen % grain_s == 0 for seen in self._recent) / len(self._recent)

@@ -21,11 +21,11 @@ class _Counter(Stage):
         self._counts: dict[float, dict[str, float]] = {}
         self._grains_s: dict[float, int] = {}
 
-    def _add(self, at: float, zone_id: str, amount: float) -> None:
+    def _add(self, at: float, zone_id: str, amount: float, period_s: int = 0) -> None:
         step = at - at % STEP_S
         counts = self._counts.setdefault(step, {})
         counts[zone_id] = counts.get(zone_id, 0) + max(amount, 0)
-        grain_s = grain_of(self.context.calendar.local(at)[1])
+        grain_s = period_s or grain_of(self.context.calendar.local(at)[1])
         self._grains_s[step] = math.gcd(self._grains_s.get(step, 0), grain_s)
 
     def on_tick(self, out: Outbox) -> None:
@@ -43,7 +43,7 @@ class PickupCounter(_Counter):
         return {Pickup: lambda pickup: shard_of(pickup.zone_id)}
 
     def on_message(self, message: Pickup, out: Outbox) -> None:
-        self._add(message.time, message.zone_id, message.pickups)
+        self._add(message.time, message.zone_id, message.pickups, message.period_s)
 
 
 @stored("demand.boarding_counter")

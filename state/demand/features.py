@@ -49,6 +49,8 @@ _WIDEST_RATIO = 2.0
 _FREAK_RATIO, _FREAK_MARGIN = 4.0, 20.0
 # A zone has just opened when one period has this many, and more than all its earlier ones together.
 _OPENING_COUNT = 20.0
+# Half a day of daily counts shows no drift, and a long weekend is none.
+_FEWEST_DRIFT_PERIODS = 7
 
 
 @stored("demand.outlook")
@@ -70,7 +72,7 @@ class DemandHistory:
         self._totals = np.zeros(0)
         self._last = np.zeros(0)
         self._last_usual = np.zeros(0)
-        self._drift = LevelDrift(window_periods=slots_per_day // 2)
+        self._drift = LevelDrift(window_periods=max(slots_per_day // 2, _FEWEST_DRIFT_PERIODS))
         self._held: deque[tuple[Slot, Floats]] = deque()
         self._held_periods = slots_per_day // 2
 

@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from state.calendar import DAY_S
+from state.calendar import DAY_S, HOUR_S
 from state.context import Context
 from state.demand.messages import STEP_S, PeriodCounts, StepCounts
 from state.demand.outages import OutageJudge
@@ -25,7 +25,7 @@ class Periods:
         self._counted = counted
         self._period_s = period_s
         self._offset_s = offset_s
-        self._judge = OutageJudge(period_s // STEP_S)
+        self._judge = OutageJudge(1 if period_s > HOUR_S else period_s // STEP_S)
         self._start = self._floor(now)
         self._counts: Counter[str] = Counter()
         self._steps_with_rows: list[int] = []
@@ -36,7 +36,8 @@ class Periods:
             return
         self._close_until(step.start, out)
         self._counts.update(step.counts)
-        number = int((step.start - self._start) // STEP_S)
+        # A count for a longer period comes whole, so it cannot be cut short.
+        number = 0 if self._period_s > HOUR_S else int((step.start - self._start) // STEP_S)
         if number not in self._steps_with_rows:
             self._steps_with_rows.append(number)
 
@@ -49,7 +50,10 @@ class Periods:
         self.series.ledger.tick(out)
 
     def _floor(self, at: float) -> float:
-        return self._calendar.floor(at - self._offset_s, self._period_s) + self._offset_s
+        start = self._calendar.floor(at - self._offset_s, self._period_s) + self._offset_s
+        if self._period_s > HOUR_S:  # the clocks may have changed since it began
+            start += self._calendar.offset_s(at) - self._calendar.offset_s(start)
+        return start
 
     def _end(self, start: float) -> float:
         # Where the clocks change by half an hour, one hourly period is stretched to meet the new grid.

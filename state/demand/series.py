@@ -42,7 +42,7 @@ class Series:
         self._lineup = Lineup(TASKS[counted], context, slots_per_day=slots_per_day)
         self._peaks = Peaks()
         # Periods that are still the newest of their slots, even across a clock change.
-        self._amendable: deque[float] = deque(maxlen=(DAY_S - 2 * HOUR_S) // period_s)
+        self._amendable: deque[float] = deque(maxlen=max((DAY_S - 2 * HOUR_S) // period_s, 1))
 
     def slot(self, start: float) -> Slot:
         return Slot.at(start, self._period_s, self._context.calendar)
@@ -82,10 +82,10 @@ class Series:
         for model in self._lineup.having(ZoneModel):
             model.skip()
 
-    def amend(self, start: float, counts: Mapping[str, int], out: Outbox) -> None:
+    def amend(self, start: float, counts: Mapping[str, float], out: Outbox) -> None:
         """Add late rows to the seasonal means. The scores of their period stand."""
         if start not in self._amendable:
-            out.count("late_demand_not_learned", sum(counts.values()))
+            out.count("late_demand_not_learned", round(sum(counts.values())))
             return
         extra = self._believed(self.zones.column(counts), out)
         self.history.amend(self.slot(start), extra)

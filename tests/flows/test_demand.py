@@ -1,4 +1,4 @@
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from itertools import pairwise
 from zoneinfo import ZoneInfo
 
@@ -177,3 +177,22 @@ def test_boardings_per_stop_come_from_the_chosen_input_alone(source, expected):
     assert {(r["zone_id"], r["counted"], r["pickups"]) for r in records} == {
         ("S", "boardings", n) for n in expected
     }
+
+
+@pytest.mark.parametrize(("hours", "stamp_s"), [(24, 0), (24, -1), (4, 0)])
+def test_long_counts_are_forecast_at_their_own_period_across_a_clock_change(hours, stamp_s):
+    zone, first = ZoneInfo("Europe/Zurich"), datetime(2025, 3, 10)
+    walls = [first + timedelta(hours=n * hours) for n in range(25 * 24 // hours)]
+    truth = {wall.replace(tzinfo=zone).timestamp(): 2000 if wall.weekday() > 4 else 5000 for wall in walls}
+    events = [
+        Pickup(end - 1 if stamp_s else start, name, truth[start], period_s=hours * HOUR)
+        for start, end in pairwise(truth)
+        for name in "abc"
+    ]
+    records = run(events, "Europe/Zurich")
+    said = forecasts(records)
+    assert {r["period_s"] for r in said.values()} == {hours * HOUR}
+    assert list(said)[: len(truth) - 2] == list(truth)[1:-1]
+    assert total(records, "demand_outage_period", "data_quality") == 0
+    for start in list(truth)[-7 * 24 // hours : -1]:
+        assert said[start]["pickups"] == pytest.approx(truth[start], rel=0.1)
