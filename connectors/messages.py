@@ -13,7 +13,14 @@ from connectors.realtime.messages import posix_seconds
 from connectors.rows.cells import CellError, Memo
 from connectors.rows.converters import Convert, Converters
 from connectors.rows.kinds import INPUT_KINDS, PICKUPS, TAPS
-from connectors.rows.layout import Layout, check_mappings, find_layout, nearest_kind, unread_columns
+from connectors.rows.layout import (
+    Layout,
+    card_indexes,
+    check_mappings,
+    find_layout,
+    nearest_kind,
+    unread_columns,
+)
 from connectors.rows.names import unread_remark
 from connectors.rows.reader import RowReader
 from connectors.rows.transaction_ids import holds_card
@@ -99,9 +106,7 @@ class _Shape:
         unread = unread_columns(reader.kind, names, converters.settings) if gives_remarks else {}
         self._unread = Counter(starmap(unread_remark, unread.items()))
         self._has_action = "fare_action" in layout
-        self._card_key = (
-            names[layout["token_id"].indexes[0]] if "token_id" in layout and not converters.exact else None
-        )
+        self._card_keys = [] if converters.exact else [names[n] for n in card_indexes(names, layout)]
         # Taps are nearly all of the traffic, and a block of one row costs several times its conversions.
         self._tap_fields: list[tuple[Convert, str | None]] = []
         is_plain = all(len(place.all_indexes) == 1 for place in layout.values())
@@ -134,8 +139,9 @@ class _Shape:
             return None
         if not tap.riders or not (tap.latitude is tap.longitude is None or (tap.latitude and tap.longitude)):
             return None
-        if self._card_key and tap.transaction_id and holds_card(tap.transaction_id, message[self._card_key]):
-            return None
+        for key in self._card_keys if tap.transaction_id else ():
+            if holds_card(tap.transaction_id, message[key]):
+                return None
         self._reader.hour.remember("event_timestamp", (at,))
         fields[1] = action == "Exit"
         return Tap._make(fields)

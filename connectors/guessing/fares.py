@@ -83,8 +83,10 @@ def find_card(draft: Draft) -> Values | None:
 
 
 def has_both_ends(draft: Draft) -> bool:
-    return "board_stop_id" in draft or bool(
-        _end_stop(draft, "board_stop_id", _ON) and _end_stop(draft, "alight_stop_id", _OFF)
+    return (
+        "board_stop_id" in draft
+        or "board_time" in draft
+        or bool(_end_stop(draft, "board_stop_id", _ON) and _end_stop(draft, "alight_stop_id", _OFF))
     )
 
 

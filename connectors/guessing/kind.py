@@ -11,6 +11,7 @@ from connectors.guessing.places import find_coordinates, find_mover
 from connectors.guessing.sample import Values
 from connectors.guessing.visits import ARRIVAL, guess_visits
 from connectors.reading import Reading
+from connectors.rows.dates import SPREADSHEET_DAYS
 from connectors.rows.kinds import COLUMNS, INPUT_KINDS, PICKUPS, POSITIONS, RIDES, STOP_VISITS, TAPS, Kind
 from connectors.rows.layout import find_layout, nearest_kind
 from connectors.rows.names import SURE, lookalikes
@@ -70,7 +71,11 @@ def _completed(draft: Draft, kind: Kind) -> Draft:
     _add_typos(draft)
     clocks = [parts[-1] for column, parts in draft.given.items() if COLUMNS[column].type == "time"]
     if not draft.settings.time_format and (numbers := next(filter(is_numeric_clock, clocks), None)):
-        draft.options["time_format"] = numeric_clock(numbers)[1]
+        is_dated = "service_date" in draft or any(len(parts) > 1 for parts in draft.given.values())
+        is_day_number = SPREADSHEET_DAYS[0] <= numbers.range[0] <= numbers.range[1] < SPREADSHEET_DAYS[1]
+        draft.options["time_format"] = (
+            "spreadsheet" if is_day_number and not is_dated else numeric_clock(numbers)[1]
+        )
     return draft
 
 

@@ -65,7 +65,7 @@ def _find_trip(draft: Draft, seconds: list[float | None]) -> None:
     """A trip calls at each stop once. Where its id repeats, the vehicle or the line may set it apart."""
     named, fitting = draft.named("trip_id_performed"), []
     extras = [draft[c] for c in ("vehicle_id", "route_id")] + [(*draft["route_id"], *draft["direction_id"])]
-    choices = [(values,) for values in named]
+    choices: list[tuple[Values, ...]] = [(values,) for values in named]
     choices += [(*extra, values) for values in named for extra in extras if extra]
     unnamed = [(values,) for values in draft.free_ids()[:_MOST_IDS] if values not in named]
     for parts in choices + unnamed:

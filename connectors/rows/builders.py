@@ -1,7 +1,7 @@
 """Columns into events, for each kind of input."""
 
 from collections.abc import Callable, Sequence
-from itertools import repeat
+from itertools import compress, repeat
 from typing import Any
 
 from connectors.rows.cells import CellError, SetAside
@@ -182,9 +182,8 @@ def _pickups(columns: Columns, times: Times) -> Built:
                         index, "zone_id", CellError("is not known: the point is in none of input.zones")
                     )
             elif not zones[index]:
-                columns.fault(
-                    index, "zone_id", CellError("is missing, and the row has no usable coordinates")
-                )
+                cause = "is missing, and latitude and longitude are not both numbers of degrees, other than 0"
+                columns.fault(index, "zone_id", CellError(cause))
     columns.require("zone_id", zones)
     stated_s, periods_s = columns.converters.settings.count_period_s, []
     for index, period_s in enumerate(columns["period_s"]):
@@ -192,6 +191,13 @@ def _pickups(columns: Columns, times: Times) -> Built:
         if period_s > HOUR_S and (DAY_S % period_s or period_s % HOUR_S):
             columns.fault(index, "period_s", CellError("is not a whole number of hours that divides a day"))
         periods_s.append(period_s if period_s > HOUR_S else 0)
+    is_defaulted = "pickups" in columns.converters.settings.defaults or columns.converters.exact
+    if "pickups" in columns.layout and not is_defaulted and 1 in columns["pickups"]:
+        for index in compress(range(columns.size), columns.empty_cells("pickups")):
+            if periods_s[index]:
+                columns.fault(index, "pickups", CellError("is missing"))
+            else:
+                columns.remark(index, "pickups read as 1: it is empty")
     return (_events(Pickup, times, zones, columns["pickups"], columns["transaction_id"], periods_s),)
 
 
@@ -227,7 +233,9 @@ def _positions(columns: Columns, times: Times) -> Built:
             if lat is None and not columns["stop_id"][index] and columns["trip_stop_sequence"][index] is None:
                 name = "longitude" if columns["latitude"][index] else "latitude"
                 columns.fault(index, name, CellError("is missing or 0, and the row names no stop"))
-    if not all(columns["route_id"]):
+    # A table that names no route or trip at all still tells where taps were made.
+    names_work = not columns.layout.keys().isdisjoint(("route_id", "trip_id_performed", "trip_id_scheduled"))
+    if names_work and not columns.converters.exact and not all(columns["route_id"]):
         for index, work in enumerate(first_given(columns["route_id"], trip_ids)):
             if not work:
                 columns.fault(

@@ -21,6 +21,7 @@ _GROUPED = re.compile(
     r"-?[1-9]\d{0,2}(?P<mark>[ ,.'\u2019])\d{3}((?P=mark)\d{3})*(?P<part>(?!(?P=mark))[.,]\d+)?"
 )
 _FRACTION = re.compile(r"\d+([.,])\d+")
+_DOUBTFUL = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
 _ODD_SPACES = dict.fromkeys([0xA0, 0x1680, *range(0x2000, 0x200B), 0x202F, 0x205F, 0x3000], " ")
 _UNSEEN = dict.fromkeys([0xAD, 0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF])
 _PLAIN_IDS = re.compile(r"[A-Za-z0-9_:/=|#@*+-]*")
@@ -142,7 +143,7 @@ def number(cell: object) -> float | None:
     if is_missing(cell):
         return None
     if isinstance(cell, str):
-        cell = unicodedata.normalize("NFKC", cell.strip(_PADDING))
+        cell = unicodedata.normalize("NFKC", cell.strip(_PADDING)).replace("\u2212", "-")
         grouped = _GROUPED.fullmatch(cell)
         # A lone point or comma is a decimal mark.
         if grouped and (grouped["part"] or grouped["mark"] not in ".," or cell.count(grouped["mark"]) > 1):
@@ -165,7 +166,9 @@ def whole_number(cell: object, low: int, high: int) -> int | None:
         # 1,234 is not whole unless the mark groups thousands, but 1,000 is whole either way.
         thousands = float(grouped[0].replace(grouped["mark"], ""))
         if value.is_integer() and thousands <= high:
-            raise CellError("could be units or thousands; export numbers without grouping or decimals")
+            raise CellError(
+                "could be units or thousands; export it ungrouped, or for a count set input.decimal_mark"
+            )
         value = value if value.is_integer() else thousands
     if not value.is_integer() or not low <= value <= high:
         raise CellError(f"is not a whole number from {low} to {high:,}")
@@ -191,12 +194,34 @@ def amount(cell: object, most: int, decimal_mark: str) -> float | None:
     return int(value) if value == int(value) else value
 
 
-def decimal_marks(cells: Iterable[object]) -> list[str]:
-    """The mark of each number in which it cannot be grouping thousands."""
-    texts = (cell.strip() for cell in cells if isinstance(cell, str))
-    return [
-        found[1] for text in texts if (found := _FRACTION.fullmatch(text)) and not _GROUPED.fullmatch(text)
-    ]
+def doubtful_mark(cell: object) -> str:
+    """The mark of a number such as 1.234, which may group thousands or not."""
+    found = _DOUBTFUL.fullmatch(cell.strip()) if isinstance(cell, str) else None
+    return found[1] if found else ""
+
+
+def decimal_mark(cells: Iterable[object]) -> str:
+    """The mark that these numbers agree on, if they show one.
+
+    >>> decimal_mark(["1.234", "0.5"]), decimal_mark(["2.000", "17"]), decimal_mark(["1.234", "17"])
+    ('.', ',', '')
+    """
+    texts = {cell.strip() for cell in cells if isinstance(cell, str)}
+    marks = {found[1] for text in texts if (found := _FRACTION.fullmatch(text)) and not doubtful_mark(text)}
+    # What writes 17 with no decimals does not end its decimals in a zero.
+    has_bare = any(text.isdecimal() and 0 < len(text.lstrip("0")) < 4 for text in texts)
+    for text in texts if not marks else ():
+        grouped = _GROUPED.fullmatch(text)
+        is_sure = grouped and (not doubtful_mark(text) or (has_bare and text.endswith("0")))
+        if grouped and is_sure and grouped["mark"] in ".,":
+            marks.add("," if grouped["mark"] == "." else ".")
+    return marks.pop() if len(marks) == 1 else ""
+
+
+def ungrouped(text: str) -> str:
+    """An id that a spreadsheet has taken for a number, and saved as 1,669,531."""
+    grouped = _GROUPED.fullmatch(text)
+    return text.replace(grouped["mark"], "") if grouped and not grouped["part"] else text
 
 
 def degrees(cell: object, limit: int) -> float | None:

@@ -2,12 +2,14 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from functools import cached_property
+from itertools import compress
 from typing import Any
 
-from connectors.rows.cells import CellError, is_missing
+from connectors.rows.cells import CellError, doubtful_mark, is_missing, ungrouped
 from connectors.rows.converters import Convert, Converters
 from connectors.rows.kinds import COLUMNS, PICKUPS, Kind
-from connectors.rows.layout import Layout
+from connectors.rows.layout import Layout, card_indexes
 from connectors.rows.parts import date_and_clock, joined_date, joined_id
 from connectors.rows.repeated_hour import RepeatedHour
 from connectors.rows.times import DATE_ONLY, Repeated, TimeOfDay, WholeDay
@@ -26,6 +28,11 @@ def first_given(*columns: Sequence[Any]) -> Sequence[Any]:
     return result
 
 
+def _is_grouped(text: str | None) -> bool:
+    """1.234 and 1 234 are common as ids, but not with a comma, or with more groups."""
+    return bool(text and (len(text) > 7 or "," in text) and ungrouped(text) != text)
+
+
 class Columns(dict[str, Sequence[Any]]):
     """A column is converted when it is first asked for. A faulty cell gives None and marks its row."""
 
@@ -40,6 +47,8 @@ class Columns(dict[str, Sequence[Any]]):
         self.size = len(block.positions)
         # Row index -> column name -> what is wrong.
         self.faults: dict[int, dict[str, CellError]] = {}
+        # The row index and column name of each cell that no rejection may show.
+        self.private: set[tuple[int, str]] = set()
         self._remarks: set[tuple[int, str]] = set()
         self._hour = hour
         self._cells: dict[str, Sequence[Any]] = {}
@@ -60,7 +69,9 @@ class Columns(dict[str, Sequence[Any]]):
 
     def remarks(self) -> Counter[str]:
         """Of the rows that are kept."""
-        return Counter(text for index, text in self._remarks if index not in self.faults)
+        kept = Counter(text for index, text in self._remarks if index not in self.faults)
+        kept.update(dict(self.block.remarks))
+        return kept
 
     def cells(self, name: str) -> Sequence[Any]:
         """As the input has them. Of a time whose date has its own columns, the time of day."""
@@ -83,6 +94,11 @@ class Columns(dict[str, Sequence[Any]]):
             self.cells(name)
         return self._dates.get(name, ())
 
+    @cached_property
+    def card_cells(self) -> list[Sequence[Any]]:
+        """Each column that may hold card ids."""
+        return list(map(self.block.column, card_indexes(self.block.names, self.layout)))
+
     def is_given(self, name: str) -> bool:
         return name in self.layout or name in self.converters.settings.defaults
 
@@ -95,8 +111,26 @@ class Columns(dict[str, Sequence[Any]]):
             values = self.converters.whole_column(name, cells)
             if values is None:
                 values = self._converted(name, self.converters[name], cells)
+            if COLUMNS[name].type in ("count", "amount") and not self.converters.exact:
+                self._remark_on_counts(name, cells, values)
+            elif COLUMNS[name].type == "id" and _is_grouped(values[0]):
+                for index in compress(range(self.size), map(_is_grouped, values)):
+                    self.remark(index, f"{name} is kept as written, though its digits are grouped like 1,234")
         self[name] = values
         return values
+
+    def _remark_on_counts(self, name: str, cells: Sequence[Any], values: Sequence[Any]) -> None:
+        # An empty second count only means one set of doors.
+        if None in values and not name.endswith("_2"):
+            for index, (cell, value) in enumerate(zip(cells, values, strict=True)):
+                if value is None and is_missing(cell):
+                    self.unknown(index, name, "is empty")
+        if not self.converters.settings.decimal_mark and max(filter(None, values), default=0) >= 1000:
+            for index, (cell, value) in enumerate(zip(cells, values, strict=True)):
+                if value and value >= 1000 and (mark := doubtful_mark(cell)):
+                    self.remark(
+                        index, f"{name} such as 1{mark}234 read as thousands; input.decimal_mark settles it"
+                    )
 
     def _converted(self, name: str, convert: Convert, cells: Sequence[Any]) -> list[Any]:
         try:

@@ -18,6 +18,7 @@ from state.errors import RidecastError
 Convert = Callable[[Any], Any]
 
 _STOP_COLUMNS = ("stop_id", "board_stop_id", "alight_stop_id")
+_TRIP_COLUMNS = ("trip_id_performed", "trip_id_scheduled")
 
 
 def _exact_time(cell: object) -> float:
@@ -92,6 +93,10 @@ class Converters(dict[str, Convert]):
     def zoning(self) -> Zoning:
         return open_zoning(self.settings)
 
+    @cached_property
+    def _trip_spellings(self) -> dict[str, str]:
+        return cells.network_spellings(self._reading.network.timetable.trips)
+
     def prepare(self, names: Sequence[str]) -> None:
         """Builds these converters now, so that a fault in the mappings shows before any row is read."""
         for name in names:
@@ -148,6 +153,8 @@ class Converters(dict[str, Convert]):
             return partial(self._network_id, cells.network_spellings(network.stops))
         if name == "route_id" and network.patterns:
             return partial(self._network_id, cells.network_spellings(p.route_id for p in network.patterns))
+        if name in _TRIP_COLUMNS and network.timetable.trips:
+            return partial(self._network_id, self._trip_spellings)
         if name == "pickups":
             return partial(_pickup_count, decimal_mark=self.settings.decimal_mark)
         converters: dict[str, Convert] = {
@@ -173,7 +180,8 @@ class Converters(dict[str, Convert]):
         if isinstance(cell, str) and spellings.get(cell) == cell:
             return cell
         text: str = self._id(cell)
-        return spellings.get(text) or (text.isdigit() and spellings.get(text.lstrip("0") or "0")) or text
+        digits = cells.ungrouped(text)
+        return spellings.get(text) or (digits.isdigit() and spellings.get(digits.lstrip("0") or "0")) or text
 
     def _card(self, cell: object) -> bytes | None:
         card_id = self._id(cell)

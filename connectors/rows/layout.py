@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from connectors.input_settings import TableSettings
 from connectors.rows.kinds import ALIASES, COLUMNS, INPUT_KINDS, PICKUPS, POSITIONS, TAPS, Kind
-from connectors.rows.names import lookalikes, our_column
+from connectors.rows.names import is_card_name, lookalikes, our_column
 from connectors.rows.parts import PART_COUNTS
 from connectors.tables.block import name_key
 from state.calendar import DAY_S, HOUR_S
@@ -90,6 +90,13 @@ def unused_names(names: Sequence[str], settings: TableSettings) -> list[str]:
     places = find_layout(names, settings).values()
     used = {index for place in places for index in place.all_indexes}
     return [name for index, name in enumerate(names) if name and index not in used]
+
+
+def card_indexes(names: Sequence[str], layout: Layout) -> list[int]:
+    """The card's column, and any unread one that is named like a card."""
+    used = {index for place in layout.values() for index in place.all_indexes}
+    unread = [index for index, name in enumerate(names) if index not in used and is_card_name(name)]
+    return [*(layout["token_id"].indexes if "token_id" in layout else ()), *unread]
 
 
 def missing_columns(kind: Kind, present: Iterable[str], is_stated: bool = False) -> list[str]:

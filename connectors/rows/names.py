@@ -112,6 +112,11 @@ def likeness(name: str, column: str) -> float:
     return LIKELY + 0.2 * (words[-1] == "id") + 0.5 / len(words)
 
 
+@lru_cache(maxsize=4096)
+def is_card_name(name: str) -> bool:
+    return bool(likeness(name, "token_id"))
+
+
 def our_column(name: str) -> str:
     """The column of Ridecast's that a name probably means, if any."""
     known = [column for column in _OTHER_NAMES if likeness(name, column) >= SURE]

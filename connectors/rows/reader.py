@@ -8,7 +8,7 @@ from connectors.rows.builders import BUILDERS, row_times
 from connectors.rows.cells import Memo
 from connectors.rows.columns import Columns, Times, first_given
 from connectors.rows.converters import Converters
-from connectors.rows.kinds import RIDES, Kind
+from connectors.rows.kinds import Kind
 from connectors.rows.layout import find_layout
 from connectors.rows.rejections import reject
 from connectors.rows.repeated_hour import RepeatedHour
@@ -35,9 +35,9 @@ class RowReader:
         # What the rows read so far have given rise to. Whoever counts it also clears it.
         self.remarks: Counter[str] = Counter()
         self._own_steps: list[Step] = []
-        if kind.topic == "taps" and not converters.exact:
+        if "transaction_id" in kind.columns and not converters.exact:
             replaces_all = converters.settings.transaction_ids == "replace"
-            self._own_steps.append(TransactionIds(replaces_all, kind is RIDES))
+            self._own_steps.append(TransactionIds(replaces_all))
 
     def columns(self, block: Block) -> Columns:
         return Columns(self.kind, block, self._layouts[block.names], self._converters, self.hour)

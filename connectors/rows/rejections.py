@@ -7,6 +7,7 @@ from typing import Any
 from connectors.rows.cells import CellError, SetAside, is_missing
 from connectors.rows.columns import Columns
 from connectors.rows.kinds import COLUMNS, Kind
+from connectors.rows.transaction_ids import holds_card
 from connectors.tables.limits import MAX_ID_CHARS
 from connectors.tables.masking import HIDDEN, is_short_number, looks_like_moment, outline, shown
 from state.events import Rejection
@@ -65,12 +66,14 @@ def reject(kind: Kind, columns: Columns, index: int) -> Rejection:
     name, error = next((f for f in faults.items() if isinstance(f[1], SetAside)), next(iter(faults.items())))
     cells = {c: columns.cells(c)[index] for c in (*kind.columns, "token_id") if c in layout}
     card = "" if is_missing(cells.get("token_id")) else _text(cells["token_id"])
+    cards = [column[index] for column in columns.card_cells]
     suspects = _suspect_columns(kind, columns, index, cells)
     has_cards = kind.topic == "taps" or "token_id" in layout
     row: dict[str, object] = {}
     for column, cell in cells.items():
         text = _text(cell)
         repeats_card = text == card or (len(card) >= _SHORTEST_TELLING_ID and card in text)
+        repeats_card |= (index, column) in columns.private or any(holds_card(text, c) for c in cards)
         # With no card cell to compare against, a long number in any column could be the card.
         repeats_card |= not card and kind.topic == "taps" and _is_long_number(column, text)
         is_understood = _fits(columns, column, cell) or looks_like_moment(text)

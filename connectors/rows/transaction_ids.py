@@ -1,21 +1,23 @@
 """Replaces a transaction id that holds the card id, since transaction ids are published."""
 
 import re
-from collections.abc import Sequence
-from itertools import compress
+from collections.abc import Iterable, Sequence
+from itertools import compress, islice
 from operator import contains
 from typing import Any
 
-from connectors.rows.cells import CellError, Memo, clean_id
+from connectors.rows.cells import CellError, clean_id
 from connectors.rows.columns import Columns, Times
 
 REPLACED = "transaction_id replaced: it holds the card id"
+REPLACED_ALL = "transaction_id replaced, as others hold the card id or input.transaction_ids says so"
 # A card id this long is not inside another id by chance. A shorter one must stand between separators.
 _TELLING_CHARS, _TELLING_WORD_CHARS = 7, 4
 # Any card id gives itself away by being in nearly every row's transaction id.
 _FEWEST_ROWS, _TELLING_SHARE = 5, 0.9
-_REMEMBERED_MOMENTS = 50_000
+_REMEMBERED_MOMENTS = 100_000
 _PUNCTUATION = re.compile(r"[^\w\0]+|_")
+_PLACES = {"taps": "stop_id", "rides": "board_stop_id", "pickups": "zone_id"}
 
 
 def _bare(text: str) -> str:
@@ -56,33 +58,45 @@ def are_made_from_cards(transaction_ids: Sequence[object], cards: Sequence[objec
 class TransactionIds:
     """The new id is `time/vehicle/stop/n`: the tap's card is the nth to tap there in that second.
 
-    It is the same on every run and under any key, and a repeated row gets it again.
+    It is the same on every run and under any key, and a repeated row gets it again. Where a large table is
+    not in time order, the count of a second may be forgotten, and the row's position stands for n.
     """
 
-    def __init__(self, replaces_all: bool, is_rides: bool) -> None:
-        self._is_rides = is_rides
+    def __init__(self, replaces_all: bool) -> None:
         self._replaces_all = replaces_all
-        self._cards = Memo(lambda _: {}, _REMEMBERED_MOMENTS)
+        self._moments: dict[tuple[int, str, str], dict[object, str]] = {}
+        self._forgotten_until = -1
 
     def __call__(self, columns: Columns, times: Times) -> None:
-        if "transaction_id" not in columns.layout or "token_id" not in columns.layout:
+        if "transaction_id" not in columns.layout:
             return
-        ids, cards = columns["transaction_id"], columns.cells("token_id")
-        if self._replaces_all:
-            rows = [index for index in range(columns.size) if ids[index]]
-        else:
-            rows = [index for index in _suspects(ids, cards) if holds_card(ids[index] or "", cards[index])]
-        if not rows:
+        ids, block = columns["transaction_id"], columns.block
+        holding = {
+            index
+            for cards in columns.card_cells
+            for index in _suspects(ids, cards)
+            if holds_card(ids[index] or "", cards[index])
+        }
+        rows: Iterable[int] = compress(range(len(ids)), ids) if self._replaces_all else sorted(holding)
+        if not (holding or self._replaces_all):
             return
         ids = columns["transaction_id"] = list(ids)
-        stops = columns["board_stop_id" if self._is_rides else "stop_id"]
+        vehicles, places = columns["vehicle_id"], columns[_PLACES[columns.kind.name]]
         for index in rows:
-            moment = f"{int(times[index] or 0)}/{columns['vehicle_id'][index]}/{stops[index]}"
-            seen = self._cards[moment]
-            ids[index] = (
-                f"{moment}/{seen.setdefault(columns['token_id'][index] or ids[index], len(seen) + 1)}"
-            )
-            columns.remark(index, REPLACED)
+            moment = int(times[index] or 0), vehicles[index] or "", places[index] or ""
+            number = self._number(moment, columns["token_id"][index] or ids[index], block.positions[index])
+            ids[index] = "/".join((*map(str, moment), number))
+            columns.private.add((index, "transaction_id"))
+            columns.remark(index, REPLACED if index in holding else REPLACED_ALL)
+
+    def _number(self, moment: tuple[int, str, str], payer: object, position: int) -> str:
+        if len(self._moments) >= _REMEMBERED_MOMENTS:
+            for old in list(islice(self._moments, _REMEMBERED_MOMENTS // 2)):
+                self._forgotten_until = max(self._forgotten_until, old[0])
+                del self._moments[old]
+        seen = self._moments.setdefault(moment, {})
+        is_counted = moment[0] > self._forgotten_until
+        return seen.setdefault(payer, str(len(seen) + 1) if is_counted else f"row{position}")
 
 
 def _suspects(ids: Sequence[Any], cards: Sequence[Any]) -> Sequence[int]:

@@ -24,6 +24,8 @@ class Block(NamedTuple):
     malformed: Sequence[tuple[int, Rejection]] = ()
     # Whether each cell came with its name, so that none can have slipped into the next column.
     is_keyed: bool = False
+    # What the table has to say of cells that gave no row, and how often.
+    remarks: Sequence[tuple[str, int]] = ()
 
     @property
     def size(self) -> int:

@@ -60,7 +60,8 @@ class CallMerger:
                 before[0] = _merged(before[0], visit)
                 self.merged += 1
             else:
-                last[run] = entry = [*row, run]
+                entry: list[Any] = [*row, run]
+                last[run] = entry
                 held.append(entry)
         while held and (held[0][0].time < held[-1][0].time - _LONGEST_WAIT_S or len(held) > _MOST_HELD):
             entry = held.popleft()

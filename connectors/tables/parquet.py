@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from connectors.rows.names import is_card_name
 from connectors.tables.block import BLOCK_ROWS, Block, header_names, name_key
 from connectors.tables.sources import Source
 from state.errors import RidecastError
@@ -39,7 +40,8 @@ class ParquetTable:
         self._source = source
         with self._opened() as file:
             self.names = header_names(self.name, file.schema_arrow.names)
-            self._used = [name for name in file.schema_arrow.names if name_key(name) in known]
+            # An unread card is still kept out of transaction ids and rejections.
+            self._used = [n for n in file.schema_arrow.names if name_key(n) in known or is_card_name(n)]
 
     def describe(self) -> str:
         return "Parquet"

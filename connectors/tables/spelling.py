@@ -9,7 +9,7 @@ from typing import Any
 
 from connectors.input_settings import InputSettings
 from connectors.rows import dates
-from connectors.rows.cells import CellError, decimal_marks, is_missing, number
+from connectors.rows.cells import CellError, decimal_mark, is_missing, number
 from connectors.rows.kinds import COLUMNS, PICKUPS, Kind
 from connectors.rows.layout import find_layout
 from connectors.rows.parts import date_and_clock
@@ -42,9 +42,9 @@ def settle_spelling(table: Table, kind: Kind, settings: InputSettings) -> InputS
         settings = replace(settings, date_order=_date_order(table, kind, settings))
     if not settings.dummy_date and any(map(_is_on_dummy_dates, _cells(first, kind, settings, ("time",)))):
         settings = replace(settings, dummy_date=_dummy_date(table, kind, settings))
-    marks = set(decimal_marks(sample("count", "amount")))
-    if not settings.decimal_mark and len(marks) == 1:
-        settings = replace(settings, decimal_mark="." if "." in marks else ",")
+    counts = (cell for column in _cells(first, kind, settings, ("count", "amount")) for cell in column)
+    if not settings.decimal_mark and (mark := decimal_mark(counts)):
+        settings = replace(settings, decimal_mark="." if mark == "." else ",")
     if (
         kind is PICKUPS
         and "pickups" in layout
@@ -53,7 +53,7 @@ def settle_spelling(table: Table, kind: Kind, settings: InputSettings) -> InputS
     ):
         settings = replace(settings, count_period_s=DAY_S)
     ids = [first.column(layout[n].indexes[0]) for n in ("transaction_id", "token_id") if n in layout]
-    if kind.topic == "taps" and len(ids) == 2 and are_made_from_cards(*ids):
+    if "transaction_id" in kind.columns and len(ids) == 2 and are_made_from_cards(*ids):
         settings = replace(settings, transaction_ids="replace")
     return settings
 

@@ -15,7 +15,9 @@ from connectors.tables.masking import looks_like_moment
 # The names of the two columns that the wide ones turn into.
 HEADING, COUNT = "column heading", "pickups"
 _HOURS = re.compile(r"(?:h|hr|hour)?[_ ]?(\d\d?)(?:[:.h](\d\d))?\D{0,3}(?:[-~\u2013].{1,10})?", re.IGNORECASE)
+_SUMS = ("total", "totals", "grand total", "sum", "all")
 _BLOCK_CELLS = 8192
+_EMPTY = "count read as unknown: it is empty"
 
 
 def heading_time(name: str) -> str:
@@ -41,7 +43,7 @@ def long_columns(settings: TableSettings) -> dict[str, str | tuple[str, ...]]:
 class Unpivot:
     def __init__(self, names: Sequence[str], settings: TableSettings) -> None:
         mapped = (name for given in settings.columns.values() for name in mapped_names(given))
-        others = set(map(name_key, (*mapped, *settings.ignore, *COLUMNS)))
+        others = set(map(name_key, (*mapped, *settings.ignore, *COLUMNS, *_SUMS)))
         headings = [
             "" if name_key(name) in others else name if settings.wide == "zones" else heading_time(name)
             for name in names
@@ -63,7 +65,9 @@ class Unpivot:
                 if not is_missing(cells[row])
             ]
             positions, *columns = zip(*rows, strict=True) if rows else repeat((), len(self.names) + 1)
-            yield Block(self.names, positions, columns.__getitem__, malformed, block.is_keyed)
+            empty = min(step, len(block.positions) - start) * len(counts) - len(rows)
+            remarks = [(_EMPTY, empty)] if empty else []
+            yield Block(self.names, positions, columns.__getitem__, malformed, block.is_keyed, remarks)
             malformed = ()
 
 

@@ -40,5 +40,5 @@ class StopIndex:
         old_rows = {zone_id: row for row, zone_id in enumerate(before)}
         return np.array([old_rows.get(zone_id, NEW_ROW) for zone_id in self.ids], dtype=np.intp)
 
-    def column(self, counts: Mapping[str, int]) -> Floats:
+    def column(self, counts: Mapping[str, float]) -> Floats:
         return np.array([counts.get(zone_id, 0) for zone_id in self.ids], dtype=np.float64)
