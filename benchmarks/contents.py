@@ -64,6 +64,7 @@ PAGES = [
         "inputs",
         "Will it read my data?",
         [
+            Section("as_published", "Tables as published", "Agencies' own files run with no hand edit"),
             Section("realtime", "GTFS-Realtime", "Real feeds are read, and ours is valid"),
         ],
     ),

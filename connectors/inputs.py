@@ -90,9 +90,16 @@ def sort_out(found: Sequence[FoundTable | Input]) -> tuple[list[FoundTable], lis
 
 
 def find_inputs(
-    path: Path, reading: Reading, refused: list[UnknownTableError] | None = None
+    path: Path,
+    reading: Reading,
+    refused: list[UnknownTableError] | None = None,
+    *,
+    wants_guessed: bool = False,
 ) -> Sequence[FoundTable | Input]:
-    """What is at one path. Tables that need a mapping are added to `refused`, or else the first is raised."""
+    """What is at one path. Tables that need a mapping are added to `refused`, or else the first is raised.
+
+    With `wants_guessed`, so are those that a run would skip, if a whole mapping can be guessed for them.
+    """
     if not path.exists():
         raise RidecastError(f"{path}: there is no such file or folder.")
     if not path.is_dir() and not path.is_file():
@@ -109,7 +116,8 @@ def find_inputs(
             "If it is a GTFS feed or a list of stops, give it with --network."
         )
     # A near miss is meant as input, and leaving it out would lose rows.
-    errors = [error for error in skipped if error.is_near_miss] or ([] if found else skipped[:1])
+    errors = [error for error in skipped if error.is_near_miss or (wants_guessed and error.is_guessed)]
+    errors = errors or ([] if found else skipped[:1])
     if errors and refused is None:
         raise errors[0]
     if refused is not None:

@@ -1,6 +1,7 @@
 """Guesses the columns of taps and rides."""
 
 from collections import Counter
+from statistics import median
 
 from connectors.guessing.draft import Draft
 from connectors.guessing.moments import Moment, find_moments, given_moment
@@ -11,6 +12,7 @@ from connectors.rows.kinds import RIDES, TAPS
 from connectors.rows.names import SURE, likeness
 from connectors.tables.block import name_key
 from connectors.tables.masking import shown
+from state.calendar import HOUR_S
 
 _FOREIGN = {
     "Enter": "einstieg entrada embarque subida montee entree ingresso instap 승차 乗車 进站",
@@ -20,32 +22,17 @@ _MEANINGS = {
     word: action for action, words in _FOREIGN.items() for word in f"{words} {SYNONYMS[action]}".split()
 }
 _ON = {
-    "board",
-    "boarding",
-    "on",
-    "in",
-    "entry",
-    "enter",
-    "origin",
-    "start",
-    "checkin",
-    "tapon",
-    "tapin",
-    "from",
+    *("board", "boarding", "on", "in", "entry", "enter", "origin", "start", "from"),
+    *("checkin", "tapon", "tapin"),
 }
 _OFF = {
-    "alight",
-    "alighting",
-    "off",
-    "out",
-    "exit",
-    "destination",
-    "end",
-    "checkout",
-    "tapoff",
-    "tapout",
-    "to",
+    *("alight", "alighting", "off", "out", "exit", "destination", "end", "to"),
+    *("checkout", "tapoff", "tapout"),
 }
+_STOP = {"stop", "stops", "station", "stations"}
+# A rider's way out and way home take turns too, but hours apart.
+_LONGEST_USUAL_RIDE_S = HOUR_S
+_FEWEST_CARDS = 10
 _MOST_ACTIONS = 8
 _SHORTEST_CARD = 6
 
@@ -67,7 +54,25 @@ def find_action(draft: Draft) -> Values | None:
         ):
             return values
     named = [values for values in draft.named("fare_action", SURE) if len(values.counts) <= _MOST_ACTIONS]
-    return next(iter(named), None)
+    return next(iter(named), None) or _taking_turns(draft)
+
+
+def _taking_turns(draft: Draft) -> Values | None:
+    """Two codes, of which a card shows one first and the other a ride later."""
+    cards = draft["token_id"] or draft.named("token_id")
+    codes = [v for v in draft.free_ids() if len(v.counts) == 2 and not likeness(v.name, "direction_id")]
+    if not (cards and codes):
+        return None
+    seconds = given_moment(draft, "event_timestamp") or next((m.seconds for m in find_moments(draft)), [])
+    pairs = [group[:2] for group in Runs(cards[0].texts, seconds).groups if len(group) > 1]
+    if len(pairs) < _FEWEST_CARDS or median(b[0] - a[0] for a, b in pairs) > _LONGEST_USUAL_RIDE_S:
+        return None
+    for values in codes:
+        turns = Counter((values.texts[a], values.texts[b]) for (_, a), (_, b) in pairs)
+        [((first, second), count)] = turns.most_common(1)
+        if first != second and count >= 0.8 * len(pairs):
+            return values
+    return None
 
 
 def find_card(draft: Draft) -> Values | None:
@@ -91,7 +96,7 @@ def has_both_ends(draft: Draft) -> bool:
 
 
 def _end_stop(draft: Draft, column: str, words: set[str]) -> list[Values]:
-    stops = [v for v in draft.free_ids() if v.words & words and v.words & {"stop", "station"}]
+    stops = [v for v in draft.free_ids() if v.words & words and v.words & _STOP]
     return draft.named(column) or [values for values in stops if not values.words & {"name", "time"}]
 
 
@@ -130,7 +135,8 @@ def _translate_actions(draft: Draft, seconds: list[float | None]) -> None:
     meanings = {word: _MEANINGS[name_key(word)] for word in words if name_key(word) in _MEANINGS}
     if not meanings and len(words) == len(action.counts) == 2:
         # A card's day starts with a tap-on.
-        firsts = Counter(action.texts[group[0][1]] for group in Runs(draft.texts("token_id"), seconds).groups)
+        days = Runs(draft.texts("token_id"), seconds).groups
+        firsts = Counter(action.texts[day[0][1]] for day in days if len(day) > 1)
         entry = max(words, key=firsts.__getitem__)
         if (
             firsts[entry] >= 0.8 * firsts.total() > 0

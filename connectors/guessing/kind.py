@@ -48,7 +48,8 @@ def guess(sample: list[Values], reading: Reading) -> Draft:
         else:
             # The nearest miss: any other kind lacks more.
             draft = min(drafts, key=lambda d: len(d.missing()) - len(d.kind.required if d.kind else ()))
-    _add_typos(draft)
+    if "wide" not in draft.options:
+        _add_typos(draft)
     draft.guessed = {c: parts for c, parts in draft.guessed.items() if draft.kind and c in draft.kind.columns}
     _translate_directions(draft)
     if not _is_whole(draft) and "wide" not in draft.options:
@@ -138,6 +139,9 @@ def _taps(draft: Draft) -> None:
     guess_taps(draft)
     if "token_id" not in draft and (card := find_card(draft)):
         draft.assign("token_id", card, by_values=True)
+    left = [values for values in draft.free_ids() if len(values.counts) > 2 and values.variety <= 0.5]
+    if "token_id" in draft and "fare_action" in draft and draft.missing() and len(left) == 1:
+        draft.assign("stop_id", left[0], by_values=True)
 
 
 def _positions(draft: Draft) -> None:

@@ -26,6 +26,11 @@ class UnknownTableError(RidecastError):
         self.table, self.source, self.draft = table, source, draft
 
     @property
+    def is_guessed(self) -> bool:
+        draft = self.draft
+        return bool(draft and draft.kind and ("wide" in draft.options or not draft.missing()))
+
+    @property
     def is_near_miss(self) -> bool:
         """Whether it has enough columns of ours, by name, that it is meant as input."""
         draft = self.draft

@@ -24,6 +24,10 @@ class Runs:
         self.groups = [sorted(group) for group in groups.values()]
         self.steps = [(a, b) for group in self.groups for (_, a), (_, b) in pairwise(group)]
 
+    @property
+    def mean_step_s(self) -> float:
+        return sum(group[-1][0] - group[0][0] for group in self.groups) / max(len(self.steps), 1)
+
     def _share(self, hits: float) -> float:
         return hits / len(self.steps) if len(self.steps) >= _FEWEST_STEPS else 0.0
 

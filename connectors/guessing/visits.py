@@ -14,21 +14,18 @@ _SCHEDULED = {
     *("programada", "programado", "previsto", "theorique"),
 }
 _FORECAST = {"predicted", "expected", "estimated", "forecast", "eta", "prognose"}
-ARRIVAL = {"arrival", "arr", "arrive", "arrived", "ankunft", "llegada", "chegada", "arrivee", "open"}
+ARRIVAL = {
+    *("arrival", "arr", "arrive", "arrived", "open"),
+    *("ankunft", "ankunftszeit", "llegada", "chegada", "arrivee"),
+}
 _DEPARTURE = {
-    "departure",
-    "dep",
-    "depart",
-    "departed",
-    "leave",
-    "abfahrt",
-    "salida",
-    "saida",
-    "partida",
-    "close",
+    *("departure", "dep", "depart", "departed", "leave", "close"),
+    *("abfahrt", "abfahrtszeit", "salida", "saida", "partida"),
 }
 _COUNTS = ("boarding_1", "alighting_1", "departure_load")
 _MOST_IDS = 25
+# An unnamed id with fewer steps a day than this may be a card, which must not be published as a trip.
+_FEWEST_STEPS = 3
 _CLEAR, _NEARLY_ALL = 0.6, 0.93
 
 
@@ -71,16 +68,17 @@ def _find_trip(draft: Draft, seconds: list[float | None]) -> None:
     for parts in choices + unnamed:
         runs = Runs(list(map("_".join, zip(*(values.texts for values in parts), strict=True))), seconds)
         calls = _call_columns(draft, runs, parts)
-        unique = max(
-            (runs.uniqueness(v.texts) for fit, v in calls if fit >= _CLEAR or parts in choices), default=0
-        )
+        fits = [v for fit, v in calls if fit >= _CLEAR or parts in choices]
+        # A vehicle that changes lines also meets each stop once, but it counts from the start again.
+        sequences = [v for v in fits if v.shape == "whole" and runs.counting(v) >= _CLEAR]
+        unique = max((runs.uniqueness(v.texts) for v in sequences or fits), default=0)
         if parts in choices and (unique >= _NEARLY_ALL or not calls):
             draft.assign("trip_id_performed", *parts)
             return
-        if unique >= _NEARLY_ALL:
-            fitting.append((len(runs.steps), parts))
-    if fitting:
-        draft.assign("trip_id_performed", *max(fitting, key=lambda pair: pair[0])[1], by_values=True)
+        if unique >= _NEARLY_ALL and len(runs.steps) >= _FEWEST_STEPS * len(runs.groups):
+            fitting.append((runs.mean_step_s, parts))
+    if fitting:  # any other grouping has a layover or a headway between its rows
+        draft.assign("trip_id_performed", *min(fitting, key=lambda pair: pair[0])[1], by_values=True)
     elif named:
         draft.assign("trip_id_performed", named[0])
 

@@ -97,8 +97,11 @@ def likeness(name: str, column: str) -> float:
     is_count = COLUMNS[column].type in ("count", "amount") or column == "num_riders"
     fillers = (_COUNT_WORDS if is_count else _ID_WORDS).split()
     core = "".join(word for word in words if word not in fillers)
-    endings = [] if is_count else [core.removesuffix(ending) for ending in fillers if len(ending) > 1]
-    plain = ["".join(words), core, *endings]
+    # Names such as STOPID and CODLINHA have no break between their words.
+    unglued = (
+        [] if is_count else [cut(word) for word in fillers for cut in (core.removesuffix, core.removeprefix)]
+    )
+    plain = ["".join(words), core, *unglued]
     if column == "pickups" and core == "" and words and words[0] in ("n", "total", "num"):
         plain.append("count")
     for bonus, key in zip((0.4, 0.4, *[0.3] * len(plain)), plain, strict=False):

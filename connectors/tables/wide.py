@@ -35,9 +35,9 @@ def heading_time(name: str) -> str:
 def long_columns(settings: TableSettings) -> dict[str, str | tuple[str, ...]]:
     """The mapping for the long form."""
     if settings.wide == "zones":
-        return settings.columns | {"zone_id": HEADING}
+        return settings.columns | {"zone_id": HEADING, "pickups": COUNT}
     day = [name for name in mapped_names(settings.columns.get("event_timestamp", ())) if name != HEADING]
-    return settings.columns | {"event_timestamp": (*day, HEADING)}
+    return settings.columns | {"event_timestamp": (*day, HEADING), "pickups": COUNT}
 
 
 class Unpivot:

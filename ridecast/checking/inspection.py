@@ -49,7 +49,8 @@ def _quietly() -> Iterator[None]:
 class Inspection:
     """A refusal of one input does not hide what the others hold."""
 
-    def __init__(self, config: Config, paths: Sequence[Path]) -> None:
+    def __init__(self, config: Config, paths: Sequence[Path], *, wants_guessed: bool = False) -> None:
+        self._wants_guessed = wants_guessed
         config = replace(config, flows=FLOW_NAMES, run=replace(config.run, inputs=tuple(paths)))
         config = with_archived_timetables(config)
         config, self._context = with_input_timezone(config, config.load_context())
@@ -67,7 +68,7 @@ class Inspection:
             unknown: list[UnknownTableError] = []
             found, fault = list[FoundTable | Input](), None
             try:
-                found += find_inputs(path, self.reading, unknown)
+                found += find_inputs(path, self.reading, unknown, wants_guessed=self._wants_guessed)
             except RidecastError as error:
                 fault = error
             is_wanted = any(error.draft and not error.draft.missing() for error in unknown)

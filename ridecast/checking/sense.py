@@ -112,6 +112,12 @@ def _visits(visits: list[StopVisit], context: Context) -> Iterator[Finding]:
     )
     exact = "{} of arrivals equal their schedule: actual_arrival_time may be the timetable's"
     yield from _expect("arrivals differ from their schedule", (delay == 0 for delay in delays), exact, 0.95)
+    yield from _expect(
+        "arrivals have seconds",
+        (v.arrival % 60 == 0 for v in visits if not v.scheduled_arrival),
+        "{} of arrivals are on the whole minute: actual_arrival_time may be the timetable's",
+        0.95,
+    )
     counted = [
         (b.load - a.load, b.boardings - b.alightings)
         for a, b in steps

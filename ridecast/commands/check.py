@@ -63,10 +63,10 @@ def _write_config(
     config: Config, paths: tuple[Path, ...], args: argparse.Namespace
 ) -> tuple[list[Findings], str]:
     """The findings are those of the guessed mapping. It is saved only if every input can be read with it."""
-    inspection, target = Inspection(config, paths), args.write_config
+    inspection, target = Inspection(config, paths, wants_guessed=True), args.write_config
     if not config.network and len(inspection.networks) == 1:
         config = replace(config, network=inspection.networks[0])
-        inspection = Inspection(config, paths)
+        inspection = Inspection(config, paths, wants_guessed=True)
     text = config_text(config, args.config, inspection.proposals(), target.parent)
     refuse_replacing(target, text)
     findings = inspection.mapped().findings(suggests=False)

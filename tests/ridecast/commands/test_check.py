@@ -1,6 +1,7 @@
 import json
 
 from ridecast.cli import main
+from tests.connectors.gtfs import town
 from tests.connectors.samples import CARD, TAPS_CSV, VISITS_HEADER, write
 
 
@@ -56,3 +57,14 @@ def test_a_refused_file_fails_the_check_and_the_others_are_still_described(tmp_p
 def test_text_from_a_file_cannot_act_on_the_terminal(tmp_path, capsys):
     _, printed = check(capsys, write(tmp_path, TAPS_CSV, "\x1b[2J.csv"))
     assert "\x1b" not in printed and "\\x1b[2J.csv" in printed
+
+
+def test_a_timetable_alone_is_summarised_and_its_rows_may_omit_empty_last_cells(tmp_path, cli):
+    tables = town.tables()
+    tables["stop_times.txt"] = tables["stop_times.txt"].replace("\n", ",pickup_type,timepoint\n", 1)
+    for name, text in tables.items():
+        write(tmp_path, text, name)
+    for arguments in ([tmp_path], ["--network", tmp_path]):
+        status, printed, logged = cli("check", *arguments)
+        assert (status, logged) == (0, "")
+        assert "8; 8 with coordinates" in printed and f"trips     {len(town.TRIPS)} in" in printed
