@@ -30,6 +30,7 @@ def publish(prediction: StandingPrediction, run: FollowedRun | None, out: Outbox
     out.send(prediction)
     if run:
         run.shown_stop_ids, run.shown_times = fields["stop_ids"], fields["arrival_times"]
+        run.is_shown_at_stop = fields["leaves_at"] is not None
         run.shown_at, run.expires_at = out.now, fields["expires_at"]
 
 
@@ -93,7 +94,7 @@ class Restatements:
         fields["headways"], fields["bunching_probabilities"] = self._fresh.headways[ahead], table[rows.RISK]
         if stop_ids:
             fields["delay"] = _delay_s(visit, times.item(1, 0), table.item(rows.SCHEDULED, 0))
-            fields["leaves_at"] = _leaves_at(step, times.item(1, 0))
+            fields["leaves_at"] = _leaves_at(step, times.item(1, 0)) if _is_at_stop(step) else None
             fields["expires_at"] = _expires_at(step, times.item(2, 0))
         if progress:
             fields["seen_at"], fields["occupancy"] = progress.measured_at, progress.occupancy
@@ -107,7 +108,7 @@ class Restatements:
     @staticmethod
     def _is_news(step: Step, stop_ids: list[str], times: Array, noticeable_s: Array) -> bool:
         run: Any = step.run
-        if stop_ids != run.shown_stop_ids:
+        if stop_ids != run.shown_stop_ids or (run.is_shown_at_stop and not _is_at_stop(step)):
             return True
         # By its next report, the record would be too old or its first time past.
         next_report_at = step.now + (step.gap_s if step.gap_s == step.gap_s else 0)
@@ -121,12 +122,15 @@ def _delay_s(visit: VisitForecast, arrival: float, scheduled: float) -> int | No
     return round(delay_s) if delay_s == delay_s else None
 
 
-def _leaves_at(step: Step, next_arrival: int) -> int | None:
-    table, progress = step.course.table, step.progress
+def _is_at_stop(step: Step) -> bool:
+    if step.progress:
+        return step.first == 1 and step.progress.phase in ("at_stop", "waiting")
+    return bool(step.course.table.item(rows.HELD_UNTIL, 0) > step.now)
+
+
+def _leaves_at(step: Step, next_arrival: int) -> int:
+    table = step.course.table
     held_until = table.item(rows.HELD_UNTIL, 0)
-    is_there = progress.phase in ("at_stop", "waiting") if progress else held_until > step.now
-    if step.first > 1 or not is_there:
-        return None
     leaves_at = max(step.now, step.visit.start + table.item(rows.DWELL_S, 0))
     return min(math.ceil(held_until if held_until > leaves_at else leaves_at), next_arrival)
 

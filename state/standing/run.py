@@ -49,6 +49,7 @@ class FollowedRun:
     # As last published, which in a batch lags behind the above.
     shown_stop_ids: list[str] = field(default_factory=list)
     shown_times: Array | None = None
+    is_shown_at_stop: bool = False
     shown_at: float = -math.inf
     expires_at: float = math.inf
 
