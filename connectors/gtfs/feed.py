@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -50,11 +50,33 @@ def read_gtfs(path: Path) -> Network:
         shapes=read_shapes(files.read("shapes.txt", ["shape_id", *SHAPE_COLUMNS])),
     )
     files.warn()
+    _warn_of_loose_ends(path, network)
     if timetable and not network.timezone:
         log.warning("%s: agency.txt gives no time zone, so its times are in --timezone, or else UTC", path)
     if timetable and not timetable.services:
         log.warning("%s: it has no calendar, so trips are predicted only once they are seen", path)
     return network
+
+
+def _warn_of_loose_ends(path: Path, network: Network) -> None:
+    """A file that is left out altogether is no loose end."""
+    trips = network.timetable.trips.values()
+    references: list[tuple[str, str, Collection[str], set[str]]] = [
+        ("stop_id", "stops.txt", network.stops, {s for p in network.patterns for s in p.stop_ids}),
+        ("route_id", "routes.txt", network.route_names, {trip.route_id for trip in trips}),
+        ("service_id", "the calendar", network.timetable.services, {trip.service_id for trip in trips}),
+        ("shape_id", "shapes.txt", network.shapes, {trip.shape_id for trip in trips} - {""}),
+    ]
+    for column, place, defined, used in references:
+        if defined and (loose := sorted(used.difference(defined))):
+            log.warning(
+                "%s: %s lacks %d of the trips' %s values (first: %r)",
+                path,
+                place,
+                len(loose),
+                column,
+                loose[0][:60],
+            )
 
 
 def _timetable(files: FeedFiles, stops: Mapping[str, Stop]) -> Timetable:

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from datetime import date
 
-from connectors.gtfs.table import Table
+from connectors.gtfs.table import Table, code
 from state.timetable import Service
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -23,18 +23,22 @@ def iso_date(text: str) -> str | None:
 
 
 def read_services(calendar: Table, exceptions: Table) -> dict[str, Service]:
-    services = {}
+    services, unclear = {}, []
     for service_id, start, end, *flags in calendar.rows("service_id", "start_date", "end_date", *WEEKDAYS):
-        first_date, last_date = iso_date(start), iso_date(end)
+        first_date, last_date = iso_date(code(start)), iso_date(code(end))
+        flags = list(map(code, flags))
+        if not {"0", "1"}.issuperset(flags):
+            unclear.append(service_id)
         if first_date and last_date:
             weekdays = frozenset(day for day, flag in enumerate(flags) if flag == "1")
             services[service_id] = Service(weekdays, first_date, last_date)
         else:
             calendar.skip("start_date or end_date is not YYYYMMDD", service_id)
+    calendar.doubt("a weekday is neither 0 nor 1, and is read as 0", unclear)
 
     changes: dict[str, dict[str, set[str]]] = defaultdict(lambda: {_ADDED: set(), _REMOVED: set()})
     for service_id, text, kind in exceptions.rows("service_id", "date", "exception_type"):
-        changed_date = iso_date(text)
+        changed_date, kind = iso_date(code(text)), code(kind)
         if changed_date and kind in (_ADDED, _REMOVED):
             changes[service_id][kind].add(changed_date)
         else:

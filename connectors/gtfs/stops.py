@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from connectors.gtfs.table import Table, number
+from connectors.gtfs.table import Table, code, number
 from state.network import Stop, Transfer
 
 STOP_COLUMNS = ("stop_name", "stop_lat", "stop_lon", "parent_station")
@@ -21,6 +21,7 @@ def is_on_earth(lat: float, lon: float) -> bool:
 def read_stops(table: Table) -> dict[str, Stop]:
     """The first row of each stop id counts. A stop with unusable coordinates has none."""
     stops: dict[str, Stop] = {}
+    spoilt = []
     for stop_id, name, lat, lon, parent in table.rows("stop_id", *STOP_COLUMNS):
         position = (number(lat), number(lon))
         if not stop_id:
@@ -29,13 +30,15 @@ def read_stops(table: Table) -> dict[str, Stop]:
             stops.setdefault(stop_id, Stop(name, *position, parent))
         else:
             stops.setdefault(stop_id, Stop(name, parent_station=parent))
+            spoilt += [stop_id] * bool(lat or lon)
+    table.doubt("stop_lat and stop_lon are no place on earth, so the stop has no coordinates", spoilt)
     return stops
 
 
 def read_transfers(table: Table) -> list[Transfer]:
     transfers = []
     for origin, destination, kind, time_text in table.rows(*TRANSFER_COLUMNS):
-        if origin and destination and kind in _WALKING_TRANSFERS:
+        if origin and destination and code(kind) in _WALKING_TRANSFERS:
             time_s = number(time_text)
             transfers.append(Transfer(origin, destination, time_s if time_s >= 0 else None))
     return list(dict.fromkeys(transfers))

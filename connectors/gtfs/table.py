@@ -6,13 +6,14 @@ millions of rows costs four bytes a cell and each distinct time is parsed once.
 
 import logging
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from connectors.rows import cells
 from state.errors import RidecastError
 
 log = logging.getLogger("ridecast")
@@ -23,8 +24,16 @@ def number(text: str) -> float:
     try:
         value = float(text.replace(",", "."))
     except ValueError:
-        return math.nan
+        try:
+            value = math.nan if (tidied := cells.number(text)) is None else tidied
+        except cells.CellError:
+            return math.nan
     return value if math.isfinite(value) else math.nan
+
+
+def code(text: str) -> str:
+    """A flag, type or date, which pandas saves as 1.0 if its column has an empty cell."""
+    return str(int(value)) if not text.isdecimal() and (value := number(text)).is_integer() else text
 
 
 class Column(NamedTuple):
@@ -41,6 +50,7 @@ class Table:
     columns: dict[str, Column] = field(default_factory=dict)
     # For each cause, the number of rows left out and the first example.
     _skipped: dict[str, tuple[int, str]] = field(default_factory=dict)
+    _doubts: list[str] = field(default_factory=list)
 
     def __contains__(self, column: str) -> bool:
         return column in self.columns
@@ -73,6 +83,13 @@ class Table:
         count, first = self._skipped.get(cause, (0, example))
         self._skipped[cause] = (count + rows, first)
 
+    def doubt(self, cause: str, examples: Sequence[str]) -> None:
+        """For rows that are kept, with a part that cannot be used."""
+        if count := len(examples):
+            self._doubts.append(
+                f"in {count:,} row{'s' * (count != 1)}, {cause} (first: {examples[0][:60]!r})"
+            )
+
     def omissions(self) -> list[str]:
         return [
             f"{count:,} {'row' if count == 1 else 'rows'} left out because {cause} (first: {example[:60]!r})"
@@ -80,7 +97,7 @@ class Table:
         ]
 
     def warn(self) -> None:
-        for omission in self.omissions():
+        for omission in (*self.omissions(), *self._doubts):
             log.warning("%s: %s", self.name, omission)
 
     def _column(self, column: str) -> Column:

@@ -9,7 +9,8 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from connectors.gtfs.table import Table, number
+from connectors.gtfs.table import Table, code, number
+from connectors.rows.cells import doubtful_mark, ungrouped
 from connectors.tables.limits import MAX_STOPS_PER_TRIP
 from state.calendar import DAY_S
 from state.errors import RidecastError
@@ -40,7 +41,7 @@ def read_trips(
         route_id, direction_id, service_id, shape_id, block_id = described[trip_id]
         usable[trip_id] = Trip(
             route_id,
-            direction_id,
+            code(direction_id),
             service_id,
             *calls.of_trip(rows),
             shape_id,
@@ -144,10 +145,12 @@ def _read_frequencies(table: Table) -> dict[str, tuple[Frequency, ...]]:
         "trip_id", "start_time", "end_time", "headway_secs", "exact_times"
     ):
         start_s, end_s, headway_s = clock_seconds(start), clock_seconds(end), number(headway)
+        if headway_s < 10 and doubtful_mark(headway):  # 1,800 is half an hour
+            headway_s = number(ungrouped(headway))
         if start_s is None or end_s is None or end_s <= start_s or not headway_s >= 1:
             table.skip("it needs a start_time before its end_time, and headway_secs above 0", trip_id)
             continue
-        by_trip[trip_id].append(Frequency(start_s, end_s, int(headway_s), exact == "1"))
+        by_trip[trip_id].append(Frequency(start_s, end_s, int(headway_s), code(exact) == "1"))
         runs += len(range(start_s, end_s, int(headway_s)))
     if runs > MAX_FREQUENCY_RUNS:
         raise RidecastError(f"{table.name}: it describes {runs:,} runs; the limit is {MAX_FREQUENCY_RUNS:,}.")

@@ -39,11 +39,12 @@ def network_findings(path: Path) -> Findings:
 
 @contextmanager
 def _quietly() -> Iterator[None]:
-    logging.disable(logging.WARNING)
+    before = logging.root.manager.disable
+    logging.disable(max(before, logging.WARNING))
     try:
         yield
     finally:
-        logging.disable(logging.NOTSET)
+        logging.disable(before)
 
 
 class Inspection:
@@ -66,20 +67,24 @@ class Inspection:
         items: list[FoundTable | Input] = []
         for path in self._paths:
             unknown: list[UnknownTableError] = []
-            found, fault = list[FoundTable | Input](), None
-            try:
-                found += find_inputs(path, self.reading, unknown, wants_guessed=self._wants_guessed)
-            except RidecastError as error:
-                fault = error
-            is_wanted = any(error.draft and not error.draft.missing() for error in unknown)
-            if not found and not is_wanted and path.exists() and is_network(path):
+            if path.exists() and is_network(path) and not self._holds_events(path):
                 self.networks.append(path)
-            elif fault:
-                self._refused.append(Findings(str(path), format="", error=str(fault)))
+                continue
+            try:
+                items += find_inputs(path, self.reading, unknown, wants_guessed=self._wants_guessed)
+            except RidecastError as error:
+                self._refused.append(Findings(str(path), format="", error=str(error)))
             else:
-                items += found
                 self._unknown += unknown
         self._tables, self._snapshots = sort_out(items)
+
+    def _holds_events(self, path: Path) -> bool:
+        """A feed's own extra tables are not worth a warning each."""
+        unknown: list[UnknownTableError] = []
+        with _quietly(), suppress(RidecastError):
+            found = find_inputs(path, self.reading, unknown, wants_guessed=True)
+            return bool(found) or any(error.is_guessed for error in unknown)
+        return False
 
     def proposals(self) -> list[Proposal]:
         """One for each table of events, whether or not it has anything to add."""

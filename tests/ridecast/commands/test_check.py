@@ -60,7 +60,7 @@ def test_text_from_a_file_cannot_act_on_the_terminal(tmp_path, capsys):
 
 
 def test_a_timetable_alone_is_summarised_and_its_rows_may_omit_empty_last_cells(tmp_path, cli):
-    tables = town.tables()
+    tables = town.tables() | {"directions.txt": "route_id,direction\nR,East\n"}
     tables["stop_times.txt"] = tables["stop_times.txt"].replace("\n", ",pickup_type,timepoint\n", 1)
     for name, text in tables.items():
         write(tmp_path, text, name)
