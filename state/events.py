@@ -122,7 +122,7 @@ class TripUpdate(NamedTuple):
     departure_times: tuple[float, ...] = ()
     # Empty, or added, duplicated, replacement, or deleted: cancelled, and not to be shown to riders.
     relationship: str = ""
-    # The GTFS trip that a duplicated trip repeats from `start_time`.
+    # The GTFS trip that a duplicated trip repeats from `start_time`, or that an unknown id is taken for.
     scheduled_trip_id: str = ""
     # The timetabled stops that have moved, as to another platform, and beside them where to.
     moved_stop_ids: tuple[str, ...] = ()

@@ -10,6 +10,7 @@ from google.transit import gtfs_realtime_pb2 as gtfs_rt
 from connectors.gtfs.services import iso_date
 from connectors.gtfs.stops import is_on_earth
 from connectors.gzipped import unpacked
+from connectors.realtime.json_feed import parse_json
 from connectors.tables.limits import MAX_ID_CHARS, MAX_STOPS_PER_TRIP, MIB
 from state.events import OCCUPANCY_SHARES
 from state.matching.naming import TripName
@@ -65,9 +66,12 @@ class Call(NamedTuple):
     stop_id: str
     arrival: float | None = None
     departure: float | None = None
-    delay_s: float | None = None
+    arrival_delay_s: float | None = None
+    departure_delay_s: float | None = None
     uncertainty_s: float | None = None
     is_skipped: bool = False
+    # Where it calls instead, such as at another platform.
+    assigned_stop_id: str = ""
 
 
 class Forecast(NamedTuple):
@@ -107,6 +111,9 @@ def decode(data: bytes, fetched_at: float | None = None) -> Snapshot:
     except DecodeError:
         message.Clear()
     if not message.HasField("header"):
+        message.Clear()
+        parse_json(data, message)
+    if not message.HasField("header"):
         raise UnusableError(_why_undecodable(data))
     if len(message.entity) > MAX_ENTITIES:
         raise UnusableError(f"a snapshot is limited to {MAX_ENTITIES:,} entities")
@@ -125,7 +132,7 @@ def _why_undecodable(data: bytes) -> str:
     if not start:
         return "it is empty"
     if start[:1] in b"<{[" or start.startswith(b"header"):
-        return "it is text (HTML, JSON or the like), not binary GTFS-Realtime"
+        return "it is text (HTML or the like), not GTFS-Realtime in protobuf or JSON"
     return "it is not GTFS-Realtime, or is cut short"
 
 
@@ -135,11 +142,11 @@ def read_report(entity: Any, snapshot_time: float) -> Report:
     lat, lon = position.latitude, position.longitude
     return Report(
         _time(vehicle.timestamp) or snapshot_time,
-        _trip_name(vehicle.trip),
-        _id(vehicle.vehicle.id) or _id(vehicle.vehicle.label),
+        read_trip_name(vehicle.trip),
+        read_id(vehicle.vehicle.id) or read_id(vehicle.vehicle.label),
         (lat, lon) if is_on_earth(lat, lon) else None,
         vehicle.current_stop_sequence if vehicle.HasField("current_stop_sequence") else None,
-        _id(vehicle.stop_id),
+        read_id(vehicle.stop_id),
         vehicle.current_status == gtfs_rt.VehiclePosition.STOPPED_AT,
         bool(vehicle.timestamp),
         position.bearing if position.HasField("bearing") and 0 <= position.bearing <= 360 else None,
@@ -158,19 +165,22 @@ def read_forecast(entity: Any, snapshot_time: float) -> Forecast:
     update = entity.trip_update
     if len(update.stop_time_update) > MAX_STOPS_PER_TRIP:
         raise UnusableError(f"a trip is limited to {MAX_STOPS_PER_TRIP} stops")
-    name, relationship = _trip_name(update.trip), update.trip.schedule_relationship
+    name, relationship = read_trip_name(update.trip), update.trip.schedule_relationship
     if relationship == _Trip.DUPLICATED:
         copy = update.trip_properties
+        start_time = _start_time(copy.start_time)
+        if not start_time:
+            raise UnusableError("it is DUPLICATED, but has no start_time in its trip_properties")
         name = name._replace(
-            trip_id=_id(copy.trip_id),
+            trip_id=read_id(copy.trip_id) or f"{name.trip_id}/{start_time}",
             service_date=_date(copy.start_date),
-            start_time=_start_time(copy.start_time),
+            start_time=start_time,
             scheduled_trip_id=name.trip_id,
         )
     return Forecast(
         _time(update.timestamp) or snapshot_time,
         name,
-        _id(update.vehicle.id) or _id(update.vehicle.label),
+        read_id(update.vehicle.id) or read_id(update.vehicle.label),
         [_call(call) for call in update.stop_time_update],
         update.delay if update.HasField("delay") else None,
         relationship in (_Trip.CANCELED, _Trip.DELETED),
@@ -188,26 +198,36 @@ def describe(entity: Any) -> dict[str, object]:
 
 
 def _call(call: Any) -> Call:
-    sequence, stop_id = call.stop_sequence if call.HasField("stop_sequence") else None, _id(call.stop_id)
-    if call.schedule_relationship in (_Call.SKIPPED, _Call.NO_DATA):
-        return Call(sequence, stop_id, is_skipped=call.schedule_relationship == _Call.SKIPPED)
-    event = call.arrival if call.arrival.time or call.arrival.HasField("delay") else call.departure
+    sequence, stop_id = call.stop_sequence if call.HasField("stop_sequence") else None, read_id(call.stop_id)
+    assigned, is_skipped = "", call.schedule_relationship == _Call.SKIPPED
+    if call.HasField("stop_time_properties"):
+        changes = call.stop_time_properties
+        assigned = read_id(changes.assigned_stop_id)
+        is_skipped |= changes.pickup_type == changes.drop_off_type == changes.NONE
+        if assigned and sequence is None:
+            stop_id = stop_id or assigned
+    if is_skipped or call.schedule_relationship == _Call.NO_DATA:
+        return Call(sequence, stop_id, is_skipped=is_skipped, assigned_stop_id=assigned)
+    arrival, departure = call.arrival, call.departure
+    event = arrival if arrival.time or arrival.HasField("delay") else departure
     return Call(
         sequence,
         stop_id,
-        posix_seconds(call.arrival.time),
-        posix_seconds(call.departure.time),
-        event.delay if event.HasField("delay") else None,
+        posix_seconds(arrival.time),
+        posix_seconds(departure.time),
+        arrival.delay if arrival.HasField("delay") else None,
+        departure.delay if departure.HasField("delay") else None,
         event.uncertainty if event.HasField("uncertainty") else None,
+        assigned_stop_id=assigned,
     )
 
 
-def _trip_name(trip: Any) -> TripName:
+def read_trip_name(trip: Any) -> TripName:
     return TripName(
-        _id(trip.trip_id),
+        read_id(trip.trip_id),
         _date(trip.start_date),
         _start_time(trip.start_time),
-        _id(trip.route_id),
+        read_id(trip.route_id),
         str(trip.direction_id) if trip.HasField("direction_id") else "",
         relationship=_RELATIONSHIPS.get(trip.schedule_relationship, ""),
     )
@@ -231,7 +251,7 @@ def _start_time(value: str | bytes) -> str:
     return "" if seconds is None else clock_text(seconds)
 
 
-def _id(value: str | bytes) -> str:
+def read_id(value: str | bytes) -> str:
     if len(value) > MAX_ID_CHARS:
         raise UnusableError(f"an id is limited to {MAX_ID_CHARS} characters")
     return _text(value)

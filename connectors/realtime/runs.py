@@ -1,6 +1,7 @@
 """Which run an entity speaks of, and what is remembered of each run."""
 
 from collections import OrderedDict
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import takewhile
 
@@ -34,6 +35,9 @@ class Run:
     forecast: Forecast | None = None
     published: TripUpdate | None = None
     skipped: frozenset[tuple[int | None, str]] = frozenset()
+    # From alerts
+    is_called_off: bool = False
+    closed_stop_ids: tuple[str, ...] = ()
     # The last visit
     sequence: int = -1
     stop_id: str = ""
@@ -53,7 +57,11 @@ class Run:
     ) -> list[StopVisit]:
         """A visit, unless the run is already past that stop or is known to skip it."""
         arrival = min(max(round(arrival, 1), self.arrival), now)
-        if (sequence, stop_id) in self.skipped or (None, stop_id) in self.skipped:
+        if (
+            (sequence, stop_id) in self.skipped
+            or (None, stop_id) in self.skipped
+            or stop_id in self.closed_stop_ids
+        ):
             return []
         if sequence is None or self.is_renumbered:
             if stop_id == self.stop_id:
@@ -95,6 +103,9 @@ class Runs:
     def __len__(self) -> int:
         return len(self._last_seen)
 
+    def __iter__(self) -> Iterator[Run]:
+        return iter(self._last_seen)
+
     def find(self, name: TripName, vehicle_id: str, now: float, active_at: float | None) -> Run:
         """`active_at` is a time at which the run is known to be on the road, if there is one."""
         name = complete(name, self._timetable, self._calendar, active_at or now, is_active=bool(active_at))
@@ -105,6 +116,10 @@ class Runs:
         if run is None:
             run = self._start(name, now)
             runs.append(run)
+        elif name.relationship == "duplicated" and name.scheduled_trip_id and run.trip is None:
+            # Its vehicle was seen before the update that says which trip it repeats.
+            copy = self._start(name, now)
+            run.name, run.trip, run.start = copy.name, copy.trip, copy.start
         self._last_seen[run] = now
         self._last_seen.move_to_end(run)
         if len(runs) > _MAX_RUNS_OF_A_TRIP:

@@ -16,6 +16,7 @@ from typing import NamedTuple
 from connectors.gtfs.files import is_hidden
 from connectors.own_files import input_files
 from connectors.reading import Input, Reading
+from connectors.realtime.json_feed import JSON_START
 from connectors.realtime.messages import MAX_SNAPSHOT_BYTES, Snapshot, UnusableError, decode
 from connectors.realtime.runs import UNNAMED
 from connectors.realtime.tracker import STALE, Tracker
@@ -26,9 +27,10 @@ from state.matching.naming import NO_TRIP
 
 log = logging.getLogger("ridecast")
 
-_SNAPSHOT_NAME = re.compile(r"\.(pb|pbf|protobuf|gtfsrt|gtfs-rt)(\.gz)?$", re.IGNORECASE)
+_SNAPSHOT_NAME = re.compile(r"\.(pb|pbf|protobuf|gtfsrt|gtfs-rt)(\.gz|\.bz2|\.xz)?$", re.IGNORECASE)
 # A message starts with its header, and the header with the version of the specification.
 _SNAPSHOT_START = re.compile(rb"\n.{1,2}\n[\x01\x03][12]", re.DOTALL)
+_JSON_START_BYTES = 2_000
 # zipfile raises RuntimeError for passwords and unknown methods.
 _READ_ERRORS = (OSError, EOFError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
 
@@ -43,7 +45,7 @@ def open_snapshots(path: Path, reading: Reading) -> Input | None:
     else:
         sources = [Source(path)] if path.is_file() else []
     sample = sources[:: len(sources) // 9 + 1]
-    found = sum(bool(_SNAPSHOT_NAME.search(s.name) or _SNAPSHOT_START.match(_starts(s))) for s in sample)
+    found = sum(map(_is_snapshot, sample))
     return Snapshots(Source(path).name, sources, reading) if found and 2 * found >= len(sample) else None
 
 
@@ -72,6 +74,13 @@ def _joined(sets: list["Snapshots"]) -> "Snapshots":
     first, *others = sets
     sources = list(dict.fromkeys(source for found in sets for source in found.sources))
     return Snapshots(f"{first.name} and {len(others):,} more", sources, first.reading) if others else first
+
+
+def _is_snapshot(source: Source) -> bool:
+    if _SNAPSHOT_NAME.search(source.name):
+        return True
+    start = _starts(source)
+    return bool(_SNAPSHOT_START.match(start) or JSON_START.match(start[:_JSON_START_BYTES]))
 
 
 def _starts(source: Source) -> bytes:
@@ -146,7 +155,7 @@ class Snapshots:
             if isinstance(snapshot, str):
                 unreadable.append((source, snapshot))
                 continue
-            is_updates = any(entity.HasField("trip_update") for entity in snapshot.entities)
+            is_updates = any(e.HasField("trip_update") or e.HasField("alert") for e in snapshot.entities)
             has_updates |= is_updates
             timed.append(((snapshot.time, is_updates, digests[-1]), source))
         if not timed or len(unreadable) > self.reading.settings.max_rejected_share * len(self.sources):

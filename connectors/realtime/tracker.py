@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from typing import Any, TypeVar
 
 from connectors.realtime.claims import Claim, Claims
-from connectors.realtime.forecasts import take_forecast
+from connectors.realtime.closures import Closure, Closures, read_closures
+from connectors.realtime.forecasts import restate, take_forecast
 from connectors.realtime.messages import (
     Forecast,
     Report,
@@ -44,7 +45,9 @@ class Tracker:
 
     def __init__(self, network: Network, timezone: str = "") -> None:
         self._network = network
-        self._runs = Runs(network, Calendar(timezone or network.timezone or "UTC"))
+        calendar = Calendar(timezone or network.timezone or "UTC")
+        self._runs = Runs(network, calendar)
+        self._closures = Closures(network, calendar, self._runs)
         self._claims = Claims(network)
         # How many entities were unusable, by reason. Unlike rejections, this counts every repeat.
         self.unusable: Counter[str] = Counter()
@@ -57,6 +60,7 @@ class Tracker:
         self._now = now = max(self._now, snapshot.time, known_at)
         self._runs.expire(now)
         claims, forecasts = [], []
+        closures: list[Closure] = []
         rejected: list[tuple[Rejection, int]] = []
         for number, entity in enumerate(snapshot.entities, 1):
             if entity.is_deleted:
@@ -66,13 +70,17 @@ class Tracker:
                     forecasts.append((*self._forecast(entity, snapshot.time, source), number))
                 if entity.HasField("vehicle"):
                     claims.append(Claim(*self._report(entity, snapshot.time, source), number))
+                if entity.HasField("alert"):
+                    closures += read_closures(entity.alert)
             except UnusableError as error:
                 rejected += [(rejection, number) for rejection in self._rejections(entity, str(error))]
         events: list[tuple[Event, int]] = [
             (self._position(run, report), number) for run, report, number in self._claims.settle(claims, now)
         ]
+        alerted = self._closures.take(closures, snapshot, now)
         for run, forecast, number in forecasts:
             events += [(event, number) for event in take_forecast(run, forecast, now, self._network)]
+        events += [(update, 0) for run in alerted for update in restate(run, now, self._network)]
         events.sort(key=lambda found: found[0].sort_key())
         return [(item, source, number) for found in (rejected, events) for item, number in found]
 

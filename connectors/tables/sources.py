@@ -24,7 +24,7 @@ from state.errors import RidecastError
 
 CHUNK_BYTES = 1 << 16
 ZIP_MAGIC = b"PK\x03\x04"
-_COMPRESSIONS: dict[str, tuple[tuple[bytes, ...], Callable[[IO[bytes]], Any]]] = {
+COMPRESSIONS: dict[str, tuple[tuple[bytes, ...], Callable[[IO[bytes]], Any]]] = {
     "gzip": ((b"\x1f\x8b",), gzip.open),
     "bzip2": (tuple(b"BZh%d" % level for level in range(1, 10)), bz2.open),
     "xz": ((b"\xfd7zXZ\x00",), lzma.open),
@@ -92,12 +92,12 @@ class Source:
     def compression(self) -> str:
         with self.stored() as stream, _explained(self.name):
             start = stream.read(8)
-        return next((name for name, (magic, _) in _COMPRESSIONS.items() if start.startswith(magic)), "")
+        return next((name for name, (magic, _) in COMPRESSIONS.items() if start.startswith(magic)), "")
 
     def chunks(self) -> Iterator[bytes]:
         compression = self.compression()
         with self.stored() as stored, _explained(self.name):
-            stream = _COMPRESSIONS[compression][1](stored) if compression else stored
+            stream = COMPRESSIONS[compression][1](stored) if compression else stored
             unpacked_bytes = 0
             while chunk := stream.read(CHUNK_BYTES):
                 unpacked_bytes += len(chunk)

@@ -13,7 +13,9 @@ from state.stored import stored
 
 # Costs are in metres off the route.
 _OTHER_DIRECTION_M = 60.0
-_NOT_AS_BEFORE_M = 8.0
+_UNEXPECTED_M = 8.0
+# Leaving out stops that are served is worse than listing some that are not.
+_SHORT_TURN_M = 6.5
 _NOT_DUE_M = 20.0
 _RANK_M = 0.1
 _TRAVEL_SHARE = 0.05
@@ -45,8 +47,8 @@ class Search(NamedTuple):
     calendar: Calendar
     variants: list[Variant]
     direction_id: str
-    # The variants that it last ran, by their trip ids.
-    habits: Sequence[str]
+    # The variant that usually follows its last, by trip id, and the share of cases in which it does.
+    expected: tuple[str, float]
 
     def along(self, trail: Sequence[TrailPoint]) -> list[Candidate]:
         """The variants along which the trail ends, likeliest first."""
@@ -84,10 +86,16 @@ class Search(NamedTuple):
         misfit_s = min((found[0] for found in due), default=LATEST_S)
         return (
             _OTHER_DIRECTION_M * (self.direction_id not in ("", variant.trip.direction_id))
-            + _NOT_AS_BEFORE_M * (variant.trip_id not in self.habits)
+            - _UNEXPECTED_M * self.expected[1] * (variant.trip_id == self.expected[0])
+            + _SHORT_TURN_M * any(_turns_short(variant, other) for other in self.variants)
             + _NOT_DUE_M * min(misfit_s / LATEST_S, 1.0) ** 0.5
             + _RANK_M * rank
         )
+
+
+def _turns_short(variant: Variant, other: Variant) -> bool:
+    stop_ids, others = variant.trip.stop_ids, other.trip.stop_ids
+    return len(stop_ids) < len(others) and others[: len(stop_ids)] == stop_ids and not variant.starts
 
 
 def _paths(course: Course, trail: Sequence[TrailPoint]) -> Iterator[list[tuple[TrailPoint, Place]]]:

@@ -7,6 +7,7 @@ from state.context import Context
 from state.events import Position, Rejection
 from state.matching.polyline import Point
 from state.matching.route_map import route_map
+from state.matching.variant_order import VariantOrder
 from state.matching.vehicle import IDLE_S, FollowedVehicle, UnmatchableError
 from state.network import distance_m
 from state.outbox import Outbox
@@ -35,6 +36,7 @@ class VehicleMatcher(Stage):
         # Longest unheard first.
         self._vehicles: dict[str, list[FollowedVehicle]] = {}
         self._rejected_at: dict[str, float] = {}
+        self._order = VariantOrder()
 
     @classmethod
     def routes(cls, context: Context) -> Mapping[type, Route]:
@@ -82,7 +84,7 @@ class VehicleMatcher(Stage):
                 reachable.append((away_m, number))
         if reachable:
             return namesakes[min(reachable)[1]]
-        namesakes[:] = [*namesakes[1 - _MOST_NAMESAKES :], FollowedVehicle()]
+        namesakes[:] = [*namesakes[1 - _MOST_NAMESAKES :], FollowedVehicle(self._order)]
         return namesakes[-1]
 
     def _reject(self, report: Position, reason: str, out: Outbox) -> None:

@@ -9,6 +9,7 @@ from state.matching.polyline import Point
 from state.matching.route_map import RouteMap, Variant
 from state.matching.run import TERMINAL_M, MappedRun
 from state.matching.search import Candidate, Search, TrailPoint
+from state.matching.variant_order import VariantOrder
 from state.network import distance_m
 from state.stored import stored
 from state.timetable import clock_text
@@ -33,14 +34,14 @@ Step = tuple[MappedRun, list[StopVisit], Phase | None]
 class RouteFollower:
     """Stays with one variant of the route for as long as it fits, and searches only when it does not."""
 
-    def __init__(self, name: TripName) -> None:
-        self._name = name
+    def __init__(self, name: TripName, order: VariantOrder) -> None:
+        self._name, self._order = name, order
         self.run: MappedRun | None = None
         self._trail: list[TrailPoint] = []
         # The direction that the feed last gave, and whether that came after the run was chosen.
         self._direction_id, self._has_turned = name.direction_id, False
-        # By direction, the variant that it last ran.
-        self._habits: dict[str, str] = {}
+        # The variant that it last ran to the end.
+        self._last_variant = ""
         self._runs = 0
 
     def advance(
@@ -63,7 +64,9 @@ class RouteFollower:
         if run and not (is_turning or run.is_finished or (has_moved and _is_in_doubt(run, routes, point))):
             return [(run, visits, None)]
         variants = routes.variants(self._name.route_id)
-        search = Search(routes, context.calendar, variants, self._direction_id, list(self._habits.values()))
+        search = Search(
+            routes, context.calendar, variants, self._direction_id, self._order.likeliest(self._last_variant)
+        )
         steps: list[Step] = []
         found = None
         if run is None or not run.is_finished:
@@ -77,6 +80,7 @@ class RouteFollower:
             ):
                 return [(run, visits, None)]
             steps.append(self._end(run, visits, search, report, time - still_s, point))
+            search = search._replace(expected=self._order.likeliest(self._last_variant))
         if found:
             self.run = self._begin(found.variant, report, time, routes, context)
             steps.append((self.run, _retrace(self.run, found, routes, report), None))
@@ -176,7 +180,8 @@ class RouteFollower:
                     run.is_finished = True
                     break
         if run.is_finished:
-            self._habits[run.name.direction_id] = run.course_id
+            self._order.learn(self._last_variant, run.course_id)
+            self._last_variant = run.course_id
         self.run = None
         return run, visits, None if run.is_finished else "abandoned"
 

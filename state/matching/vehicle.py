@@ -10,6 +10,7 @@ from state.matching.polyline import Point
 from state.matching.route_map import RouteMap
 from state.matching.run import MappedRun, UnmappedRun, VehicleRun
 from state.matching.unnamed import RouteFollower
+from state.matching.variant_order import VariantOrder
 from state.network import distance_m
 from state.stored import stored
 from state.timetable import clock_seconds, clock_text
@@ -29,7 +30,8 @@ class UnmatchableError(ValueError):
 
 @stored("matching.vehicle")
 class FollowedVehicle:
-    def __init__(self) -> None:
+    def __init__(self, order: VariantOrder) -> None:
+        self._order = order
         self.run: VehicleRun | None = None
         # Set while the vehicle names no trip of the timetable. It then says what `run` is.
         self._on_route: RouteFollower | None = None
@@ -162,7 +164,7 @@ class FollowedVehicle:
             and not trip
             and any(not report.stop_id or report.stop_id in variant.trip.stop_ids for variant in variants)
         ):
-            self._on_route = RouteFollower(name)
+            self._on_route = RouteFollower(name, self._order)
         elif report.stop_id:
             ways = {found.trip.direction_id: 0 for found in variants if report.stop_id in found.trip.stop_ids}
             if not name.direction_id and len(ways) == 1:
