@@ -16,6 +16,7 @@ from replay.city.metro import add_metro, gate_table, merged_taps, true_loads
 from replay.city.network import describe_network
 from replay.city.parameters import CityParameters, Stream
 from replay.city.people import People
+from replay.city.positions import positions
 from replay.city.schedule import plan_service
 from replay.city.streets import lay_streets
 from replay.city.tables import BusDay
@@ -35,6 +36,7 @@ class Table(NamedTuple):
 
 
 TAPS, STOP_VISITS, PICKUPS = "taps.jsonl", "stop_visits.jsonl", "pickups.jsonl"
+POSITIONS = "vehicle_locations.jsonl"
 TRUE_RIDES, TRUE_VISITS = "truth/rides.parquet", "truth/stop_visits.parquet"
 TRUE_METRO_LOADS = "truth/metro_loads.parquet"
 
@@ -98,6 +100,8 @@ class City:
         else:
             yield self._taps(buses.taps(), day)
         yield Table(STOP_VISITS, buses.stop_visits())
+        if self.parameters.days - day <= self.parameters.position_days:
+            yield Table(POSITIONS, positions(buses))
         yield Table(TRUE_RIDES, buses.true_rides())
         yield Table(TRUE_VISITS, buses.true_visits())
         if self.parameters.taxi_zones:

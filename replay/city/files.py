@@ -12,6 +12,7 @@ from tqdm import tqdm
 
 from replay.city.city import (
     PICKUPS,
+    POSITIONS,
     STOP_VISITS,
     TAPS,
     TRUE_METRO_LOADS,
@@ -29,7 +30,7 @@ from replay.metro.simulator import MetroSimulator
 from state.errors import RidecastError
 
 KNOWN_EVENTS = "truth/events.csv"
-_TABLES = (TAPS, STOP_VISITS, PICKUPS, TRUE_RIDES, TRUE_VISITS, TRUE_METRO_LOADS, KNOWN_EVENTS)
+_TABLES = (TAPS, STOP_VISITS, POSITIONS, PICKUPS, TRUE_RIDES, TRUE_VISITS, TRUE_METRO_LOADS, KNOWN_EVENTS)
 _ROW_GROUP = 250_000
 
 

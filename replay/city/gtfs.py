@@ -65,9 +65,9 @@ def write_gtfs(folder: Path, network: Network) -> None:
     )
     write(
         "trips.txt",
-        "trip_id,route_id,direction_id,service_id,shape_id",
+        "trip_id,route_id,direction_id,service_id,shape_id,block_id",
         (
-            (name, t.route_id, t.direction_id, t.service_id, shape_ids[t.stop_ids])
+            (name, t.route_id, t.direction_id, t.service_id, shape_ids[t.stop_ids], t.block_id)
             for name, t in trips.items()
         ),
     )

@@ -41,6 +41,7 @@ def describe_network(
                     sequences,
                     int(due_s[0]),
                     offsets[-1],
+                    block_id=f"{schedule.service_id}-{schedule.vehicle[trip] + 1:04}",
                 )
         usual_s = tuple(np.median(offsets, axis=0).tolist())
         network.patterns.append(Pattern(route_id, direction_id, stop_ids, "bus", usual_s, len(offsets)))

@@ -25,6 +25,7 @@ class Stream(IntEnum):
     STREETS, TIMETABLE, PEOPLE, EVENTS, PLANS, VISITORS = range(6)
     TRAFFIC, BUSES, FARES, TAP_OFFS, COUNTERS, TAXIS = range(6, 12)
     TRANSFERS, FARE_BOXES, FARE_CLOCKS = range(20, 23)
+    POSITIONS = 30
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,8 @@ class CityParameters:
     tap_place: Literal["stop", "coordinates", "none"] = "stop"  # what a bus tap says of where it was made
     clock_offset_s: float = 0.0  # each fare box's clock is up to this fast or slow
     cash_taps: bool = True  # whether a cash fare leaves a row
+    position_days: int = 0  # buses report their positions on this many of the last days
+    report_every_s: int = 30
 
     def __post_init__(self) -> None:
         _require("seed", self.seed, 0, 2**63)
@@ -75,6 +78,8 @@ class CityParameters:
         for share in ("door_counters", "miscounts", "missed_tap_offs", "double_taps", "cash_riders"):
             _require(share, getattr(self, share), 0, 1)
         _require("transfers", self.transfers, 0, 1)
+        _require("position_days", self.position_days, 0, MAX_DAYS)
+        _require("report_every_s", self.report_every_s, 5, 600)
         _require("clock_offset_s", self.clock_offset_s, 0, 3_600)
 
     @property

@@ -9,9 +9,18 @@ import pandas as pd
 import pyarrow as pa
 
 from connectors.reading import CardHasher, keyed_hasher
-from replay.city.city import PICKUPS, STOP_VISITS, TAPS, TRUE_METRO_LOADS, TRUE_RIDES, TRUE_VISITS, City
+from replay.city.city import (
+    PICKUPS,
+    POSITIONS,
+    STOP_VISITS,
+    TAPS,
+    TRUE_METRO_LOADS,
+    TRUE_RIDES,
+    TRUE_VISITS,
+    City,
+)
 from replay.city.parameters import CityParameters
-from state.events import Event, Pickup, StopVisit, Tap
+from state.events import Event, Pickup, Position, StopVisit, Tap
 from state.network import Network
 
 
@@ -60,12 +69,18 @@ class Simulation:
         return sorted((StopVisit(*row) for row in self._rows(STOP_VISITS, names)), key=StopVisit.sort_key)
 
     @cached_property
+    def positions(self) -> list[Position]:
+        names = "event_timestamp vehicle_id latitude longitude trip_id_performed trip_id_scheduled"
+        rows = self._rows(POSITIONS, f"{names} route_id direction_id service_date", absent="")
+        return sorted((Position(*row) for row in rows), key=Position.sort_key)
+
+    @cached_property
     def pickups(self) -> list[Pickup]:
         return [Pickup(*row) for row in self._rows(PICKUPS, "event_timestamp zone_id pickups")]
 
     @cached_property
     def events(self) -> list[Event]:
-        events: list[Event] = [*self.taps, *self.visits, *self.pickups]
+        events: list[Event] = [*self.taps, *self.visits, *self.positions, *self.pickups]
         return sorted(events, key=lambda event: event.sort_key())
 
     @cached_property

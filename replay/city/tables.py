@@ -62,12 +62,12 @@ class BusDay:
         moved = self.movements
         call = np.where(is_exit, moved.alight_call[ride], moved.board_call[ride])
         columns = {
-            "event_timestamp": self._times(at_s),
+            "event_timestamp": self.times(at_s),
             "fare_action": labels(["Enter", "Exit"], is_exit),
             "stop_id": labels(self.streets.stop_ids, self.schedule.stop[call]),
             "token_id": self._card_ids.take(ride),
             "transaction_id": self._transaction_ids(np.arange(len(ride))),
-            **self._trip_columns(call),
+            **self.trip_columns(call),
             "rider_category": self._rider_categories.take(ride),
             "mode": labels(["bus"], np.zeros(len(ride))),
         }
@@ -86,11 +86,11 @@ class BusDay:
             {
                 "transaction_id": self._transaction_ids(first_taps),
                 "token_id": self._card_ids.take(order),
-                "board_time": self._times(at_s[first_taps]),
+                "board_time": self.times(at_s[first_taps]),
                 "board_stop_id": labels(self.streets.stop_ids, moved.rides.from_stop[order]),
-                "alight_time": self._times(self._tap_off_s[order]),
+                "alight_time": self.times(self._tap_off_s[order]),
                 "alight_stop_id": labels(self.streets.stop_ids, moved.rides.to_stop[order]),
-                **self._trip_columns(moved.board_call[order]),
+                **self.trip_columns(moved.board_call[order]),
                 "rider_category": self._rider_categories.take(order),
                 "mode": labels(["bus"], np.zeros(len(order))),
                 "purpose": labels(PURPOSES, moved.rides.purpose[order]),
@@ -146,10 +146,10 @@ class BusDay:
     def _transaction_ids(self, taps: ArrayLike) -> pa.Array:
         return _numbered(f"T{self.day + 1:03}-", pa.array(taps), 8)
 
-    def _times(self, at_s: Floats | Ints) -> pa.Array:
+    def times(self, at_s: Floats | Ints) -> pa.Array:
         return pa.array(self.origin + at_s.astype(np.int64), pa.timestamp("s", self.parameters.timezone))
 
-    def _trip_columns(self, call: Ints) -> dict[str, pa.Array]:
+    def trip_columns(self, call: Ints) -> dict[str, pa.Array]:
         schedule, lines = self.schedule, self.streets.lines
         trip = schedule.trip[call]
         line = schedule.line[trip]
@@ -166,12 +166,12 @@ class BusDay:
         call = self._calls_in_order
         return pa.table(
             {
-                **self._trip_columns(call),
+                **self.trip_columns(call),
                 "trip_stop_sequence": self.schedule.sequence[call],
                 "stop_id": labels(self.streets.stop_ids, self.schedule.stop[call]),
-                "actual_arrival_time": self._times(self.movements.arrival_s[call]),
-                "actual_departure_time": self._times(self.movements.departure_s[call]),
-                "schedule_arrival_time": self._times(self.schedule.due_s[call]),
+                "actual_arrival_time": self.times(self.movements.arrival_s[call]),
+                "actual_departure_time": self.times(self.movements.departure_s[call]),
+                "schedule_arrival_time": self.times(self.schedule.due_s[call]),
                 "boarding_1": pa.array(boardings[call], mask=uncounted),
                 "alighting_1": pa.array(alightings[call], mask=uncounted),
                 "departure_load": pa.array(load[call], mask=uncounted),

@@ -45,7 +45,8 @@ def main(args: argparse.Namespace) -> int:
     out = given_folder(args) or Path("demo")
     city = out / "city"
     print(printable(f"Simulating {args.days} days of buses, riders, taxis and a metro in {city}"), flush=True)
-    write_city(replace(DEMO, days=args.days), city)
+    # Positions outnumber stop visits several times over, so only the day that the page replays has them.
+    write_city(replace(DEMO, days=args.days, position_days=1), city)
     room = CrowdingSettings(seats=DEMO.bus_capacity // 2, capacity=DEMO.bus_capacity)
     run = RunSettings(inputs=(city,), out=out, processes=min(os.cpu_count() or 1, _MOST_PROCESSES))
     config = Config(network=city / "gtfs", crowding=room, run=run)

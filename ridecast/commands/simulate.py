@@ -1,4 +1,4 @@
-"""Write a seeded, simulated city: taps, stop visits, taxi pick-ups, GTFS and the truth."""
+"""Write a seeded, simulated city: taps, stop visits, positions, taxi pick-ups, GTFS and the truth."""
 
 import argparse
 from dataclasses import replace
@@ -9,6 +9,7 @@ from state.errors import RidecastError
 
 _CITY_OPTIONS: tuple[str, ...] = ("events", "door_counters", "missed_tap_offs", "trip_ids")
 _CITY_OPTIONS += ("transfers", "entry_only", "tap_place", "clock_offset_s", "cash_riders", "cash_taps")
+_CITY_OPTIONS += ("position_days", "report_every_s")
 _METRO_OPTIONS = ("network", "timezone", "sample")
 
 
@@ -32,6 +33,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="leave the trip, direction and service date out of taps",
     )
     add("--transfers", type=float, metavar="SHARE", help="share of cards that change buses (default: 0)")
+    add(
+        "--position-days",
+        type=int,
+        metavar="N",
+        help="the last N days have positions (default: 1, singapore 0)",
+    )
+    add("--report-every-s", type=int, metavar="S", help="between a bus's positions (default: 30)")
 
     add = parser.add_argument_group("its fare system").add_argument
     add("--entry-only", action="store_const", const=True, help="nobody taps off a bus or out of the metro")
@@ -70,6 +78,7 @@ def _simulate_city(args: argparse.Namespace) -> dict[str, int]:
     if _given(args, *_METRO_OPTIONS):
         raise RidecastError("--network, --timezone and --sample go with --metro-counts.")
     chosen = {name: getattr(args, name) for name in _given(args, "days", "seed", *_CITY_OPTIONS)}
+    chosen.setdefault("position_days", int(args.city != "singapore"))
     parameters = replace(PRESETS[args.city or "small"], **chosen)
     if args.scale is not None:
         parameters = parameters.scaled(args.scale)
