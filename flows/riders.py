@@ -1,6 +1,6 @@
 """Taps -> commuters -> rides -> stop demand. Publishes `alightings`, `buses` and `stop_demand`."""
 
-from flows.visits import taps
+from flows.visits import reported_visits, taps
 from flows.wiring import Wiring
 from state.riders.commuters import Commuters
 from state.riders.rides import Rides
@@ -10,7 +10,7 @@ from state.stage import Stage
 
 def rides(wiring: Wiring) -> type[Stage]:
     """The stage that sends `Boarded` and `Alighted`."""
-    return wiring.stage(Rides, wiring.stage(Commuters, *taps(wiring)))
+    return wiring.stage(Rides, wiring.stage(Commuters, *taps(wiring)), aside=reported_visits(wiring))
 
 
 def wire(wiring: Wiring) -> None:

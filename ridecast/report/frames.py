@@ -65,6 +65,7 @@ def _verdict_row(name: str, task: dict[str, Any]) -> dict[str, Any]:
     about = {
         key: task[key] for key in ("title", "headline", "unit", "served", "coverage", "truth_is_rebuilt")
     }
+    about |= {key: task[key] for key in ("truth_is_inferred", "share_inferred")}
     return {
         "task": name,
         **about,

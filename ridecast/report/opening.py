@@ -44,6 +44,11 @@ def opening_lines(report: Report) -> list[str]:
         lines.append(
             "Some or all of the buses' times were rebuilt from taps, so those figures are less sure."
         )
+    if shares := [task["share_inferred"] for task in tasks.values() if task["truth_is_inferred"]]:
+        lines.append(
+            f"Where riders got off was inferred from their cards' other boardings, for {shares[0]:.0%} of "
+            "rides without a tap-off. Figures that rest on that are likely to be too good."
+        )
     return [line for line in lines if line]
 
 

@@ -16,6 +16,7 @@ REPORT_VERSION = 1
 _ROLES = ("served", "baseline", "component")
 _INTERNAL = ("paired", "probability", "outcome")
 _METRO_NOTE = "Segment loads have no observed truth, so they are not scored here."
+INFERRED_NOTE = "Scored against inferred outcomes: where cards next boarded, not tap-offs."
 REBUILT_NOTE = "Scored against stop visits rebuilt from taps, not observed ones."
 
 
@@ -63,6 +64,29 @@ def _note(name: str, task: TaskTotals, quality: Counter[str], is_rebuilt: bool) 
     return f"{REBUILT_NOTE} A bus is seen only where someone taps, and {unresolved}."
 
 
+def _share_inferred(name: str, task: TaskTotals, quality: Counter[str]) -> float | None:
+    """For a task that was scored against inferred outcomes, the share of rides that were given an end."""
+    if not task.counts["inferred"]:
+        return None
+    kind = "metro_trip" if name.startswith("metro") else "ride"
+    inferred, others = (
+        sum(count for counted, count in quality.items() if counted.startswith(f"{kind}_{how}"))
+        for how in ("inferred", "not_inferred")
+    )
+    return inferred / (inferred + others) if inferred else 0.0
+
+
+def _inferred_note(task: TaskTotals, share: float | None) -> str:
+    if share is None:
+        return ""
+    inferred, scored = task.counts["inferred"], task.counts["scored"]
+    cases = "" if inferred >= scored else f" That holds for {inferred:,} of {scored:,} cases."
+    return (
+        f"{INFERRED_NOTE}{cases} An end was inferred for {share:.0%} of rides without a tap-off. "
+        "Those are the easier ones to predict, so true figures are likely to be worse."
+    )
+
+
 def _thin_days(model: ModelTotals, headline: str) -> list[str]:
     cases = {day: sums.cases(headline) for day, sums in model.slices["day"].items()}
     return sorted(cases.keys() - full_days(cases))
@@ -73,9 +97,12 @@ def _task(name: str, task: TaskTotals, quality: Counter[str], is_rebuilt: bool) 
     models = dict(sorted(task.models.items(), key=lambda entry: (_ROLES.index(entry[1].role), entry[0])))
     served = next((name for name, model in models.items() if model.role == "served"), None)
     outcomes = counts["scored"] + counts["missed"]
+    share = _share_inferred(name, task, quality)
     return {
         **task.about,
-        "note": _note(name, task, quality, is_rebuilt),
+        "note": f"{_inferred_note(task, share)} {_note(name, task, quality, is_rebuilt)}".strip(),
+        "truth_is_inferred": share is not None,
+        "share_inferred": share,
         "truth_is_rebuilt": is_rebuilt,
         "thin_days": _thin_days(models[served], headline) if served else [],
         "served": served,

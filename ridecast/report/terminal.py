@@ -5,7 +5,7 @@ from typing import Any
 
 from ridecast.report.compare import comparison_rows, comparison_warning
 from ridecast.report.opening import opening_lines
-from ridecast.report.summary import REBUILT_NOTE, Report
+from ridecast.report.summary import INFERRED_NOTE, REBUILT_NOTE, Report
 from ridecast.report.wording import (
     OUTCOMES,
     cases_sentence,
@@ -59,6 +59,7 @@ def render_verdicts(report: Report) -> str:
     for name, task in (shown or report["tasks"]).items():
         for found in verdicts(task) or [{}]:
             outcome = OUTCOMES[found.get("outcome", "none")].lower() + " *" * task["truth_is_rebuilt"]
+            outcome += " ~" * task["truth_is_inferred"]
             about = [name, headline_name(task), found.get("baseline", "-"), outcome]
             values = [
                 number(found.get("served_value")),
@@ -68,7 +69,8 @@ def render_verdicts(report: Report) -> str:
             rows.append([*about, *values, f"{found.get('cases', 0):,}", percent(task["coverage"])])
     is_marked = any(task["truth_is_rebuilt"] for task in report["tasks"].values())
     footnote = f"\n* {REBUILT_NOTE} Predictions for stops where nobody taps never resolve."
-    return table(rows, text_columns=4) + footnote * is_marked
+    is_inferred = any(task["truth_is_inferred"] for task in report["tasks"].values())
+    return table(rows, text_columns=4) + footnote * is_marked + f"\n~ {INFERRED_NOTE}" * is_inferred
 
 
 def _task(name: str, task: dict[str, Any], by: str | None) -> str:

@@ -35,6 +35,11 @@ _NOT_METRICS = ("role", "cases", "served_on_same_cases")
 _VOLUMES = {
     "agency_predictions_used": "arrivals records that drew on the agency's predictions",
     "events": "events read",
+    "metro_trip_inferred_from_first_entry": "metro trips ended where the card first entered that day",
+    "metro_trip_inferred_from_next_entry": "metro trips ended where the card next entered",
+    "ride_inferred_from_first_boarding": "rides ended near the card's first boarding of the day",
+    "ride_inferred_from_next_boarding": "rides ended near the start of the card's next journey",
+    "ride_inferred_to_a_transfer": "rides ended at a transfer",
     "run_rebuilt_from_taps": "runs rebuilt from taps",
     "tap_located_by_coordinates": "taps given a stop by their coordinates",
     "tap_located_by_positions": "taps given a stop by their vehicle's positions",

@@ -13,3 +13,16 @@ class FareSettings:
     max_stop_distance_m: float = setting(
         100.0, "A tap with coordinates belongs to a stop at most this far away.", low=5, high=1000
     )
+    max_walk_m: float = setting(
+        500.0,
+        "Without tap-offs, a rider got off at most this far from where their card next boarded. "
+        "0 infers no destinations.",
+        low=0,
+        high=2000,
+    )
+    max_transfer_s: float = setting(
+        1800.0,
+        "A rider who boards another route this soon after getting off and walking there has transferred.",
+        low=0,
+        high=7200,
+    )

@@ -42,7 +42,10 @@ class ObservedRideFields(TypedDict):
     alight_stop_id: str
     boarded_at: float
     riders: int
-    is_inferred: bool  # from the card's next boarding, and not from a tap-off
+    is_inferred: bool  # from the card's other boardings, and not from a tap-off
+    alighted_at: float
+    # Of an inferred ride: whether its rider went on by another route. Null where there was a tap-off.
+    is_transfer: bool | None
 
 
 class ObservedCountsFields(TypedDict):

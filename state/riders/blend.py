@@ -1,7 +1,10 @@
 """An online blend of several forecasts of a count, with an interval."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
+from state.learning.model import Features, Prediction
 from state.learning.ridge import Ridge
 from state.scoring.task import Floats
 from state.stored import stored
@@ -67,3 +70,30 @@ class CountBlend:
     def _error_bounds(self) -> Floats:
         below = (self._errors + _POISSON_ERRORS).cumsum(axis=1)
         return np.array([_ERROR_EDGES[(below >= below[:, -1:] * q).argmax(axis=1)] for q in _QUANTILES])
+
+
+@stored("riders.horizon_blends")
+class HorizonBlends:
+    """A `CountBlend` of named features for each value of the column `horizon`."""
+
+    def __init__(self, starting_weights: Mapping[str, float], horizons: int) -> None:
+        self.names = list(starting_weights)
+        self.blends = [CountBlend(list(starting_weights.values())) for _ in range(horizons)]
+
+    def predict_many(self, features: Features) -> Prediction:
+        parts = self._parts(features)
+        said = np.zeros((3, len(parts)))
+        for horizon, blend in enumerate(self.blends):
+            rows = np.flatnonzero(features["horizon"] == horizon)
+            said[:, rows] = blend.predict_many(parts[rows])
+        mean, low, high = said
+        return Prediction(mean.round(2), low, high)
+
+    def learn_many(self, features: Features, outcomes: Floats) -> None:
+        parts = self._parts(features)
+        for horizon, blend in enumerate(self.blends):
+            if len(rows := np.flatnonzero(features["horizon"] == horizon)):
+                blend.learn_many(parts[rows], outcomes[rows])
+
+    def _parts(self, features: Features) -> Floats:
+        return np.array([features[name] for name in self.names], np.float64).T

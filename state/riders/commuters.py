@@ -1,4 +1,4 @@
-"""The stage keyed by commuter: it pairs tap-offs with tap-ons and keeps each card's profile."""
+"""The stage keyed by commuter: it pairs each tap-on with what the card does next, and keeps its profile."""
 
 from collections.abc import Mapping
 from itertools import takewhile
@@ -8,6 +8,7 @@ from typing import NamedTuple
 from state.calendar import DAY_S
 from state.context import Context
 from state.events import LocatedTap, Tap
+from state.fares.service_day import service_day_start
 from state.outbox import Item, Outbox
 from state.riders import profiles
 from state.riders.contexts import context_at
@@ -26,8 +27,9 @@ _new = tuple.__new__
 # With its holder, the time, stop and vehicle name a ride.
 _RIDE = Struct("<dII")
 
-# Time, stop, vehicle, trip, transaction, route, context and ride. A plain tuple snapshots fastest.
-_Waiting = tuple[float, str, str, str, str, str, int, bytes]
+# Time, stop, vehicle, trip, transaction, route, context, ride, and the stop at which the card's chain of
+# rides without a tap-off began that day. A plain tuple snapshots fastest.
+_Waiting = tuple[float, str, str, str, str, str, int, bytes, str]
 
 
 class TapOn(NamedTuple):
@@ -37,6 +39,15 @@ class TapOn(NamedTuple):
     context: int
     profile: bytes  # as it was before this tap
     is_regular: bool
+    first_stop_id: str  # where the card first boarded today, if it did not tap off since; else empty
+
+
+class NextBoarding(NamedTuple):
+    """The card of a ride that has had no tap-off has boarded again, or entered the metro."""
+
+    route_id: str  # of that ride
+    ride: bytes
+    tap: Tap
 
 
 class TapOff(NamedTuple):
@@ -51,7 +62,7 @@ class DoubleTap(NamedTuple):
 
 
 def _card_shard(tap: Tap) -> int | None:
-    if tap.mode == "metro" or not tap.stop_id:
+    if not tap.stop_id or (tap.mode == "metro" and (tap.is_exit or not tap.token)):
         return None
     return tap.token[-1] if tap.token else shard_of(tap.transaction_id)
 
@@ -85,12 +96,18 @@ class Commuters(Stage):
             if profile := profile_of(tap.token, b""):
                 profile = profiles.since(profile, now - kept_s)
             holder = tap.token or tap.transaction_id
-            waiting = self.waiting.get(holder, ())
+            waiting, first_stop_id = self.waiting.get(holder, ()), ""
+            if waiting and tap.token and not tap.is_exit:
+                first_stop_id = self._chain(tap, waiting[-1], order, now, out)
+            if tap.mode == "metro":
+                continue
             if waiting and min(waiting)[0] < now - max_ride_s:
                 waiting = tuple([boarding for boarding in waiting if boarding[0] >= now - max_ride_s])
             stamp = int(now) if 0 <= now < _LATEST_STAMP else 0
-            take = self._tap_off if tap.is_exit else self._tap_on
-            send((order, now, take(tap, holder, profile, waiting, stamp)))
+            if tap.is_exit:
+                send((order, now, self._tap_off(tap, holder, profile, waiting, stamp)))
+            else:
+                send((order, now, self._tap_on(tap, holder, profile, waiting, stamp, first_stop_id)))
 
     def on_tick(self, out: Outbox) -> None:
         settings = self.context.settings.riders
@@ -102,12 +119,33 @@ class Commuters(Stage):
         )
         for token in [token for _, (token, _) in idle]:
             del self.profiles[token]
-        boarded_by = out.now - settings.max_ride_s
+        boarded_by = self._chained_since(out.now)
         for holder, _ in list(takewhile(lambda found: max(found[1])[0] < boarded_by, self.waiting.items())):
             del self.waiting[holder]
 
+    def _chained_since(self, now: float) -> float:
+        """A ride without a tap-off waits for the card's next boarding to the end of its service day."""
+        return min(
+            now - self.context.settings.riders.max_ride_s, service_day_start(self.context.calendar, now)
+        )
+
+    def _chain(self, tap: Tap, last: _Waiting, order: int, now: float, out: Outbox) -> str:
+        """Tell the card's last ride of this boarding, and give the stop at which its day began."""
+        at, stop_id, vehicle_id, _, _, route_id, _, ride, first_stop_id = last
+        is_repeat = tap.time - at <= DOUBLE_TAP_S and (stop_id, vehicle_id) == (tap.stop_id, tap.vehicle_id)
+        if is_repeat or not self._chained_since(now) <= at <= tap.time:
+            return ""
+        out.sent.append((order, now, NextBoarding(route_id, ride, tap)))
+        return first_stop_id if at >= service_day_start(self.context.calendar, tap.time) else ""
+
     def _tap_on(
-        self, tap: Tap, holder: bytes | str, profile: bytes, waiting: tuple[_Waiting, ...], now: int
+        self,
+        tap: Tap,
+        holder: bytes | str,
+        profile: bytes,
+        waiting: tuple[_Waiting, ...],
+        now: int,
+        first_stop_id: str,
     ) -> TapOn | DoubleTap:
         at, _, stop_id, token, transaction_id, route_id, _, vehicle_id, trip_id = tap[:9]
         for earlier in waiting:
@@ -117,19 +155,21 @@ class Commuters(Stage):
             self._minute, self._context_now = at // 60, context_at(self.context.calendar, at)
         context = self._context_now
         if not holder:
-            return TapOn(route_id, tap, None, context, b"", False)
+            return TapOn(route_id, tap, None, context, b"", False, "")
         stop = stop_code(stop_id)
         ride = _RIDE.pack(at, stop, stop_code(vehicle_id)) + (
             token or transaction_id.encode(errors="replace")
         )
-        boarding = (at, stop_id, vehicle_id, trip_id, transaction_id, route_id, context, ride)
+        began_at = first_stop_id or stop_id
+        boarding = (at, stop_id, vehicle_id, trip_id, transaction_id, route_id, context, ride, began_at)
         self.waiting.pop(holder, None)
         self.waiting[holder] = (*waiting[1 - _OPEN_A_CARD :], boarding) if waiting else (boarding,)
         if token:
+            profile = profile and profiles.chained(profile, stop)
             self.profiles.pop(token, None)
             self.profiles[token] = profiles.with_boarding(profile, stop, context, now)
         is_regular = profile != b"" and profiles.has_boarded(profile, stop, context)
-        return _new(TapOn, (route_id, tap, ride, context, profile, is_regular))
+        return _new(TapOn, (route_id, tap, ride, context, profile, is_regular, first_stop_id))
 
     def _tap_off(
         self, tap: Tap, holder: bytes | str, profile: bytes, waiting: tuple[_Waiting, ...], now: int
@@ -146,7 +186,7 @@ class Commuters(Stage):
             del self.waiting[holder]
         else:
             self.waiting[holder] = tuple([other for other in waiting if other is not boarding])
-        _, stop_id, _, _, _, route_id, context, ride = boarding
+        _, stop_id, _, _, _, route_id, context, ride, _ = boarding
         if token := tap.token:
             self.profiles.pop(token, None)
             self.profiles[token] = profiles.with_ride(profile, stop_code(stop_id), context, stop, now)
@@ -157,7 +197,7 @@ def _boarding_of(tap: Tap, waiting: tuple[_Waiting, ...]) -> _Waiting | None:
     """The tap-on with the same transaction id, or else the latest earlier one on the same bus."""
     found = None
     for boarding in waiting:
-        at, _, vehicle_id, trip_id, transaction_id, route_id, _, _ = boarding
+        at, _, vehicle_id, trip_id, transaction_id, route_id, _, _, _ = boarding
         if at > tap.time:
             continue
         if transaction_id and transaction_id == tap.transaction_id:

@@ -1,6 +1,7 @@
 """The features by which a rider's possible stops are compared, and the weights that they start with."""
 
 import math
+from typing import NamedTuple
 
 from state.compiling import compiled
 from state.riders.places import NO_STOP, Integers, Singles, locate
@@ -73,6 +74,22 @@ _NEAR_M, _WALK_M, _FAR_M = 200.0, 700.0, 2_000.0
 _TRIP_BYTES = 14  # as `profiles.TRIP` lays them out
 
 
+class Boarding(NamedTuple):
+    at: float
+    since_start_s: float  # of the bus's run
+    origin: int
+    previous: int  # the bus's stop before, or else `origin`
+    context: int
+    category: int
+    row: int  # among the bus's posteriors
+    riders: int
+    has_card: bool
+    is_regular: bool
+    profile: bytes
+    # On a line without tap-offs, a profile's trip ends where the card next boarded: up to this far off.
+    walk_m: float
+
+
 @compiled
 def list_options(table: Singles, origin: int, options: Integers) -> int:
     """Write the columns at which the rider might get off, `ELSEWHERE` first, and give their number."""
@@ -87,17 +104,22 @@ def list_options(table: Singles, origin: int, options: Integers) -> int:
 
 
 @compiled
+def has_stop_ahead(options: Integers, features: Singles) -> bool:
+    """False if each other stop is one that the bus has just left, and is not known to come back to."""
+    for option in range(1, len(options)):
+        row = features[option]
+        if not (row[_SAME_STOP] or (row[_JUST_PASSED] and row[_NEVER_FOLLOWED])):
+            return True
+    return False
+
+
+@compiled
 def line_features(
-    table: Singles,
-    called_at: Floats,
-    boarding: tuple[int, int, int, int],
-    at: float,
-    options: Integers,
-    features: Singles,
+    table: Singles, called_at: Floats, boarding: Boarding, options: Integers, features: Singles
 ) -> None:
     """What the line and the bus say of each option."""
-    origin, previous, context, category = boarding
-    pair, before = STOP_ROWS + PAIR_ROWS * origin, STOP_ROWS + PAIR_ROWS * previous
+    origin, context, category, at = boarding.origin, boarding.context, boarding.category, boarding.at
+    pair, before = STOP_ROWS + PAIR_ROWS * origin, STOP_ROWS + PAIR_ROWS * boarding.previous
     priors = rides = in_context = alighted = alighted_in_context = alighted_in_category = 0.0
     for option in range(len(options)):
         for feature in range(FEATURES):
@@ -149,16 +171,10 @@ def line_features(
 
 @compiled
 def own_features(
-    table: Singles,
-    places: Floats,
-    profile: bytes,
-    origin: int,
-    context: int,
-    at: float,
-    options: Integers,
-    features: Singles,
+    table: Singles, places: Floats, boarding: Boarding, options: Integers, features: Singles
 ) -> None:
     """Add what the rider's own trips say of each option."""
+    profile, origin, context, at = boarding.profile, boarding.origin, boarding.context, boarding.at
     here_east, here_north, trips_from_here = table[EAST, origin], table[NORTH, origin], 0.5
     for start in range(0, len(profile), _TRIP_BYTES):
         board, alight, age_s = (
@@ -170,6 +186,13 @@ def own_features(
         board_east, board_north = locate(places, board)
         alight_east, alight_north = locate(places, alight)
         is_from_here = board & CODE_MASK == table[CODE, origin] and alight != NO_STOP
+        alight_code = float(alight & CODE_MASK)
+        if is_from_here and boarding.walk_m:
+            nearest = _nearest_ahead(table, origin, alight_east, alight_north, boarding.walk_m)
+            is_from_here = nearest > 0
+            if is_from_here:
+                alight_code = table[CODE, nearest]
+                alight_east, alight_north = table[EAST, nearest], table[NORTH, nearest]
         trips_from_here += count * is_from_here
         from_nearby = _closeness((board_east - here_east) ** 2 + (board_north - here_north) ** 2, _NEAR_M)
         to_nearby = _closeness((alight_east - here_east) ** 2 + (alight_north - here_north) ** 2, _WALK_M)
@@ -181,7 +204,7 @@ def own_features(
                 near = count * _closeness(squared_m, _NEAR_M)
                 features[option, _ALIGHTED_NEARBY] += near
                 features[option, _OWN_TRIPS_NEARBY] += near * from_nearby
-                if is_from_here and alight & CODE_MASK == table[CODE, stop]:
+                if is_from_here and alight_code == table[CODE, stop]:
                     features[option, OWN_TRIPS] += count
                     features[option, OWN_TRIPS_IN_CONTEXT] += count * is_in_context
                     features[option, _OWN_LATEST] = 1 / (1 + age_s / _HABIT_FADES_S)
@@ -197,6 +220,18 @@ def own_features(
         for feature in range(OWN_TRIPS, _OWN_SHARE):
             if features[option, feature] > 0.01:
                 features[option, feature] = math.log(1.0 + features[option, feature])
+
+
+@compiled
+def _nearest_ahead(table: Singles, origin: int, east: float, north: float, within_m: float) -> int:
+    """Its column, or 0. The boarding stop itself may be nearest, and then there is none."""
+    travel_s, nearest = table[travel_row(origin)], 0
+    least = min(within_m**2, (table[EAST, origin] - east) ** 2 + (table[NORTH, origin] - north) ** 2)
+    for stop in range(1, table.shape[1]):
+        squared_m = (table[EAST, stop] - east) ** 2 + (table[NORTH, stop] - north) ** 2
+        if travel_s[stop] > 0 and squared_m < least:
+            nearest, least = stop, squared_m
+    return nearest
 
 
 @compiled

@@ -1,21 +1,25 @@
 """The records on `alightings`: one at boarding, and another whenever the bus passes the stop named."""
 
+from functools import cached_property
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
+from state.context import Context
 from state.learning.logit import ConditionalLogit
 from state.outbox import Outbox
-from state.riders.boarding import GUESSES, forecast
-from state.riders.bus import Bus, Example, Ride
-from state.riders.calibration import Calibration
-from state.riders.features import FEATURES, STARTING_WEIGHTS
+from state.riders.boarding import Serving, forecast
+from state.riders.bus import BusRun, Example, OpenRide
+from state.riders.features import STARTING_WEIGHTS, Boarding
+from state.riders.lines import LineIndex
+from state.riders.models import GUESS_FIELDS, KNOTS, MODEL, MODELS, ROW_OF
+from state.riders.posteriors import LISTED_CHANCE, revise_next
 from state.riders.records import AlightingFields
-from state.riders.seats import LISTED_CHANCE, SHEET_SHAPE, revise_next
-from state.riders.settings import RiderSettings
-from state.riders.table import MAX_COLUMNS
-from state.riders.tasks import MODEL
-from state.scoring.task import Floats
+from state.riders.scratch import GUESSES, Scratch
+from state.riders.tasks import ALIGHTINGS
+from state.scoring.selection import Selection
+from state.scoring.settings import AUTO
 from state.stored import stored
 
 # The weights learn from every ride at first. After each so many they skip one more, up to a limit.
@@ -23,103 +27,154 @@ _CASES_A_SKIP = 4_000
 _MOST_SKIPPED = 15
 # They also skip one more for each so many boardings in the last minute.
 _BOARDINGS_A_SKIP = 32
+# The calibrations and the choice of model learn from this many rides at once.
+_BATCH_RIDES = 50
 # Even with no lower limit, a stop with no chance at all is not listed.
 _TINY = 1e-30
 # A revision lists fewer stops: on a first day there are nearly as many revisions as rides.
 _REVISION_STRICTNESS = 2.5
-
-
-@stored("riders.scratch_buffers")
-class Desk:
-    """Working space for the compiled loops. It holds nothing from one call to the next."""
-
-    def __init__(self) -> None:
-        self.options = np.zeros(MAX_COLUMNS, np.intp)
-        self.features = np.zeros((MAX_COLUMNS, FEATURES), np.float32)
-        self.sheet = np.zeros(SHEET_SHAPE)
-        self.whole = np.zeros(2 * MAX_COLUMNS, np.intp)
-        # A memory view is sliced and listed faster than an array.
-        self.listed_chances, self.listed_wholes = self.sheet[LISTED_CHANCE].data, self.whole.data
-        self.guesses = np.frombuffer(bytearray(GUESSES.size), np.float32)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {}
-
-    def __setstate__(self, _: dict[str, Any]) -> None:
-        Desk.__init__(self)
+_NAMES = list(MODELS)
+_first_choices = itemgetter(
+    *(row * len(GUESS_FIELDS) + GUESS_FIELDS.index("first") for row in ROW_OF.values())
+)
 
 
 @stored("riders.forecaster")
-class Forecaster:
-    def __init__(self, settings: RiderSettings) -> None:
-        self.settings = settings
-        self.model = ConditionalLogit(list(STARTING_WEIGHTS.values()))
-        self.calibration = Calibration()
-        self.desk = Desk()
+class AlightingForecaster:
+    """It does a `Lineup`'s work one boarding at a time, in one compiled call."""
+
+    def __init__(self, context: Context, lines: LineIndex) -> None:
+        self._context, self._lines = context, lines
+        self.logit = ConditionalLogit(list(STARTING_WEIGHTS.values()))
+        self.models = {name: make(context) for name, make in MODELS.items()}
+        self.selection = Selection()
+        # Rides yet to be learned from: the model served, its share, is regular, and each model's hit.
+        self._judged: list[tuple[float, ...]] = []
         self.boardings = self._boardings_at_tick = 0
         self._learn_every = 1
 
-    def board(self, ride: Ride, profile: bytes, places: Floats, out: Outbox | None) -> None:
-        """Seat a rider and forecast the ride. With no outbox, no record is published."""
-        bus, desk, origin = ride.bus, self.desk, ride.origin
-        bus.seat(ride)
-        options, ride.named, said, listed = forecast(
-            bus.line.table,
-            places,
-            self.model.weights,
-            self.calibration.gaps,
-            bus.called_at,
-            bus.seats,
-            profile,
-            (origin, (bus.stop == origin and bus.previous) or origin, ride.context, ride.category),
-            (ride.row, ride.riders, ride.has_card, ride.is_regular),
-            (ride.at, bus.started_at, self.settings.least_listed_probability + _TINY),
-            desk.options,
-            desk.features,
-            desk.sheet,
-            desk.whole,
-            desk.guesses,
+    def __getstate__(self) -> dict[str, Any]:
+        derived = ("scratch", "_views", "_serving", "_scored_columns")
+        return {name: value for name, value in vars(self).items() if name not in derived}
+
+    @cached_property
+    def scratch(self) -> Scratch:
+        return Scratch.empty()
+
+    @cached_property
+    def _views(self) -> tuple[memoryview, memoryview]:
+        """A memory view is sliced and listed faster than an array."""
+        return self.scratch.sheet[LISTED_CHANCE].data, self.scratch.listed.data
+
+    @cached_property
+    def _serving(self) -> list[Serving]:
+        """For irregular riders, and for regular ones."""
+        asked = ALIGHTINGS.configured(self._context.settings).models[0]
+        leaders = self.selection.predict_many(np.arange(2))
+        names = [next((name for name, leads in leaders.items() if leads[slot]), MODEL) for slot in range(2)]
+        return [
+            Serving(
+                model=ROW_OF[name],
+                curve=self.models[name].predict_many({"share": KNOTS}),
+                weights=self.logit.weights,
+                places=self._lines.places,
+                least_listed=self._context.settings.riders.least_listed_probability + _TINY,
+            )
+            for name in (names if asked == AUTO else [asked, asked])
+        ]
+
+    @cached_property
+    def _scored_columns(self) -> list[Any]:
+        """By the model that was served, what picks the scored row's part out of a ride's guesses."""
+        others, size = ALIGHTINGS.configured(self._context.settings).models[1:], len(GUESS_FIELDS)
+        return [
+            itemgetter(-1, *(ROW_OF[name] * size + n for name in (served, *others) for n in range(size)))
+            for served in MODELS
+        ]
+
+    def board(self, ride: OpenRide, profile: bytes, is_entry_only: bool, out: Outbox | None) -> None:
+        """Put a rider on the bus and forecast the ride. With no outbox, no record is published."""
+        bus, scratch, serving = ride.bus, self.scratch, self._serving[ride.is_regular]
+        bus.add(ride)
+        boarding = Boarding(
+            at=ride.at,
+            since_start_s=ride.at - bus.started_at,
+            origin=ride.origin,
+            previous=(bus.stop == ride.origin and bus.previous) or ride.origin,
+            context=ride.context,
+            category=ride.category,
+            row=ride.row,
+            riders=ride.riders,
+            has_card=ride.has_card,
+            is_regular=ride.is_regular,
+            profile=profile,
+            walk_m=float(is_entry_only and self._context.settings.fares.max_walk_m),
         )
-        ride.guesses = desk.guesses.tobytes()
+        options, ride.named, share, listed = forecast(
+            boarding, bus.line.table, bus.called_at, bus.posteriors, serving, scratch
+        )
+        ride.guesses, ride.model = scratch.guesses.tobytes(), serving.model
         self.boardings += 1
+        if not ride.named:
+            ride.is_forecast = False
+            return
         if not self.boardings % self._learn_every:
-            ride.example = desk.options[:options].tolist(), desk.features[:options].copy(), said
-        if out:
+            ride.example = scratch.options[:options].tolist(), scratch.features[:options].copy(), share
+        if out and ride.is_forecast:
             self._publish(ride, listed, out)
 
-    def revise(self, bus: Bus, out: Outbox) -> None:
+    def revise(self, bus: BusRun, out: Outbox) -> None:
         """Call when the bus has reached a new stop."""
-        desk, at = self.desk, bus.seen_at
-        least = self.settings.least_listed_probability * _REVISION_STRICTNESS + _TINY
-        table, seats, position, row = bus.line.table, bus.seats, bus.position(at), -1
+        sheet, stops, at = self.scratch.sheet, self.scratch.listed, bus.seen_at
+        least = self._context.settings.riders.least_listed_probability * _REVISION_STRICTNESS + _TINY
+        table, progress, row = bus.line.table, bus.progress(at, self._lines.is_entry_only(bus.line)), -1
         while True:
             row, named, listed = revise_next(
-                table, seats, row + 1, position, at, least, desk.sheet, desk.whole
+                table, bus.posteriors, row + 1, progress, at, least, sheet, stops
             )
             if row < 0:
                 return
             ride = bus.rides[row]
             if not named:
-                bus.unseat(ride)
-            elif not ride.is_late:
+                bus.remove(ride)
+            elif ride.is_forecast:
                 ride.named, ride.revision, ride.revised_at = named, ride.revision + 1, out.now
                 self._publish(ride, listed, out)
 
-    def learn(self, example: Example, first_named: float, stop: int) -> None:
-        options, features, said = example
-        self.calibration.learn_one(said, stop == first_named)
-        self.model.learn_one(features, options.index(stop) if stop in options else 0)
+    def said(self, ride: OpenRide) -> tuple[float, ...]:
+        """The probability served at boarding, and then the guesses in the order of the task's models."""
+        said: tuple[float, ...] = self._scored_columns[ride.model](GUESSES.unpack(ride.guesses))
+        return said
+
+    def learn(self, ride: OpenRide, example: Example, stop: int) -> None:
+        options, features, share = example
+        self.logit.learn_one(features, options.index(stop) if stop in options else 0)
+        hits = [first == stop for first in _first_choices(GUESSES.unpack(ride.guesses))]
+        self._judged.append((ride.model, share, ride.is_regular, *hits))
+        if len(self._judged) >= _BATCH_RIDES:
+            self._judge()
 
     def tick(self) -> None:
         busy = (self.boardings - self._boardings_at_tick) // _BOARDINGS_A_SKIP
-        self._learn_every = 1 + max(busy, min(self.model.cases // _CASES_A_SKIP, _MOST_SKIPPED))
+        self._learn_every = 1 + max(busy, min(self.logit.cases // _CASES_A_SKIP, _MOST_SKIPPED))
         self._boardings_at_tick = self.boardings
 
-    def _publish(self, ride: Ride, listed: int, out: Outbox) -> None:
-        bus, desk = ride.bus, self.desk
-        stop_ids, columns = bus.line.stop_ids, desk.listed_wholes[:listed].tolist()
-        probabilities, named = desk.listed_chances[:listed].tolist(), columns.index(ride.named)
-        times = desk.listed_wholes[listed : 2 * listed].tolist()
+    def _judge(self) -> None:
+        served, share, is_regular, *columns = np.array(self._judged).T
+        hits, self._judged = dict(zip(MODELS, columns, strict=True)), []
+        for name, model in self.models.items():
+            if (rows := served == ROW_OF[name]).any():
+                model.learn_many({"share": share[rows]}, hits[name][rows])
+        if ALIGHTINGS.configured(self._context.settings).models[0] == AUTO:
+            misses = {name: 1 - hit for name, hit in hits.items()}
+            self.selection.learn_many(is_regular.astype(np.intp), misses.pop(MODEL), misses)
+        vars(self).pop("_serving", None)
+
+    def _publish(self, ride: OpenRide, listed: int, out: Outbox) -> None:
+        bus, (chances, stops) = ride.bus, self._views
+        stop_ids, columns = bus.line.stop_ids, stops[:listed].tolist()
+        probabilities: list[Any] = chances[:listed].tolist()
+        named, times = columns.index(ride.named), stops[listed : 2 * listed].tolist()
         fields: AlightingFields = {
             "transaction_id": ride.transaction_id,
             "revision": ride.revision,
@@ -135,4 +190,4 @@ class Forecaster:
             "probabilities": probabilities,
             "arrival_times": times,
         }
-        out.publish("alightings", MODEL, ride.transaction_id, fields)
+        out.publish("alightings", _NAMES[ride.model], ride.transaction_id, fields)

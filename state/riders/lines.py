@@ -8,7 +8,7 @@ from state.calendar import DAY_S
 from state.context import Context
 from state.events import Tap
 from state.network import Pattern
-from state.riders.line import Line
+from state.riders.line import LineFlows
 from state.riders.places import map_stops, one_copy
 from state.riders.table import CATEGORIES, ELSEWHERE, MAX_COLUMNS
 from state.scoring.task import Floats
@@ -30,12 +30,15 @@ LineKey = tuple[str, str, str]
 
 
 @stored("riders.lines")
-class Lines:
+class LineIndex:
+    # Until a ride has ended with one, every line is taken to have none.
+    has_tap_offs = False
+
     def __init__(self, context: Context) -> None:
         self.context = context
-        self._lines: dict[LineKey, Line] = {}
+        self._lines: dict[LineKey, LineFlows] = {}
         # Stop -> the lines that serve it -> its column there.
-        self._serving: dict[str, dict[Line, int]] = {}
+        self._serving: dict[str, dict[LineFlows, int]] = {}
         # Boarding stop -> alighting stop -> rides on any route.
         self._shared: dict[str, dict[str, float]] = {}
         self._categories: dict[str, int] = {}
@@ -62,7 +65,7 @@ class Lines:
             by_route[pattern.route_id].append(pattern)
         return by_route
 
-    def line_of(self, tap: Tap) -> Line:
+    def line_of(self, tap: Tap) -> LineFlows:
         route_id, direction_id = tap.route_id, tap.direction_id
         if not (route_id and direction_id) and (
             trip := self.context.network.timetable.trips.get(tap.trip_id)
@@ -71,7 +74,7 @@ class Lines:
         key = (route_id, direction_id, "" if route_id else tap.stop_id)
         line = self._lines.get(key)
         if line is None:
-            line = self._lines[key] = Line()
+            line = self._lines[key] = LineFlows()
             for pattern in self._patterns.get(route_id, ()):
                 if direction_id == pattern.direction_id or not (direction_id and pattern.direction_id):
                     self._add_stops(line, pattern.stop_ids)
@@ -79,7 +82,21 @@ class Lines:
         line.used_at = tap.time
         return line
 
-    def column(self, line: Line, stop_id: str) -> int:
+    def is_entry_only(self, line: LineFlows) -> bool:
+        return not self.has_tap_offs or line.lacks_tap_offs()
+
+    def any_entry_only(self, since: float) -> bool:
+        return any(line.used_at >= since and self.is_entry_only(line) for line in self._lines.values())
+
+    def tap_offs_a_ride(self) -> float:
+        """The share of tap-ons that count in stop demand: with a tap-off, or on a line that has none."""
+        counted = rides = 1e-9
+        for line in self._lines.values():
+            rides += (ended := sum(line.tapped_off) + sum(line.lost))
+            counted += ended if self.is_entry_only(line) else sum(line.tapped_off)
+        return counted / rides
+
+    def column(self, line: LineFlows, stop_id: str) -> int:
         """A new stop joins the line, unless that is full."""
         if stop_id not in line.columns:
             self._add_stops(line, (stop_id,))
@@ -111,7 +128,7 @@ class Lines:
             self._faded_at = now
             for line in self._lines.values():
                 line.fade(_FADE, _LEAST_COUNT)
-        kept: dict[LineKey, Line] = {}
+        kept: dict[LineKey, LineFlows] = {}
         table_bytes = 0
         for key, line in sorted(self._lines.items(), key=lambda found: -found[1].used_at):
             table_bytes += line.table.nbytes
@@ -122,7 +139,7 @@ class Lines:
         if is_fading or len(kept) < len(self._lines):
             self._keep(kept, _FADE if is_fading else 1)
 
-    def _keep(self, lines: dict[LineKey, Line], factor: float) -> None:
+    def _keep(self, lines: dict[LineKey, LineFlows], factor: float) -> None:
         self._lines, self._serving = lines, {}
         for line in lines.values():
             for stop_id, column in line.columns.items():
@@ -136,7 +153,7 @@ class Lines:
             if board in served
         }
 
-    def _add_stops(self, line: Line, stop_ids: tuple[str, ...]) -> None:
+    def _add_stops(self, line: LineFlows, stop_ids: tuple[str, ...]) -> None:
         new = [one_copy(stop_id) for stop_id in dict.fromkeys(stop_ids) if stop_id not in line.columns]
         new = new[: MAX_COLUMNS - len(line.stop_ids)]
         if not new:

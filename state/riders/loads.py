@@ -3,13 +3,15 @@
 import numpy as np
 
 from state.context import Context
+from state.fares.service_day import service_day_end
 from state.outbox import Outbox
-from state.riders.bus import Bus, LoadCase, Ride
-from state.riders.forecaster import Desk
+from state.riders.bus import BusRun, LoadCase, OpenRide
+from state.riders.models import MODEL, MODELS, ROW_OF
+from state.riders.posteriors import RIDERS
 from state.riders.records import BusFields
-from state.riders.seats import RIDERS
+from state.riders.scratch import Scratch
 from state.riders.table import MAX_COLUMNS
-from state.riders.tasks import BUS_LOAD, LOAD_HORIZON_STARTS, MODEL
+from state.riders.tasks import BUS_LOAD, LOAD_HORIZON_STARTS
 from state.riders.totals import project_loads
 from state.scoring.ledger import Ledger
 from state.stored import stored
@@ -18,23 +20,31 @@ _HORIZONS = np.searchsorted(LOAD_HORIZON_STARTS, np.arange(1, MAX_COLUMNS), side
 
 
 @stored("riders.loads")
-class Loads:
+class BusLoads:
+    """Without tap-offs, a view is scored on those of its riders whose stops could be inferred."""
+
     def __init__(self, context: Context) -> None:
+        self._context = context
         self.ledger: Ledger[LoadCase] = Ledger(BUS_LOAD, context, context.settings.riders.max_ride_s)
         self._cases = 0
 
-    def view(self, bus: Bus, desk: Desk, out: Outbox) -> None:
+    def view(
+        self, bus: BusRun, is_entry_only: bool, expansion: float | None, scratch: Scratch, out: Outbox
+    ) -> None:
         """Publish a bus. The view is scored if none of its riders is part of an earlier scored one."""
-        stop_ids, position = bus.line.stop_ids, bus.position(out.now)
-        sums, loads = np.zeros((2, len(stop_ids), 1 + len(BUS_LOAD.models)))
-        count, aboard, irregular, emptied = project_loads(
-            bus.line.table, bus.seats, position, float(out.now), desk.sheet, desk.whole, sums, loads
+        stop_ids, progress = bus.line.stop_ids, bus.progress(out.now, is_entry_only)
+        riders = np.zeros((max(is_entry_only * len(bus.posteriors), 1), len(stop_ids), len(MODELS)))
+        count, irregular, dropped = project_loads(
+            bus.line.table, bus.posteriors, progress, float(out.now), scratch, riders
         )
-        if emptied:
-            for ride in [ride for row, ride in bus.rides.items() if not bus.seats[row, RIDERS]]:
-                bus.unseat(ride)
+        if dropped:
+            for ride in [ride for row, ride in bus.rides.items() if not bus.posteriors[row, RIDERS]]:
+                bus.remove(ride)
         bus.viewed_at, bus.was_carrying = out.now, bool(bus.rides)
-        columns = desk.whole[:count].tolist()
+        columns = scratch.listed[:count]
+        shares = riders[:, :1] - riders.take(columns, 1).cumsum(axis=1)
+        staying = np.maximum(shares.sum(axis=0) if is_entry_only else shares[0], 0)
+        aboard, loads = sum(riders[:, 0, ROW_OF[MODEL]].tolist()), staying[:, ROW_OF[MODEL]]
         fields: BusFields = {
             "bus": bus.name,
             "route_id": bus.route_id,
@@ -45,26 +55,62 @@ class Loads:
             "seen_at": bus.seen_at,
             "aboard": round(aboard, 1),
             "irregular_share": round(irregular / aboard, 3) if aboard else 0.0,
-            "stop_ids": [stop_ids[column] for column in columns],
-            "arrival_times": desk.whole[count : 2 * count].tolist(),
-            "loads": loads[:count, 1].round(1).tolist(),
+            "stop_ids": [stop_ids[column] for column in columns.tolist()],
+            "arrival_times": scratch.listed[count : 2 * count].tolist(),
+            "loads": loads.round(1).tolist(),
+            "expansion": expansion,
+            "all_riders_aboard": expansion and round(aboard * expansion, 1),
+            "all_riders_loads": (loads * expansion).round(1).tolist() if expansion else None,
         }
         out.publish("buses", MODEL, bus.vehicle_id or bus.trip_id, fields)
         rides = bus.rides.values()
-        if count and any(position[-1]) and not any(ride.load_case for ride in rides):
+        can_resolve = is_entry_only or any(bus.line.tapped_off)
+        if count and can_resolve and not any(ride.load_case for ride in rides):
             self._cases += 1
-            case = LoadCase(
-                self._cases, columns, loads[:count].copy(), sum(r.riders for r in rides), len(rides)
-            )
+            rows = np.zeros((count, 1 + len(MODELS)))
+            rows[:, 1:] = staying
+            case = LoadCase(self._cases, columns.tolist(), rows, sum(r.riders for r in rides), len(rides))
+            case.viewed_at = out.now if is_entry_only else None
             for ride in rides:
                 ride.load_case = case
+                ride.load_share = shares[ride.row].astype(np.float32) if is_entry_only else None
             self.ledger.issue(case.key, case, out.now, bus.route_id, count)
 
-    def note_alighting(self, ride: Ride, case: LoadCase, column: int) -> None:
-        """A rider who gets off at a stop that was not listed counts as staying to the end."""
+    def tick(self, out: Outbox) -> None:
+        longest_s = self._context.settings.riders.max_ride_s
+        for key, case in self.ledger.overdue(out.now):
+            if (
+                case.viewed_at
+                and out.now <= service_day_end(self._context.calendar, case.viewed_at) + longest_s
+            ):
+                self.ledger.renew(key, out.now)
+        self.ledger.tick(out)
+
+    def note_alighting(self, ride: OpenRide, case: LoadCase, column: int, inferred_at: float | None) -> None:
+        """A rider who gets off at a stop that was not listed counts as staying, unless they had gone."""
         if column in case.columns:
             case.rows[case.columns.index(column), 0] += ride.riders
+        elif inferred_at is not None and inferred_at <= (case.viewed_at or 0):
+            case.riders -= ride.riders
+        case.rides_inferred += inferred_at is not None
+        case.has_outcome = True
+        self._close_ride(ride, case)
+
+    def leave_out(self, ride: OpenRide) -> None:
+        """Its end will never be known."""
+        if (case := ride.load_case) and ride.load_share is not None:
+            case.rows[:, 1:] -= ride.load_share
+            case.riders -= ride.riders
+            self._close_ride(ride, case)
+
+    def _close_ride(self, ride: OpenRide, case: LoadCase) -> None:
         case.rides_open -= 1
-        if not case.rides_open and self.ledger.case(case.key) is not None:
-            case.rows[:, 0] = case.riders - case.rows[:, 0].cumsum()
-            self.ledger.score_many(case.key, case.rows, _HORIZONS[: len(case.rows)])
+        if case.rides_open or self.ledger.case(case.key) is None:
+            return
+        if not case.has_outcome:
+            self.ledger.abandon(case.key)
+            return
+        case.rows[:, 0] = case.riders - case.rows[:, 0].cumsum()
+        self.ledger.score_many(case.key, case.rows, _HORIZONS[: len(case.rows)])
+        if case.rides_inferred:
+            self.ledger.mark_inferred(ride.bus.route_id, len(case.rows))

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from state.riders.bus import Bus
-from state.riders.line import Line
+from state.riders.bus import BusRun
+from state.riders.line import LineFlows
+from state.riders.lines import LineIndex
 from state.riders.tasks import STOP_DEMAND
 from state.riders.totals import add_expected
 from state.scoring.task import Floats
@@ -19,7 +20,7 @@ BUSES = HORIZONS + 1
 
 
 @stored("riders.outlook")
-class Outlook(NamedTuple):
+class StopOutlook(NamedTuple):
     """Sent as a window closes. A stop may come several times, and its values then add up."""
 
     closed_start: float
@@ -27,11 +28,19 @@ class Outlook(NamedTuple):
     counts: Floats  # a row a stop
     expected_stop_ids: list[str]
     expected: Floats  # tap-offs by riders now aboard: a row a stop, a column a coming window
+    # Some lines have no tap-offs, so the counts will be complete only after the service day.
+    is_incomplete: bool = False
+    # Riders since found to have got off in earlier windows, by window's start, stop and column of `counts`.
+    inferred: tuple[tuple[float, str, int, int], ...] = ()
+    # With door counts, all riders for each one who is counted here.
+    expansion: float | None = None
 
 
 @stored("riders.stop_counts")
 class StopCounts:
     """The window now open. A tap that comes after its own window has closed is left out."""
+
+    _inferred: dict[tuple[float, str, int], int] | None = None
 
     def __init__(self, start: float) -> None:
         self.start = start
@@ -43,31 +52,42 @@ class StopCounts:
 
     def count_alighting(self, stop_id: str, at: float, boarded_at: float, riders: int) -> None:
         if at >= self.start:
-            windows = (
-                min(-int((boarded_at - self.start) // WINDOW_S), HORIZONS) if boarded_at < self.start else 0
+            (self._counts.get(stop_id) or self._open(stop_id))[_windows_since(boarded_at, self.start)] += (
+                riders
             )
-            (self._counts.get(stop_id) or self._open(stop_id))[windows] += riders
 
-    def outlook(self, buses: Iterable[Bus], sheet: Floats, now: float) -> Outlook:
-        by_line: dict[Line, Floats] = {}
+    def count_inferred(self, stop_id: str, at: float, boarded_at: float, riders: int) -> None:
+        start = at - (at - self.start) % WINDOW_S
+        key, self._inferred = (round(start), stop_id, _windows_since(boarded_at, start)), self._inferred or {}
+        self._inferred[key] = self._inferred.get(key, 0) + riders
+
+    def outlook(self, buses: Iterable[BusRun], lines: LineIndex, sheet: Floats, now: float) -> StopOutlook:
+        by_line: dict[LineFlows, Floats] = {}
         for bus in buses:
             if bus.rides:
                 if bus.line not in by_line:
                     by_line[bus.line] = np.zeros((len(bus.line.stop_ids), HORIZONS))
-                position = bus.position(now)
-                add_expected(bus.line.table, bus.seats, position, float(WINDOW_S), sheet, by_line[bus.line])
+                progress = bus.progress(now, lines.is_entry_only(bus.line))
+                add_expected(
+                    bus.line.table, bus.posteriors, progress, float(WINDOW_S), sheet, by_line[bus.line]
+                )
         stop_ids = [stop_id for line in by_line for stop_id in line.stop_ids]
         expected = np.concatenate([np.zeros((0, HORIZONS)), *by_line.values()])
         wanted = np.flatnonzero(expected.sum(axis=1))
         counts = np.array(list(self._counts.values()), np.float64).reshape(-1, BUSES + 1)
-        return Outlook(
+        return StopOutlook(
             self.start,
             list(self._counts),
             counts,
             [stop_ids[row] for row in wanted.tolist()],
             expected[wanted],
+            inferred=tuple((*key, riders) for key, riders in (self._inferred or {}).items()),
         )
 
     def _open(self, stop_id: str) -> list[int]:
         counts = self._counts[stop_id] = [0] * (BUSES + 1)
         return counts
+
+
+def _windows_since(boarded_at: float, start: float) -> int:
+    return min(-int((boarded_at - start) // WINDOW_S), HORIZONS) if boarded_at < start else 0

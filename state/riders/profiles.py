@@ -1,7 +1,8 @@
 """A commuter's profile: their distinct trips, packed as bytes, least recently made first.
 
 A trip is a boarding stop, a context and an alighting stop, on whichever route. That is BuScope's
-common path re-identification. A ride with no tap-off yet is a trip to `NO_STOP`.
+common path re-identification. A ride with no tap-off yet is a trip to `NO_STOP`. If the card boards again
+without one, the trip is taken to end there.
 
 >>> profile = with_ride(with_boarding(b"", 7, 0, 100), 7, 0, 9, 700)
 >>> np.frombuffer(profile, TRIP).tolist()
@@ -54,6 +55,12 @@ def with_boarding(profile: bytes, stop: int, context: int, at: int) -> bytes:
     if trip[:_COUNT_AT] in profile:
         profile = _without(profile, trip[:_COUNT_AT])[0]
     return profile[_ROOM_FOR_ONE:] + trip
+
+
+def chained(profile: bytes, stop: int) -> bytes:
+    """With the last trip, if it had no tap-off, ending at the stop where the card now boards."""
+    board, context, alight, _, at = _TRIP.unpack_from(profile, len(profile) - _SIZE)
+    return with_ride(profile, board, context, stop, at) if alight == NO_STOP and board != stop else profile
 
 
 def with_ride(profile: bytes, board: int, context: int, alight: int, at: int) -> bytes:

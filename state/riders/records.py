@@ -37,16 +37,22 @@ class BusFields(TypedDict):
     stop_ids: list[str]
     arrival_times: list[int]
     loads: list[float]
+    # With door counts: the route's riders for each tap-on, and `aboard` and `loads` times that. Else null.
+    expansion: float | None
+    all_riders_aboard: float | None
+    all_riders_loads: list[float] | None
 
 
 class StopDemandFields(TypedDict):
-    """Riders expected to tap off at one stop in the coming 10-minute windows, with 80% intervals."""
+    """Riders expected to get off at one stop in the coming 10-minute windows, with 80% intervals."""
 
     stop_id: str
     window_starts: list[float]
     alightings: list[float]
     lows: list[int]
     highs: list[int]
+    # With door counts: `alightings` scaled up to those who do not tap. Else null.
+    all_riders_alightings: list[float] | None
 
 
 RECORDS: dict[str, type] = {

@@ -1,42 +1,44 @@
-"""The stage that forecasts tap-offs at each stop in the coming windows: BuScope's LM-Demand."""
+"""The stage that forecasts alightings at each stop in the coming windows: BuScope's LM-Demand."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
+from state.arrays import Array, widened
 from state.context import Context
+from state.fares.service_day import service_day_end
+from state.learning.model import Features, joined, rows_of
 from state.outbox import Outbox
-from state.riders.blend import CountBlend
-from state.riders.outlook import BUSES, HORIZONS, WINDOW_S, Outlook
+from state.riders.outlook import BUSES, HORIZONS, WINDOW_S, StopOutlook
 from state.riders.places import Integers, Singles
 from state.riders.records import StopDemandFields
-from state.riders.tasks import MODEL, STOP_DEMAND
+from state.riders.tasks import STOP_DEMAND
 from state.riders.volumes import TOTAL, Volumes
 from state.scoring.ledger import Ledger
-from state.scoring.task import Floats
+from state.scoring.lineup import CHOICE, Lineup
+from state.scoring.task import HIGH, LOW, SERVED, Floats
 from state.stage import Route, Stage, first_shard
 from state.stored import stored
 
-# The weights that a forecast starts with: riders aboard, then those yet to board (as is usual in
-# that window, in those around it, and of late), then all riders in the windows around it.
-_STARTING_WEIGHTS = [1.0, 0.2, 0.5, 0.3, 0.0]
-# A stop gets a record if we or the historical volume expect this many riders in some window.
+# A stop gets a record if the served model or the historical volume expects this many in some window.
 _LEAST_EXPECTED = 0.1
 # A window with no tap in the whole city is an outage, unless fewer riders than this are usual.
 _QUIET_RIDERS = 3
 
 
-@stored("riders.issued")
-class Issued(NamedTuple):
+@stored("riders.stop_forecasts")
+class StopForecasts(NamedTuple):
     rows: Integers  # of the stops with a record
-    parts: Floats  # what was blended for each
-    predictions: Floats  # each model's, then the interval
+    columns: Features  # their features, and what each model said
 
 
 @stored("riders.stop_demand")
 class StopDemand(Stage):
-    """The riders aboard come from all lines, and those yet to board from the stop's own past."""
+    """The riders aboard come from all lines, and those yet to board from the stop's own past.
+
+    Where lines have no tap-offs, a window is scored and learned once its service day's rides are inferred.
+    """
 
     name = "stop_demand"
     shards = 1
@@ -44,15 +46,17 @@ class StopDemand(Stage):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self.volumes = Volumes(context.calendar)
-        self.blends = [CountBlend(_STARTING_WEIGHTS) for _ in range(HORIZONS)]
-        self.ledger: Ledger[Issued] = Ledger(STOP_DEMAND, context, (HORIZONS + 1) * WINDOW_S)
-        self._outlooks: list[Outlook] = []
+        self.lineup = Lineup(STOP_DEMAND, context)
+        self.ledger: Ledger[StopForecasts] = Ledger(STOP_DEMAND, context, (HORIZONS + 1) * WINDOW_S)
+        self._outlooks: list[StopOutlook] = []
+        # By start, the counts so far of the windows that wait for inferred rides. Oldest first.
+        self._incomplete: dict[float, Singles] = {}
 
     @classmethod
     def routes(cls, context: Context) -> Mapping[type, Route]:
-        return {Outlook: first_shard}
+        return {StopOutlook: first_shard}
 
-    def on_message(self, outlook: Outlook, out: Outbox) -> None:
+    def on_message(self, outlook: StopOutlook, out: Outbox) -> None:
         self._outlooks.append(outlook)
 
     def on_tick(self, out: Outbox) -> None:
@@ -61,11 +65,24 @@ class StopDemand(Stage):
             stop_ids = [stop for one in outlooks for stop in one.counted_stop_ids]
             counted = len(stop_ids)
             stop_ids += [stop for one in outlooks for stop in one.expected_stop_ids]
-            rows = self.volumes.rows_of(stop_ids)
-            series = self._by_stop(rows[:counted], [one.counts for one in outlooks])
-            series[:, :BUSES] = series[:, :BUSES].cumsum(axis=1)
-            self._close(outlooks[0].closed_start, series)
-            self._forecast(self._by_stop(rows[counted:], [one.expected for one in outlooks]), out)
+            inferred = [found for one in outlooks for found in one.inferred]
+            rows = self.volumes.rows_of(stop_ids + [stop_id for _, stop_id, _, _ in inferred])
+            counts = self._by_stop(rows[:counted], [one.counts for one in outlooks])
+            start = outlooks[0].closed_start
+            if any(one.is_incomplete for one in outlooks):
+                self._incomplete[start] = counts
+                self.volumes.follow(_series(counts))
+            elif self._close(start, series := _series(counts), is_inferred=False):
+                self.volumes.follow(series)
+            self._complete(inferred, rows[len(stop_ids) :], out.now)
+            aboard = self._by_stop(rows[counted : len(stop_ids)], [one.expected for one in outlooks])
+            expansions = [one.expansion for one in outlooks if one.expansion]
+            self._forecast(aboard, sum(expansions) / len(expansions) if expansions else None, out)
+            self.lineup.tick(out)
+        if self._incomplete:
+            for key, _ in self.ledger.overdue(out.now):
+                if isinstance(key, tuple) and key[0] in self._incomplete:
+                    self.ledger.renew(key, out.now)
         self.ledger.tick(out)
 
     def on_end(self, out: Outbox) -> None:
@@ -76,52 +93,89 @@ class StopDemand(Stage):
         np.add.at(sums, rows, np.concatenate(tables))
         return sums.astype(np.float32)
 
-    def _close(self, start: float, series: Singles) -> None:
+    def _complete(self, inferred: list[tuple[float, str, int, int]], rows: Integers, now: float) -> None:
+        stops, incomplete = len(self.volumes.stop_ids), self._incomplete
+        for (start, _, column, riders), row in zip(inferred, rows.tolist(), strict=True):
+            if start in incomplete:
+                incomplete[start] = widened(incomplete[start], stops, 0)
+                incomplete[start][row, column] += riders
+        settled_by = now - self.context.settings.riders.max_ride_s - WINDOW_S
+        for start in list(incomplete):
+            if service_day_end(self.context.calendar, start) > settled_by:
+                break
+            self._close(start, _series(widened(incomplete.pop(start), stops, 0)), is_inferred=True)
+
+    def _close(self, start: float, series: Singles, *, is_inferred: bool) -> bool:
+        """Score a window and learn from it. False for an outage."""
         usual = self.volumes.usual(start)
         if not series.any() and (usual is None or usual[:, TOTAL].sum() >= _QUIET_RIDERS):
-            return
-        actual = series[:, TOTAL].astype(np.float64)
-        for horizon, blend in enumerate(self.blends):
+            return False
+        actual, scored = series[:, TOTAL].astype(np.float64), []
+        for horizon in range(HORIZONS):
             issued = self.ledger.case((start, horizon))
             found = actual[issued.rows] if issued else actual[:0]
             if missed := np.count_nonzero(actual) - np.count_nonzero(found):
                 self.ledger.miss(count=int(missed))
             if issued:
                 self.ledger.score_many(
-                    (start, horizon), np.column_stack([found, issued.predictions]), horizon
+                    (start, horizon), self.ledger.task.rows(found, issued.columns), horizon
                 )
-                blend.learn_many(issued.parts, found)
+                scored.append({**issued.columns, "outcome": found})
+                if is_inferred:
+                    self.ledger.mark_inferred(count=len(found))
+        if scored:
+            cases = joined(scored)
+            self.lineup.learn_many(cases, cases.pop("outcome"))
         self.volumes.learn(start, series)
+        return True
 
-    def _forecast(self, aboard: Singles, out: Outbox) -> None:
-        volumes, first = self.volumes, self.context.calendar.floor(out.now, WINDOW_S)
+    def _features(self, start: float, horizon: int, aboard: Singles) -> dict[str, Array]:
+        volumes = self.volumes
+        nearby, usual = volumes.smoothed(start), volumes.usual(start)
+        return {
+            "aboard": aboard[:, horizon],
+            "usual": np.full(len(aboard), np.nan, np.float32) if usual is None else usual[:, TOTAL],
+            "nearby": nearby[:, TOTAL],
+            "usual_to_board": (nearby if usual is None else usual)[:, horizon],
+            "nearby_to_board": nearby[:, horizon],
+            "recent_to_board": volumes.recent[:, horizon],
+            "by_time_and_buses": volumes.regression(start),
+        }
+
+    def _forecast(self, aboard: Singles, expansion: float | None, out: Outbox) -> None:
+        first, stops = self.context.calendar.floor(out.now, WINDOW_S), len(aboard)
         starts = [first + horizon * WINDOW_S for horizon in range(HORIZONS)]
-        parts, predictions = [], []
-        for horizon, (start, blend) in enumerate(zip(starts, self.blends, strict=True)):
-            smoothed, recent, usual = volumes.smoothed(start), volumes.recent, volumes.usual(start)
-            past = [one[:, horizon] for one in (smoothed if usual is None else usual, smoothed, recent)]
-            parts.append(np.array([aboard[:, horizon], *past, smoothed[:, TOTAL]], np.float64).T)
-            mean, low, high = blend.predict_many(parts[-1])
-            historical = np.full_like(mean, np.nan) if usual is None else usual[:, TOTAL]
-            predictions.append(
-                [mean.round(2), historical, volumes.regression(start), aboard[:, horizon], low, high]
-            )
-        table = np.array(predictions)
-        rows = np.flatnonzero((table[:, :2] >= _LEAST_EXPECTED).sum(axis=(0, 1)))
+        cases = joined(self._features(start, horizon, aboard) for horizon, start in enumerate(starts))
+        cases["horizon"] = np.arange(HORIZONS, dtype=np.int8).repeat(stops)
+        cases["windows_ahead"] = cases["horizon"] + 1
+        cases |= self.lineup.predict_many(cases)
+        is_busy = (cases[SERVED] >= _LEAST_EXPECTED) | (cases["usual"] >= _LEAST_EXPECTED)
+        rows = np.flatnonzero(is_busy.reshape(HORIZONS, stops).any(axis=0))
         if not len(rows):
             return
-        table = table[:, :, rows]
+        # By horizon and stop.
+        cases = rows_of(cases, np.arange(HORIZONS)[:, None] * stops + rows)
+        names, choices = self.lineup.names, cases.pop(CHOICE)[0].tolist()
+        cases[LOW], cases[HIGH] = cases[LOW].round(), cases[HIGH].round()
         for horizon, start in enumerate(starts):
-            issued = Issued(rows, parts[horizon][rows], table[horizon].T)
+            issued = StopForecasts(rows, rows_of(cases, horizon))
             self.ledger.issue((start, horizon), issued, out.now, count=len(rows))
-        lows, highs = table[:, -2:].astype(np.int64).transpose(1, 2, 0).tolist()
-        for row, means, low, high in zip(rows.tolist(), table[:, 0].T.tolist(), lows, highs, strict=True):
-            stop_id = volumes.stop_ids[row]
+        means = cases[SERVED].T.astype(np.float64)
+        lows, highs = (cases[part].T.astype(np.int64).tolist() for part in (LOW, HIGH))
+        scaled = (means * expansion).round(2).tolist() if expansion else [None] * len(rows)
+        for place, (row, mean) in enumerate(zip(rows.tolist(), means.round(2).tolist(), strict=True)):
+            stop_id = self.volumes.stop_ids[row]
             fields: StopDemandFields = {
                 "stop_id": stop_id,
                 "window_starts": starts,
-                "alightings": means,
-                "lows": low,
-                "highs": high,
+                "alightings": mean,
+                "lows": lows[place],
+                "highs": highs[place],
+                "all_riders_alightings": scaled[place],
             }
-            out.publish("stop_demand", MODEL, stop_id, fields)
+            out.publish("stop_demand", names[choices[place]], stop_id, fields)
+
+
+def _series(counts: Singles) -> Singles:
+    """From riders by how long ago they boarded, to those who boarded at most that long ago."""
+    return np.concatenate([counts[:, :BUSES].cumsum(axis=1), counts[:, BUSES:]], axis=1)

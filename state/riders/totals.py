@@ -3,25 +3,26 @@
 import math
 
 from state.compiling import compiled
-from state.riders.places import Integers, Singles
-from state.riders.seats import (
+from state.riders.models import MODEL, ROW_OF
+from state.riders.places import Singles
+from state.riders.posteriors import (
     AHEAD_S,
     CHANCE,
     CONTEXT,
     FACTS,
     FLOW,
     HABIT,
-    HAS_CARD,
     IS_REGULAR,
     LEAST_PRESENCE,
-    LISTED_STOP,
     ORIGIN,
     RIDERS,
-    Position,
+    BusProgress,
     list_stops,
+    tap_off_rate,
     update,
     write_list,
 )
+from state.riders.scratch import Scratch
 from state.riders.table import write_flows
 from state.scoring.task import Floats
 
@@ -30,19 +31,29 @@ _TIME_ERROR_S = 20.0
 _TIME_ERROR_SHARE = 0.08
 # A stop is listed as ahead if at least this many riders are expected to get off there.
 _LEAST_ALIGHTING = 0.01
+_OURS, _FLOW_ONLY, _HYBRID = ROW_OF[MODEL], ROW_OF["flow_only"], ROW_OF["hybrid"]
 
 
 @compiled
 def add_expected(
-    table: Singles, seats: Singles, position: Position, window_s: float, sheet: Floats, expected: Floats
+    table: Singles,
+    posteriors: Singles,
+    progress: BusProgress,
+    window_s: float,
+    sheet: Floats,
+    expected: Floats,
 ) -> None:
-    """Add the tap-offs expected at each stop (a row) in each coming window (a column)."""
-    for row in range(len(seats)):
-        if seats[row, RIDERS] == 0:
+    """Add the tap-offs expected at each stop (a row) in each coming window (a column).
+
+    On a line with none, every rider counts.
+    """
+    for row in range(len(posteriors)):
+        if posteriors[row, RIDERS] == 0:
             continue
-        update(table, seats[row], position, sheet)
-        riders = seats[row, RIDERS] * position[4][int(seats[row, HAS_CARD])]
-        for stop in range(1, seats.shape[1] - FACTS):
+        update(table, posteriors[row], progress, sheet)
+        rate = 1.0 if progress.is_entry_only else tap_off_rate(posteriors[row], progress)
+        riders = posteriors[row, RIDERS] * rate
+        for stop in range(1, posteriors.shape[1] - FACTS):
             if sheet[CHANCE, stop] < 1e-4:
                 continue
             ahead_s, earlier = max(sheet[AHEAD_S, stop], 0.0), 0.0
@@ -55,55 +66,66 @@ def add_expected(
 
 @compiled
 def project_loads(
-    table: Singles,
-    seats: Singles,
-    position: Position,
-    at: float,
-    sheet: Floats,
-    whole: Integers,
-    sums: Floats,
-    loads: Floats,
-) -> tuple[int, float, float, int]:
-    """List the stops ahead, and write a row of `loads` for each: 0, then those staying by each model.
+    table: Singles, posteriors: Singles, progress: BusProgress, at: float, scratch: Scratch, riders: Floats
+) -> tuple[int, float, int]:
+    """List the stops ahead, and add to `riders` those whom each model expects to get off at each stop.
 
-    Give the number of stops, the riders aboard, the irregular ones, and the number of seats emptied
-    because their riders have probably left. `sums` is working space, all zeros.
+    `riders` is by ride, stop and model, and starts as zeros. Stop 0 gets those aboard now. If it has one
+    row, that takes all rides. Give the number of stops listed, the irregular riders aboard, and the
+    number of rides dropped because their riders have probably left.
     """
-    stops = seats.shape[1] - FACTS
-    aboard = irregular = counted = 0.0
-    emptied = 0
-    for row in range(len(seats)):
-        seat = seats[row]
-        riders = seat[RIDERS]
-        if riders == 0:
+    stops, sheet = posteriors.shape[1] - FACTS, scratch.sheet
+    alighting, ahead_s = scratch.scores[0], scratch.scores[1]
+    for stop in range(stops):
+        alighting[stop] = ahead_s[stop] = 0
+    irregular, dropped = 0.0, 0
+    for row in range(len(posteriors)):
+        posterior = posteriors[row]
+        party = posterior[RIDERS]
+        if party == 0:
             continue
-        presence = update(table, seat, position, sheet)
+        presence = update(table, posterior, progress, sheet)
         if presence < LEAST_PRESENCE:
-            seat[RIDERS] = 0
-            emptied += 1
+            posterior[RIDERS] = 0
+            dropped += 1
             continue
-        aboard += riders * presence
-        irregular += riders * presence * (1 - seat[IS_REGULAR])
-        counted += riders
-        # The paper's dynamic rule: a rider whose stop has been passed follows the flows from there.
-        habit, flows = int(seat[HABIT]), 1e-30
-        write_flows(table, int(seat[ORIGIN]), int(seat[CONTEXT]), sheet[FLOW])
+        irregular += party * presence * (1 - posterior[IS_REGULAR])
         for stop in range(1, stops):
-            flows += sheet[FLOW, stop] * (sheet[CHANCE, stop] > 0)
-        for stop in range(1, stops):
-            if sheet[CHANCE, stop] > 0:
-                flow = sheet[FLOW, stop] / flows
-                sums[stop, 0] += riders * sheet[CHANCE, stop] * sheet[AHEAD_S, stop]
-                sums[stop, 1] += riders * sheet[CHANCE, stop]
-                sums[stop, 2] += riders * flow
-                sums[stop, 3] += riders * (1.0 * (stop == habit) if sheet[CHANCE, habit] > 0 else flow)
+            alighting[stop] += party * sheet[CHANCE, stop]
+            ahead_s[stop] += party * sheet[CHANCE, stop] * sheet[AHEAD_S, stop]
+        _add_ride(table, posterior, progress, presence, sheet, riders[min(row, len(riders) - 1)])
     for stop in range(1, stops):
-        sheet[CHANCE, stop], sheet[AHEAD_S, stop] = sums[stop, 1], sums[stop, 0] / (sums[stop, 1] + 1e-30)
+        sheet[CHANCE, stop], sheet[AHEAD_S, stop] = alighting[stop], ahead_s[stop] / (alighting[stop] + 1e-30)
     count = list_stops(sheet, stops, _LEAST_ALIGHTING, 0)
-    write_list(sheet, count, at, whole)
-    for model in range(1, 4):
-        staying = aboard if model == 1 else counted
-        for place in range(count):
-            staying -= sums[int(sheet[LISTED_STOP, place]), model]
-            loads[place, model] = max(staying, 0.0)
-    return count, aboard, irregular, emptied
+    write_list(sheet, count, at, scratch.listed)
+    return count, irregular, dropped
+
+
+@compiled
+def _add_ride(
+    table: Singles, posterior: Singles, progress: BusProgress, presence: float, sheet: Floats, riders: Floats
+) -> None:
+    """The paper's dynamic rule: a rider who is aboard beyond their stop follows the flows from there.
+
+    Without tap-offs nobody is known to be aboard, so the rules' riders leave where they were expected to.
+    """
+    stops, party, habit = len(posterior) - FACTS, posterior[RIDERS], int(posterior[HABIT])
+    write_flows(table, int(posterior[ORIGIN]), int(posterior[CONTEXT]), sheet[FLOW])
+    flows = 1e-30
+    for stop in range(1, stops):
+        flows += sheet[FLOW, stop] * (progress.is_entry_only or sheet[CHANCE, stop] > 0)
+    keeps_habit = habit > 0 and (progress.is_entry_only or sheet[CHANCE, habit] > 0)
+    riders[0, _OURS] += party * presence
+    for stop in range(1, stops):
+        if sheet[CHANCE, stop] > 0:
+            by_flow = party * sheet[FLOW, stop] / flows
+            by_habit = party * (stop == habit) if keeps_habit else by_flow
+            riders[stop, _OURS] += party * sheet[CHANCE, stop]
+            riders[stop, _FLOW_ONLY] += by_flow
+            riders[stop, _HYBRID] += by_habit
+            if progress.is_entry_only:
+                riders[0, _FLOW_ONLY] += by_flow
+                riders[0, _HYBRID] += by_habit
+    if not progress.is_entry_only:
+        riders[0, _FLOW_ONLY] += party
+        riders[0, _HYBRID] += party

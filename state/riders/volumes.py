@@ -67,6 +67,9 @@ class Volumes:
     def learn(self, start: float, series: Singles) -> None:
         self._regression.learn_many(self._regressors(start), series[:, TOTAL], np.arange(len(series)))
         self._usual.learn(self._slot(start), series)
+
+    def follow(self, series: Singles) -> None:
+        """Take the window that has just ended, as far as it is known."""
         self.recent = self.recent + (series - self.recent) * _RECENT_RATE
 
     def _slot(self, start: float) -> int:

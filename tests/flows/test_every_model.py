@@ -20,7 +20,8 @@ from state.scoring.lineup import Lineup
 from state.stored.snapshots import freeze, thaw
 from tests.processes import TEST_CITY
 
-ROSTERS = {name: roster for name, roster in rosters().items() if not name.startswith("example")}
+# Alightings are forecast in one compiled call, and not by a `Lineup`: `test_riders.py` checks their models.
+ROSTERS = {name: one for name, one in rosters().items() if not name.startswith(("example", "alightings"))}
 # The calls of each task that are looked into. The first comes before any learning.
 WATCHED = {0, 3, 20, 80, 320}
 MOST_REPEATS = 4_096

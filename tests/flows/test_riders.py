@@ -151,8 +151,8 @@ def test_each_rider_category_has_its_own_destinations():
 
 def test_every_stop_ahead_can_be_listed():
     (record,) = run(ride("me", 0, "c", "f"), least_listed_probability=0)["alightings"][:1]
-    assert record["stop_ids"] == ["c", "d", "e", "f"]
-    assert record["arrival_times"] == [START + 240 + 120 * n for n in range(4)]
+    assert record["stop_ids"] == ["d", "e", "f"]
+    assert record["arrival_times"] == [START + 240 + 120 * n for n in (1, 2, 3)]
     assert 0.5 < sum(record["probabilities"]) <= 1.002
 
 
@@ -246,8 +246,6 @@ def test_a_feed_without_tap_offs_is_forecast_from_boardings_and_its_buses_empty(
     assert [record["alight_stop_id"] for record in said(records, "me", DAY)] == ["e"]
     assert not any(record["revision"] for record in records["alightings"])
     assert 0 < max(record["aboard"] for record in records["buses"]) < 9
-    assert counts(records, "alightings")["scored"] == 0
-    assert records["stop_demand"] == []
 
 
 def test_taps_with_no_route_vehicle_or_network_are_still_forecast():

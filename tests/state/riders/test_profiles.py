@@ -10,7 +10,7 @@ from state.context import Context
 from state.events import Tap
 from state.outbox import Outbox
 from state.riders import profiles
-from state.riders.commuters import Commuters, DoubleTap
+from state.riders.commuters import Commuters, DoubleTap, NextBoarding
 from state.riders.contexts import context_at
 from state.riders.settings import RiderSettings
 from state.settings import Settings
@@ -28,7 +28,7 @@ def commuters(**options):
 def take(stage, *taps):
     out = Outbox()
     stage.on_messages([(0, tap.time, tap) for tap in taps], out)
-    return [message for _, _, message in out.sent]
+    return [message for _, _, message in out.sent if type(message) is not NextBoarding]
 
 
 def tick(stage, now):

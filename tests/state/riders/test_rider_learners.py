@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
 
+from state.context import Context
 from state.learning.logit import ConditionalLogit
 from state.riders.blend import CountBlend
-from state.riders.calibration import Calibration, calibrate
+from state.riders.boarding import calibrate
+from state.riders.models import KNOTS, StopChoice
 from tests.support import check_learner
 
 
@@ -47,11 +49,10 @@ def test_one_absurd_count_hardly_moves_the_blend():
 
 
 def test_calibration_keeps_the_best_option_best_and_the_sum_at_one():
-    calibration = Calibration()
-    for _ in range(500):
-        calibration.learn_one(0.5, False)
+    model = StopChoice(Context())
+    model.learn_many({"share": np.full(500, 0.5)}, np.zeros(500))
     probabilities = np.array([0.0, 0.5, 0.3, 0.2])
-    calibrate(calibration.gaps, probabilities, 4, 1)
+    calibrate(model.predict_many({"share": KNOTS}), probabilities, 1)
     assert probabilities.tolist() == pytest.approx([0, 0.375, 0.375, 0.25])
 
 
@@ -69,8 +70,8 @@ def test_the_learners_pass_the_common_checks():
         lambda blend, example: blend.learn_many(*example),
     )
     check_learner(
-        Calibration,
-        [(n / 50, n % 3 == 0) for n in range(51)],
-        lambda calibration, _: calibration.gaps,
-        lambda calibration, example: calibration.learn_one(*example),
+        lambda: StopChoice(Context()),
+        [({"share": np.array([n / 50])}, np.array([float(n % 3 == 0)])) for n in range(51)],
+        lambda model, example: model.predict_many(example[0]),
+        lambda model, example: model.learn_many(*example),
     )

@@ -7,8 +7,8 @@ from state.events import Tap
 from state.network import Network, Pattern, Stop
 from state.riders import lines as lines_module
 from state.riders import volumes as volumes_module
-from state.riders.bus import Bus
-from state.riders.lines import Lines
+from state.riders.bus import BusRun
+from state.riders.lines import LineIndex
 from state.riders.places import locate, map_stops, stop_code
 from state.riders.table import ELSEWHERE, MAX_COLUMNS
 from state.riders.volumes import TOTAL, Volumes
@@ -24,9 +24,9 @@ def after(line, stop_id):
 
 
 def driven(*calls):
-    lines = Lines(Context())
+    lines = LineIndex(Context())
     line = lines.line_of(tap())
-    bus = Bus(line, tap(), 1)
+    bus = BusRun(line, tap(), 1)
     for stop_id, at in calls:
         bus.see(lines.column(line, stop_id), float(at))
     return line
@@ -51,12 +51,12 @@ def test_a_wait_at_the_terminus_is_not_travel_time():
 
 def test_a_looping_pattern_gives_each_stop_its_way_back_to_the_start():
     network = Network(patterns=[Pattern("1", "0", ("a", "b", "c", "a"), offsets_s=(0, 60, 60, 200))])
-    line = Lines(Context(network=network)).line_of(tap())
+    line = LineIndex(Context(network=network)).line_of(tap())
     assert after(line, "b") == [("c", 1), ("a", 140)]
 
 
 def test_a_line_full_of_stops_that_nobody_serves_starts_afresh():
-    lines = Lines(Context())
+    lines = LineIndex(Context())
     line = lines.line_of(tap())
     columns = [lines.column(line, str(n)) for n in range(MAX_COLUMNS + 5)]
     assert columns[MAX_COLUMNS - 2 :] == [MAX_COLUMNS - 1] + [ELSEWHERE] * 6
@@ -67,7 +67,7 @@ def test_a_line_full_of_stops_that_nobody_serves_starts_afresh():
 
 def test_idle_and_excess_lines_are_dropped(monkeypatch):
     monkeypatch.setattr(lines_module, "MAX_LINES", 3)
-    lines = Lines(Context())
+    lines = LineIndex(Context())
     made = [lines.line_of(tap(str(n), at=n)) for n in range(10)]
     lines.tidy(10)
     assert len(lines) == 3

@@ -6,7 +6,8 @@ from state.calendar import DAY_S
 from state.context import Context
 from state.events import Tap
 from state.outbox import Outbox
-from state.riders.bus import MAX_SEATS
+from state.riders import volumes
+from state.riders.bus import MAX_ABOARD
 from state.riders.commuters import Commuters
 from state.riders.rides import Rides
 from state.riders.stop_demand import StopDemand
@@ -66,16 +67,17 @@ def test_senseless_taps_give_sound_records_and_leave_nothing_open(seed):
     for record in chain.out.records("stop_demand"):
         assert all(0 <= low <= high for low, high in zip(record["lows"], record["highs"], strict=True))
     assert all(chain.out.records(topic) for topic in ("alightings", "buses", "stop_demand"))
-    assert not (chain.commuters.waiting or len(chain.rides.ledger) or chain.rides.fleet.buses)
+    assert not (chain.commuters.waiting or len(chain.rides.ledger) or chain.rides.running.buses)
 
 
-def test_a_bus_that_nobody_leaves_has_a_bounded_number_of_seats():
+def test_a_bus_that_nobody_leaves_has_a_bounded_number_of_riders():
     chain = Chain()
-    chain.step(DAY_S, [Tap(DAY_S - 1, False, "a", route_id="1", vehicle_id="v")] * (MAX_SEATS + 50))
-    assert len(chain.rides.fleet.buses["v"].seats) == MAX_SEATS
+    chain.step(DAY_S, [Tap(DAY_S - 1, False, "a", route_id="1", vehicle_id="v")] * (MAX_ABOARD + 50))
+    assert len(chain.rides.running.buses["v"].posteriors) == MAX_ABOARD
 
 
-def test_state_levels_off_under_endless_new_ids():
+def test_state_levels_off_under_endless_new_ids(monkeypatch):
+    monkeypatch.setattr(volumes, "MAX_STOPS", 50)
     chain, sizes = Chain(), []
     for day in range(1, 241):
         now, name = day * DAY_S, f"{day:03}"

@@ -2,14 +2,16 @@
 
 A rider who has not tapped off is updated by Bayes' rule: the stops passed lose their probability.
 Where tap-offs go missing, the rider may have left at one of them unseen. On a line with no tap-offs
-at all, silence says nothing, and the stops ahead keep their probabilities.
+at all, silence says nothing: the stops ahead keep their probabilities, and as the bus is seen only
+where riders board, it is taken to go on at its usual pace.
 """
 
 import math
+from typing import NamedTuple
 
 from state.compiling import compiled
 from state.riders.places import Integers, Singles
-from state.riders.table import MAX_COLUMNS, travel_row
+from state.riders.table import travel_row
 from state.scoring.task import Floats
 
 # A row starts with facts about the ride. It is empty while RIDERS is 0. BOARDED_S counts from the
@@ -19,7 +21,6 @@ RIDERS, BOARDED_S, ORIGIN, CONTEXT, HAS_CARD, IS_REGULAR, NAMED, HABIT, FACTS = 
 
 # The rows of a sheet: working space with a column a stop. The last three list the stops of a record.
 CHANCE, AHEAD_S, FLOW, LISTED_STOP, LISTED_CHANCE, LISTED_AHEAD_S, SHEET_ROWS = range(7)
-SHEET_SHAPE = (SHEET_ROWS, MAX_COLUMNS)
 
 # The time assumed between two stops that nothing has yet been seen to connect.
 UNKNOWN_TRAVEL_S = 900.0
@@ -33,35 +34,50 @@ _UNTIMED_FADES_S = 1_800.0
 # Where fewer rides than this end in a tap-off, the lack of one is no reason to revise.
 _TELLING_TAP_OFF_RATE = 0.5
 
-# Where a bus is: its stop, its arrival there and the time now (both from the start of the run),
-# whether it has left that stop, and the tap-off rates of cash and card rides on its line.
-Position = tuple[int, float, float, bool, tuple[float, float]]
+
+class BusProgress(NamedTuple):
+    """Where a bus was last seen, and what its line's tap-offs can tell. Times count from its run's start."""
+
+    stop: int
+    arrived_s: float
+    now_s: float
+    has_left: bool
+    cash_tap_off_rate: float
+    card_tap_off_rate: float
+    is_entry_only: bool
 
 
 @compiled
-def _progress_s(seat: Singles, travel_s: Singles, stop: int, arrived_s: float) -> float:
+def tap_off_rate(posterior: Singles, progress: BusProgress) -> float:
+    return progress.card_tap_off_rate if posterior[HAS_CARD] else progress.cash_tap_off_rate
+
+
+@compiled
+def _progress_s(posterior: Singles, travel_s: Singles, stop: int, arrived_s: float) -> float:
     """How far along the ride the bus is, in usual travel time."""
-    ridden_s = arrived_s - seat[BOARDED_S]
+    ridden_s = arrived_s - posterior[BOARDED_S]
     if travel_s[stop] > 0:
         return max(float(travel_s[stop]), (ridden_s - _LAYOVER_S) * _SLOWEST_PACE)
-    return 0.0 if stop == seat[ORIGIN] and ridden_s <= 2 * _LAYOVER_S else ridden_s
+    return 0.0 if stop == posterior[ORIGIN] and ridden_s <= 2 * _LAYOVER_S else ridden_s
 
 
 @compiled
-def update(table: Singles, seat: Singles, position: Position, sheet: Floats) -> float:
+def update(table: Singles, posterior: Singles, progress: BusProgress, sheet: Floats) -> float:
     """Write the chance of each timed stop and the seconds to it, and give the chance of being aboard."""
-    stop, arrived_s, now_s, has_left, rates = position
-    times_s = table[travel_row(int(seat[ORIGIN]))]
-    progress_s = _progress_s(seat, times_s, stop, arrived_s)
-    fading = math.exp(-max(now_s - seat[BOARDED_S], 0.0) / _UNTIMED_FADES_S)
-    stops, left = len(seat) - FACTS, 0.0
+    stop, arrived_s, now_s = progress.stop, progress.arrived_s, progress.now_s
+    times_s = table[travel_row(int(posterior[ORIGIN]))]
+    progress_s = _progress_s(posterior, times_s, stop, arrived_s)
+    reckoned_s = progress_s + (now_s - arrived_s)
+    passed_s = reckoned_s if progress.is_entry_only else progress_s
+    fading = math.exp(-max(now_s - posterior[BOARDED_S], 0.0) / _UNTIMED_FADES_S)
+    stops, left = len(posterior) - FACTS, 0.0
     for column in range(stops):
-        chance, travel_s = seat[FACTS + column], times_s[column]
-        is_ahead = travel_s > 0 and (travel_s > progress_s or (column == stop and not has_left))
+        chance, travel_s = posterior[FACTS + column], times_s[column]
+        is_ahead = travel_s > 0 and (travel_s > passed_s or (column == stop and not progress.has_left))
         sheet[CHANCE, column] = chance * is_ahead
-        sheet[AHEAD_S, column] = travel_s - progress_s - (now_s - arrived_s)
-        left += chance * (fading if travel_s == 0 and column != seat[ORIGIN] else is_ahead)
-    either = left + (1 - rates[int(seat[HAS_CARD])]) * max(1 - left, 0.0) + 1e-30
+        sheet[AHEAD_S, column] = travel_s - reckoned_s
+        left += chance * (fading if travel_s == 0 and column != posterior[ORIGIN] else is_ahead)
+    either = left + (1 - tap_off_rate(posterior, progress)) * max(1 - left, 0.0) + 1e-30
     for column in range(stops):
         sheet[CHANCE, column] /= either
     return left / either
@@ -84,51 +100,51 @@ def list_stops(sheet: Floats, stops: int, least: float, named: int) -> int:
 
 
 @compiled
-def write_list(sheet: Floats, count: int, at: float, whole: Integers) -> None:
-    """Round the listed chances, and write the listed stops and then their arrival times to `whole`."""
+def write_list(sheet: Floats, count: int, at: float, listed: Integers) -> None:
+    """Round the listed chances, and write the listed stops and then their arrival times to `listed`."""
     for place in range(count):
-        whole[place] = column = int(sheet[LISTED_STOP, place])
-        whole[count + place] = int(at + max(sheet[LISTED_AHEAD_S, place], 0.0) + 0.5)
+        listed[place] = column = int(sheet[LISTED_STOP, place])
+        listed[count + place] = int(at + max(sheet[LISTED_AHEAD_S, place], 0.0) + 0.5)
         sheet[LISTED_CHANCE, place] = int(sheet[CHANCE, column] * 1000 + 0.5) / 1000
 
 
 @compiled
 def revise_next(
     table: Singles,
-    seats: Singles,
+    posteriors: Singles,
     first: int,
-    position: Position,
+    progress: BusProgress,
     at: float,
     least: float,
     sheet: Floats,
-    whole: Integers,
+    listed: Integers,
 ) -> tuple[int, int, int]:
     """Revise the next ride whose stop has been passed: its row, its new stop and how many are listed.
 
     The row is -1 if there is none. The stop is 0 if the rider has probably left.
     """
-    stop, arrived_s, _, _, rates = position
-    stops = seats.shape[1] - FACTS
-    for row in range(first, len(seats)):
-        if seats[row, RIDERS] == 0 or seats[row, NAMED] == 0 or seats[row, NAMED] == stop:
+    stop, arrived_s = progress.stop, progress.arrived_s
+    stops = posteriors.shape[1] - FACTS
+    for row in range(first, len(posteriors)):
+        if posteriors[row, RIDERS] == 0 or posteriors[row, NAMED] == 0 or posteriors[row, NAMED] == stop:
             continue
-        seat = seats[row]
-        times_s = table[travel_row(int(seat[ORIGIN]))]
-        due_s = times_s[int(seat[NAMED])]
-        if due_s == 0 and seat[NAMED] != seat[ORIGIN]:
+        posterior = posteriors[row]
+        times_s = table[travel_row(int(posterior[ORIGIN]))]
+        due_s = times_s[int(posterior[NAMED])]
+        if due_s == 0 and posterior[NAMED] != posterior[ORIGIN]:
             due_s = UNKNOWN_TRAVEL_S
-        if due_s >= _progress_s(seat, times_s, stop, arrived_s):
+        if due_s >= _progress_s(posterior, times_s, stop, arrived_s):
             continue
-        if update(table, seat, position, sheet) < LEAST_PRESENCE:
+        if update(table, posterior, progress, sheet) < LEAST_PRESENCE:
             return row, 0, 0
         best = 0
         for column in range(1, stops):
             # Those who get off at this very stop are doing so now.
             if column != stop and sheet[CHANCE, column] > max(sheet[CHANCE, best], 0.001):
                 best = column
-        seat[NAMED] = best if rates[int(seat[HAS_CARD])] >= _TELLING_TAP_OFF_RATE else 0
-        if seat[NAMED]:
+        posterior[NAMED] = best if tap_off_rate(posterior, progress) >= _TELLING_TAP_OFF_RATE else 0
+        if posterior[NAMED]:
             count = list_stops(sheet, stops, least, best)
-            write_list(sheet, count, at, whole)
+            write_list(sheet, count, at, listed)
             return row, best, count
     return -1, 0, 0

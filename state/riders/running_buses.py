@@ -4,8 +4,8 @@ from heapq import nsmallest
 
 from state.calendar import DAY_S
 from state.events import Tap
-from state.riders.bus import SILENCE_S, Bus
-from state.riders.lines import Lines
+from state.riders.bus import SILENCE_S, BusRun
+from state.riders.lines import LineIndex
 from state.stored import stored
 
 # A bus is viewed at most this often, and so many a minute. In a large city each then waits longer.
@@ -14,13 +14,13 @@ VIEWS_A_MINUTE = 200
 
 
 @stored("riders.fleet")
-class Fleet:
+class RunningBuses:
     def __init__(self) -> None:
         # By vehicle, or else by trip, or else by the number of its one ride.
-        self.buses: dict[str | int, Bus] = {}
+        self.buses: dict[str | int, BusRun] = {}
         self._runs = 0
 
-    def bus_of(self, tap: Tap, lines: Lines) -> Bus:
+    def bus_of(self, tap: Tap, lines: LineIndex) -> BusRun:
         """A vehicle starts a new run when its line or trip changes, or after a silence with nobody aboard."""
         key, line = tap.vehicle_id or tap.trip_id, lines.line_of(tap)
         last = self.buses.get(key)
@@ -32,7 +32,7 @@ class Fleet:
         ):
             return last
         self._runs += 1
-        bus = Bus(line, tap, self._runs)
+        bus = BusRun(line, tap, self._runs)
         if last is None:
             self.buses[key or self._runs] = bus
         elif tap.time >= last.seen_at:  # a late tap from an earlier run must not end the present one
@@ -40,7 +40,7 @@ class Fleet:
             self.buses[key] = bus
         return bus
 
-    def due_for_view(self, now: float) -> list[Bus]:
+    def due_for_view(self, now: float) -> list[BusRun]:
         """Those that have waited longest. A bus that has emptied gets one last view."""
         viewed_by, seen_since = now - _VIEW_EVERY_S, now - SILENCE_S
         due = [
