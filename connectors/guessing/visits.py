@@ -7,7 +7,7 @@ from connectors.guessing.moments import Moment, find_date, find_moments, given_m
 from connectors.guessing.runs import Runs, determines
 from connectors.guessing.sample import Values
 from connectors.rows.kinds import STOP_VISITS
-from connectors.rows.names import likeness
+from connectors.rows.names import is_of_timepoints, likeness
 
 _SCHEDULED = {
     *("scheduled", "schedule", "sched", "sch", "planned", "plan", "aimed", "timetable", "soll"),
@@ -102,7 +102,7 @@ def _find_calls(draft: Draft, runs: Runs) -> None:
             ),
         )
         draft.assign("stop_id", stop, by_values=True)
-    counting = [values for values in counting if values in draft.free()]
+    counting = [values for values in counting if values in draft.free() and not is_of_timepoints(values.name)]
     if "trip_stop_sequence" not in draft and counting:
         draft.assign("trip_stop_sequence", min(counting, key=lambda values: values.range), by_values=True)
 

@@ -86,6 +86,11 @@ def _without_path(name: str) -> str:
     return ".".join(parts[-2:] if parts[-1].lower() in _ID_WORDS.split() else parts[-1:])
 
 
+def is_of_timepoints(name: str) -> bool:
+    """A count of timepoints is no stop sequence: as one, it names the wrong calls of a GTFS trip."""
+    return "timepoint" in name_key(name)
+
+
 def likeness(name: str, column: str) -> float:
     """`SURE` or more if it is another name for the column, `LIKELY` or more if it holds one, or else 0.
 
@@ -107,6 +112,8 @@ def likeness(name: str, column: str) -> float:
     for bonus, key in zip((0.4, 0.4, *[0.3] * len(plain)), plain, strict=False):
         if key in names:
             return SURE + bonus + 0.2 * (words[-1] == "id") - 0.01 * names.index(key)
+    if column == "trip_stop_sequence" and is_of_timepoints(name):
+        return 0.0
     runs = {"".join(words[start : start + size]) for size in (1, 2, 3) for start in range(len(words))}
     if len([word for word in words if word not in fillers]) > _MOST_WORDS:
         return 0.0

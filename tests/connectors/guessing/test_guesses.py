@@ -29,6 +29,11 @@ EXPORTS = {
         """year {day.year} service_date, month {day.month} service_date, day {day.day} service_date,
         trip {trip} trip_id_performed, stop {stop} stop_id, time {arrival:%H:%M:%S} actual_arrival_time""",
     ),
+    "timepoints, whose order is not the timetable's sequence": (
+        *("stop_visits", CALLS),
+        """trip {trip} trip_id_performed, TimepointSeq {call} -, stop {stop} stop_id,
+        time {arrival} actual_arrival_time""",
+    ),
     "GPS reports": (
         *("positions", CALLS),
         """unit {bus} vehicle_id, line {line} route_id, w {arrival} event_timestamp,
