@@ -2,7 +2,7 @@
 Taps of a simulated city are stamped with the wall clock and published at 2,000 a second for a minute. A delay
 runs from a tap-on's stamp until a consumer has its `alightings` record, less the 5-second reorder window.
 
-With `--state` that minute spans two snapshots, each of which pauses the flow. They are large here, as hours
+With `--state` that minute spans two snapshots. They are large here, as hours
 of taps come within a minute and no bus has time to finish. Idling is timed after the last snapshot.
 """
 

@@ -46,6 +46,8 @@ class Progress:
     # What needs attention, but fails nothing.
     warnings: list[str] = field(default_factory=list)
     has_backlog: bool = False
+    # Whether a snapshot is being written, as of the last frame out.
+    is_saving: bool = False
     totals: Totals = field(default_factory=Totals)
     pending: dict[str, int] = field(default_factory=dict)
     records: Counter[str] = field(default_factory=Counter)
@@ -70,6 +72,7 @@ class Progress:
             for record in (orjson.loads(line) for _, topic, _, line in output.records if topic == "rejected"):
                 self.rejections.note(record["reason"], record["position"])
         self.totals, self.pending = output.totals, output.pending
+        self.is_saving = output.saving is not None
         self.records.update([record[1] for record in output.records])
         for watch in self.watchers:
             watch(output)

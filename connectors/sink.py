@@ -63,13 +63,26 @@ class _Partition(StatefulSinkPartition[Output, Positions]):
     def __init__(self, open_writer: Callable[[Positions], Writer], positions: Positions, progress: Progress):
         self._positions, self._progress = positions, progress
         self._writer: Writer = self._guarded(lambda: open_writer(positions))
+        # Where the writer was at the checkpoint under way, and at the one in force.
+        self._taken: Positions | None = None
+        self._kept: Positions | None = None
 
     def write_batch(self, values: list[Output]) -> None:
         for output in values:
             self._guarded(self._writer.write, output.records)
+            if output.saving and output.saving.fault:
+                remedy = "mend that, and run the same command to go on"
+                self._progress.fail(RidecastError(f"a snapshot failed: {output.saving.fault}; {remedy}"))
+            if output.checkpoint == "take":
+                self._taken = self._confirmed()
+            elif output.checkpoint:
+                self._kept = self._taken if output.checkpoint == "keep" else None
             self._progress.wrote(output)
 
     def snapshot(self) -> Positions:
+        return self._confirmed() if self._kept is None else self._kept
+
+    def _confirmed(self) -> Positions:
         return self._positions | {self._writer.name: self._guarded(self._writer.confirm)}
 
     def close(self) -> None:

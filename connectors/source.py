@@ -3,16 +3,19 @@
 It has one partition, as one step must see all events in order to align them in time.
 """
 
+import math
 import time
 from collections.abc import Callable
+from copy import deepcopy
 from datetime import UTC, datetime, timedelta
 from typing import Any, Protocol
 
 from bytewax.inputs import FixedPartitionedSource, StatefulSourcePartition
 
+from connectors.checkpoint_clock import CheckpointClock
 from connectors.progress import Progress
 from state.errors import RidecastError
-from state.events import Batch, Row
+from state.events import Batch, Checkpoint, Row
 
 # Bytewax holds a source back only between epochs. This keeps it from outrunning a slow worker.
 _FRAMES_IN_FLIGHT = 6
@@ -40,7 +43,8 @@ class Feed(Protocol):
 class FeedSource(FixedPartitionedSource[Batch, Positions]):
     """Delivery: with recovery, each row enters the state exactly once.
 
-    `open_feed` is None in a process that does not read.
+    `open_feed` is None in a process that does not read. With `checkpoint_s`, the length of an epoch,
+    snapshots are taken in the background.
     """
 
     def __init__(
@@ -50,8 +54,9 @@ class FeedSource(FixedPartitionedSource[Batch, Positions]):
         *,
         recoverable: bool,
         batch_rows: int,
+        checkpoint_s: float | None = None,
     ) -> None:
-        self._open_feed, self._progress = open_feed, progress
+        self._open_feed, self._progress, self._checkpoint_s = open_feed, progress, checkpoint_s
         self._recoverable, self._batch_rows = recoverable, batch_rows
 
     def list_parts(self) -> list[str]:
@@ -61,8 +66,14 @@ class FeedSource(FixedPartitionedSource[Batch, Positions]):
 
     def build_part(self, step_id: str, for_part: str, resume_state: Positions | None) -> "_Partition":
         assert self._open_feed
+        checkpoints = CheckpointClock(self._checkpoint_s or math.inf, self._progress)
         return _Partition(
-            self._open_feed, resume_state or {}, self._progress, self._recoverable, self._batch_rows
+            self._open_feed,
+            resume_state or {},
+            self._progress,
+            self._recoverable,
+            self._batch_rows,
+            checkpoints,
         )
 
 
@@ -74,40 +85,65 @@ class _Partition(StatefulSourcePartition[Batch, Positions]):
         progress: Progress,
         recoverable: bool,
         batch_rows: int,
+        checkpoints: CheckpointClock,
     ) -> None:
         self._open_feed, self._positions, self._progress = open_feed, positions, progress
         self._recoverable, self._batch_rows = recoverable, batch_rows
         self._feed: Feed | None = None
         self._wait: timedelta | None = None
         self._ended = False
+        self._checkpoints = checkpoints
+        # Where the feed was at the checkpoint under way, and at the one in force.
+        self._taken: Positions | None = None
+        self._kept: Positions | None = None
 
     def next_batch(self) -> list[Batch]:
-        progress = self._progress
-        # A run that can be resumed stops as it stands, so that resuming it changes nothing.
-        if self._ended or (progress.stop.is_set() and self._recoverable):
+        progress, checkpoints = self._progress, self._checkpoints
+        if self._ended:
             raise StopIteration
-        if progress.frames_read - progress.frames_written >= _FRAMES_IN_FLIGHT:
+        # A run that can be resumed stops as it stands, so that resuming it changes nothing.
+        if progress.stop.is_set() and self._recoverable:
+            if not checkpoints.has_taken:
+                raise StopIteration
+            return self._emit([], "final")
+        if mark := checkpoints.next_mark():
+            return self._emit([], mark)
+        if progress.frames_read - progress.frames_written >= _FRAMES_IN_FLIGHT or checkpoints.is_due:
             self._wait = _BUSY_WAIT
             return []
         try:
             self._feed = feed = self._feed or self._open_feed(self._positions)
-            rows = None if progress.stop.is_set() else feed.read(self._batch_rows)
+            rows = None if progress.stop.is_set() and not self._recoverable else feed.read(self._batch_rows)
         except RidecastError as fault:
             progress.fault = fault
             progress.stop.set()
-            return [] if self._recoverable else self._emit(None, None)
+            return [] if self._recoverable else self._emit(None, "final")
         has_backlog = not feed.is_live or rows is None or progress.has_backlog
         self._wait = None if has_backlog else _LIVE_WAIT
-        return [] if rows == [] else self._emit(rows, time.time() if feed.is_live else None)
+        if rows:
+            checkpoints.note_rows()
+        # Only a frame can bring word that a snapshot has been written.
+        elif rows is not None and not checkpoints.is_taking:
+            return []
+        return self._emit(rows, "final" if rows is None else None, time.time() if feed.is_live else None)
 
-    def _emit(self, rows: list[Row] | None, wall_time: float | None) -> list[Batch]:
-        self._ended = rows is None
-        return [Batch(self._progress.next_frame(), rows or [], self._ended, wall_time)]
+    def _emit(
+        self, rows: list[Row] | None, mark: Checkpoint | None, wall_time: float | None = None
+    ) -> list[Batch]:
+        if mark == "take":
+            self._taken = deepcopy(self._position())
+        elif mark:
+            self._kept, self._ended = (self._taken, False) if mark == "keep" else (None, True)
+        return [Batch(self._progress.next_frame(), rows or [], rows is None, wall_time, mark)]
 
     def next_awake(self) -> datetime | None:
         return datetime.now(UTC) + self._wait if self._wait else None
 
     def snapshot(self) -> Positions:
+        self._checkpoints.note_epoch_end()
+        return self._position() if self._kept is None else self._kept
+
+    def _position(self) -> Positions:
         return self._positions | ({self._feed.name: self._feed.position()} if self._feed else {})
 
     def close(self) -> None:

@@ -13,6 +13,7 @@ from bytewax.operators import KeyedStream
 from bytewax.outputs import Sink
 
 from flows.wiring import EVENTS, Upstream, Wiring
+from operators.checkpoints import Checkpointer, Shelf
 from operators.hosting import Host
 from operators.ordering import collect_records, order_events
 from operators.stages import run_stage, ticks_only
@@ -37,10 +38,11 @@ def build_dataflow(
     *,
     recoverable: bool,
     contexts: Contexts | None = None,
+    shelf: Shelf | None = None,
 ) -> Dataflow:
     """The step ids name stored state: renaming one orphans it."""
     context, graph = wiring.context, wiring.upstreams
-    host = Host(context, recoverable, contexts)
+    host = Host(context, recoverable, contexts, Checkpointer(shelf))
     flow = Dataflow("ridecast")
     ordered = order_events("order", op.input("read", flow, source), host)
     ticks = ticks_only("ticks", ordered)

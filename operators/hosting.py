@@ -1,13 +1,14 @@
 """What every stateful operator needs in order to host plain state."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import orjson
 
+from operators.checkpoints import Checkpointer
 from state.context import Context
 from state.ordering.shard import Contexts
-from state.stored.snapshots import freeze, thaw
+from state.stored.snapshots import freeze_in_segments, thaw
 
 # This follows the end of the frozen state, where thawing stops reading.
 _EDITIONS = b"\ntimetables "
@@ -26,6 +27,7 @@ class Host:
     recoverable: bool
     # None in a run whose timetable cannot change.
     contexts: Contexts | None = None
+    checkpointer: Checkpointer = field(default_factory=Checkpointer)
 
     def context_of(self, editions: tuple[str, ...]) -> Context:
         return self.contexts(editions) if editions and self.contexts else self.context
@@ -38,11 +40,11 @@ class Host:
 
     def store(
         self, state: Restorable, context: Context | None = None, editions: tuple[str, ...] = ()
-    ) -> bytes:
+    ) -> list[memoryview]:
         if not self.recoverable:
-            return b""
-        frozen = freeze(state.snapshot(), context or self.context)
-        return b"".join([frozen, _EDITIONS, " ".join(editions).encode(), b"\n"]) if editions else frozen
+            return []
+        frozen = freeze_in_segments(state.snapshot(), context or self.context)
+        return [*frozen, memoryview(_EDITIONS + " ".join(editions).encode() + b"\n")] if editions else frozen
 
     def load(self, state: Restorable, stored: bytes | None) -> None:
         if stored:

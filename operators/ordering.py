@@ -1,6 +1,7 @@
 """The operators at the two ends of a dataflow: one puts input in order, the other output."""
 
 from collections import Counter
+from functools import partial
 
 import bytewax.operators as op
 from bytewax.dataflow import Stream, operator
@@ -17,15 +18,20 @@ from state.outbox import Outbox
 
 class _OrderLogic(StatefulBatchLogic[Batch, Emitted, bytes]):
     def __init__(self, host: Host, stored: bytes | None) -> None:
-        self._host = host
         self._sequencer = Sequencer(host.context, Outbox(NAME, encode=encode_record))
         host.load(self._sequencer, stored)
+        self._checkpointed = host.checkpointer.join(partial(host.store, self._sequencer))
 
     def on_batch(self, values: list[Batch]) -> tuple[list[Emitted], bool]:
-        return [self._sequencer.take(batch) for batch in values], self.RETAIN
+        emitted = []
+        for batch in values:
+            saving = self._checkpointed.on_frame(batch.checkpoint)
+            self._checkpointed.has_changed |= bool(batch.rows)
+            emitted.append(self._sequencer.take(batch)._replace(saving=saving))
+        return emitted, self.RETAIN
 
     def snapshot(self) -> bytes:
-        return self._host.store(self._sequencer)
+        return self._checkpointed.snapshot()
 
 
 class _CollectLogic(StatefulBatchLogic[Emitted, Output, bytes]):
@@ -35,13 +41,14 @@ class _CollectLogic(StatefulBatchLogic[Emitted, Output, bytes]):
     def on_batch(self, values: list[Emitted]) -> tuple[list[Output], bool]:
         outputs = []
         for parts in self._barrier.complete(values):
-            totals = next(part.totals for part in parts if part.totals is not None)
+            totals, timing = next((part.totals, part.timing) for part in parts if part.totals and part.timing)
+            saving = max((part.saving for part in parts if part.saving), default=None)
             pending: Counter[str] = Counter()
             for part in parts:
                 if part.pending:
                     pending.update(part.pending)
             records = in_order(part.published for part in parts)
-            outputs.append(Output(parts[0].frame, records, totals, pending))
+            outputs.append(Output(parts[0].frame, records, totals, pending, timing.checkpoint, saving))
         return outputs, self.RETAIN
 
     def snapshot(self) -> bytes:
@@ -58,5 +65,5 @@ def order_events(step_id: str, batches: Stream[Batch], host: Host) -> KeyedStrea
 @operator
 def collect_records(step_id: str, emitted: KeyedStream[Emitted], parts_a_frame: int) -> KeyedStream[Output]:
     """Gather each frame's records from every shard, in an order that is the same on every run."""
-    keyed = op.map("key", emitted, lambda pair: (FIRST_WORKER, pair[1]._replace(sent=[], timing=None)))
+    keyed = op.map("key", emitted, lambda pair: (FIRST_WORKER, pair[1]._replace(sent=[])))
     return op.stateful_batch("state", keyed, lambda _: _CollectLogic(parts_a_frame))

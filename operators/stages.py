@@ -53,25 +53,29 @@ class _StageLogic(StatefulBatchLogic[Addressed, Emitted, bytes]):
         wanted: frozenset[type],
         stored: bytes | None,
     ) -> None:
-        self._name, self._host = stage.name, host
+        self._name = stage.name
         self._barrier = Barrier(parts_a_frame)
         self._out = Outbox(wanted=wanted, encode=encode_record)
-        self._shard = Shard(stage, host.context_of, self._out, host.editions_in(stored))
-        host.load(self._shard, stored)
+        self._shard = shard = Shard(stage, host.context_of, self._out, host.editions_in(stored))
+        host.load(shard, stored)
+        self._checkpointed = host.checkpointer.join(lambda: host.store(shard, shard.context, shard.editions))
 
     def on_batch(self, values: list[Addressed]) -> tuple[list[Emitted], bool]:
         out, number, emitted = self._out, values[0][0], []
         out.origin = f"{self._name}{number}"
         for parts in self._barrier.complete(part for _, part in values):
             timing = next(part.timing for part in parts if part.timing is not None)
-            self._shard.run(in_order(part.sent for part in parts), timing)
+            saving = self._checkpointed.on_frame(timing.checkpoint)
+            self._checkpointed.has_changed |= self._shard.run(in_order(part.sent for part in parts), timing)
             origin = (self._name, number)
-            emitted.append(Emitted(parts[0].frame, origin, out.sent, out.published, pending=out.pending))
+            emitted.append(
+                Emitted(parts[0].frame, origin, out.sent, out.published, pending=out.pending, saving=saving)
+            )
             out.sent, out.published = [], []
         return emitted, self.RETAIN
 
     def snapshot(self) -> bytes:
-        return self._host.store(self._shard, self._shard.context, self._shard.editions)
+        return self._checkpointed.snapshot()
 
 
 @operator

@@ -34,6 +34,9 @@ class RunSettings:
         4096, "The most rows read at a time. It changes no record.", low=1, high=100_000
     )
     snapshot_s: float = setting(30.0, "Wall time between snapshots of the state.", low=0.05, high=3600)
+    background_snapshots: bool = setting(
+        True, "Write them from a forked copy of each process. Otherwise each one pauses the flow."
+    )
     keep_days: int | None = setting(
         None,
         "Write a folder for each day. Of days before the last so many, keep only the scores, compacted. "

@@ -287,6 +287,10 @@ class Remark(Rejection):
 Row = tuple[Event | Rejection, str, int]
 
 
+# A step in taking a snapshot; see `operators/checkpoints.py`.
+Checkpoint = Literal["take", "keep", "final"]
+
+
 class Batch(NamedTuple):
     """Rows from a source, in the order that they arrived. Batches are numbered from 0 at each start."""
 
@@ -296,3 +300,4 @@ class Batch(NamedTuple):
     is_last: bool = False
     # The time now, from a live source. It only vouches for a jump of the clock.
     wall_time: float | None = None
+    checkpoint: Checkpoint | None = None

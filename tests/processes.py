@@ -1,11 +1,15 @@
 """Ridecast as real processes: started, watched and killed."""
 
 import json
+import pickle
 import random
+import sqlite3
 import subprocess
 import sys
 import time
+from contextlib import closing
 from dataclasses import replace
+from pathlib import Path
 from urllib.error import HTTPError
 from urllib.request import ProxyHandler, Request, build_opener
 
@@ -110,3 +114,9 @@ def file_contents(folder):
 def time_span(outputs):
     times = [record["issued_at"] for record in read_records(outputs, "arrivals")]
     return min(times), max(times)
+
+
+def stored_snapshots(folder):
+    with closing(sqlite3.connect(Path(folder, "part-0.sqlite3"))) as database:
+        rows = database.execute("SELECT ser_change FROM snaps WHERE step_id LIKE '%.state'").fetchall()
+    return [frozen for (change,) in rows if change and (frozen := pickle.loads(change))]

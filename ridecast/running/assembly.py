@@ -16,6 +16,7 @@ from connectors.inputs import open_inputs
 from connectors.progress import Progress
 from connectors.reading import Input, Reading, keyed_hasher
 from connectors.sink import RecordSink, Writer
+from connectors.snapshot_files import SnapshotFiles
 from connectors.source import Feed, FeedSource, Positions
 from connectors.tables.table_input import TableInput
 from flows.dataflow import build_dataflow, wire_flows
@@ -98,6 +99,8 @@ def assemble(
     progress: Progress,
     *,
     recoverable: bool,
+    checkpoint_s: float | None = None,
+    shelf: SnapshotFiles | None = None,
 ) -> Dataflow:
     """`ends` is None in every process but the first, which alone reads and writes."""
     if context.settings.neural.enabled:
@@ -105,13 +108,20 @@ def assemble(
 
         require_extra()
     open_feed, open_writer = ends or (None, None)
-    source = FeedSource(open_feed, progress, recoverable=recoverable, batch_rows=config.run.batch_size)
+    source = FeedSource(
+        open_feed,
+        progress,
+        recoverable=recoverable,
+        batch_rows=config.run.batch_size,
+        checkpoint_s=checkpoint_s,
+    )
     return build_dataflow(
         wire_flows(context),
         source,
         RecordSink(open_writer, progress),
         recoverable=recoverable,
         contexts=timetable_contexts(config, context),
+        shelf=shelf,
     )
 
 

@@ -7,11 +7,14 @@ import tempfile
 from contextlib import closing, suppress
 from pathlib import Path
 
-from ridecast.running.recovery_store import drop_unfinished_snapshots, refuse_stray_databases
+from connectors.snapshot_files import FOLDER as SNAPSHOTS
+from connectors.snapshot_files import SnapshotFiles
+from ridecast.running.recovery_store import gather_snapshots, refuse_stray_databases
 from ridecast.running.state_folder import DATABASE, MANIFEST
 from state.errors import RidecastError
 
 _BUSY_WAIT_S = 60.0
+_TRIES = 5
 
 
 def back_up(state: Path, to: Path) -> bool:
@@ -32,7 +35,7 @@ def back_up(state: Path, to: Path) -> bool:
     # Only its owner can enter it, as it may hold the card key.
     draft = Path(tempfile.mkdtemp(prefix=f".{to.name}.", dir=to.parent))
     try:
-        has_snapshot = _copy_database(state / DATABASE, draft / DATABASE)
+        has_snapshot = _copy_snapshot(state / DATABASE, draft / DATABASE)
         # After the database, so that all that its snapshot names is there.
         _copy_the_rest(state, draft)
         if (draft / MANIFEST).read_bytes() != manifest or b"migrating_from" in manifest:
@@ -46,6 +49,14 @@ def back_up(state: Path, to: Path) -> bool:
     return has_snapshot
 
 
+def _copy_snapshot(path: Path, to: Path) -> bool:
+    """The run may move on, and delete a snapshot's files before they have been read."""
+    for _ in range(_TRIES - 1):
+        with suppress(RidecastError):
+            return _copy_database(path, to)
+    return _copy_database(path, to)
+
+
 def _copy_database(path: Path, to: Path) -> bool:
     """SQLite copies it as of one moment, so the copy is what a crash at that moment would have left."""
     try:
@@ -56,7 +67,7 @@ def _copy_database(path: Path, to: Path) -> bool:
             source.backup(copy)
             if (verdict := copy.execute("PRAGMA quick_check").fetchone()[0]) != "ok":
                 raise sqlite3.DatabaseError(verdict)
-            drop_unfinished_snapshots(copy)
+            gather_snapshots(copy, SnapshotFiles(path.parent))
             return bool(copy.execute("SELECT 1 FROM snaps LIMIT 1").fetchone())
     except sqlite3.Error as error:
         raise RidecastError(f"cannot copy {path} to {to.parent.parent}: {error}") from None
@@ -64,7 +75,7 @@ def _copy_database(path: Path, to: Path) -> bool:
 
 def _copy_the_rest(folder: Path, to: Path) -> None:
     for path in folder.iterdir():
-        if path.name.startswith((DATABASE, "lost+found")):
+        if path.name.startswith((DATABASE, SNAPSHOTS, "lost+found")):
             continue
         # The run may clear a draft or an old file away meanwhile.
         with suppress(FileNotFoundError):

@@ -12,6 +12,7 @@ from bytewax.recovery import RecoveryConfig
 from threadpoolctl import threadpool_limits
 
 from connectors.progress import Progress
+from connectors.snapshot_files import SnapshotFiles
 from ridecast.config import Config
 from ridecast.running.assembly import OpenFeed, OpenWriter, assemble, prepare_ends
 from ridecast.running.full_disk import explaining_disk_faults
@@ -40,7 +41,7 @@ def run_dataflow(
     """Process 0 reads, writes and keeps the state folder. With no `addresses` it starts the others."""
     run, recoverable = config.run, config.run.state is not None
     with ExitStack() as stack:
-        ends, recovery = None, None
+        ends, recovery, checkpoint_s = None, None, None
         # Processes that this one starts are watched as its children.
         has_peers = len(addresses) > 1 and run.processes == 1
         if process_id == 0:
@@ -54,13 +55,19 @@ def run_dataflow(
             if state:
                 stack.callback(state.close)
                 recovery = RecoveryConfig(state.path)
+                # JAX's threads do not survive a fork.
+                if run.background_snapshots and state.is_one_part and not context.settings.neural.enabled:
+                    checkpoint_s = run.snapshot_s
             if run.processes > 1 and not addresses:
                 addresses = stack.enter_context(local_processes(config, progress))
             ends = prepare(config, context, progress, state)
         elif recoverable:
             # With no database here, the engine sends this process's snapshots to the one that has it.
             recovery = RecoveryConfig(Path(stack.enter_context(tempfile.TemporaryDirectory())))
-        flow = assemble(config, context, ends, progress, recoverable=recoverable)
+        shelf = SnapshotFiles(run.state) if run.state and not (process_id and has_peers) else None
+        flow = assemble(
+            config, context, ends, progress, recoverable=recoverable, checkpoint_s=checkpoint_s, shelf=shelf
+        )
         options = {"epoch_interval": timedelta(seconds=run.snapshot_s), "recovery_config": recovery}
         stack.enter_context(tuned_for_streaming())
         if has_peers:
@@ -73,6 +80,9 @@ def run_dataflow(
         except RuntimeError:
             if progress.fault is None:
                 raise
+        else:
+            if process_id == 0 and state:
+                state.gather_snapshots()
         if progress.fault:
             raise progress.fault from None
 

@@ -1,13 +1,21 @@
 """Checks and mends Bytewax's recovery database before a run resumes from it."""
 
+import pickle
 import re
 import sqlite3
 from contextlib import closing
 from pathlib import Path
 
+from connectors.snapshot_files import SnapshotFiles, names_files
 from state.errors import RidecastError
 
 _PART = re.compile(r"part-(0|[1-9]\d*)\.sqlite3")
+_LONGEST_NAME = 2**20
+_SHORT_STAGE_ROWS = (
+    "SELECT rowid, step_id, state_key, ser_change FROM snaps "
+    "WHERE step_id LIKE '%.state' AND length(ser_change) < ?"
+)
+_NEWEST_ROW = "SELECT rowid FROM snaps WHERE step_id = ? AND state_key = ? ORDER BY snap_epoch DESC LIMIT 1"
 
 
 def refuse_stray_databases(folder: Path) -> None:
@@ -45,6 +53,21 @@ def drop_unfinished_snapshots(database: sqlite3.Connection) -> None:
     if database.execute("SELECT part_count FROM parts").fetchall() == [(1,)]:
         with database:
             database.execute("DELETE FROM snaps WHERE snap_epoch >= ?", (_resume_epoch(database),))
+
+
+def gather_snapshots(database: sqlite3.Connection, files: SnapshotFiles) -> None:
+    """Replace each name of files by their bytes, in one transaction."""
+    drop_unfinished_snapshots(database)
+    with database:
+        for row, step, key, change in database.execute(_SHORT_STAGE_ROWS, (_LONGEST_NAME,)).fetchall():
+            # The engine pickles the bytes that a step gives it.
+            if not names_files(stored := pickle.loads(change)):
+                continue
+            if database.execute(_NEWEST_ROW, (step, key)).fetchone() == (row,):
+                change = pickle.dumps(files.get(stored))
+                database.execute("UPDATE snaps SET ser_change = ? WHERE rowid = ?", (change, row))
+            else:
+                database.execute("DELETE FROM snaps WHERE rowid = ?", (row,))
 
 
 def _resume_epoch(database: sqlite3.Connection) -> int:

@@ -12,9 +12,14 @@ from bytewax.recovery import init_db_dir
 
 from connectors.folder_lock import lock_folder
 from connectors.reading import keyed_hasher
+from connectors.snapshot_files import SnapshotFiles
 from ridecast.config_file import all_settings
 from ridecast.logs import log
-from ridecast.running.recovery_store import drop_unfinished_snapshots, refuse_stray_databases
+from ridecast.running.recovery_store import (
+    drop_unfinished_snapshots,
+    gather_snapshots,
+    refuse_stray_databases,
+)
 from ridecast.running.state_migration import migrate_database
 from state.context import Context
 from state.errors import RidecastError
@@ -59,12 +64,29 @@ class StateFolder:
             refuse_stray_databases(path)
             self.card_key = self._resume(context) if (path / MANIFEST).exists() else self._create(context)
             self.has_learned = self._snapshots()
+            self.gather_snapshots()
         except BaseException:
             self.close()
             raise
 
     def close(self) -> None:
         os.close(self.lock)
+
+    @property
+    def is_one_part(self) -> bool:
+        """Several parts mean that the user made them, for `python -m bytewax.run`."""
+        return not (self.path / "part-1.sqlite3").exists()
+
+    def gather_snapshots(self) -> None:
+        """Move those that were taken in the background into the database, which any host can be sent."""
+        files = SnapshotFiles(self.path)
+        if files.folder.exists():
+            try:
+                with closing(sqlite3.connect(self.path / DATABASE)) as database:
+                    gather_snapshots(database, files)
+            except sqlite3.Error as error:
+                raise RidecastError(f"{self.path / DATABASE}: cannot write: {error}") from None
+            files.clear()
 
     def _create(self, context: Context) -> bytes:
         if (self.path / "__init__.py").exists():
@@ -83,8 +105,7 @@ class StateFolder:
         if not (key := card_key_from_environment()):
             key = secrets.token_hex(32).encode()
             self._write(_KEY_FILE, key)
-        # Several parts mean that the user made them, for `python -m bytewax.run`.
-        if not (self.path / "part-1.sqlite3").exists():
+        if self.is_one_part:
             # An empty one, made by the user or by a run that was killed here, would make the engine panic.
             for leftover in self.path.glob(f"{DATABASE}*"):
                 leftover.unlink()

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from state.events import Checkpoint
 from state.outbox import Item, Published
 
 
@@ -24,6 +25,13 @@ class Timing(NamedTuple):
     # If the input ends with this frame: the order and the clock at which it does.
     end: tuple[int, float] | None = None
     switches: tuple[Switch, ...] = ()
+    checkpoint: Checkpoint | None = None
+
+
+class Saving(NamedTuple):
+    """A snapshot is being written, or has failed for this cause."""
+
+    fault: str = ""
 
 
 class Totals(NamedTuple):
@@ -56,6 +64,7 @@ class Emitted(NamedTuple):
     totals: Totals | None = None
     # From a shard only.
     pending: dict[str, int] | None = None
+    saving: Saving | None = None
 
 
 class Output(NamedTuple):
@@ -65,3 +74,5 @@ class Output(NamedTuple):
     records: list[Published]
     totals: Totals
     pending: dict[str, int]
+    checkpoint: Checkpoint | None = None
+    saving: Saving | None = None

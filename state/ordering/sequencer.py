@@ -75,7 +75,8 @@ class Sequencer:
         self._release(clock.time - window_s)
         if len(held) > MAX_HELD_EVENTS:
             self._release_all()
-        timing = Timing(self._ticks, (out.order + 1, out.now) if batch.is_last else None, (*self._switches,))
+        end = (out.order + 1, out.now) if batch.is_last else None
+        timing = Timing(self._ticks, end, (*self._switches,), batch.checkpoint)
         totals = Totals(
             **self._totals,
             held=len(held),

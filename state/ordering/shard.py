@@ -28,7 +28,9 @@ class Shard:
         # The clock at the last tick that the stage got, or else at its first message.
         self._ticked_at = 0.0
 
-    def run(self, items: list[Item], timing: Timing) -> None:
+    def run(self, items: list[Item], timing: Timing) -> bool:
+        """Says whether anything may have changed."""
+        ticked_at, has_news = self._ticked_at, bool(items or timing.switches or timing.end)
         for switch in timing.switches:
             cut = bisect_left(items, switch.order, key=itemgetter(0))
             ticks = bisect_left(timing.ticks, switch.order, key=itemgetter(0))
@@ -36,6 +38,7 @@ class Shard:
             self._switch(switch)
             items, timing = items[cut:], timing._replace(ticks=timing.ticks[ticks:])
         self._run(items, timing)
+        return has_news or self._ticked_at != ticked_at
 
     def _switch(self, switch: Switch) -> None:
         if switch.editions == self.editions:

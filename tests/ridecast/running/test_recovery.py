@@ -1,13 +1,16 @@
 import json
 import os
+import shutil
 import signal
 import socket
 import subprocess
 import sys
+from contextlib import suppress
 
 import psutil
 import pytest
 
+from connectors.snapshot_files import names_files
 from ridecast.outputs import read_records
 from state.records import TOPICS
 from tests.brokers import free_port
@@ -20,6 +23,7 @@ from tests.processes import (
     ridecast,
     start,
     start_until,
+    stored_snapshots,
     time_span,
     wait_until,
 )
@@ -65,10 +69,43 @@ def test_signals_stop_cleanly_and_a_second_process_is_refused(resumable, city_ru
 
 def test_a_lost_process_ends_the_run_with_one_clear_error(resumable, city_run):
     process = start_until(time_span(city_run)[0], *resumable, "--processes", 2)
-    psutil.Process(process.pid).children()[0].kill()
+    [peer] = (child for child in psutil.Process(process.pid).children() if _is_peer(child))
+    peer.kill()
     _, error = process.communicate(timeout=60)
     assert process.returncode == 2
     assert "process 1 stopped" in error
+
+
+def _is_peer(child):
+    """The others write snapshots, and come and go."""
+    with suppress(psutil.Error):
+        return "ridecast.running.child" in child.cmdline()
+
+
+def test_a_run_killed_with_snapshots_in_files_resumes_on_hosts_that_lack_them(
+    resumable, city_run, tmp_path, cli
+):
+    first, last = time_span(city_run)
+    process = start_until((first + last) / 2, *resumable)
+    wait_until(lambda: any(map(names_files, stored_snapshots(tmp_path / "state"))), process)
+    process.kill()
+    process.communicate()
+
+    shutil.copytree(
+        tmp_path / "state",
+        tmp_path / "thinned",
+        ignore=lambda folder, names: names * ("snapshots" in folder[-9:]),
+    )
+    status, _, error = cli("run", *resumable, "--state", tmp_path / "thinned")
+    assert (status, "restore the state folder" in error) == (2, True)
+
+    port = free_port(2)
+    cluster = [*resumable, "--addresses", f"127.0.0.1:{port},127.0.0.1:{port + 1}", "--batch-size", 500]
+    peer = start("run", *cluster, "--process-id", 1, "--state", tmp_path / "elsewhere")
+    ridecast("run", *cluster)
+    finish(peer)
+    assert file_contents(tmp_path / "out") == file_contents(city_run)
+    assert not any((tmp_path / "state" / "snapshots").iterdir()) and not (tmp_path / "elsewhere").exists()
 
 
 def test_metrics_and_health(resumable, city_run):

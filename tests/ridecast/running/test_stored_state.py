@@ -1,14 +1,11 @@
 """Every release must resume the state folders that earlier ones wrote."""
 
 import json
-import pickle
 import pickletools
 import signal
-import sqlite3
 import subprocess
 import sys
 import tarfile
-from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -17,6 +14,7 @@ from ridecast.outputs import read_records
 from ridecast.running.state_folder import STATE_FORMAT
 from state.stored.layouts import UNNAMED
 from state.stored.snapshots import MARK
+from tests.processes import stored_snapshots
 
 STORED = Path(__file__).parents[2] / "stored"
 
@@ -26,12 +24,6 @@ def unpack(version, folder, monkeypatch):
         archive.extractall(folder, filter="data")
     monkeypatch.chdir(folder)
     monkeypatch.setenv("RIDECAST_CARD_KEY", "the key of the stored test state")
-
-
-def snapshots(folder):
-    with closing(sqlite3.connect(Path(folder, "part-0.sqlite3"))) as database:
-        rows = database.execute("SELECT ser_change FROM snaps WHERE step_id LIKE '%.state'").fetchall()
-    return [frozen for (change,) in rows if change and (frozen := pickle.loads(change))]
 
 
 @pytest.mark.parametrize("version", range(1, STATE_FORMAT))
@@ -59,7 +51,7 @@ def test_a_stored_state_resumes_with_all_that_it_had_learned(version, cli, tmp_p
     assert regular[0] > regular[1] + 10
     assert next(read_records(Path("resumed"), "visits"))["route_id"] == "B2"
 
-    for frozen in snapshots("state") + snapshots("fresh"):
+    for frozen in stored_snapshots("state") + stored_snapshots("fresh"):
         assert frozen.startswith(MARK)
         for code, value, _ in pickletools.genops(frozen.removeprefix(MARK)):
             assert "GLOBAL" not in code.name
@@ -86,16 +78,16 @@ def test_a_kill_during_migration_loses_nothing(cli, tmp_path, monkeypatch):
     unpack(1, tmp_path / "unbroken", monkeypatch)
     assert cli("run", "after", "--config", "ridecast.yaml", "--out", "resumed")[0] == 0
     unpack(1, tmp_path / "killed", monkeypatch)
-    before = snapshots("state")
+    before = stored_snapshots("state")
 
     def kill(*where):
         assert subprocess.run([sys.executable, "-c", KILLED, *where]).returncode == -signal.SIGKILL
 
     kill("state_migration", "migrate", "45")
-    assert snapshots("state") == before
+    assert stored_snapshots("state") == before
     # After the database has changed, and before the manifest says so.
     kill("state_folder.StateFolder", "_write", "1")
-    assert all(frozen.startswith(MARK) for frozen in snapshots("state"))
+    assert all(frozen.startswith(MARK) for frozen in stored_snapshots("state"))
     assert cli("run", "after", "--config", "ridecast.yaml", "--out", "resumed")[0] == 0
     for topic in (tmp_path / "unbroken" / "resumed").glob("*.jsonl"):
         assert Path("resumed", topic.name).read_bytes() == topic.read_bytes(), topic.name
