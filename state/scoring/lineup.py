@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from state.arrays import Array
+from state.arrays import Array, or_zero
 from state.context import Context
 from state.learning.calibration import Calibration
 from state.learning.intervals import IntervalWidths
@@ -68,6 +68,11 @@ class Lineup:
     def names(self) -> list[str]:
         return list(self.models)
 
+    @property
+    def has_added(self) -> bool:
+        """Whether features that only an added model reads are worth making."""
+        return len(self.models) > len(self._roster.models)
+
     def having(self, verbs: type[Part]) -> list[Part]:
         """The models of a class or runtime protocol, for what a stage must tell only those."""
         return [model for model in self.models.values() if isinstance(model, verbs)]
@@ -101,6 +106,15 @@ class Lineup:
     def mostly_served_by(self, said: Features) -> str:
         """For a record of many cases, the model that served most of them."""
         return self.names[np.bincount(said[CHOICE], minlength=1).argmax()]
+
+    def others_served(self, said: Features, records: Array) -> list[tuple[int, str]]:
+        """`records` numbers each case's record. Gives those mostly served by another than the first model."""
+        if not said[CHOICE].any():
+            return []
+        names = self.names
+        votes = np.bincount(records * len(names) + said[CHOICE], minlength=(records.max() + 1) * len(names))
+        choices = votes.reshape(-1, len(names)).argmax(1).tolist()
+        return [(record, names[choice]) for record, choice in enumerate(choices) if choice]
 
     def learn_many(self, cases: Features, outcomes: Array) -> None:
         """`cases` holds the features and what `predict_many` said. Score them first."""
@@ -200,11 +214,17 @@ class Lineup:
 
     def _judge(self, cases: Features, outcomes: Array) -> None:
         """Learn how far to trust each model that may be served."""
-        slots = self._slots(cases, len(outcomes))
-        challengers = [name for name in self._candidates if name in cases]
-        for name in (self._default, *challengers):
+        if (most := self._roster.judged_cases) and len(rows := np.flatnonzero(outcomes == outcomes)) > most:
+            rows, wanted = rows[:: -(-len(rows) // most)], (*self.models, "scale", "horizon", "group")
+            cases, outcomes = {n: cases[n].take(rows) for n in wanted if n in cases}, outcomes.take(rows)
+        slots, said = self._slots(cases, len(outcomes)), {}
+        for name in (self._default, *(name for name in self._candidates if name in cases)):
             known = ~np.isnan(cases[name] + outcomes)
+            if name != self._default and not known.any():
+                continue
+            said[name] = cases[name]
             if name in self._calibrations:
+                said[name] = self._calibrations[name].predict_many(cases[name])
                 self._calibrations[name].learn_many(cases[name][known], outcomes[known])
             elif name in self._widths:
                 served = self._as_served(name, cases)
@@ -212,14 +232,14 @@ class Lineup:
                 self._widths[name].learn_many(slots[known], missed[known])
         if self._serving == AUTO:
             power = 1 if self.task.headline == "abs_error" else 2
-            losses = {name: np.abs(cases[name] - outcomes) ** power for name in (self._default, *challengers)}
+            losses = {name: np.abs(values - outcomes) ** power for name, values in said.items()}
             self._selection.learn_many(slots, losses.pop(self._default), losses)
 
     def _slots(self, cases: Features, size: int) -> Array:
         slots = np.zeros(size, np.intp)
         for name, step in (("horizon", 1), ("group", len(self.task.horizons))):
             if name in cases:
-                slots += cases[name].astype(np.intp) * step
+                slots += or_zero(cases[name]).astype(np.intp) * step
         return slots
 
     def _faults(self) -> dict[str, str]:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from state.arrays import Array
 from state.learning.model import Features, Model
 from state.scoring import records
-from state.scoring.settings import TaskModels
+from state.scoring.settings import AUTO, TaskModels
 from state.settings import Settings
 from state.stored.kinds import THAWING_UNDER, import_every_module, stored_value
 
@@ -60,6 +60,8 @@ class Roster:
     never_auto: tuple[str, ...] = ()
     # The parameters of the `Selection` behind `auto`.
     selection: Mapping[str, float] = field(default_factory=dict)
+    # If set, `auto` and the calibration of what it may serve go by at most this many cases of a lesson.
+    judged_cases: int = 0
     # The share of cases from which an added model learns, unless the configuration says.
     sample: float = 1.0
     is_probability: bool = False
@@ -94,6 +96,8 @@ class Task:
     horizons: tuple[str, ...] = ("",)
     # With one, the `models` setting can add to the task and choose what it serves.
     roster: Roster | None = field(default=None, compare=False)
+    # The name of a task whose published predictions this one counts in another way.
+    view_of: str = ""
 
     def __post_init__(self) -> None:
         _TASKS[self.name] = self
@@ -103,15 +107,22 @@ class Task:
 
     def configured(self, settings: Settings) -> "Task":
         """The task with the models that these settings add, and the one that they serve first."""
-        if self.roster is None:
+        asked = settings.models.get(self.view_of or self.name, TaskModels())
+        if self.roster:
+            names = [*self.roster.models, *asked.add]
+            served = asked.serve or self.roster.serve or names[0]
+        elif self.view_of and (asked.serve or asked.add):
+            names, served = [*self.baselines], asked.serve or AUTO
+        else:
             return self
-        asked = settings.models.get(self.name, TaskModels())
-        names = [*self.roster.models, *asked.add]
-        served = asked.serve or self.roster.serve or names[0]
         # A copy, as making a task would declare it.
         task = copy.copy(self)
         object.__setattr__(task, "models", (served, *(name for name in names if name != served)))
         return task
+
+    def row(self, outcome: float, said: Mapping[str, float]) -> list[float]:
+        """One case of a measure that takes no facts."""
+        return [outcome, said[SERVED], *(said.get(name, math.nan) for name in self.models[1:])]
 
     def rows(self, outcomes: Array, said: Features, **facts: Array) -> Floats:
         """The table that a `Ledger` scores, from columns by name. A model with no column did not answer."""

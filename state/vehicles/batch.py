@@ -7,6 +7,7 @@ rests on that row alone, which keeps records the same wherever a batch is cut.
 
 import struct
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from state.vehicles.lasso import LATEST_INPUTS
 from state.vehicles.line import Line
 from state.vehicles.plan import TOTALS, HistoricalProfile, Plan
 from state.vehicles.residuals import LinkResiduals
-from state.vehicles.run import Call, Run
+from state.vehicles.run import Call, Run, Trend
 
 # Recent surprises are summed in whole numbers of these parts, so that the sums are exact.
 _PARTS = 64
@@ -55,14 +56,25 @@ class VisitColumns(NamedTuple):
     stop_rule_shift_s: Array
     pace: Array
     demand: Array
-    interval_stretch: Array
     has_loads: Array
     hour: Array
     weekday: Array
 
 
+# Where each column is read: `known_of` takes the paths from its line, run and latest call.
+_SOURCES = {
+    "line": {"line": "number"}
+    | {name: name for name in ("pace", "demand", "has_loads")}
+    | {name: f"usual_headway.{name}" for name in ("hour", "weekday")},
+    "run": {"trip_factor": "trip_factor", "stop_rule_correction_s": "stop_rule.correction_s"}
+    | {"stop_rule_shift_s": "stop_rule.shift_s"}
+    | {name: f"trend.{name}" for name in VisitColumns._fields if name in Trend.__dataclass_fields__},
+    "call": {name: name for name in VisitColumns._fields if name in Call.__dataclass_fields__},
+}
+_OF_LINE, _OF_RUN, _OF_CALL = (attrgetter(*_SOURCES[source].values()) for source in ("line", "run", "call"))
+_KNOWN = ("now", *_SOURCES["line"], *_SOURCES["run"], *_SOURCES["call"])
 # Packing numbers as they come is several times faster than having NumPy read them from tuples.
-_pack_known = struct.Struct(f"{len(VisitColumns._fields) + LATEST_INPUTS}d").pack
+_pack_known = struct.Struct(f"{len(_KNOWN) + LATEST_INPUTS}d").pack
 
 
 @dataclass(slots=True)
@@ -79,7 +91,7 @@ class PendingVisit:
     # As they were known then. The call's own headway changes if a bus in front is heard of later.
     headway_s: float
     has_loads: bool
-    # A row of `VisitColumns`, and then the lasso's inputs from the latest calls.
+    # The values of `VisitColumns`, and then the lasso's inputs from the latest calls.
     known: bytes
     # For each stop ahead: its link's row of `RecentResiduals`, and the agency's time.
     residuals: Array
@@ -92,19 +104,7 @@ class PendingVisit:
 
 
 def known_of(line: Line, run: Run, now: float) -> bytes:
-    call, trend, rule = run.calls[-1], run.trend, run.stop_rule
-    of_bus = (
-        now, line.number, run.number,
-        call.calls_before, call.stop, call.arrival, call.start, call.is_observed,
-        call.scheduled, call.load, call.boardings, call.alightings, call.halts,
-        call.headway_s, call.leader_headway_s, call.bunched_below_s,
-        trend.last_link, trend.recent_links, trend.lost_s, trend.headway, trend.headway_drift,
-        trend.recent_change, trend.boarded, trend.usual_boarded,
-        run.trip_factor, rule.correction_s, rule.predict_one(0.0),
-        line.pace, line.demand, line.interval_stretch, line.has_loads,
-        line.usual_headway.hour, line.usual_headway.weekday,
-    )  # fmt: skip
-    return _pack_known(*of_bus, *trend.latest)
+    return _pack_known(now, *_OF_LINE(line), *_OF_RUN(run), *_OF_CALL(run.calls[-1]), *run.trend.latest)
 
 
 class VisitBatch:
@@ -121,8 +121,8 @@ class VisitBatch:
         self.stops_ahead = np.arange(1, self.size + 1) - self.spread(self.starts)
 
         known = np.frombuffer(b"".join([step.known for step in steps])).reshape(len(steps), -1)
-        self.bus = VisitColumns(*known.T[: len(VisitColumns._fields)].copy())
-        self.latest = known[:, len(VisitColumns._fields) :]
+        self.bus = VisitColumns(**dict(zip(_KNOWN, known.T[: len(_KNOWN)].copy(), strict=True)))
+        self.latest = known[:, len(_KNOWN) :]
 
         courses, rows_here = _courses(steps)
         rows_ahead = self.spread(rows_here) + self.stops_ahead
@@ -136,9 +136,12 @@ class VisitBatch:
         # Its totals run from the visit.
         self.ahead: HistoricalProfile[Array] = HistoricalProfile(*ahead)
         self.scale_s = np.sqrt(self.ahead.variance + 1)
+        # The timetable's seconds from the visit, or NaN.
+        is_timetabled = self.spread(np.array([step.plan.sequences is not None for step in steps]))
+        self.timetable_s = np.where(is_timetabled, self.ahead.base_s + self.ahead.timetable_s, np.nan)
 
         residuals = np.concatenate([step.residuals for step in steps]).T.copy()
-        residuals[0] -= self.ahead.link_s
+        LinkResiduals(*residuals).last_s[:] -= self.ahead.link_s
         # Summed from the visit, with the last vehicle's time as a surprise too.
         self.residuals = LinkResiduals(*self.running_sums(residuals))
 
@@ -151,6 +154,13 @@ class VisitBatch:
     def spread(self, values: Array) -> Array:
         """From a value or row for each visit to one for each stop ahead."""
         return values.take(self.visit, 0)
+
+    def agency_times(self) -> Array:
+        times = np.full(self.size, np.nan)
+        for step, first in zip(self.steps, self.starts.tolist(), strict=True):
+            if step.agency_times is not None:
+                times[first : first + len(step.agency_times)] = step.agency_times
+        return times
 
     def running_sums(self, columns: Array) -> Array:
         """Of each column, over each visit's stops ahead."""

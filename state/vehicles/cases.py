@@ -1,6 +1,7 @@
 """Predictions that wait for their outcomes, and the outcomes when they come."""
 
 import struct
+from collections.abc import Mapping
 from itertools import starmap
 from operator import attrgetter
 from typing import NamedTuple
@@ -8,70 +9,70 @@ from typing import NamedTuple
 import numpy as np
 
 from state.arrays import Array, rows_by
+from state.learning.model import Features
 from state.stored import stored
 from state.vehicles.run import Call
 
+# The table that says where each case stands on its run. Every other is a task's features and predictions.
+VISIT = "visit"
 _STOPS_IN_KEY = 2**24
 _NO_ROWS = np.empty(0, np.intp)
 
-
-class IssuedPredictions(NamedTuple):
-    """Columns of predictions, one value for each stop ahead. Seconds run from the visit's arrival."""
-
-    line: Array
-    stop: Array  # that of the visit
-    stops_ahead: Array
-    issued_s: Array
-    layover_s: Array
-    halts: Array
-    is_observed: Array
-    base_s: Array
-    scale_s: Array
-    low_s: Array
-    served_s: Array
-    high_s: Array
-    hourly_s: Array
-    last_vehicle_s: Array
-    regression_s: Array
-    trip_rule_s: Array
-    stop_rule_s: Array
-    delay_s: Array
-    agency_s: Array
-    headway_s: Array
-    regression_headway_s: Array
-    trip_rule_headway_s: Array
-    stop_rule_headway_s: Array
-    present_headway_s: Array
-    bunched_below_s: Array
-    base_log_odds: Array
-    raw_risk: Array  # before calibration
-    risk: Array
-    load: Array  # NaN on a line that has had no loads, and then the other loads mean nothing
-    lasso_history: Array
-    lasso_headways: Array
-    lasso_counts: Array
-    present_load: Array
-    usual_load: Array
-    usual_change: Array
-    base_load: Array
-    load_scale: Array
+# A table's name, and a column's.
+Name = tuple[str, str]
+Tables = dict[str, dict[str, Array]]
 
 
 @stored("vehicles.cases")
 class HeldCases(NamedTuple):
-    """One row for each prediction."""
+    """One row for each stop ahead of a visit. Named columns are packed, as they are moved often."""
 
     keys: Array  # names the run and the stop
     visited_at: Array
-    issued: Array  # the columns of `IssuedPredictions`
-    # What each learner was given.
-    arrival_inputs: Array
-    bunching_inputs: Array
-    load_inputs: Array
-    lasso_inputs: Array
+    names: tuple[Name, ...]
+    values: Array
+    # Features with several numbers for each case.
+    blocks: dict[Name, Array]
+
+    @classmethod
+    def of(cls, keys: Array, visited_at: Array, tables: Mapping[str, Features]) -> "HeldCases":
+        columns = {(table, name): column for table in tables for name, column in tables[table].items()}
+        blocks = {name: columns.pop(name) for name in [*columns] if columns[name].ndim > 1}
+        return cls(keys, visited_at, (*columns,), np.array([*columns.values()], np.float32).T.copy(), blocks)
 
     def take(self, rows: Array) -> "HeldCases":
-        return HeldCases(*(part.take(rows, 0) for part in self))
+        blocks = {name: block.take(rows, 0) for name, block in self.blocks.items()}
+        keys, visited_at, values = (part.take(rows, 0) for part in (self.keys, self.visited_at, self.values))
+        return HeldCases(keys, visited_at, self.names, values, blocks)
+
+    def tables(self) -> Tables:
+        tables: Tables = {}
+        columns = zip(self.names, self.values.T.copy(), strict=True)
+        for (table, name), column in (*columns, *self.blocks.items()):
+            tables.setdefault(table, {})[name] = column
+        return tables
+
+
+def _joined(parts: list[HeldCases]) -> HeldCases:
+    """A column that some lack, as on a line with no loads or after a change of models, is unknown there."""
+    if len(parts) == 1:
+        return parts[0]
+    names = (*dict.fromkeys(name for names in dict.fromkeys(part.names for part in parts) for name in names),)
+    keys = np.concatenate([part.keys for part in parts])
+    if all(part.names == names for part in parts):
+        values = np.concatenate([part.values for part in parts])
+    else:
+        values, places, first = np.full((len(keys), len(names)), np.nan, np.float32), {}, 0
+        for part in parts:
+            if part.names not in places:
+                places[part.names] = np.array([names.index(name) for name in part.names])
+            values[first : first + len(part.keys), places[part.names]] = part.values
+            first += len(part.keys)
+    blocks = {name: block for part in parts for name, block in part.blocks.items()}
+    for name, like in blocks.items():
+        blank = np.zeros((len(keys), like.shape[1]), like.dtype)
+        blocks[name] = np.concatenate([part.blocks.get(name, blank[: len(part.keys)]) for part in parts])
+    return HeldCases(keys, np.concatenate([part.visited_at for part in parts]), names, values, blocks)
 
 
 @stored("vehicles.observed_visits")
@@ -119,24 +120,15 @@ class MatchedPredictions:
     def __init__(self, held: HeldCases, rows: Array, visits: Array, calls: Array) -> None:
         # The index of each among the waiting cases, and that of its call.
         self.rows, self.calls = rows, calls
-        self.held = held
-        self.issued = IssuedPredictions(*held.issued.take(rows, 0).T.copy())
-        self.visit = visit = ObservedVisits(*visits.take(calls, 1))
-        self.visited_at = held.visited_at.take(rows)
-        self.lead_s: Array = visit.arrival - self.visited_at
-        self.is_bunching_known: Array = (visit.is_headway_observed == 1) & (
-            visit.headway_s + visit.bunched_below_s >= 0
-        )
-        self._by_line = rows_by(self.issued.line)
+        held = held.take(rows)
+        self.tables, self.visited_at = held.tables(), held.visited_at
+        self.visit = ObservedVisits(*visits.take(calls, 1))
+        self.lead_s: Array = self.visit.arrival - self.visited_at
+        self._by_line = rows_by(self.tables[VISIT]["line"])
 
     def on_line(self, number: int) -> Array:
         """The indexes of one line's predictions."""
         return self._by_line.get(number, _NO_ROWS)
-
-    def inputs(self, name: str, rows: Array) -> Array:
-        """Some rows of what a learner was given. `name` is a field of `HeldCases`."""
-        inputs: Array = getattr(self.held, name).take(self.rows.take(rows), 0)
-        return inputs
 
 
 @stored("vehicles.waiting")
@@ -145,13 +137,16 @@ class OpenPredictions:
         self._parts: list[HeldCases] = []
 
     def add(self, cases: HeldCases) -> None:
+        if self._parts and self._parts[-1].names == cases.names:
+            # So that a snapshot holds the names once.
+            cases = cases._replace(names=self._parts[-1].names)
         self._parts.append(cases)
 
     def match(self, visits: Array) -> MatchedPredictions | None:
         """The predictions that these calls settle."""
         if not self._parts:
             return None
-        cases = HeldCases(*map(np.concatenate, zip(*self._parts, strict=True)))
+        cases = _joined(self._parts)
         self._parts, calls = [cases], ObservedVisits(*visits)
         keys = np.where(calls.is_observed, keys_of(calls.run, calls.stop), -1)
         order = keys.argsort(kind="stable")
@@ -160,10 +155,10 @@ class OpenPredictions:
         rows = np.flatnonzero(np.append(keys, -1).take(found) == cases.keys)
         return MatchedPredictions(cases, rows, visits, order.take(found.take(rows))) if len(rows) else None
 
-    def release(self, matched: MatchedPredictions | None, closed_runs: list[int]) -> IssuedPredictions:
+    def release(self, matched: MatchedPredictions | None, closed_runs: list[int]) -> Tables:
         """Drop what `match` has just settled. Drop too, and give, the predictions of closed runs."""
         if not self._parts:
-            return IssuedPredictions(*np.empty((len(IssuedPredictions._fields), 0)))
+            return {}
         (cases,) = self._parts
         is_open = np.ones(len(cases.keys), bool)
         if matched:
@@ -171,4 +166,4 @@ class OpenPredictions:
         is_lost = is_open & np.isin(cases.keys // _STOPS_IN_KEY, closed_runs)
         kept = np.flatnonzero(is_open & ~is_lost)
         self._parts = [cases.take(kept)] if len(kept) else []
-        return IssuedPredictions(*cases.issued[is_lost].T)
+        return cases.take(np.flatnonzero(is_lost)).tables() if is_lost.any() else {}

@@ -16,6 +16,9 @@ _LARGEST_CORRECTION = 0.5
 class TripRule:
     """Stretches or shrinks a line's link times while trip after trip errs the same way.
 
+    Parameters, under `arrivals` in the settings: a mean residual beyond `alpha` usual headways is an error,
+    `beta` is the first correction, and `kappa` says how fast it grows.
+
     >>> rule = TripRule(ArrivalSettings())
     >>> rule.learn_one(mean_residual_s=40, usual_headway_s=600)
     >>> rule.factor
@@ -45,6 +48,9 @@ class TripRule:
 class StopRule:
     """Carries one run's headway from stop to stop, and adds a share of its last residual.
 
+    Parameters, under `arrivals` in the settings: the share starts at `gamma`, moves by `gamma` of itself at
+    each stop, and stays from `gamma_min` to `gamma_max`.
+
     >>> rule = StopRule(ArrivalSettings())
     >>> rule.learn_one(headway_s=250, offline_s=300)
     >>> rule.predict_one(offline_s=310)
@@ -69,6 +75,10 @@ class StopRule:
         self._residual_s = residual_s
         self.correction_s = 0.0 if math.isnan(residual_s) else self.share * residual_s
 
+    @property
+    def shift_s(self) -> float:
+        return self._residual_s + self.correction_s
+
     def predict_one(self, offline_s: float) -> float:
         """The headway at a later stop."""
-        return offline_s + self._residual_s + self.correction_s
+        return offline_s + self.shift_s

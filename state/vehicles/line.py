@@ -34,7 +34,6 @@ class Line:
         self.has_loads = False
         # How much slower than usual its buses have lately been, in spreads of a link's time.
         self.pace = 0.0
-        self.interval_stretch = 1.0
         # Recent loads as a share of the usual ones: below 1 on a quiet day.
         self.demand = 1.0
         self._riders = self._usual_riders = 0.0

@@ -1,24 +1,28 @@
-"""The served models of a shard: forecasts for a batch of visits, and learning from their outcomes."""
+"""The four line-ups of a shard: forecasts for a batch of visits, and learning from their outcomes."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from state.arrays import Array, or_zero
+from state.arrays import Array
 from state.context import Context
+from state.learning.model import rows_of
+from state.learning.thinning import Thinning
+from state.outbox import Outbox
+from state.scoring.lineup import CHOICE, Lineup
+from state.scoring.task import HIGH, LOW, SERVED, Task
 from state.stored import stored
-from state.vehicles import lasso
-from state.vehicles.arrival_model import ArrivalModel, arrival_inputs, base_seconds
+from state.vehicles.arrival_features import arrival_features, headway_features
 from state.vehicles.batch import VisitBatch
-from state.vehicles.bunching_model import BunchingModel
-from state.vehicles.cases import HeldCases, IssuedPredictions, MatchedPredictions, keys_of
+from state.vehicles.bunching_features import bunching_features
+from state.vehicles.bus_features import bus_features
+from state.vehicles.cases import VISIT, HeldCases, MatchedPredictions, Tables, keys_of
 from state.vehicles.expected_arrivals import GIVEN_UP_S, gaps
 from state.vehicles.index import StopLinkIndex
-from state.vehicles.load_model import LoadModel, no_guess
-
-# Neighbouring stops' cases are much alike, so the learners take only this share of them, or fewer than
-# this many at a time.
-_SHARE_LEARNED, _MOST_LEARNED = 0.6, 2_500
+from state.vehicles.load_features import load_features
+from state.vehicles.outcomes import Outcomes
+from state.vehicles.tasks import ARRIVALS, BUNCHING, BY_STOP, CROWDING, HEADWAYS
 
 
 class StopForecasts(NamedTuple):
@@ -30,6 +34,8 @@ class StopForecasts(NamedTuple):
     others: Array  # the stop's row of `ExpectedArrivals`
     risks: Array
     loads: Array
+    # By the index of a visit and then by task, the model that served most of its stops, unless the first.
+    models: dict[int, dict[str, str]]
 
 
 @stored("vehicles.forecaster")
@@ -37,93 +43,69 @@ class VehicleModels:
     def __init__(self, index: StopLinkIndex, context: Context) -> None:
         self._index = index
         self._context = context
-        self._arrivals = ArrivalModel()
-        self._bunching = BunchingModel()
-        self._loads = LoadModel()
-        self._random = np.random.default_rng(0)
+        self.lineups = {task.name: Lineup(task, context) for task in BY_STOP}
+        self._lasso_thinning = Thinning()
 
     def predict(self, batch: VisitBatch) -> tuple[StopForecasts, HeldCases]:
-        bus, here, ahead, spread = batch.bus, batch.here, batch.ahead, batch.spread
-        inputs = arrival_inputs(batch, self._index.codes)
-        base_s = base_seconds(batch)
-        times = self._arrivals.predict_many(batch, inputs, base_s)
+        bus, spread = batch.bus, batch.spread
+        tables: Tables = {VISIT: {name: spread(getattr(bus, name)) for name in ("line", "halts", "is_observed")}}
+        models: dict[int, dict[str, str]] = {}
+
+        def ask(task: Task, features: dict[str, Array], rows: Array | None = None) -> dict[str, Array]:
+            lineup = self.lineups[task.name]
+            if lineup.has_added:
+                features = bus_features(batch) | features
+            features = features if rows is None else rows_of(features, rows)
+            cases = features | lineup.predict_many(features)
+            for visit, name in lineup.others_served(cases, batch.visit if rows is None else batch.visit[rows]):
+                models.setdefault(visit, {})[task.name] = name
+            del cases[CHOICE]
+            tables[task.name] = cases if rows is None else _scattered(cases, rows, batch.size)
+            return tables[task.name]
+
+        arrivals, visited_at = ask(ARRIVALS, arrival_features(batch, self._index.codes)), spread(bus.arrival)
+        times = np.rint(visited_at + np.array([arrivals[part] for part in (LOW, SERVED, HIGH)]))
+        times = batch.never_falling(np.maximum(times, np.ceil(spread(bus.now))))
+        # What is scored is what is published.
+        arrivals[LOW], arrivals[SERVED], arrivals[HIGH] = times - visited_at
         others = self._post(batch, times)
-        headways_s, behind_s = gaps(times[1], others)
-        raw_risks, base_log_odds, bunching_inputs = self._bunching.predict_many(batch, headways_s, behind_s)
-        risks = self._bunching.calibration.predict_many(raw_risks)
+        gaps_s, behind_s = gaps(times[1], others)
 
-        stop = spread(bus.stop.astype(np.intp))
-        has_loads = bus.has_loads * ("crowding" in self._context.flows)
-        if has_loads.any():
-            lasso_inputs = _lasso_inputs(batch)
-            lasso_loads = self._index.lasso.predict_many(stop, batch.stops_ahead, lasso_inputs).T
-            guess = self._loads.predict_many(batch, headways_s, inputs, lasso_loads)
-        else:
-            lasso_inputs = np.zeros((batch.size, lasso.INPUTS), np.float32)
-            lasso_loads, guess = np.zeros((len(lasso.LEVELS), batch.size)), no_guess(batch.size)
-        loads = np.where(spread(has_loads), guess.loads, np.nan)
+        headways_s, risks, loads = gaps_s, np.zeros(batch.size), np.full(batch.size, np.nan)
+        if "arrivals" in self._context.flows:
+            headways = ask(HEADWAYS, headway_features(batch, gaps_s))
+            # With no bus in front there is no headway, whichever model is served.
+            headways_s = headways[SERVED] = headways[SERVED] + 0 * gaps_s
+            risks = ask(BUNCHING, bunching_features(batch, gaps_s, behind_s))[SERVED]
+        if "crowding" in self._context.flows and bus.has_loads.any():
+            features = load_features(batch, gaps_s, arrivals["inputs"], self._index.lasso)
+            rows = None if bus.has_loads.all() else np.flatnonzero(spread(bus.has_loads))
+            loads = ask(CROWDING, features, rows)[SERVED]
+        cases = HeldCases.of(keys_of(spread(bus.run), batch.stops), visited_at, tables)
+        return StopForecasts(times, headways_s, behind_s, others, risks, loads, models), cases
 
-        visited_at, layover_s = spread(bus.arrival), spread(bus.start - bus.arrival)
-        usual_s, regression_s = ahead.base_s + layover_s, ahead.base_s + ahead.regression_s
-        trip_rule_s = regression_s * spread(bus.trip_factor) + layover_s
-        offline_s = batch.offline_headways_s
-        issued = IssuedPredictions(
-            line=spread(bus.line),
-            stop=stop,
-            stops_ahead=batch.stops_ahead,
-            issued_s=spread(bus.now - bus.arrival),
-            layover_s=layover_s,
-            halts=spread(bus.halts),
-            is_observed=spread(bus.is_observed),
-            base_s=base_s,
-            scale_s=batch.scale_s,
-            low_s=times[0] - visited_at,
-            served_s=times[1] - visited_at,
-            high_s=times[2] - visited_at,
-            hourly_s=usual_s + ahead.hourly_s,
-            last_vehicle_s=usual_s + batch.residuals.last_s,
-            regression_s=regression_s + layover_s,
-            trip_rule_s=trip_rule_s,
-            stop_rule_s=trip_rule_s + spread(bus.stop_rule_correction_s),
-            delay_s=spread(bus.start - bus.scheduled),
-            agency_s=_agency_times(batch) - visited_at,
-            headway_s=headways_s,
-            regression_headway_s=offline_s[0],
-            trip_rule_headway_s=offline_s[1],
-            stop_rule_headway_s=offline_s[1] + spread(bus.stop_rule_shift_s),
-            present_headway_s=spread(bus.headway_s),
-            bunched_below_s=spread(bus.bunched_below_s),
-            base_log_odds=base_log_odds,
-            raw_risk=raw_risks,
-            risk=risks,
-            load=loads,
-            lasso_history=lasso_loads[0],
-            lasso_headways=lasso_loads[1],
-            lasso_counts=lasso_loads[2],
-            present_load=spread(bus.load),
-            usual_load=ahead.load,
-            usual_change=ahead.time_of_day_load - spread(here.time_of_day_load),
-            base_load=guess.base,
-            load_scale=guess.scale,
-        )
-        keys, table = keys_of(spread(bus.run), batch.stops), np.array(issued, np.float32).T.copy()
-        cases = HeldCases(keys, visited_at, table, inputs, bunching_inputs, guess.inputs, lasso_inputs)
-        return StopForecasts(times, headways_s, behind_s, others, risks, loads), cases
+    def learn(self, matched: MatchedPredictions, outcomes: Mapping[str, Outcomes]) -> None:
+        then = matched.tables[VISIT]
+        # The visit was observed, and the bus has not been parked or silent since.
+        is_sound = (then["is_observed"] == 1) & (then["halts"] == matched.visit.halts)
+        for task, lineup in self.lineups.items():
+            if task in outcomes and outcomes[task].is_known.any():
+                values = np.where(outcomes[task].is_known, outcomes[task].values, np.nan)
+                lineup.learn_many(matched.tables[task] | {"is_sound": is_sound}, values)
+        if CROWDING.name in outcomes:
+            self._teach_lasso(matched.tables[CROWDING.name], outcomes[CROWDING.name])
 
-    def learn(self, matched: MatchedPredictions) -> None:
-        issued, cases = matched.issued, len(matched.lead_s)
-        draws = self._random.random(cases) / min(_SHARE_LEARNED, _MOST_LEARNED / cases)
-        self._arrivals.learn_many(matched, draws)
-        self._bunching.learn_many(matched, draws)
-        self._loads.learn_many(matched, draws)
-        if len(
-            rows := np.flatnonzero(
-                (issued.load + issued.present_load + matched.visit.load >= 0) & (draws < 1)
-            )
-        ):
-            stops, stops_ahead = issued.stop[rows].astype(np.intp), issued.stops_ahead[rows].astype(np.intp)
-            inputs = matched.inputs("lasso_inputs", rows)
-            self._index.lasso.learn_many(stops, stops_ahead, inputs, matched.visit.load[rows])
+    def tick(self, out: Outbox) -> None:
+        for lineup in self.lineups.values():
+            lineup.tick(out)
+
+    def _teach_lasso(self, cases: Mapping[str, Array], loads: Outcomes) -> None:
+        """Its three levels learn in one pass, and are features of the default model."""
+        rows = np.flatnonzero(loads.is_known & (cases["load_persists"] >= 0))
+        if len(rows := rows[self._lasso_thinning.draws(len(rows)) < 1]):
+            stops, stops_ahead = (cases[name].take(rows).astype(np.intp) for name in ("stop", "stops_ahead"))
+            inputs = cases["lasso_inputs"].take(rows, 0)
+            self._index.lasso.learn_many(stops, stops_ahead, inputs, loads.values.take(rows))
 
     def _post(self, batch: VisitBatch, times: Array) -> Array:
         """Post each visit's expected arrivals in turn. Gives the other buses as each one found them."""
@@ -149,20 +131,11 @@ class VehicleModels:
         return np.concatenate(rows) if rows else np.empty((0, 1))
 
 
-def _lasso_inputs(batch: VisitBatch) -> Array:
-    bus, here, ahead = batch.bus, batch.here, batch.ahead
-    doors = or_zero(bus.boardings - here.boardings), or_zero(bus.alightings - here.alightings)
-    blank = np.ones(len(bus.now))
-    inputs = batch.spread(
-        np.column_stack((blank, blank, blank, batch.latest, *doors, blank)).astype(np.float32)
-    )
-    inputs[:, 0], inputs[:, 1], inputs[:, 2] = ahead.time_of_day_load, ahead.weekday_load, ahead.month_load
-    return inputs
-
-
-def _agency_times(batch: VisitBatch) -> Array:
-    times = np.full(batch.size, np.nan)
-    for step, first in zip(batch.steps, batch.starts.tolist(), strict=True):
-        if step.agency_times is not None:
-            times[first : first + len(step.agency_times)] = step.agency_times
-    return times
+def _scattered(cases: Mapping[str, Array], rows: Array, size: int) -> dict[str, Array]:
+    """The columns of some rows, as those of all. The other rows are unknown."""
+    whole = {}
+    for name, column in cases.items():
+        is_block = column.ndim > 1
+        whole[name] = np.zeros((size, column.shape[1]), column.dtype) if is_block else np.full(size, np.nan)
+        whole[name][rows] = column
+    return whole

@@ -4,7 +4,6 @@ from state.arrays import Array
 from state.context import Context
 from state.outbox import Outbox
 from state.stored import stored
-from state.vehicles.arrival_model import interval_outcomes, restretch
 from state.vehicles.batch import VisitBatch
 from state.vehicles.cases import (
     HeldCases,
@@ -16,6 +15,7 @@ from state.vehicles.cases import (
 from state.vehicles.index import StopLinkIndex
 from state.vehicles.line import Line
 from state.vehicles.models import VehicleModels
+from state.vehicles.outcomes import Outcomes, outcomes_of
 from state.vehicles.profile_updates import learn_regressions, learn_usual
 from state.vehicles.run import Call, Run
 from state.vehicles.scorekeeper import Scorekeeper
@@ -61,7 +61,8 @@ class OutcomeJoin:
     def score_so_far(self) -> None:
         """Score without learning, so that a later run goes on as if there had been no break."""
         visits = observed_visits([call for _, call in self._calls])
-        self._score(self._open.match(visits), visits)
+        matched = self._open.match(visits)
+        self._score(matched, outcomes_of(matched), visits)
         self._calls_scored = len(self._calls)
 
     def on_tick(self, out: Outbox) -> None:
@@ -73,19 +74,17 @@ class OutcomeJoin:
         ):
             self._settle()
         self.scores.tick(out)
+        self._models.tick(out)
 
     def _settle(self) -> None:
         self._calls_settled += len(self._calls)
         visits = observed_visits([call for _, call in self._calls])
         matched = self._open.match(visits)
-        self._score(matched, visits)
+        outcomes = outcomes_of(matched)
+        self._score(matched, outcomes, visits)
         self.scores.give_up(self._open.release(matched, self._closed_runs), self._routes())
         if matched:
-            self._models.learn(matched)
-            holds, weights = interval_outcomes(matched)
-            for number, line in self._lines.items():
-                rows = matched.on_line(number)
-                line.interval_stretch = restretch(line.interval_stretch, holds[rows], weights[rows])
+            self._models.learn(matched, outcomes)
         if self._calls:
             learn_usual(self._index, ObservedVisits(*visits), self._context.calendar)
             learn_regressions(self._calls, self._context.calendar)
@@ -94,9 +93,9 @@ class OutcomeJoin:
     def _routes(self) -> dict[int, str]:
         return {number: line.key[0] for number, line in self._lines.items()}
 
-    def _score(self, matched: MatchedPredictions | None, visits: Array) -> None:
+    def _score(self, matched: MatchedPredictions | None, outcomes: dict[str, Outcomes], visits: Array) -> None:
         for number, counts in self._issued.items():
             self.scores.issue(self._lines[number].key[0], *counts)
         self._issued, first = {}, self._calls_scored
         lines = [line.number for line, _ in self._calls[first:]]
-        self.scores.score(matched, first, ObservedVisits(*visits[:, first:]), lines, self._routes())
+        self.scores.score(matched, outcomes, first, ObservedVisits(*visits[:, first:]), lines, self._routes())

@@ -1,82 +1,51 @@
-"""What the arrivals and crowding flows score. A row starts with the truth, then one prediction a model."""
+"""The tasks of the arrivals and crowding flows, and their models. A new model is a file, and a line here."""
 
-import numpy as np
+from collections.abc import Callable
+from functools import partial
 
-from state.arrays import Array
-from state.scoring.measures import errors_with_interval, probabilities, served_only
-from state.scoring.task import Floats, Task
-from state.vehicles.lasso import LEVELS
+from state.learning.model import FeatureAsPrediction, Model
+from state.scoring.measures import errors_with_interval, probabilities
+from state.scoring.settings import AUTO
+from state.scoring.task import Roster, Task
+from state.vehicles import arrival_model, bunching_model, measures
+from state.vehicles.bus_features import BUS_FEATURES
+from state.vehicles.load_features import LASSO_MODELS
+from state.vehicles.load_model import LoadModel
 
-# The ETA Accuracy Benchmark: seconds until the bus really came, and how early and late it may then be.
-LEAD_EDGES_S = np.array([180, 360, 600, 900])
-_MAY_BE_EARLY_S = np.array([30, 60, 60, 90, np.nan])
-_MAY_BE_LATE_S = np.array([90, 150, 210, 270, np.nan])
-_LEADS = ("0-3 min", "3-6 min", "6-10 min", "10-15 min", "15+ min")
-LOAD_LEAD_EDGES_S = np.array([240, 360, 840, 960])
-# The onset horizons end at these numbers of stops ahead.
-ONSET_EDGES = np.array([4, 5])
-_ALARM_PROBABILITY = 0.5
 BUNCHED_TRIP_WEIGHT = 10
+# The cases of one trip are much alike, so a few of each lesson are enough to judge by.
+_roster = partial(Roster, serve=AUTO, judged_cases=600, sample=0.1)
+_GAP = {"gap_s": "Its headway at the stop, from the predicted arrivals"}
 
 
-def _as_metric(holds: Array, applies: Array) -> Floats:
-    return np.where(applies, holds, np.nan)
+def _from_features(*names: str) -> dict[str, Callable[..., Model]]:
+    """Models that learn stop by stop as buses are followed, or not at all. Each one's answer is a feature."""
+    return {name: partial(lambda name, _: FeatureAsPrediction(name), name) for name in names}
 
 
-def _arrival_measure(rows: Floats) -> dict[str, Floats]:
-    """Seconds from the visit: the truth, the predictions, then the interval."""
-    truth, low, high = rows[:, 0], rows[:, -2], rows[:, -1]
-    error = rows[:, 1:-2] - rows[:, :1]
-    lead = LEAD_EDGES_S.searchsorted(truth, "right")
-    # Positive inside the benchmark's window, and NaN where there is no prediction or no window.
-    margin_s = np.minimum(_MAY_BE_EARLY_S[lead, None] - error, _MAY_BE_LATE_S[lead, None] + error)
-    return {
-        "abs_error": np.abs(error),
-        "eta_hit": _as_metric(margin_s >= 0, margin_s == margin_s),
-        "interval_holds": served_only(((low <= truth) & (truth <= high)).astype(float), error.shape[1]),
-    }
-
-
-def _absolute_errors(rows: Floats) -> dict[str, Floats]:
-    return {"abs_error": np.abs(rows[:, 1:] - rows[:, :1])}
-
-
-def _alarm_measure(rows: Floats) -> dict[str, Floats]:
-    happened, is_alarm = rows[:, :1] > 0, rows[:, 1:] >= _ALARM_PROBABILITY
-    return {
-        "accuracy": (is_alarm == happened).astype(float),
-        "precision": _as_metric(happened, is_alarm),
-        "recall": _as_metric(is_alarm, happened),
-    }
-
-
-def _trip_measure(rows: Floats) -> dict[str, Floats]:
-    """Whether the trip bunched, whether each model warned, and then each one's stops of warning."""
-    return _alarm_measure(rows[:, :3]) | {"stops_of_warning": rows[:, 3:]}
-
-
-def _weighted_measure(rows: Floats) -> dict[str, Floats]:
-    return {"weighted_accuracy": _alarm_measure(rows)["accuracy"]}
-
-
-def _load_measure(rows: Floats) -> dict[str, Floats]:
-    """The truth, the predictions, then the most riders with seats for all and without crowding."""
-    loads = rows[:, :-2].round()
-    levels = (loads > rows[:, -2:-1]).astype(int) + (loads > rows[:, -1:])
-    error = np.abs(rows[:, 1:-2] - rows[:, :1])
-    return {"abs_error": error, "level_accuracy": _as_metric(levels[:, 1:] == levels[:, :1], error == error)}
+def _predictions(*names: str) -> dict[str, str]:
+    return dict.fromkeys(names, "That model's prediction")
 
 
 _PAPER_STAGES = ("link_regression", "trip_rule", "stop_rule")
-_ARRIVAL_BASELINES = ("hourly_mean", "last_vehicle", "schedule", "schedule_plus_delay", "agency")
+_OWN_BASELINES = ("hourly_mean", "last_vehicle", "schedule", "schedule_plus_delay")
+_ARRIVALS = _roster(
+    {arrival_model.NAME: arrival_model.ArrivalModel} | _from_features(*_PAPER_STAGES, *_OWN_BASELINES, "agency"),
+    BUS_FEATURES | _predictions(*_PAPER_STAGES, *_OWN_BASELINES),
+    outcome="the seconds from a visit to a stop ahead",
+    never_auto=("agency",),
+    has_interval=True,
+    least=0,
+)
 ARRIVALS = Task(
     "arrivals",
     "Arrival times",
-    ("corrected_profile", *_PAPER_STAGES, *_ARRIVAL_BASELINES),
-    _ARRIVAL_BASELINES,
-    _arrival_measure,
+    (*_ARRIVALS.models,),
+    (*_OWN_BASELINES, "agency"),
+    measures.arrival_errors,
     unit="s",
-    horizons=_LEADS,
+    horizons=("0-3 min", "3-6 min", "6-10 min", "10-15 min", "15+ min"),
+    roster=_ARRIVALS,
 )
 UPCOMING = Task(
     "upcoming_arrivals",
@@ -86,51 +55,77 @@ UPCOMING = Task(
     errors_with_interval,
     unit="s",
 )
+
+_HEADWAY_MODELS = (arrival_model.NAME, *_PAPER_STAGES, "headway_persists")
 HEADWAYS = Task(
     "headways",
     "Headways",
-    ("corrected_profile", *_PAPER_STAGES, "headway_persists"),
+    _HEADWAY_MODELS,
     ("headway_persists",),
-    _absolute_errors,
+    measures.absolute_errors,
     unit="s",
     horizons=("next stop", "further stops"),
+    roster=_roster(
+        _from_features(*_HEADWAY_MODELS),
+        BUS_FEATURES | _predictions(arrival_model.NAME, *_PAPER_STAGES),
+        outcome="the seconds behind the bus in front at a stop ahead",
+        least=0,
+    ),
 )
-_BUNCHING_MODELS = ("corrected_headway", "headway_persists")
-BUNCHING = Task(
+
+_BUNCHING = _roster(
+    {bunching_model.NAME: bunching_model.BunchingModel} | _from_features("headway_persists"),
+    BUS_FEATURES | _GAP | {"bunched_below_s": "The headway below which it is bunched"},
+    outcome="whether a bus will be bunched at a stop ahead",
+    is_probability=True,
+)
+_bunching_task = partial(Task, models=(*_BUNCHING.models,), baselines=("headway_persists",))
+BUNCHING = _bunching_task(
     "bunching",
     "Bunching at a stop ahead",
-    _BUNCHING_MODELS,
-    _BUNCHING_MODELS[1:],
-    probabilities,
+    measure=probabilities,
     headline="brier",
     horizons=("onset, 1-4 stops", "onset, 5 stops", "onset, 6+ stops", "already bunched"),
+    roster=_BUNCHING,
 )
-BUNCHING_TRIPS = Task(
+BUNCHING_TRIPS = _bunching_task(
     "bunching_trips",
     "Warnings that a trip will bunch",
-    _BUNCHING_MODELS,
-    _BUNCHING_MODELS[1:],
-    _trip_measure,
+    measure=measures.trip_warnings,
     headline="accuracy",
     higher_is_better=True,
     horizons=("onset", "already bunched"),
+    view_of=BUNCHING.name,
 )
-BUNCHING_WEIGHTED = Task(
+BUNCHING_WEIGHTED = _bunching_task(
     "bunching_weighted",
     "Warnings that a trip will bunch, with each bunched trip counted ten times",
-    _BUNCHING_MODELS,
-    _BUNCHING_MODELS[1:],
-    _weighted_measure,
+    measure=measures.weighted_warnings,
     headline="weighted_accuracy",
     higher_is_better=True,
+    view_of=BUNCHING.name,
 )
+
 _LOAD_BASELINES = ("load_persists", "load_plus_usual_change")
+_CROWDING = _roster(
+    {"corrected_profile": LoadModel} | _from_features(*LASSO_MODELS, *_LOAD_BASELINES),
+    BUS_FEATURES
+    | _GAP
+    | {"usual_load": "The usual load at the stop, scaled to how busy the line is today"}
+    | _predictions(*LASSO_MODELS, "load_plus_usual_change"),
+    outcome="the riders aboard on leaving a stop ahead",
+    least=0,
+)
 CROWDING = Task(
     "crowding",
     "Riders aboard",
-    ("corrected_profile", *(f"lasso_{level}" for level in LEVELS), *_LOAD_BASELINES),
+    (*_CROWDING.models,),
     _LOAD_BASELINES,
-    _load_measure,
+    measures.load_errors,
     unit="riders",
     horizons=("0-4 min", "4-6 min", "6-14 min", "14-16 min", "16+ min"),
+    roster=_CROWDING,
 )
+
+# Those with a case for each stop ahead of each visit.
+BY_STOP = (ARRIVALS, HEADWAYS, BUNCHING, CROWDING)
