@@ -44,13 +44,15 @@ class Calibration:
         return np.asarray(np.interp(said, self.knots, self.curve))
 
     def learn_many(self, said: Array, came_true: Array) -> None:
-        # SciPy's optimisers take a while to import, which not every run needs.
-        from scipy.optimize import isotonic_regression
-
         size = len(self.knots)
         bins = np.rint(np.interp(said, self.knots, np.arange(size))).astype(np.intp)
         cases = np.bincount(bins, minlength=size)
         self.cases = np.minimum(self.cases, self.remembered_cases) + cases
         self.gaps += (np.bincount(bins, came_true - said, size) - cases * self.gaps) / self.cases
-        rising = isotonic_regression((self.knots + self.gaps).clip(0, 1), weights=self.cases).x
+        rising = (self.knots + self.gaps).clip(0, 1)
+        if (rising[1:] < rising[:-1]).any():
+            # SciPy's optimisers take a while to import, which not every run needs.
+            from scipy.optimize import isotonic_regression
+
+            rising = isotonic_regression(rising, weights=self.cases).x
         self.curve = rising + self.uncorrected * (self.knots - rising)

@@ -7,13 +7,12 @@ import numpy as np
 from state.arrays import Array
 from state.calendar import SATURDAY, SUNDAY
 from state.learning.perceptron import encode
+from state.scoring.eta_benchmark import LEAD_EDGES_S
 from state.vehicles.index import CODE_SIZE
 
 if TYPE_CHECKING:
     from state.vehicles.batch import VisitBatch
 
-# The horizons of arrivals end at these numbers of seconds.
-LEAD_EDGES_S = np.array([180, 360, 600, 900])
 _RECENT_SHARE, _HISTORY_SHARE = 0.4, 0.7
 _SINES, _COSINES = (wave(np.arange(24) * np.pi / 12) for wave in (np.sin, np.cos))
 

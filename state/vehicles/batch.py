@@ -176,12 +176,6 @@ class VisitBatch:
         greatest: Array = np.maximum.reduceat(np.append(values, 0), self.starts) * (self.sizes > 0)
         return greatest
 
-    def never_falling(self, columns: Array) -> Array:
-        """The running maximum of whole seconds, over each visit's stops ahead."""
-        lift = self.visit * 2.0**36
-        rising: Array = np.maximum.accumulate(columns + lift, 1) - lift
-        return rising
-
 
 def _courses(steps: list[PendingVisit]) -> tuple[list[PendingVisit], Array]:
     """One step for each run on each plan, and every step's row in those plans laid end to end."""

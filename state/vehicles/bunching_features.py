@@ -22,7 +22,7 @@ _PERSISTENCE_POWER = 4
 
 
 def bunching_features(batch: "VisitBatch", gaps_s: Array, behind_s: Array) -> dict[str, Array]:
-    """`gaps_s` and `behind_s` run to the buses in front and behind. Stored weights rest on the inputs' order."""
+    """`gaps_s` and `behind_s` run to the buses on each side. Stored weights rest on the inputs' order."""
     bus, ahead = batch.bus, batch.ahead
     limit_s, spread_s = batch.spread(or_zero(bus.bunched_below_s)), batch.scale_s * _SPREAD
     margin = np.fmax((limit_s - gaps_s) / spread_s, _LEAST_LOG_ODDS)

@@ -98,10 +98,3 @@ def gaps(times: Array, others: Array) -> tuple[Array, Array]:
     front_s, back_s = (apart_s.view(kind).min(0).view(float) for kind in (np.uint64, np.int64))
     is_near = (front_s >= 0) & (front_s < LONGEST_HEADWAY_S)
     return np.where(is_near, front_s, np.nan), np.where(back_s < 0, -back_s, np.inf)
-
-
-def column_in_front(time: float, others: Array) -> int | None:
-    """The `Run.column` of the bus in front at one stop, or None if that bus's run has closed."""
-    passed, *posted = (other if other <= time else -np.inf for other in others.tolist())
-    latest = max(posted)
-    return posted.index(latest) if latest >= passed and latest > -np.inf else None

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from state.arrays import Array
+from state.arrays import Array, rising_within
 from state.context import Context
 from state.learning.model import rows_of
 from state.learning.thinning import Thinning
@@ -30,12 +30,10 @@ class StopForecasts(NamedTuple):
 
     times: Array  # rows: the low end of the interval, the arrival, the high end
     headways_s: Array
-    behind_s: Array
-    others: Array  # the stop's row of `ExpectedArrivals`
     risks: Array
     loads: Array
-    # By the index of a visit and then by task, the model that served most of its stops, unless the first.
-    models: dict[int, dict[str, str]]
+    # For each visit: by task, the model that served most of its stops, unless that is the task's first.
+    models: list[dict[str, str]]
 
 
 @stored("vehicles.forecaster")
@@ -48,8 +46,10 @@ class VehicleModels:
 
     def predict(self, batch: VisitBatch) -> tuple[StopForecasts, HeldCases]:
         bus, spread = batch.bus, batch.spread
-        tables: Tables = {VISIT: {name: spread(getattr(bus, name)) for name in ("line", "halts", "is_observed")}}
-        models: dict[int, dict[str, str]] = {}
+        tables: Tables = {
+            VISIT: {name: spread(getattr(bus, name)) for name in ("line", "halts", "is_observed")}
+        }
+        models: list[dict[str, str]] = [{} for _ in batch.steps]
 
         def ask(task: Task, features: dict[str, Array], rows: Array | None = None) -> dict[str, Array]:
             lineup = self.lineups[task.name]
@@ -57,19 +57,20 @@ class VehicleModels:
                 features = bus_features(batch) | features
             features = features if rows is None else rows_of(features, rows)
             cases = features | lineup.predict_many(features)
-            for visit, name in lineup.others_served(cases, batch.visit if rows is None else batch.visit[rows]):
-                models.setdefault(visit, {})[task.name] = name
+            for visit, name in lineup.others_served(
+                cases, batch.visit if rows is None else batch.visit[rows]
+            ):
+                models[visit][task.name] = name
             del cases[CHOICE]
             tables[task.name] = cases if rows is None else _scattered(cases, rows, batch.size)
             return tables[task.name]
 
         arrivals, visited_at = ask(ARRIVALS, arrival_features(batch, self._index.codes)), spread(bus.arrival)
         times = np.rint(visited_at + np.array([arrivals[part] for part in (LOW, SERVED, HIGH)]))
-        times = batch.never_falling(np.maximum(times, np.ceil(spread(bus.now))))
+        times = rising_within(np.maximum(times, np.ceil(spread(bus.now))), batch.visit)
         # What is scored is what is published.
         arrivals[LOW], arrivals[SERVED], arrivals[HIGH] = times - visited_at
-        others = self._post(batch, times)
-        gaps_s, behind_s = gaps(times[1], others)
+        gaps_s, behind_s = gaps(times[1], self._post(batch, times))
 
         headways_s, risks, loads = gaps_s, np.zeros(batch.size), np.full(batch.size, np.nan)
         if "arrivals" in self._context.flows:
@@ -82,7 +83,7 @@ class VehicleModels:
             rows = None if bus.has_loads.all() else np.flatnonzero(spread(bus.has_loads))
             loads = ask(CROWDING, features, rows)[SERVED]
         cases = HeldCases.of(keys_of(spread(bus.run), batch.stops), visited_at, tables)
-        return StopForecasts(times, headways_s, behind_s, others, risks, loads, models), cases
+        return StopForecasts(times, headways_s, risks, loads, models), cases
 
     def learn(self, matched: MatchedPredictions, outcomes: Mapping[str, Outcomes]) -> None:
         then = matched.tables[VISIT]

@@ -93,7 +93,9 @@ class OutcomeJoin:
     def _routes(self) -> dict[int, str]:
         return {number: line.key[0] for number, line in self._lines.items()}
 
-    def _score(self, matched: MatchedPredictions | None, outcomes: dict[str, Outcomes], visits: Array) -> None:
+    def _score(
+        self, matched: MatchedPredictions | None, outcomes: dict[str, Outcomes], visits: Array
+    ) -> None:
         for number, counts in self._issued.items():
             self.scores.issue(self._lines[number].key[0], *counts)
         self._issued, first = {}, self._calls_scored

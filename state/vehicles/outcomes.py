@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from state.arrays import Array
+from state.scoring.eta_benchmark import LEAD_EDGES_S
 from state.scoring.task import SERVED
-from state.vehicles.arrival_features import LEAD_EDGES_S
 from state.vehicles.cases import MatchedPredictions
 from state.vehicles.load_features import LOAD_LEAD_EDGES_S
 from state.vehicles.tasks import ARRIVALS, BUNCHING, CROWDING, HEADWAYS

@@ -1,7 +1,7 @@
 """The records of a run on `arrivals` and `crowding`."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from state.vehicles.run import Call, Run
 
 _TIMES = ("arrival_times", "departure_times", "arrival_lows", "arrival_highs")
 _PER_STOP = ("stop_ids", "stop_sequences", *_TIMES, "headways", "bunching_probabilities", "loads", "levels")
+_MODEL_FIELDS = (tasks.HEADWAYS.name, "headway_model"), (tasks.BUNCHING.name, "bunching_model")
 _LEVELS = np.array(["seats", "standing", "crowded"], object)
 
 
@@ -64,6 +65,8 @@ class RunStatus:
     stop_ids: list[str]
     sequences: list[int] | None
     has_loads: bool
+    # By task, the model that served most of the stops ahead, where that is not the task's first.
+    models: dict[str, str] = field(default_factory=dict)
 
 
 def publish(
@@ -97,6 +100,9 @@ def publish(
     model = (tasks.UPCOMING if standing.status == "upcoming" else tasks.ARRIVALS).models[0]
     if "arrivals" in context.flows:
         fields = shared.copy()
+        if standing.models:
+            model = standing.models.get(tasks.ARRIVALS.name, model)
+            fields |= {name: standing.models[task] for task, name in _MODEL_FIELDS if task in standing.models}
         fields["skipped_stop_ids"] = list(run.skipped_stop_ids)
         fields["headway"] = headway_s if headway_s >= 0 else None
         fields["usual_headway"] = round(standing.usual_headway_s) if standing.usual_headway_s > 0 else None
@@ -119,7 +125,10 @@ def publish(
         else:
             out.send(VisitForecast(line.shard, model, fields, hourly_s, loads=loads))
     if standing.has_loads and "crowding" in context.flows:
-        fields = shared
+        fields, model = (
+            shared,
+            standing.models.get(tasks.CROWDING.name, tasks.CROWDING.models[0] if call else model),
+        )
         fields["data_level"] = "counts" if load is not None else "headways" if headway_s >= 0 else "history"
         fields["seats"], fields["capacity"] = context.settings.crowding.room(route_id, run.vehicle_id)
         fields["loads"] = columns.loads[rows]

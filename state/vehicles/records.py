@@ -56,6 +56,9 @@ class ArrivalFields(RunFields):
     leaves_at: NotRequired[int | None]  # when it should leave the stop last visited, if known to be there
     occupancy: NotRequired[float | None]  # riders as a share of capacity, if the feed says
     departure_times: NotRequired[list[float]]  # the arrival, where nothing is known of the dwell
+    # The models behind `headways` and `bunching_probabilities`. Absent for the task's first model.
+    headway_model: NotRequired[str]
+    bunching_model: NotRequired[str]
 
 
 class CrowdingFields(RunFields):

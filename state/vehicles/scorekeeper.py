@@ -82,7 +82,12 @@ class Scorekeeper:
                 self._ledgers[task.name].abandon(route, int(np.count_nonzero(lines == line)))
 
     def _score_task(
-        self, task: Task, matched: MatchedPredictions, outcomes: Outcomes, first: int, routes: Mapping[int, str]
+        self,
+        task: Task,
+        matched: MatchedPredictions,
+        outcomes: Outcomes,
+        first: int,
+        routes: Mapping[int, str],
     ) -> dict[int, int]:
         """Gives how many were scored on each line. One issued after its outcome is given up."""
         ledger, tables = self._ledgers[task.name], matched.tables
@@ -90,7 +95,11 @@ class Scorekeeper:
         is_in_time = tables[tasks.ARRIVALS.name]["issued_s"] <= matched.lead_s.astype(np.float32)
         is_scored = outcomes.is_known & is_due & is_in_time
         said = tables[task.name] | outcomes.in_hindsight
-        table, horizons, scored = ledger.task.rows(outcomes.values, said, **outcomes.facts).T, outcomes.horizons, {}
+        table, horizons, scored = (
+            ledger.task.rows(outcomes.values, said, **outcomes.facts).T,
+            outcomes.horizons,
+            {},
+        )
         for line, route in routes.items():
             on_line = matched.on_line(line)
             mine = on_line[is_scored.take(on_line)]

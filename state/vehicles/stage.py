@@ -178,7 +178,7 @@ class ArrivalsStage(Stage):
         )
         columns.hourly_s = batch.ahead.base_s + batch.ahead.hourly_s
         spans = batch.starts.tolist(), batch.ends.tolist(), batch.greatest(columns.risks).tolist()
-        for step, first, last, risk in zip(steps, *spans, strict=True):
+        for step, models, first, last, risk in zip(steps, forecast.models, *spans, strict=True):
             for announcement in step.announcements:
                 announcement.publish(context, out)
             out.order, out.now = step.order, step.now
@@ -203,6 +203,7 @@ class ArrivalsStage(Stage):
                 stop_ids,
                 sequences,
                 step.has_loads,
+                models,
             )
             rows = slice(first, last)
             publish(step.line, run, standing, columns, rows, context, out)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from state.learning.model import FeatureAsPrediction, Model
+from state.scoring.eta_benchmark import LEADS
 from state.scoring.measures import errors_with_interval, probabilities
 from state.scoring.settings import AUTO
 from state.scoring.task import Roster, Task
@@ -30,7 +31,8 @@ def _predictions(*names: str) -> dict[str, str]:
 _PAPER_STAGES = ("link_regression", "trip_rule", "stop_rule")
 _OWN_BASELINES = ("hourly_mean", "last_vehicle", "schedule", "schedule_plus_delay")
 _ARRIVALS = _roster(
-    {arrival_model.NAME: arrival_model.ArrivalModel} | _from_features(*_PAPER_STAGES, *_OWN_BASELINES, "agency"),
+    {arrival_model.NAME: arrival_model.ArrivalModel}
+    | _from_features(*_PAPER_STAGES, *_OWN_BASELINES, "agency"),
     BUS_FEATURES | _predictions(*_PAPER_STAGES, *_OWN_BASELINES),
     outcome="the seconds from a visit to a stop ahead",
     never_auto=("agency",),
@@ -44,7 +46,7 @@ ARRIVALS = Task(
     (*_OWN_BASELINES, "agency"),
     measures.arrival_errors,
     unit="s",
-    horizons=("0-3 min", "3-6 min", "6-10 min", "10-15 min", "15+ min"),
+    horizons=LEADS,
     roster=_ARRIVALS,
 )
 UPCOMING = Task(

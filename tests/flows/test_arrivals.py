@@ -47,7 +47,8 @@ def test_the_second_bus_is_predicted_from_the_first():
     assert (first["status"], first["stop_ids"]) == ("running", [])
     assert seconds_ahead(second) == [120, 240, 360, 480, 600]
     assert second["headways"] == [600] * 5
-    assert set(second) == {"v", "id", "issued_at", "model", *ArrivalFields.__annotations__}
+    declared = {"v", "id", "issued_at", "model", *ArrivalFields.__annotations__}
+    assert set(second) == declared - {"headway_model", "bunching_model"}
     assert len(records["arrivals"]) == 12
 
 
@@ -63,10 +64,10 @@ def test_scores_agree_with_the_records(learned):
         for stop_id, time in zip(r["stop_ids"], r["arrival_times"], strict=True)
     ]
     error_s = sum(abs(late_s) for _, late_s in pairs) / len(pairs)
-    assert total(learned, "arrivals", "corrected_profile") == (len(pairs), pytest.approx(error_s))
+    assert total(learned, "arrivals", "auto") == (len(pairs), pytest.approx(error_s))
     assert counts(learned, "arrivals")["missed"] == 450 * 45 - len(pairs)
     hits = [-60 <= late_s <= 210 for lead_s, late_s in pairs if 360 <= lead_s < 600]
-    eta = mean(learned, "arrivals", "corrected_profile", "eta_hit", horizon="6-10 min")
+    eta = mean(learned, "arrivals", "auto", "eta_hit", horizon="6-10 min")
     assert eta == pytest.approx(sum(hits) / len(hits))
 
 
@@ -77,9 +78,7 @@ def test_the_served_model_uses_the_pace_of_the_bus(learned):
 
 
 def test_the_interval_holds_four_times_in_five(learned):
-    assert mean(learned, "arrivals", "corrected_profile", "interval_holds", since=WARM) == pytest.approx(
-        0.8, abs=0.05
-    )
+    assert mean(learned, "arrivals", "auto", "interval_holds", since=WARM) == pytest.approx(0.8, abs=0.05)
 
 
 def test_headways_and_bunching_beat_persistence(learned):

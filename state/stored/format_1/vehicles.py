@@ -7,10 +7,10 @@ import numpy as np
 from state.arrays import or_zero
 from state.context import Context
 from state.learning.thinning import Thinning
+from state.scoring.eta_benchmark import LEAD_EDGES_S
 from state.scoring.lineup import Lineup
 from state.scoring.task import HIGH, LOW, SERVED
 from state.stored.format_1.old import Old, converter, fields_of, rename
-from state.vehicles.arrival_features import LEAD_EDGES_S
 from state.vehicles.arrival_model import LINE_SLOTS
 from state.vehicles.cases import VISIT, HeldCases
 from state.vehicles.load_features import LOAD_LEAD_EDGES_S
@@ -37,7 +37,11 @@ _COLUMNS = {
     | {"corrected_profile": "served_s", "corrected_profile.low": "low_s", "corrected_profile.high": "high_s"}
     | {"link_regression": "regression_s", "trip_rule": "trip_rule_s", "stop_rule": "stop_rule_s"}
     | {"hourly_mean": "hourly_s", "last_vehicle": "last_vehicle_s"},
-    "headways": {SERVED: "headway_s", "corrected_profile": "headway_s", "headway_persists": "present_headway_s"}
+    "headways": {
+        SERVED: "headway_s",
+        "corrected_profile": "headway_s",
+        "headway_persists": "present_headway_s",
+    }
     | {"link_regression": "regression_headway_s", "trip_rule": "trip_rule_headway_s"}
     | {"stop_rule": "stop_rule_headway_s"},
     "bunching": _kept("base_log_odds")
@@ -96,9 +100,15 @@ def _models(old: Old, context: Context) -> Old:
     for name in ("cases", "gaps", "curve"):
         setattr(bunching["calibration"], name, getattr(old._bunching.calibration, f"_{name}"))
     stretches = vars(old).get("stretches", {})
-    arrivals["widths"].widths = np.array([stretches.get(slot, 1.0) for slot in range(1 + max([0, *stretches]))])
+    arrivals["widths"].widths = np.array(
+        [stretches.get(slot, 1.0) for slot in range(1 + max([0, *stretches]))]
+    )
     return fields_of(
-        "vehicles.forecaster", _index=old._atlas, _context=context, lineups=lineups, _lasso_thinning=Thinning()
+        "vehicles.forecaster",
+        _index=old._atlas,
+        _context=context,
+        lineups=lineups,
+        _lasso_thinning=Thinning(),
     )
 
 
