@@ -17,8 +17,8 @@ from state.stage import Stage
 class Lockstep:
     """One stage and all that feed it. That stage publishes what it would in a dataflow."""
 
-    def __init__(self, wiring: Wiring, last: type[Stage]) -> None:
-        context = wiring.context
+    def __init__(self, wiring: Wiring, last: type[Stage], topic: str) -> None:
+        context, self._topic = wiring.context, topic
         needed = [last]
         for stage in needed:
             needed.extend(up for up in wiring.upstreams[stage] if up != EVENTS and up not in needed)
@@ -35,7 +35,7 @@ class Lockstep:
             self._shards[stage] = [(Shard(stage, lambda _: context, out), out) for out in outboxes]
 
     def poll(self, events: Iterable[Event], now: float) -> list[dict[str, Any]]:
-        """Take every event since the last poll, up to `now`. Gives the last stage's records."""
+        """Take every event since the last poll, up to `now`. Gives the last stage's records on the topic."""
         rows: list[Row] = [(event, "", 0) for event in (*events, Heartbeat(now, bracket="closes"))]
         frame = self._sequencer.take(Batch(0, rows))
         assert frame.timing is not None
@@ -50,7 +50,7 @@ class Lockstep:
             published = in_order(out.published for _, out in shards)
             for _, out in shards:
                 out.sent, out.published = [], []
-        return [record for *_, record in published]
+        return [record for _, topic, _, record in published if topic == self._topic]
 
     def _parts(self, stage: type[Stage], items: list[Item]) -> list[list[Item]]:
         parts: list[list[Item]] = [[] for _ in range(stage.shards)]

@@ -54,7 +54,7 @@ class Feed:
             departure=origin + left_s,
             route_id=line.route_id,
             direction_id=str(line.direction),
-            vehicle_id=f"V{schedule.vehicle[trip] + 1:04}",
+            vehicle_id=self._service.vehicle_id(call),
             boardings=on,
             alightings=off,
             load=max(self._counted[trip], 0),
@@ -68,15 +68,15 @@ class FollowAdvice(Rule):
         self._service, self._adviser, self._feed = service, adviser, Feed(service)
         self._polled_s = -math.inf
         self._moved: Movements | None = None
-        # By trip id, then alert id: the stop and the time to leave it. An alert can pass to another trip.
+        # By vehicle, then alert id: the stop and the time to leave it. An alert can pass to another bus.
         self._holds: dict[str, dict[str, tuple[str, float]]] = {}
-        self._trip_of: dict[str, str] = {}
+        self._vehicle_of: dict[str, str] = {}
         self.opened: Counter[str] = Counter()
 
     def leave_at_s(self, call: int, arrival_s: float) -> float:
         self.poll(arrival_s // POLL_S * POLL_S)
         day, schedule = self._service.day, self._service.schedule
-        holds = self._holds.get(schedule.trip_ids[schedule.trip[call]], {}).values()
+        holds = self._holds.get(self._service.vehicle_id(call), {}).values()
         stop_id = day.streets.stop_ids[schedule.stop[call]]
         return max((until for at, until in holds if at == stop_id), default=-math.inf) - day.origin
 
@@ -89,11 +89,11 @@ class FollowAdvice(Rule):
             return
         self._polled_s = at_s
         for alert in self._adviser(self._feed.until(at_s, self._moved), self._service.day.origin + at_s):
-            alert_id, trip_id = alert.get("alert_id", ""), alert.get("trip_id_performed", "")
-            if alert_id in self._trip_of:
-                del self._holds[self._trip_of.pop(alert_id)][alert_id]
-            if alert.get("hold_s"):
-                self._holds.setdefault(trip_id, {})[alert_id] = alert["hold_stop_id"], alert["hold_until"]
-                self._trip_of[alert_id] = trip_id
-            if alert.get("status") == "open":
+            alert_id, vehicle_id = alert["alert_id"], alert["vehicle_id"]
+            if alert_id in self._vehicle_of:
+                del self._holds[self._vehicle_of.pop(alert_id)][alert_id]
+            if alert["hold_s"]:
+                self._holds.setdefault(vehicle_id, {})[alert_id] = alert["hold_stop_id"], alert["hold_until"]
+                self._vehicle_of[alert_id] = vehicle_id
+            if alert["status"] == "open":
                 self.opened[alert["kind"]] += 1

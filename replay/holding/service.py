@@ -7,7 +7,7 @@ from replay.city.tables import BusDay
 
 
 class ControlledService:
-    """Every `every`th stop of a line is a control point, from its second stop to its last but one."""
+    """Every `every`th stop of a line is a control point, from its first stop to its last but one."""
 
     def __init__(self, day: BusDay, frequent_s: float, every: int) -> None:
         self.day, self.schedule, self.lines = day, day.schedule, day.streets.lines
@@ -15,7 +15,7 @@ class ControlledService:
         self.frequent_lines = [line for line in self.lines if line.peak_headway_s <= frequent_s]
         line = schedule.line[schedule.trip]
         self.is_frequent: Flags = np.array([one.peak_headway_s <= frequent_s for one in self.lines])[line]
-        is_spaced = (sequence > 1) & ((sequence - 1) % every == 0) & (schedule.free_run_s > 0)
+        is_spaced = ((sequence - 1) % every == 0) & (schedule.free_run_s > 0)
         self.is_control_point: Flags = self.is_frequent & is_spaced
         # By call: a number for its line and stop, and its timetabled headway, which is NaN for the first bus.
         self.line_stop: Ints = line * len(day.streets.stop_ids) + schedule.stop
@@ -27,6 +27,9 @@ class ControlledService:
         found = np.full(len(order), np.nan)
         found[order[1:]] = np.where(np.diff(self.line_stop[order]) == 0, np.diff(times_s[order]), np.nan)
         return found
+
+    def vehicle_id(self, call: int) -> str:
+        return f"V{self.schedule.vehicle[self.schedule.trip[call]] + 1:04}"
 
     def control_points(self) -> dict[str, tuple[str, ...]]:
         """As the setting of that name has them."""

@@ -2,21 +2,28 @@
 
 Riders who come at a rate r to a stop wait r * h * h / 2 in all for a bus h behind the last. Holding a bus
 for x lengthens the headway in front of it and shortens the one behind, at every stop that follows, and
-costs the riders aboard x each. The hold is the x at which the sum is least.
+costs the riders aboard x each. A bunched visit has a price too. The hold is the x at which the sum is least.
 """
 
 from typing import NamedTuple
 
+import numpy as np
+
 from state.advice.bus import WatchedBus, plain_list
 from state.advice.line import WatchedLine
+from state.arrays import Array
 from state.context import Context
 
-_STEP_S = 10
-LEAST_HOLD_S = 20
-# A stop counts this much less than the one before it, since its headways are less sure.
-_FADE = 0.95
-# A bunched bus is held until it is this many times the bunching threshold behind, whatever its load.
-_CLEARANCE = 1.5
+_LEAST_HOLD_S, _STEP_S = 20, 10
+# Further stops than this are too unsure to count, and each counts this much less than the one before.
+_MOST_STOPS, _FADE = 25, 0.95
+# What each boarding rider costs everyone aboard, which is why uneven loads slow riders down.
+_BOARDING_S = 3.8
+# A predicted headway strays by this much at each stop, like a random walk.
+_STRAY_S = 25.0
+_SPREADS_S = _STRAY_S * np.sqrt(np.arange(1, _MOST_STOPS + 1))
+# Headways are steered this far above the bunching threshold.
+_CLEARANCE = 1.2
 # Between two position reports a bus can pass a stop, so a hold is for one that is at least this far off.
 _NOTICE_LAGS, _NOTICE_S = 2.0, 15.0
 
@@ -26,19 +33,50 @@ class Hold(NamedTuple):
     seconds: int
     # When to leave. A bus that comes later than predicted has that much less to wait.
     until: float
-    # Riders' seconds saved, and the headways in front and behind at the stop with no hold.
+    # In riders' seconds, with the price of the bunched visits that it averts.
     saving_s: float
+    # The headways at the stop, with no hold.
     front_s: float
     back_s: float
 
 
-def best_hold_s(rate: float, imbalance_s: float, cost: float) -> float:
-    """For riders a second at the stops ahead, the headway behind less that in front, and riders aboard.
+class Spacing(NamedTuple):
+    """At the stop of a hold and those after it: the headways, and what a second of each costs riders."""
 
-    >>> best_hold_s(0.1, 400, 0), best_hold_s(0.1, 400, 30)
-    (200.0, 50.0)
+    fronts_s: list[float]
+    backs_s: list[float]
+    rates: list[float]
+
+
+def best_hold(
+    spacing: Spacing, aboard: float, bunched_below_s: float, bunched_cost_s: float, longest_s: int
+) -> tuple[int, float]:
+    """The hold and what it saves. An empty bus is held halfway to the next, and a loaded one less.
+
+    >>> spacing = Spacing([200.0], [500.0], [0.1])
+    >>> best_hold(spacing, 0, 75, 0, 180), best_hold(spacing, 20, 75, 0, 180)
+    ((150, 2250.0), (50, 250.0))
     """
-    return imbalance_s / 2 - cost / (2 * rate)
+    fronts_s, backs_s, rates = spacing
+    gain = sum(rate * (back - front) for front, back, rate in zip(*spacing, strict=True)) - aboard
+    is_near = bunched_cost_s and min(fronts_s) < _CLEARANCE * bunched_below_s + 4 * _STRAY_S
+    if longest_s <= 0 or not (is_near or gain > sum(rates) * _LEAST_HOLD_S):
+        return 0, 0.0
+    holds_s = np.array([0, *range(_LEAST_HOLD_S, longest_s, _STEP_S), longest_s], float)
+    savings_s = holds_s * (gain - sum(rates) * holds_s)
+    if is_near:
+        shifts_s = holds_s[:, None]
+        headways_s = np.array([fronts_s[1:] + shifts_s, backs_s[1:] - shifts_s])
+        bunched = _chance_below(headways_s, _CLEARANCE * bunched_below_s).sum((0, 2))
+        savings_s += bunched_cost_s * (bunched[0] - bunched)
+    best = savings_s.argmax()
+    return int(holds_s[best]), savings_s.item(best)
+
+
+def _chance_below(headways_s: Array, limit_s: float) -> Array:
+    scores = (limit_s - headways_s) / _SPREADS_S[: headways_s.shape[-1]]
+    chances: Array = 0.5 + 0.5 * scores / np.sqrt(1 + scores * scores)
+    return chances
 
 
 def control_point(bus: WatchedBus, line: WatchedLine, context: Context, now: float) -> int | None:
@@ -61,41 +99,52 @@ def plan_hold(bus: WatchedBus, line: WatchedLine, context: Context, now: float) 
     place = control_point(bus, line, context, now)
     if place is None:
         return None
-    stop_ids, settings = bus.stop_ids, context.settings.advice
-    leader, follower = line.around(bus, stop_ids[place])
+    stop_id, settings = bus.stop_ids[place], context.settings.advice
+    leader, follower = line.around(bus, stop_id)
     if leader is None:
         return None
-    own, in_front = plain_list(bus.fields["arrival_times"]), leader.times()
+    at = float(bus.fields["arrival_times"][place])
+    front_s = at - leader.times()[stop_id]
     behind = follower.times() if follower else {}
-    front_s = first_front_s = least_front_s = own[place] - in_front[stop_ids[place]]
     # With no bus known behind, one is taken to come two usual headways after the one in front.
-    back_s = first_back_s = behind[stop_ids[place]] - own[place] if follower else 2 * line.usual_s - front_s
-    if back_s < front_s - line.usual_s / 2:
+    back_s = behind[stop_id] - at if behind else 2 * line.usual_at(stop_id) - front_s
+    if back_s < front_s - line.usual_s / 4:
         return None
-    boardings = line.boardings(bus, settings.assumed_load)
-    rate = imbalance = 0.0
-    weight = 1 / line.usual_s
-    for ahead in range(place, len(boardings)):
-        stop_id, at = stop_ids[ahead], own[ahead]
+    is_empty = place == 0 and not bus.has_started
+    aboard = 0.0 if is_empty else line.load_leaving(bus, place, settings.assumed_load)
+    seconds, saving_s = best_hold(
+        _spacing(bus, line, place, leader, behind, back_s, context),
+        settings.on_board_weight * aboard,
+        line.bunched_below_s(context, now),
+        60 * settings.bunched_visit_min,
+        context.settings.bunching.max_hold_s,
+    )
+    if not seconds:
+        return None
+    ready_at = bus.fields.get("departure_times", bus.fields["arrival_times"])[place]
+    return Hold(stop_id, seconds, round(ready_at) + seconds, saving_s, front_s, back_s)
+
+
+def _spacing(
+    bus: WatchedBus,
+    line: WatchedLine,
+    place: int,
+    leader: WatchedBus,
+    behind: dict[str, float],
+    back_s: float,
+    context: Context,
+) -> Spacing:
+    """It ends where the bus in front leaves the route."""
+    spacing, in_front, weight = Spacing([], [], []), leader.times(), 1 / line.usual_s
+    usual = line.usual_riders(bus, context.settings.advice.assumed_load)
+    ahead = list(zip(bus.stop_ids, plain_list(bus.fields["arrival_times"]), usual, strict=True))
+    for stop_id, at, (boardings, load) in ahead[place : place + _MOST_STOPS]:
         if stop_id not in in_front:
             break
-        front_s = at - in_front[stop_id]
         if stop_id in behind:
             back_s = behind[stop_id] - at
-        least_front_s = min(least_front_s, front_s)
-        rate += weight * boardings[ahead]
-        imbalance += weight * boardings[ahead] * (back_s - front_s)
+        spacing.fronts_s.append(at - in_front[stop_id])
+        spacing.backs_s.append(back_s)
+        spacing.rates.append(weight * boardings * (1 + 2 * _BOARDING_S * load / line.usual_s))
         weight *= _FADE
-    cost = settings.on_board_weight * line.load_leaving(bus, place, settings.assumed_load)
-    best_s = best_hold_s(rate, imbalance / rate, cost) if rate > 0 else 0.0
-    # Halfway to the bus behind at most, or the hold would only move the bunch back.
-    clearing_s = min(
-        _CLEARANCE * line.bunched_below_s(context, now) - least_front_s, (first_back_s - first_front_s) / 2
-    )
-    longest_s = context.settings.bunching.max_hold_s
-    seconds = int(min(max(best_s, clearing_s), longest_s) // _STEP_S * _STEP_S)
-    if seconds < min(LEAST_HOLD_S, longest_s) or seconds <= 0:
-        return None
-    ready_at = float(bus.fields.get("departure_times", own)[place])
-    saving_s = seconds * (imbalance - cost - rate * seconds)
-    return Hold(stop_ids[place], seconds, round(ready_at) + seconds, saving_s, first_front_s, first_back_s)
+    return spacing

@@ -12,7 +12,7 @@ from state.transit.runs import RunKey
 # The weights of the latest bus in a stop's load and headway, and of the latest visit in the feed's lag.
 _LOAD_RATE, _HEADWAY_RATE, _LAG_RATE = 0.25, 0.15, 0.05
 # Loads show only the net change. About this share of the riders aboard is replaced at each stop.
-_TURNOVER = 0.08
+_TURNOVER = 0.12
 _LONGEST_LAG_S = 120.0
 
 
@@ -54,9 +54,7 @@ class WatchedLine:
         is_weekend = context.calendar.is_weekend(day)
         return self.usual_s * context.settings.bunching.share_at(int(second // 3600), is_weekend)
 
-    def around(
-        self, bus: WatchedBus, stop_id: str, *, only_seen: bool = False
-    ) -> tuple[WatchedBus | None, WatchedBus | None]:
+    def around(self, bus: WatchedBus, stop_id: str) -> tuple[WatchedBus | None, WatchedBus | None]:
         """The buses just before and just after one at a stop. Only a bus that has been seen is in front."""
         own, front, back = bus.times()[stop_id], None, None
         latest, earliest = -math.inf, math.inf
@@ -67,7 +65,7 @@ class WatchedLine:
             if at < own or (at == own and other.key < bus.key):
                 if other.has_started:
                     front, latest = other, at
-            elif other.has_started or not only_seen:
+            else:
                 back, earliest = other, at
         return front, back
 
@@ -77,15 +75,18 @@ class WatchedLine:
             return float(bus.loads[place])
         return self._loads.get(bus.stop_ids[place], assumed)
 
-    def boardings(self, bus: WatchedBus, assumed: float) -> list[float]:
-        """Riders who gather in a usual headway, at each of the bus's stops ahead but the last."""
-        if not self._loads:
-            return [assumed * _TURNOVER] * (len(bus.stop_ids) - 1)
-        aboard, found = self._loads.get(bus.fields["stop_id"], 0.0), []
-        for stop_id in bus.stop_ids[:-1]:
-            load = self._loads.get(stop_id, aboard)
-            found.append(max(load - aboard * (1 - _TURNOVER), 0.0))
-            aboard = load
+    def usual_riders(self, bus: WatchedBus, assumed: float) -> list[tuple[float, float]]:
+        """At each of the bus's stops ahead, how many boarded the latest buses, and how many were then aboard."""
+        stop_ids, loads = bus.stop_ids, self._loads
+        if not loads:
+            found = [(assumed * _TURNOVER, assumed)] * len(stop_ids)
+        else:
+            aboard, found = loads.get(bus.fields["stop_id"], 0.0), []
+            for stop_id in stop_ids:
+                load = loads.get(stop_id, aboard)
+                found.append((max(load - aboard * (1 - _TURNOVER), 0.0), load))
+                aboard = load
+        found[-1] = 0.0, 0.0
         return found
 
     def riders(self, bus: WatchedBus, assumed: float, headways: float = 1.0) -> int:
@@ -93,7 +94,7 @@ class WatchedLine:
         aboard = bus.fields["load"]
         if aboard is None:
             aboard = self.load_leaving(bus, 0, assumed) if bus.has_started and bus.stop_ids else 0
-        return round(aboard + headways * sum(self.boardings(bus, assumed)))
+        return round(aboard + headways * sum(boardings for boardings, _ in self.usual_riders(bus, assumed)))
 
 
 def _blend(means: dict[str, float], stop_id: str, value: float, rate: float) -> None:

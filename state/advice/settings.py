@@ -19,7 +19,10 @@ class AdviceSettings:
         900.0, "Up to this usual headway riders come at random, so even spacing helps them.", low=0, high=7200
     )
     least_saving_min: float = setting(
-        5.0, "A spacing alert opens when its hold saves riders this many minutes in all.", low=0
+        2.0, "A spacing alert opens when its hold saves riders this many minutes in all.", low=0
+    )
+    bunched_visit_min: float = setting(
+        5.0, "Averting one bunched stop visit counts as saving this many riders' minutes.", low=0
     )
     on_board_weight: float = setting(
         1.0, "What a minute held on board costs, in minutes of waiting at a stop.", low=0, high=10

@@ -20,6 +20,7 @@ from state.transit.runs import LineKey, RunKey
 
 # Between two stops, a bus with no alert is looked at this often.
 _REVIEW_S = 55
+_DEPARTING_S = 180
 # A run is kept this long after its prediction ends: it is still the bus in front, or the missing one.
 _KEPT_S = 2 * LONGEST_OPEN_S
 _MOST_RUNS_ON_LINE = 300
@@ -101,6 +102,8 @@ class LineAdvice(Stage):
             self._close_all(line, bus, _ENDINGS.get(fields["status"], _ENDINGS["finished"]), out)
         elif bus.has_started and (has_moved or bus.alerts or now >= bus.reviewed_at + _REVIEW_S):
             self._review(line, bus, out)
+        elif not bus.has_started:
+            self._review_departure(line, bus, out)
 
     def _on_visit(self, line: WatchedLine, bus: WatchedBus, out: Outbox) -> None:
         """The timetabled trip that it performs has a bus, and its vehicle's last trip is over."""
@@ -131,11 +134,21 @@ class LineAdvice(Stage):
         settle(review, "gap", check_gap(review), out)
         settle(review, "full", check_full(review), out)
 
+    def _review_departure(self, line: WatchedLine, bus: WatchedBus, out: Outbox) -> None:
+        """The cheapest hold is at the first stop, with nobody aboard. It takes a known bus, about to leave."""
+        fields = bus.fields
+        is_known = fields.get("live") and fields["vehicle_id"]
+        if is_known and ("spacing" in bus.alerts or fields["arrival_times"][0] <= out.now + _DEPARTING_S):
+            review = Review(bus, line, self.context, out.now)
+            settle(review, "spacing", check_spacing(review), out)
+        elif "spacing" in bus.alerts:
+            settle(Review(bus, line, self.context, out.now), "spacing", _SILENT, out)
+
     def _on_minute(self, line: WatchedLine, bus: WatchedBus, out: Outbox) -> None:
         now, expires_at = out.now, bus.fields["expires_at"]
         if not bus.is_over and expires_at <= now:
             bus.lapse()
-            if bus.has_started:
+            if bus.has_started or "spacing" in bus.alerts:
                 self._close_all(line, bus, _SILENT, out)
         if now >= expires_at + _KEPT_S:
             self._drop(line, bus, out)
