@@ -22,6 +22,8 @@ _LISTS = (*_TIMES, "departure_times", "stop_ids", "headways", "bunching_probabil
 RESTATE_S = 60
 # A move counts for half when the stop is this far ahead.
 _FURTHER_S = 300
+# A bus that is known to have left a stop this much later than usual is as late at the stops ahead.
+_LONG_STAY_S = 15
 
 
 def publish(prediction: StandingPrediction, run: FollowedRun | None, out: Outbox) -> None:
@@ -41,8 +43,11 @@ def as_forecast(visit: VisitForecast, course: Course | None = None, now: float =
         table = course.table[:, 1:]
         times = np.asarray(fields["arrival_times"])
         fields = fields.copy()
-        if course.has_holds:
-            moved = table[rows.TIME] + held_back_s(table[rows.TIME], table[rows.FLOOR])
+        overstayed_s = visit.departure - visit.start - course.table.item(rows.DWELL_S, 0)
+        has_overstayed = visit.departure <= now and overstayed_s > _LONG_STAY_S
+        if course.has_holds or has_overstayed:
+            moved = table[rows.TIME] + (overstayed_s if has_overstayed else 0)
+            moved += held_back_s(moved, table[rows.FLOOR])
             times = np.maximum.accumulate(np.maximum(moved, math.ceil(now))).astype(np.int64)
             shift_s = times - np.asarray(fields["arrival_times"])
             for name in _TIMES:
