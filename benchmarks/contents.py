@@ -58,7 +58,10 @@ PAGES = [
     Page(
         "control_room",
         "Does it help a control room?",
-        [],
+        [
+            Section("holding", "Holding buses", "Advice halves bunching, at no cost in riders' time"),
+            Section("alerts", "Alerts on real buses", "An open hold names a stop that lies ahead"),
+        ],
     ),
     Page(
         "inputs",

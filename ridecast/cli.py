@@ -27,6 +27,7 @@ COMMANDS = {
     "feed": "write predictions as a GTFS-Realtime file",
     "backup": "copy a state folder while its run goes on",
     "dispatch": "size a last-mile fleet from a run's predictions",
+    "holding": "compare rules for holding buses, in a simulated city",
     "simulate": "write a simulated city's data",
     "models": "list each task's models and features",
     "config": "print every setting with its meaning",

@@ -72,7 +72,7 @@ class HoldingStudy:
             advice=replace(self.settings.advice, control_points=routes | service.control_points()),
             crowding=replace(self.settings.crowding, capacity=city.parameters.bus_capacity),
         )
-        adviser = self.make_adviser(Context(settings, city.network, ("arrivals",)))
+        adviser = self.make_adviser(Context(settings, city.network, ("arrivals", "crowding")))
         feed, moved = Feed(service), service.day.movements
         for call in service.is_frequent.nonzero()[0].tolist():
             feed.add(call, moved.departure_s[call])

@@ -13,7 +13,7 @@ from state.outbox import Outbox
 _CLOSING_SHARE, _CLEAR_RATIO = 1 / 3, 1.5
 # With a longer headway than this share of the usual one, the risk comes from some other bus.
 _NEAR_SHARE = 0.6
-# With fewer stops to go, nothing can be done in time.
+# With fewer stops to go together, nothing can be done in time.
 _FEWEST_STOPS = 3
 _OTHER_LEADER = Closing("superseded", "Another bus is now in front.")
 
@@ -42,7 +42,9 @@ def review_bunching(review: Review, out: Outbox) -> None:
         return
     # Two buses nose to tail can each look like the one behind, at different stops.
     is_reported = "bunching" in leader.alerts and leader.bunched_with == bus.key
-    if "bunching" in bus.alerts or (not is_reported and _may_open(review)):
+    if "bunching" in bus.alerts or (
+        not is_reported and _may_open(review) and bus.stop_ids[_FEWEST_STOPS - 1] in leader.times()
+    ):
         _review_pair(review, leader, out)
 
 

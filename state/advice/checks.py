@@ -15,8 +15,8 @@ def check_spacing(review: Review) -> Finding | Closing | None:
     bus, line, settings = review.bus, review.line, review.context.settings.advice
     if "bunching" in bus.alerts:
         return Closing("superseded", "A bunching alert now carries the hold.")
-    if not line.usual_s <= settings.frequent_s:
-        return Closing("superseded", "The line no longer runs frequently.")
+    if "spacing" not in bus.alerts and not line.usual_s <= settings.frequent_s:
+        return None
     hold = plan_hold(bus, line, review.context, review.now)
     least_s = 0 if "spacing" in bus.alerts else 60 * settings.least_saving_min
     if hold is None or hold.saving_s < least_s:

@@ -76,7 +76,7 @@ class WatchedLine:
         return self._loads.get(bus.stop_ids[place], assumed)
 
     def usual_riders(self, bus: WatchedBus, assumed: float) -> list[tuple[float, float]]:
-        """At each of the bus's stops ahead, how many boarded the latest buses, and how many were then aboard."""
+        """At each of the bus's stops ahead: how many boarded the latest buses, and their load."""
         stop_ids, loads = bus.stop_ids, self._loads
         if not loads:
             found = [(assumed * _TURNOVER, assumed)] * len(stop_ids)

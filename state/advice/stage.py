@@ -135,7 +135,7 @@ class LineAdvice(Stage):
         settle(review, "full", check_full(review), out)
 
     def _review_departure(self, line: WatchedLine, bus: WatchedBus, out: Outbox) -> None:
-        """The cheapest hold is at the first stop, with nobody aboard. It takes a known bus, about to leave."""
+        """The cheapest hold is at the first stop, with nobody aboard. Its bus must be known."""
         fields = bus.fields
         is_known = fields.get("live") and fields["vehicle_id"]
         if is_known and ("spacing" in bus.alerts or fields["arrival_times"][0] <= out.now + _DEPARTING_S):
