@@ -4,6 +4,8 @@ Nothing is edited by hand: the check is told the time zone, or for Austin the ti
 fractional loads and no service date, Boston has its times on a dummy date in 1900, and Austin has positions
 every four minutes. Boston's arrivals are compared, byte for byte, with those from a copy that was cleaned
 apart from Ridecast. The guessing rules were written with these files in view, though none names them.
+One bears on that comparison: Boston's timepoint order is left unread, so its calls are numbered in time
+order, as the clean copy's are.
 """
 
 import json

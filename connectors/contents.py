@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from state.events import StopVisit, Tap
+from state.events import Position, StopVisit, Tap
 
 # Enough to tell one city from another.
 _MOST_STOPS = 20_000
@@ -12,6 +12,7 @@ _MOST_STOPS = 20_000
 @dataclass
 class Contents:
     # Of taps: bus, metro, entries, exits, cards, and `runs` if a bus is named. Of stop visits: counts.
+    # A tap or a position that names no stop gives `stopless taps` or `stopless positions`.
     traits: set[str] = field(default_factory=set)
     stop_ids: set[str] = field(default_factory=set)
 
@@ -24,6 +25,12 @@ class Contents:
                 traits.add("cards")
             if event.mode == "bus" and (event.vehicle_id or event.trip_id):
                 traits.add("runs")
+            if not event.stop_id:
+                traits.add("stopless taps")
+        elif isinstance(event, Position):
+            if not event.stop_id:
+                traits.add("stopless positions")
+            return
         elif not isinstance(event, StopVisit):
             return
         elif event.load is not None or event.boardings is not None:

@@ -65,6 +65,10 @@ def _why(progress: Progress, config: Config) -> str:
         return "every event was a duplicate, or older than what has been learned already"
     if "exits" in progress.traits and "entries" not in progress.traits:
         return _NO_TAP_ONS
+    if "stopless positions" in progress.traits and not config.network:
+        return "positions that name no stop need a GTFS feed, as --network"
+    if "stopless taps" in progress.traits and progress.kinds == {"taps"}:
+        return "taps that name no stop need their buses' visits or positions, or coordinates and --network"
     fed = {flow for kind in progress.kinds for flow in _FLOWS_OF_KIND.get(kind, ())}
     flows = [flow for flow in config.flows if config.flows != FLOW_NAMES or flow in (fed or FLOW_NAMES)]
     return "; ".join(f"the {flow} flow wrote nothing, and needs {_FLOW_OUTPUT[flow][1]}" for flow in flows)

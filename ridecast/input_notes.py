@@ -12,11 +12,21 @@ from state.context import Context
 def shortcomings(contents: Contents, context: Context, *, has_visits: bool = False) -> Iterator[str]:
     """Those that matter to the context's flows."""
     traits, flows, network = contents.traits, set(context.flows), context.network
+    has_coordinates = any(map(network.position, network.stops))
     if "entries" in traits and flows & {"riders", "events", "metro"}:
         if "cards" not in traits:
             yield "no card ids (token_id), so a tap-off cannot be matched to its tap-on"
-        if "exits" not in traits:
-            yield "no tap-offs, so where riders get off can be neither learned nor scored"
+        if "exits" not in traits and "cards" in traits and has_coordinates:
+            yield "no tap-offs, so where riders got off is inferred from their next boarding, after each day"
+        elif "exits" not in traits:
+            yield (
+                "no tap-offs, so where riders get off can be neither learned nor scored; "
+                "inferring it needs card ids, and stop coordinates from --network"
+            )
+    if "stopless taps" in traits and not has_visits:
+        yield "taps with no stop: each needs its bus's visits or positions, or coordinates near a known stop"
+    if "stopless positions" in traits and not network.timetable:
+        yield "positions with no stop, and no GTFS feed from --network, so they give no stop visits"
     if "bus" in traits and "runs" not in traits and not has_visits and flows & {"arrivals", "crowding"}:
         yield "no vehicle_id or trip_id_performed, so these taps give no arrivals or crowding"
     if "metro" in traits and "metro" in flows and not network.patterns:

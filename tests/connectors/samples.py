@@ -1,6 +1,8 @@
 """Small tables for the readers' tests."""
 
+import re
 from datetime import datetime
+from pathlib import Path
 
 from connectors.input_settings import InputSettings
 from connectors.inputs import open_inputs
@@ -57,3 +59,8 @@ def read(folder, content, **options):
 def read_all(folder, content, **options):
     """However much is rejected."""
     return read(folder, content, max_rejected_share=1, **options)
+
+
+def manual_blocks(page, language):
+    text = (Path(__file__).parents[2] / "docs" / page).read_text()
+    return re.findall(rf"^```{language}\n(.*?)^```", text, re.MULTILINE | re.DOTALL)

@@ -59,7 +59,8 @@ def test_metro_taps_without_a_network_are_noticed(said):
 
 
 def test_a_run_names_a_flow_that_wrote_nothing_and_its_use_of_utc(cli, tmp_path):
-    status, _, logged = cli("run", write(tmp_path, [HEADER, *ROWS]), "--flows", "riders,metro")
+    later = [row.replace("T07", "T08") for row in ROWS]
+    status, _, logged = cli("run", write(tmp_path, [HEADER, *ROWS, *later]), "--flows", "riders,metro")
     assert status == 0 and "the metro flow wrote nothing" in logged and "riders flow" not in logged
     assert logged.count("counted in UTC") == 1
 

@@ -133,6 +133,11 @@ def test_fares_for_nobody_and_cancelled_calls_do_not_fail_a_file(tmp_path):
     [
         (["event_timestamp,fare_action,stop_id", "1710400000,Exit,A"], "all tap-offs"),
         (["event_timestamp,zone_id", "1710400000,A"], "at least one whole period"),
+        (
+            ["event_timestamp,vehicle_id,route_id,latitude,longitude", "1710400000,7,R,1,2"],
+            "need a GTFS feed",
+        ),
+        (["event_timestamp,vehicle_id,token_id", "1710400000,7,c"], "their buses' visits or positions"),
     ],
 )
 def test_a_run_that_predicts_nothing_says_why(cli, tmp_path, lines, cause):

@@ -5,7 +5,7 @@ import pytest
 
 from connectors.messages import MessageDecoder
 from connectors.rows import transaction_ids
-from tests.connectors.samples import CARD, read, read_all, read_path, reading, write
+from tests.connectors.samples import CARD, manual_blocks, read, read_all, read_path, reading, write
 
 HEADER = "event_timestamp,fare_action,stop_id,vehicle_id,token_id,transaction_id"
 AT = 1_710_400_000
@@ -79,3 +79,13 @@ def test_a_card_in_the_id_reaches_no_output_log_or_state(cli, tmp_path):
     assert "8 times: transaction_id replaced" in said[4] and CARD not in repr(said)
     assert f'"{AT + 2700}/V3/S0/1"' in (kept / "out/alightings.jsonl").read_text()
     assert not [file for file in kept.rglob("*") if file.is_file() and CARD.encode() in file.read_bytes()]
+
+
+def test_the_manual_joins_the_new_ids_back(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    rows = [f"{AT + n // 3},Enter,A,7,{CARD}{9 - n},{CARD}{9 - n}-x" for n in range(7)]
+    taps, _ = read_path(write(tmp_path, [HEADER, *rows], "taps.csv"))
+    names = {}
+    exec(manual_blocks("privacy.md", "python")[0], names)
+    joined = dict(zip(names["taps"].published_id, names["taps"].token_id, strict=True))
+    assert joined == {tap.transaction_id: tap.token.decode() for tap in taps}

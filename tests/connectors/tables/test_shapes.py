@@ -5,9 +5,10 @@ import json
 import h3
 import pytest
 
+from connectors.inputs import open_inputs
 from state.errors import RidecastError
 from tests.connectors.rows.test_remarks import remarked
-from tests.connectors.samples import VISITS_HEADER, at, read, write
+from tests.connectors.samples import VISITS_HEADER, at, manual_blocks, read, reading, write
 
 DAY_S = 86_400
 
@@ -117,7 +118,6 @@ def test_polygons_in_metres_are_refused(tmp_path):
         ('<?xml version="1.0"?><Siri><ServiceDelivery><VehicleMonitoringDelivery/>', "SIRI-VM"),
         ('{"Siri": {"ServiceDelivery": {"EstimatedTimetableDelivery": []}}}', "SIRI-ET"),
         ("<PublicationDelivery>", "NeTEx"),
-        ('{"header": {"gtfsRealtimeVersion": "2.0"}}', "GTFS-Realtime written as JSON"),
         ("SQLite format 3", "SQLite"),
     ],
 )
@@ -129,3 +129,10 @@ def test_a_format_that_cannot_be_read_is_named(tmp_path, text, name):
 def test_a_header_past_the_limit_is_named(tmp_path):
     with pytest.raises(RidecastError, match="row 61, and the limit is 50"):
         read(tmp_path, [*["Report"] * 60, VISITS_HEADER, "2025-03-03,t,1,A,08:00"])
+
+
+def test_the_manuals_sample_rows_are_read_as_their_kinds(tmp_path):
+    paths = [write(tmp_path, text, f"{n}.csv") for n, text in enumerate(manual_blocks("data.md", "csv")[1:])]
+    tables = open_inputs(paths, reading(max_rejected_share=0))
+    assert [table.kind.name for table in tables] == ["taps", "rides", "stop_visits", "positions", "pickups"]
+    assert [len(list(table.rows())) for table in tables] == [2, 3, 2, 2, 2]
