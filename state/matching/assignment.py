@@ -7,7 +7,7 @@ from state.stored import stored
 from state.transit.runs import RunKey
 
 # A bus keeps its trip, or takes the next of its block, unless another fits this much better.
-_KEEP_S, _BLOCK_S = 120.0, 1_200.0
+_KEEP_S, _BLOCK_S = 120.0, 480.0
 
 # A service date and a GTFS trip id.
 DatedTrip = tuple[str, str]
@@ -31,9 +31,6 @@ class TripAssignment:
     def release(self, trip: DatedTrip | None, key: RunKey) -> None:
         if trip in self._taken and self._taken[trip][0] == key:
             del self._taken[trip]
-
-    def is_with(self, trip: DatedTrip, key: RunKey) -> bool:
-        return trip in self._taken and self._taken[trip][0] == key
 
     def choose(
         self, key: RunKey, had: DatedTrip | None, progress: Progress, context: Context

@@ -115,8 +115,8 @@ class RunRegister(Stage):
     ) -> tuple[Progress, list[StopVisit]]:
         """The same, as of the timetabled trip that the run is taken to perform, if there is one."""
         if progress.phase == "abandoned":
-            if run.is_waiting:
-                self._assignment.release(run.trip, key)
+            # It may have been a false start, on the way to the layover.
+            self._assignment.release(run.trip, key)
         elif run.is_waiting or run.pattern_trip_id != progress.pattern_trip_id:
             run.trip = self._assignment.choose(key, run.trip, progress, self.context)
             run.pattern_trip_id = progress.pattern_trip_id

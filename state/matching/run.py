@@ -16,7 +16,7 @@ from state.stored import stored
 TERMINAL_M = 150.0
 # Before its trip is due, a bus often drives the first stops of it on the way to its layover.
 _EARLIEST_START_S = 300.0
-_LAYOVER_M = 2_000.0
+LAYOVER_M = 2_000.0
 
 # The fields of a `Progress` from `phase` to `remaining_m`, and then `left_at`.
 Whereabouts = tuple[Phase, str, int | None, str, int | None, float | None, float | None, float | None]
@@ -153,7 +153,7 @@ class MappedRun(VehicleRun):
         places = course.places(trip, report, point, is_numbered=self.start is not None)
         is_named = bool(report.stop_id) or report.sequence is not None
         if not (is_named or self.follower.is_under_way) and time < (self.start or 0) - _EARLIEST_START_S:
-            places = [place for place in places if place[0] > course.stops_m[0] + _LAYOVER_M]
+            places = [place for place in places if place[0] > course.stops_m[0] + LAYOVER_M]
         return self.pass_through(routes, report, time, point, places)
 
     def pass_through(
@@ -228,5 +228,5 @@ class MappedRun(VehicleRun):
             return False
         # Else it is more likely on its way to the first stop, along the other side of the street.
         return time > self.start + out_m / course.top_speed_m_s and (
-            out_m > _LAYOVER_M or not self.follower.last
+            out_m > LAYOVER_M or not self.follower.last
         )

@@ -16,9 +16,9 @@ _OTHER_DIRECTION_M = 60.0
 _UNEXPECTED_M = 8.0
 # Leaving out stops that are served is worse than listing some that are not.
 _SHORT_TURN_M = 6.5
-_NOT_DUE_M = 20.0
+_NOT_DUE_M = 40.0
 _RANK_M = 0.1
-_TRAVEL_SHARE = 0.05
+_TRAVEL_SHARE, _TELLING_TRAVEL_M = 0.05, 300.0
 _WAITING_SHARE = 0.05
 
 
@@ -60,7 +60,8 @@ class Search(NamedTuple):
                 if not course.stops_m[0] < at_m < course.gates_m[-1]:
                     continue
                 call = sum(gate_m <= at_m for gate_m in course.gates_m[1:])
-                cost_m = sum(place[2] for _, place in path[-2:]) / 2 - _TRAVEL_SHARE * (at_m - path[0][1][0])
+                travelled_m = min(at_m - path[0][1][0], _TELLING_TRAVEL_M)
+                cost_m = sum(place[2] for _, place in path[-2:]) / 2 - _TRAVEL_SHARE * travelled_m
                 found.append(Candidate(cost_m + self._prior_m(rank, trail[-1].time, call), variant, path))
         return sorted(found, key=lambda candidate: candidate.cost_m)
 

@@ -7,7 +7,7 @@ from state.matching.naming import TripName
 from state.matching.passages import UNDER_WAY_M
 from state.matching.polyline import Point
 from state.matching.route_map import RouteMap, Variant
-from state.matching.run import TERMINAL_M, MappedRun
+from state.matching.run import LAYOVER_M, TERMINAL_M, MappedRun
 from state.matching.search import Candidate, Search, TrailPoint
 from state.matching.variant_order import VariantOrder
 from state.network import distance_m
@@ -111,7 +111,7 @@ class RouteFollower:
         candidates = search.along(self._trail)
         own = next((c for c in candidates if run and c.variant.trip_id == run.course_id), None)
         for found in candidates:
-            if run and found is own and run.follower.gone_back_m <= UNDER_WAY_M:
+            if run and found is own and not _has_restarted(run):
                 if found.travelled_m and found.path[-1][1][2] <= _POOR_FIT_M:
                     return None
                 continue
@@ -123,7 +123,9 @@ class RouteFollower:
             needed_m = _LEAVE_M if run else _JOIN_M
             if self._direction_id not in ("", found.variant.trip.direction_id) or self._is_off_duty(report):
                 needed_m = _CONTRADICT_M
-            if found.travelled_m >= needed_m:
+            # One move can be a spur of its own course, taken the other way.
+            is_sure = len(found.path) > 2 or not (run and run.follower.is_under_way) or self._has_turned
+            if found.travelled_m >= needed_m and is_sure:
                 return found
         return None
 
@@ -195,6 +197,13 @@ def _is_in_doubt(run: MappedRun, routes: RouteMap, point: Point) -> bool:
         )
     is_poor = follower.last is None or follower.last.cost_m > _POOR_FIT_M
     return bool(is_poor or follower.doubts or follower.reports_off_route or follower.gone_back_m > 0)
+
+
+def _has_restarted(run: MappedRun) -> bool:
+    """Not merely taken for being on the far side of a spur."""
+    follower = run.follower
+    is_near_start = follower.last is not None and follower.last.low_m < LAYOVER_M
+    return follower.gone_back_m > (UNDER_WAY_M if is_near_start else LAYOVER_M)
 
 
 def _is_branch(run: MappedRun, found: Candidate, routes: RouteMap) -> bool:
