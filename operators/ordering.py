@@ -10,8 +10,8 @@ from bytewax.operators import KeyedStream, StatefulBatchLogic
 from operators.hosting import Host, encode_record
 from operators.keys import FIRST_WORKER
 from state.events import Batch
-from state.ordering.barrier import Barrier, in_order
-from state.ordering.frames import Emitted, Output
+from state.ordering.barrier import Barrier, by_frame, in_order
+from state.ordering.frames import Bundle, Emitted, Output
 from state.ordering.sequencer import NAME, Sequencer
 from state.outbox import Outbox
 
@@ -34,11 +34,11 @@ class _OrderLogic(StatefulBatchLogic[Batch, Emitted, bytes]):
         return self._checkpointed.snapshot()
 
 
-class _CollectLogic(StatefulBatchLogic[Emitted, Output, bytes]):
+class _CollectLogic(StatefulBatchLogic[Bundle, Output, bytes]):
     def __init__(self, parts_a_frame: int) -> None:
         self._barrier = Barrier(parts_a_frame)
 
-    def on_batch(self, values: list[Emitted]) -> tuple[list[Output], bool]:
+    def on_batch(self, values: list[Bundle]) -> tuple[list[Output], bool]:
         outputs = []
         for parts in self._barrier.complete(values):
             totals, timing = next((part.totals, part.timing) for part in parts if part.totals and part.timing)
@@ -55,6 +55,18 @@ class _CollectLogic(StatefulBatchLogic[Emitted, Output, bytes]):
         return b""
 
 
+def _bundle_records(keyed: list[tuple[str, Emitted]]) -> list[tuple[str, Bundle]]:
+    bundles = []
+    for frame, parts in by_frame(part for _, part in keyed).items():
+        told = [
+            part._replace(sent=[])
+            for part in parts
+            if part.published or part.pending or part.saving or part.totals
+        ]
+        bundles.append((FIRST_WORKER, Bundle(frame, len(parts), told)))
+    return bundles
+
+
 @operator
 def order_events(step_id: str, batches: Stream[Batch], host: Host) -> KeyedStream[Emitted]:
     """Turn each batch into a frame of ordered events, ticks and rejected rows."""
@@ -65,5 +77,5 @@ def order_events(step_id: str, batches: Stream[Batch], host: Host) -> KeyedStrea
 @operator
 def collect_records(step_id: str, emitted: KeyedStream[Emitted], parts_a_frame: int) -> KeyedStream[Output]:
     """Gather each frame's records from every shard, in an order that is the same on every run."""
-    keyed = op.map("key", emitted, lambda pair: (FIRST_WORKER, pair[1]._replace(sent=[])))
+    keyed = op.flat_map_batch("key", emitted, _bundle_records)
     return op.stateful_batch("state", keyed, lambda _: _CollectLogic(parts_a_frame))

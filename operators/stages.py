@@ -1,5 +1,6 @@
 """The operator that runs a stage on its shards."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import partial
 
@@ -10,38 +11,47 @@ from bytewax.operators import KeyedStream, StatefulBatchLogic
 from operators.hosting import Host, encode_record
 from operators.keys import SHARD_KEYS
 from operators.parcel import Parcel
-from state.ordering.barrier import Barrier, in_order
-from state.ordering.frames import Emitted
+from state.ordering.barrier import Barrier, by_frame, in_order
+from state.ordering.frames import Bundle, Emitted
 from state.ordering.shard import Shard
 from state.outbox import Item, Outbox
 from state.stage import EVERY_SHARD, Route, Stage
 
-# A shard's number, which Bytewax does not tell a logic, and its part of a frame.
-Addressed = tuple[int, Emitted]
+# A shard's number, which Bytewax does not tell a logic, and its share of some parts of a frame.
+Addressed = tuple[int, Bundle]
 
 
-def deal(sent: list[Item], routes: Mapping[type, Route], parts: Sequence[list[Item]]) -> None:
-    """Add each message to the part of each shard that takes it."""
-    route_of, shards = routes.get, len(parts)
+def _route(
+    routes: Mapping[type, Route], keys: Sequence[str], keyed: list[tuple[str, Emitted]]
+) -> list[tuple[str, Addressed]]:
+    """Every shard hears of every part, so that it knows when the frame is complete."""
+    addressed = []
+    for frame, parts in by_frame(part for _, part in keyed).items():
+        shares: list[list[Emitted]] = [[] for _ in keys]
+        for part in parts:
+            if part.timing is not None:
+                clock = Emitted(frame, part.origin, [], [], part.timing)
+                for share in shares:
+                    share.append(clock)
+            for number, parcel in _split(routes, len(keys), part.sent).items():
+                shares[number].append(Emitted(frame, part.origin, parcel, []))
+        addressed += [(keys[n], (n, Bundle(frame, len(parts), share))) for n, share in enumerate(shares)]
+    return addressed
+
+
+def _split(routes: Mapping[type, Route], shards: int, sent: list[Item]) -> dict[int, Parcel]:
+    parcels: dict[int, Parcel] = defaultdict(Parcel)
+    route_of = routes.get
     for item in sent:
         route = route_of(type(item[2]))
         if route is None or (number := route(item[2])) is None:
             continue
         if number == EVERY_SHARD:
-            for part in parts:
-                part.append(item)
+            for shard in range(shards):
+                parcels[shard].append(item)
         else:
-            parts[number % shards].append(item)
-
-
-def _split(
-    routes: Mapping[type, Route], keys: Sequence[str], keyed: tuple[str, Emitted]
-) -> list[tuple[str, Addressed]]:
-    """Every shard gets a part, if only an empty one, so that it knows when the frame is complete."""
-    frame, origin, sent, _, timing = keyed[1][:5]
-    parts = [Parcel() for _ in keys]
-    deal(sent, routes, parts)
-    return [(keys[n], (n, Emitted(frame, origin, part, [], timing))) for n, part in enumerate(parts)]
+            parcels[number % shards].append(item)
+    return parcels
 
 
 class _StageLogic(StatefulBatchLogic[Addressed, Emitted, bytes]):
@@ -63,7 +73,7 @@ class _StageLogic(StatefulBatchLogic[Addressed, Emitted, bytes]):
     def on_batch(self, values: list[Addressed]) -> tuple[list[Emitted], bool]:
         out, number, emitted = self._out, values[0][0], []
         out.origin = f"{self._name}{number}"
-        for parts in self._barrier.complete(part for _, part in values):
+        for parts in self._barrier.complete(bundle for _, bundle in values):
             timing = next(part.timing for part in parts if part.timing is not None)
             saving = self._checkpointed.on_frame(timing.checkpoint)
             self._checkpointed.has_changed |= self._shard.run(in_order(part.sent for part in parts), timing)
@@ -93,7 +103,7 @@ def run_stage(
     types of message that later stages take from this one.
     """
     keys = [SHARD_KEYS[shard * stage.worker_step] for shard in range(stage.shards)]
-    routed = op.flat_map("route", emitted, partial(_split, stage.routes(host.context), keys))
+    routed = op.flat_map_batch("route", emitted, partial(_route, stage.routes(host.context), keys))
     return op.stateful_batch("state", routed, partial(_StageLogic, stage, host, parts_a_frame, wanted))
 
 

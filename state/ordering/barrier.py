@@ -5,7 +5,7 @@ from itertools import chain
 from operator import attrgetter, itemgetter
 from typing import Any, TypeVar
 
-from state.ordering.frames import Emitted
+from state.ordering.frames import Bundle, Emitted
 
 Ordered = TypeVar("Ordered", bound=tuple[Any, ...])
 
@@ -19,15 +19,26 @@ class Barrier:
 
     def __init__(self, parts_a_frame: int) -> None:
         self._expected = parts_a_frame
-        self._waiting: dict[int, list[Emitted]] = {}
+        # Frame -> how many parts have come, and those that hold anything.
+        self._waiting: dict[int, tuple[int, list[Emitted]]] = {}
         self._next = 0
 
-    def complete(self, parts: Iterable[Emitted]) -> Iterator[list[Emitted]]:
-        for part in parts:
-            self._waiting.setdefault(part.frame, []).append(part)
-        while len(self._waiting.get(self._next, ())) == self._expected:
-            yield sorted(self._waiting.pop(self._next), key=attrgetter("origin"))
+    def complete(self, bundles: Iterable[Bundle]) -> Iterator[list[Emitted]]:
+        waiting = self._waiting
+        for frame, count, parts in bundles:
+            earlier = waiting.get(frame)
+            waiting[frame] = (earlier[0] + count, earlier[1] + parts) if earlier else (count, parts)
+        while self._next in waiting and waiting[self._next][0] == self._expected:
+            parts = waiting.pop(self._next)[1]
+            yield sorted(parts, key=attrgetter("origin")) if len(parts) > 1 else parts
             self._next += 1
+
+
+def by_frame(parts: Iterable[Emitted]) -> dict[int, list[Emitted]]:
+    frames: dict[int, list[Emitted]] = {}
+    for part in parts:
+        frames.setdefault(part.frame, []).append(part)
+    return frames
 
 
 def in_order(lists: Iterable[list[Ordered]]) -> list[Ordered]:

@@ -67,6 +67,14 @@ class Emitted(NamedTuple):
     saving: Saving | None = None
 
 
+class Bundle(NamedTuple):
+    """Several parts of one frame, on their way to one shard. Those with nothing for it are only counted."""
+
+    frame: int
+    count: int
+    parts: list[Emitted]
+
+
 class Output(NamedTuple):
     """Every record of one frame, in order."""
 

@@ -21,7 +21,9 @@ STORED = Path(__file__).parents[2] / "stored"
 
 def unpack(version, folder, monkeypatch):
     with tarfile.open(STORED / f"state-{version}.tar.xz") as archive:
-        archive.extractall(folder, filter="data")
+        # Python before 3.11.4 has no filters.
+        archive.extraction_filter = getattr(tarfile, "data_filter", None)
+        archive.extractall(folder)
     monkeypatch.chdir(folder)
     monkeypatch.setenv("RIDECAST_CARD_KEY", "the key of the stored test state")
 
