@@ -11,6 +11,7 @@ from state.outbox import Outbox
 from state.records import AlertKind, ClosingReason
 from state.timetable import clock_text
 
+_BUNCHING_MODEL = "corrected_headway"
 # An open alert is sent again when a stop that it names changes, or one of these moves by so much.
 _NOTABLE = {"hold_s": 20, "hold_until": 20, "expected_at": 180, "headway_s": 120, "riders_affected": 20}
 _NAMED = ("stop_ids", "hold_stop_id", "vehicle_id", "trip_id_performed")
@@ -88,8 +89,7 @@ def publish_closing(sent: dict[str, Any], closing: Closing, out: Outbox) -> None
 
 
 def _publish(fields: dict[str, Any], out: Outbox) -> None:
-    model = "corrected_headway" if fields["kind"] == "bunching" else "advice"
-    out.publish("alerts", model, fields["route_id"], fields)
+    out.publish("alerts", fields.get("model", _BUNCHING_MODEL), fields["route_id"], fields)
 
 
 def _fields(review: Review, kind: AlertKind, found: Finding) -> dict[str, Any]:
@@ -97,6 +97,7 @@ def _fields(review: Review, kind: AlertKind, found: Finding) -> dict[str, Any]:
     runs = sorted([bus.key, bus.bunched_with]) if kind == "bunching" and bus.bunched_with else [bus.key]
     names = ("/".join(filter(None, key)) for key in runs)
     return {
+        "model": bus.fields.get("bunching_model", _BUNCHING_MODEL) if kind == "bunching" else "advice",
         "alert_id": ":".join((kind, line.route_id, line.direction_id, *names)),
         "kind": kind,
         "status": "open",
