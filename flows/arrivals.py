@@ -2,6 +2,7 @@
 
 stop visits, trip updates -> LinePartitioner -> ArrivalsStage (by line) -> scores
 visit forecasts, routed progress and trip updates -> RunningTrips (by line) -> arrivals, scores
+announced trips, visits, progress, standing predictions -> NextTrips (by block) -> arrivals, scores
 standing predictions, routed visits -> WaitingScorer (by route) -> scores
 standing predictions, progress -> LineAdvice (by route) -> alerts
 stop visits -> VisitLog -> observed
@@ -11,6 +12,7 @@ progress -> VehicleLog -> vehicles
 from flows.visits import reported_visits, stop_visits
 from flows.wiring import Wiring
 from state.advice.stage import LineAdvice
+from state.next_trips.stage import NextTrips
 from state.observed.stage import VisitLog
 from state.observed.vehicles import VehicleLog
 from state.standing.stage import RunningTrips
@@ -26,5 +28,6 @@ def wire(wiring: Wiring) -> None:
     if "arrivals" in wiring.context.flows:
         wiring.stage(VehicleLog, *reported_visits(wiring))
         running = wiring.stage(RunningTrips, lines, dispatcher)
-        wiring.stage(WaitingScorer, dispatcher, running)
-        wiring.stage(LineAdvice, running, aside=reported_visits(wiring))
+        next_trips = wiring.stage(NextTrips, dispatcher, lines, running, aside=reported_visits(wiring))
+        wiring.stage(WaitingScorer, dispatcher, running, next_trips)
+        wiring.stage(LineAdvice, running, next_trips, aside=reported_visits(wiring))

@@ -111,8 +111,6 @@ class RunningTrips(Stage):
         if key in self._just_visited:
             self._release_visit(key, out, is_overtaken=True)
         run, status = self._runs.get(key), fields["status"]
-        if status == "upcoming" and run:
-            return
         if fields["cause"] == "visit" and forecast.hourly_s is not None:
             run = run or self._follow(key, forecast)
             run.call_at(forecast, self._links)

@@ -13,6 +13,7 @@ from state.standing.messages import VisitForecast
 from state.transit.patterns import MAX_STOPS
 from state.transit.runs import LineKey
 from state.vehicles.agency import times_at
+from state.vehicles.trip_changes import change_fields
 
 
 def with_agency(own: Course, update: TripUpdate, passed: list[str], history: LinkHistory) -> Course:
@@ -81,5 +82,6 @@ def unvisited(shard: int, line: LineKey, update: TripUpdate, scheduled_trip_id: 
         "cause": "agency",
         "live": True,
         **dict.fromkeys(("seen_at", "delay", "occupancy", "leaves_at")),
+        **change_fields(update),
     }
     return VisitForecast(shard, "agency", fields, start=math.nan)

@@ -112,8 +112,6 @@ class VehicleModels:
         """Post each visit's expected arrivals in turn. Gives the other buses as each one found them."""
         expected, (_, arrivals, highs), rows = self._index.expected, times, []
         for step, first, last in zip(batch.steps, batch.starts.tolist(), batch.ends.tolist(), strict=True):
-            for announcement in step.announcements:
-                announcement.post(expected)
             call = step.call
             expected.mark_passed(step.run, call, step.now)
             if last > first:

@@ -15,10 +15,12 @@ from state.vehicles import tasks
 from state.vehicles.line import Line
 from state.vehicles.records import Status
 from state.vehicles.run import Call, Run
+from state.vehicles.trip_changes import change_fields, passed_early
 
 _TIMES = ("arrival_times", "departure_times", "arrival_lows", "arrival_highs")
 _PER_STOP = ("stop_ids", "stop_sequences", *_TIMES, "headways", "bunching_probabilities", "loads", "levels")
 _MODEL_FIELDS = (tasks.HEADWAYS.name, "headway_model"), (tasks.BUNCHING.name, "bunching_model")
+_CHANGES = ("relationship", "assigned_stops")
 _LEVELS = np.array(["seats", "standing", "crowded"], object)
 
 
@@ -97,9 +99,12 @@ def publish(
         "stop_ids": standing.stop_ids,
         "stop_sequences": standing.sequences,
     }
-    model = (tasks.UPCOMING if standing.status == "upcoming" else tasks.ARRIVALS).models[0]
-    if "arrivals" in context.flows:
-        fields = shared.copy()
+    model = tasks.ARRIVALS.models[0]
+    # The stage of next trips publishes the arrivals of a trip that has not left.
+    if "arrivals" in context.flows and standing.status != "upcoming":
+        fields = shared | change_fields(run.update)
+        if call and call.scheduled > out.now and standing.status != "cancelled":
+            fields["passed_early"] = passed_early(run, out.now)
         if standing.models:
             model = standing.models.get(tasks.ARRIVALS.name, model)
             fields |= {name: standing.models[task] for task, name in _MODEL_FIELDS if task in standing.models}
@@ -111,7 +116,7 @@ def publish(
         fields["arrival_highs"] = columns.highs[rows]
         fields["headways"] = columns.headways[rows]
         fields["bunching_probabilities"] = columns.risks[rows]
-        fields["cause"] = "timetable" if standing.status == "upcoming" else "visit" if call else "agency"
+        fields["cause"] = "visit" if call else "agency"
         fields["live"] = call is not None
         fields["seen_at"] = call and call.arrival
         fields["delay"] = fields["occupancy"] = fields["leaves_at"] = None
@@ -137,15 +142,20 @@ def publish(
         out.publish("crowding", model, route_id, fields)
 
 
-def withdraw_skipped_stops(line: Line, run: Run, out: Outbox) -> None:
-    """Send the run's last records again, if they list a stop that it is now known to skip."""
+def restate_changes(line: Line, run: Run, out: Outbox) -> None:
+    """Send the run's last records again, if they list a stop that it skips, or that has moved."""
+    changes = change_fields(run.update)
     for topic, (model, sent) in run.records.items():
         kept = [row for row, stop_id in enumerate(sent["stop_ids"]) if stop_id not in run.skipped_stop_ids]
-        if len(kept) == len(sent["stop_ids"]):
+        is_changed = topic == "arrivals" and changes != {
+            name: sent[name] for name in _CHANGES if name in sent
+        }
+        if len(kept) == len(sent["stop_ids"]) and not is_changed:
             continue
         listed = [name for name in _PER_STOP if sent.get(name) is not None]
         fields = sent | {name: [sent[name][row] for row in kept] for name in listed}
         if topic == "arrivals":
+            fields = {name: value for name, value in fields.items() if name not in _CHANGES} | changes
             fields["skipped_stop_ids"], fields["cause"] = list(run.skipped_stop_ids), "agency"
             fields |= {name: [max(time, math.ceil(out.now)) for time in fields[name]] for name in _TIMES}
         run.records[topic] = model, fields

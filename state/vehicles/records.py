@@ -9,12 +9,20 @@ Cause = Literal["visit", "position", "clock", "agency", "timetable", "earlier_tr
 Level = Literal["seats", "standing", "crowded"]
 
 
+class EarlyCall(TypedDict):
+    """A stop that the bus has passed before its timetabled time."""
+
+    stop_sequence: int
+    arrived_at: float
+    due_at: float
+
+
 class RunFields(TypedDict):
     """Where one run stands. A run is a service date, a trip id and a start time.
 
     Each record replaces the run's earlier ones. A `finished` or `cancelled` run has empty lists, and a
     finished one runs again if it visits a further stop. A run that goes silent gets no last record:
-    drop it at `expires_at`.
+    drop it at `expires_at`. A cancellation expires when the trip would have ended.
     """
 
     service_date: str
@@ -59,6 +67,11 @@ class ArrivalFields(RunFields):
     # The models behind `headways` and `bunching_probabilities`. Absent for the task's first model.
     headway_model: NotRequired[str]
     bunching_model: NotRequired[str]
+    # These are present only where they apply.
+    provisional: NotRequired[bool]  # a bus's next trip, under a made-up id until the feed names it
+    relationship: NotRequired[str]  # the agency's: added, duplicated, replacement or deleted
+    assigned_stops: NotRequired[dict[str, str]]  # timetabled stop -> the one that is served in its place
+    passed_early: NotRequired[list[EarlyCall]]
 
 
 class CrowdingFields(RunFields):

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from state.arrays import Array
+from state.events import TripUpdate
 from state.stored import stored
 from state.timetable import ScheduledRun
 from state.transit.branches import RunClues
@@ -77,16 +78,6 @@ class Trend:
     links: int = 0
 
 
-@stored("vehicles.outlook")
-@dataclass(slots=True)
-class UpcomingTimes:
-    """What was predicted before a run started."""
-
-    issued_at: float
-    # Place -> the low end of the interval, the arrival, the high end.
-    times: dict[Place, list[float]]
-
-
 @stored("vehicles.run")
 @dataclass(slots=True)
 class Run:
@@ -110,7 +101,8 @@ class Run:
     clues: RunClues[float] | None = None
     # Fork -> the way to which each clue points.
     advice: dict[Place, dict[str, Place]] = field(default_factory=dict)
-    outlook: UpcomingTimes | None = None
+    # The agency's latest word that changed it.
+    update: TripUpdate | None = None
     closes_at: float = math.inf
     contradiction: int | None = None  # the sequence of a visit that went backwards
     # The rest is as last published, which in a batch lags behind the above.

@@ -16,7 +16,7 @@ from state.vehicles.cases import VISIT, MatchedPredictions, ObservedVisits, Tabl
 from state.vehicles.outcomes import Outcomes
 from state.vehicles.run import Run
 
-_BY_RUN = (tasks.UPCOMING, tasks.BUNCHING_TRIPS, tasks.BUNCHING_WEIGHTED)
+_BY_RUN = (tasks.BUNCHING_TRIPS, tasks.BUNCHING_WEIGHTED)
 
 
 @stored("vehicles.scorekeeper")
@@ -112,15 +112,6 @@ class Scorekeeper:
         """The tasks whose case is a whole run. Call when it closes."""
         if "arrivals" not in self._context.flows:
             return
-        if outlook := run.outlook:
-            rows = [
-                (call.start, times[1], call.scheduled, times[0], times[2])
-                for call in run.calls
-                if call.is_observed
-                and outlook.issued_at <= call.start
-                and (times := outlook.times.get(call.place))
-            ]
-            self._enter_run(tasks.UPCOMING, route, rows, 0, len(outlook.times))
         if verdict := _trip_verdict(run):
             began_bunched, onset = verdict
             first_warnings = {

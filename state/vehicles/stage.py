@@ -13,7 +13,6 @@ from state.events import StopVisit, TripUpdate
 from state.outbox import Item, Outbox
 from state.stage import Route, Stage
 from state.stored import stored
-from state.timetable import ScheduledRun
 from state.transit.patterns import MAX_STOPS, TERMINUS
 from state.transit.runs import RunKey
 from state.vehicles.agency import Agency
@@ -28,11 +27,12 @@ from state.vehicles.open_runs import OpenRuns
 from state.vehicles.outcome_join import OutcomeJoin
 from state.vehicles.partitioner import LINE_SHARDS, LinkTime, RoutedNotice, RoutedVisit
 from state.vehicles.paths import learn_step
-from state.vehicles.publishing import NO_STOPS, RunStatus, columns_of, publish, withdraw_skipped_stops
+from state.vehicles.planning import scheduled_places
+from state.vehicles.publishing import NO_STOPS, RunStatus, columns_of, publish, restate_changes
 from state.vehicles.records import Status
 from state.vehicles.run import Run
 from state.vehicles.tracking import RunTracker
-from state.vehicles.upcoming import UpcomingModel
+from state.vehicles.trip_changes import cancelled_until, change_fields, changed_schedule, has_other_stops
 
 # Of a batch's visits and stops ahead. Each batch has a fixed cost of about ten visits, and each row 2 kB.
 _MOST_ROWS = 12_000
@@ -59,7 +59,6 @@ class ArrivalsStage(Stage):
         self._tracker = RunTracker(self._index, context)
         self._models = VehicleModels(self._index, context)
         self._join = OutcomeJoin(self._index, self._models, context)
-        self._upcoming = UpcomingModel()
         self._agency = Agency()
         self._steps: list[PendingVisit] = []
         self._ticked_at = math.inf
@@ -82,7 +81,7 @@ class ArrivalsStage(Stage):
             elif isinstance(message.news, TripUpdate):
                 self._on_update(line, message.news, out)
             else:
-                self._on_upcoming(line, message.news, out)
+                self._on_upcoming(line, message.news[:3], out)
         self._predict(out)
 
     def on_tick(self, out: Outbox) -> None:
@@ -109,6 +108,9 @@ class ArrivalsStage(Stage):
 
     def _on_visit(self, line: Line, visit: StopVisit, came_from: str, out: Outbox) -> None:
         key, now = (visit.service_date, visit.trip_id, visit.start_time), out.now
+        if (update := self._agency.updates.get(key)) and update.cancelled:
+            out.count("visit_of_cancelled_trip")
+            return
         run = line.runs.get(key)
         if run and not is_next(run, visit):
             out.count("visit_out_of_order")
@@ -164,7 +166,6 @@ class ArrivalsStage(Stage):
             self._join.file(batch, cases)
             self._publish(batch, forecast, out)
         for announcement in self._announcements:
-            announcement.post(self._index.expected)
             announcement.publish(self.context, out)
         self._announcements = ()
         out.order, out.now = resume
@@ -213,41 +214,74 @@ class ArrivalsStage(Stage):
         earlier, run = self._agency.updates.get(key), line.runs.get(key)
         if not self._agency.hear(key, update):
             return
-        if update.cancelled and (run or not (earlier and earlier.cancelled)):
-            self._withdraw(line, run or self._start(line, key, "", out), "cancelled", out)
-        elif run and run.skipped_stop_ids != update.skipped_stop_ids:
-            self._predict(out)
-            run.skipped_stop_ids = update.skipped_stop_ids
-            withdraw_skipped_stops(line, run, out)
+        was_cancelled = bool(earlier and earlier.cancelled)
+        if update.cancelled:
+            if not (earlier and was_cancelled and earlier.relationship == update.relationship):
+                self._predict(out)
+                run = run or self._start(line, key, "", out)
+                run.update = update
+                self._withdraw(line, run, "cancelled", out, cancelled_until(run, earlier, out.now))
+        elif run:
+            self._change(line, run, update, out)
+        else:
+            if was_cancelled:
+                self._withdraw(line, self._start(line, key, "", out), "finished", out)
+            if was_cancelled or update.relationship in ("duplicated", "replacement"):
+                self._on_upcoming(line, key, out)
 
-    def _on_upcoming(self, line: Line, schedule: ScheduledRun, out: Outbox) -> None:
-        key = schedule.service_date, schedule.trip_id, schedule.start_time
-        update = self._agency.updates.get(key)
+    def _change(self, line: Line, run: Run, update: TripUpdate, out: Outbox) -> None:
+        schedule, skipped = changed_schedule(run.key, update, self.context), update.skipped_stop_ids
+        if schedule and has_other_stops(run, schedule):
+            self._predict(out)
+            ahead = run.plan.stop_ids[run.position + 1 :] if run.plan else []
+            skipped += tuple(stop_id for stop_id in ahead if stop_id not in schedule.stop_ids)
+            run.schedule, run.scheduled_places, run.plan = schedule, scheduled_places(schedule), None
+            if not run.calls:
+                run.update = update
+                self._announce(line, run, out)
+                return
+        if run.skipped_stop_ids != skipped or change_fields(run.update) != change_fields(update):
+            self._predict(out)
+            run.skipped_stop_ids, run.update = skipped, update
+            restate_changes(line, run, out)
+
+    def _on_upcoming(self, line: Line, key: RunKey, out: Outbox) -> None:
+        update, context = self._agency.updates.get(key), self.context
         if key in line.runs or (update and update.cancelled):
             return
-        run, start = self._start(line, key, "", out), schedule.arrivals[0]
+        schedule = changed_schedule(key, update, context) or context.network.timetable.run(
+            context.calendar, *key
+        )
+        if schedule and schedule.is_exact and schedule.arrivals[0] > out.now:
+            self._announce(line, self._start(line, key, "", out), out)
+
+    def _announce(self, line: Line, run: Run, out: Outbox) -> None:
+        assert run.schedule
+        start = run.schedule.arrivals[0]
         plan = self._tracker.planner.plan(line, run, run.scheduled_places[0], start)
-        times = self._upcoming.predict_many(plan, start, out.now)
-        announcement = Announcement(line, run, plan, times, start, out)
-        run.outlook, run.closes_at = announcement.outlook, start + self.context.settings.arrivals.silence_s
-        self._announcements += (announcement,)
+        run.closes_at = start + self.context.settings.arrivals.silence_s
+        self._announcements += (Announcement(line, run, plan, out),)
 
     def _start(self, line: Line, key: RunKey, scheduled_trip_id: str, out: Outbox) -> Run:
-        scheduled_key, outlook = (key[0], scheduled_trip_id or key[1], key[2]), None
-        if (awaited := line.runs.get(scheduled_key)) and not awaited.calls:
+        update = self._agency.updates.get(key)
+        scheduled_key, changed = (
+            (key[0], scheduled_trip_id or key[1], key[2]),
+            changed_schedule(key, update, self.context),
+        )
+        if not changed and (awaited := line.runs.get(scheduled_key)) and not awaited.calls:
             # The timetabled trip is being run under another id.
-            outlook, awaited.outlook = awaited.outlook, None
             self._withdraw(line, awaited, "finished", out)
         if oldest := self._open.in_the_way(line):
             self._close(*oldest, out)
         run = self._open.start(line, key, scheduled_key)
-        run.outlook = outlook
-        if update := self._agency.updates.get(key):
-            run.skipped_stop_ids = update.skipped_stop_ids
+        if changed:
+            run.schedule, run.scheduled_places = changed, scheduled_places(changed)
+        if update:
+            run.skipped_stop_ids, run.update = update.skipped_stop_ids, update
         self._index.expected.make_room(run)
         return run
 
-    def _withdraw(self, line: Line, run: Run, status: Status, out: Outbox) -> None:
+    def _withdraw(self, line: Line, run: Run, status: Status, out: Outbox, until: int = 0) -> None:
         self._close(line, run, out)
         call = run.calls[-1] if run.calls else None
         usual_s = call.usual_headway_s if call else line.usual_headway.seconds
@@ -256,7 +290,7 @@ class ArrivalsStage(Stage):
             call,
             math.nan,
             usual_s,
-            math.ceil(out.now),
+            max(until, math.ceil(out.now)),
             [],
             [] if run.schedule else None,
             line.has_loads,
@@ -266,7 +300,6 @@ class ArrivalsStage(Stage):
     def _close(self, line: Line, run: Run, out: Outbox) -> None:
         self._predict(out)
         self._join.close(line, run)
-        self._upcoming.learn_run(run)
         if run.calls:
             self._index.trips.learn_one(line, run)
         if run.trend.links:

@@ -5,7 +5,7 @@ from functools import partial
 
 from state.learning.model import FeatureAsPrediction, Model
 from state.scoring.eta_benchmark import LEADS
-from state.scoring.measures import errors_with_interval, probabilities
+from state.scoring.measures import probabilities
 from state.scoring.settings import AUTO
 from state.scoring.task import Roster, Task
 from state.vehicles import arrival_model, bunching_model, measures
@@ -48,14 +48,6 @@ ARRIVALS = Task(
     unit="s",
     horizons=LEADS,
     roster=_ARRIVALS,
-)
-UPCOMING = Task(
-    "upcoming_arrivals",
-    "Arrival times of trips yet to start",
-    ("adjusted_timetable", "schedule"),
-    ("schedule",),
-    errors_with_interval,
-    unit="s",
 )
 
 _HEADWAY_MODELS = (arrival_model.NAME, *_PAPER_STAGES, "headway_persists")

@@ -59,6 +59,7 @@ def _stage(old: Old, context: Context) -> Old:
     old._forecaster.stretches = {
         line.number % LINE_SLOTS: vars(line).pop("interval_stretch") for line in old._fleet.lines.values()
     }
+    del old._upcoming
     return rename(old, _fleet="_open", _atlas="_index", _forecaster="_models", _settlement="_join")
 
 
@@ -119,6 +120,7 @@ def _outcome_join(old: Old, context: Context) -> Old:
 
 @converter("vehicles.run")
 def _run(old: Old, context: Context) -> Old:
+    del old.outlook
     return rename(old, habit="history")
 
 

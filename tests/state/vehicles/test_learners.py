@@ -10,7 +10,6 @@ from state.transit.patterns import MAX_STOPS, TERMINUS, Patterns
 from state.vehicles.lasso import LoadLasso
 from state.vehicles.link_regression import LinkRegression
 from state.vehicles.profile import HOURLY, SHARP, Profile
-from state.vehicles.upcoming import UpcomingModel
 from tests.support import check_learner
 
 CONTEXT = Context()
@@ -111,14 +110,6 @@ def test_profile_borrows_only_where_it_has_no_cases():
     means, cases = profile.predict_many(np.zeros(3, int), np.array([eight, fourteen, sunday_eight]))
     assert means[SHARP, 0] == pytest.approx([150, 90, 150], abs=1)
     assert cases[HOURLY, 0] == pytest.approx([20, 20, 0], abs=0.01)
-
-
-def test_upcoming_offsets_track_the_quantiles():
-    model, found = UpcomingModel(), []
-    for error in np.random.default_rng(4).normal(3, 1, 2_000):
-        model.learn_many(model.offsets[None], np.array([error]))
-        found.append(model.offsets)
-    assert np.mean(found[500:], 0) == pytest.approx([1.72, 3, 4.28], abs=0.2)
 
 
 @settings(derandomize=True, max_examples=60, deadline=None)

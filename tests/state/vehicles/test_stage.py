@@ -3,6 +3,7 @@ from collections import Counter
 
 from operators.hosting import encode_record
 from state.context import Context
+from state.next_trips.messages import AnnouncedTrip
 from state.outbox import Outbox
 from state.standing.messages import VisitForecast
 from state.stored.snapshots import freeze
@@ -122,6 +123,6 @@ def test_announcements_cut_no_batch_and_are_the_same_in_any(monkeypatch):
     ArrivalsStage(context).on_messages(dealt.sent, together)
 
     assert sizes == [len(visits)]
-    assert sum(b'"upcoming"' in record for record in forecasts(together)) == 6
+    assert sum(isinstance(sent, AnnouncedTrip) for _, _, sent in together.sent) == 6
     assert forecasts(together) == forecasts(apart)
     assert together.published == apart.published

@@ -1,0 +1,1 @@
+"""Trips that have not left yet: which bus will work each, and when."""

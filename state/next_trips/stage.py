@@ -1,0 +1,142 @@
+"""The stage that publishes every trip that has not left yet."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from state.context import Context
+from state.events import TripUpdate
+from state.matching.messages import Progress
+from state.next_trips.assignment import TripAssigner
+from state.next_trips.departures import Departure
+from state.next_trips.duties import Duties
+from state.next_trips.forecaster import UpcomingForecaster
+from state.next_trips.habits import TerminalHabits
+from state.next_trips.messages import AnnouncedTrip
+from state.next_trips.publishing import publish, withdraw
+from state.next_trips.sharding import HOME_SHARD, SHARDS, shards_by_route
+from state.next_trips.trips import AwaitedTrip, Bus
+from state.outbox import Item, Outbox
+from state.stage import Route, Stage
+from state.standing.messages import StandingPrediction, VisitForecast
+from state.stored import stored
+from state.transit.runs import RunKey
+from state.vehicles.partitioner import RoutedNotice
+
+_FORGET_EVERY_S = 300
+# Of one event's messages, the visits come first, and last the record that was made of them.
+_TURNS = {RoutedNotice: 0, AnnouncedTrip: 0, VisitForecast: 0, Progress: 1, StandingPrediction: 2}
+
+
+@stored("next_trips.stage")
+class NextTrips(Stage):
+    """It gives a run up as soon as the running stage has published it.
+
+    Records of one moment are written in the order of their stages' names, so that one's stand.
+    """
+
+    name = "next_trips"
+    shards = SHARDS
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        habits = TerminalHabits(context)
+        self._duties = Duties(habits, context)
+        self._assigner = TripAssigner(self._duties, habits, context)
+        self._forecaster = UpcomingForecaster(context)
+        # The trips whose records name a bus.
+        self._live: dict[RunKey, AwaitedTrip] = {}
+        self._line_shards: dict[tuple[str, str], int] = {}
+        self._forget_at = 0.0
+
+    @classmethod
+    def routes(cls, context: Context) -> Mapping[type, Route]:
+        shards = shards_by_route(context.network.timetable)
+        is_on = context.settings.arrivals.upcoming_s > 0
+
+        def by_route(route_id: str) -> int | None:
+            return shards.get(route_id, HOME_SHARD) if is_on else None
+
+        def by_record(message: StandingPrediction | VisitForecast) -> int | None:
+            fields = message.fields
+            is_useful = fields["vehicle_id"] or fields["scheduled_trip_id"] or fields["stop_id"] is None
+            return by_route(fields["route_id"]) if is_useful else None
+
+        def by_notice(notice: RoutedNotice) -> int | None:
+            return by_route(notice.line[0]) if isinstance(notice.news, TripUpdate) else None
+
+        return {
+            StandingPrediction: by_record,
+            VisitForecast: by_record,
+            RoutedNotice: by_notice,
+            Progress: lambda progress: by_route(progress.route_id),
+            AnnouncedTrip: lambda told: by_route(told.schedule.route_id),
+        }
+
+    def on_messages(self, items: list[Item], out: Outbox) -> None:
+        super().on_messages(sorted(items, key=lambda item: (item[0], _TURNS[type(item[2])])), out)
+
+    def on_message(self, message: Any, out: Outbox) -> None:
+        duties, kind = self._duties, type(message)
+        if kind is StandingPrediction:
+            if late := duties.hear_record(message.fields, out.now):
+                self._revise(late, out)
+        elif kind is Progress:
+            duties.hear_progress(message)
+        elif kind is VisitForecast:
+            if message.hourly_s is not None:
+                self._line_shards[message.fields["route_id"], message.fields["direction_id"]] = message.shard
+                for trip in duties.hear_visit(message, out.now):
+                    self._withdraw(trip, out)
+            elif not message.fields["stop_ids"]:
+                duties.hear_record(message.fields, out.now)
+        elif kind is AnnouncedTrip:
+            self._line_shards[message.schedule.route_id, message.schedule.direction_id] = message.shard
+            duties.announce(message)
+        else:
+            duties.hear_update(message.news)
+
+    def on_tick(self, out: Outbox) -> None:
+        duties, now = self._duties, out.now
+        for over in duties.settle(now):
+            self._forecaster.resolve(over)
+        self._forecaster.tick(out)
+        if now >= self._forget_at:
+            self._forget_at = now + _FORGET_EVERY_S
+            duties.forget(now)
+            self._line_shards = {line: n for line, n in self._line_shards.items() if line[0] in duties.routes}
+        for bus in duties.buses.values():
+            bus.due_out_at = math.inf
+        dealt = self._assigner.departures(duties.buses.values(), now)
+        self._publish([*dealt.values(), *self._assigner.timetable_only(dealt, now)], out)
+        for key, trip in self._live.items():
+            if trip.is_live and key not in dealt and duties.is_open(key):
+                self._withdraw(trip, out)
+        self._live = {key: departure.trip for key, departure in dealt.items()}
+
+    def on_end(self, out: Outbox) -> None:
+        self._forecaster.flush(out)
+
+    def _revise(self, bus: Bus, out: Outbox) -> None:
+        """A trip must not be shown to leave before its bus is in, even until the next tick."""
+        bus.due_out_at = math.inf
+        dealt = self._assigner.departures([bus], out.now)
+        own = [
+            one for key, one in dealt.items() if key in self._live and one.trip.vehicle_id == bus.vehicle_id
+        ]
+        self._publish(own, out)
+
+    def _publish(self, departures: Sequence[Departure], out: Outbox) -> None:
+        if not departures:
+            return
+        for departure, said in zip(departures, self._forecaster.predict(departures, out.now), strict=True):
+            trip = departure.trip
+            publish(departure, said, self._duties.changes.get(trip.key), self._shard(trip), self.context, out)
+            if departure.bus:
+                departure.bus.due_out_at = min(departure.bus.due_out_at, trip.leaves_at)
+
+    def _withdraw(self, trip: AwaitedTrip, out: Outbox) -> None:
+        withdraw(trip, self._shard(trip), self.context, out)
+
+    def _shard(self, trip: AwaitedTrip) -> int:
+        return self._line_shards.get(trip.itinerary.origin.line, HOME_SHARD)
