@@ -48,7 +48,8 @@ def test_the_second_bus_is_predicted_from_the_first():
     assert seconds_ahead(second) == [120, 240, 360, 480, 600]
     assert second["headways"] == [600] * 5
     declared = {"v", "id", "issued_at", "model", *ArrivalFields.__annotations__}
-    assert set(second) == declared - {"headway_model", "bunching_model"}
+    changes = {"provisional", "relationship", "assigned_stops", "passed_early"}
+    assert set(second) == declared - {"headway_model", "bunching_model"} - changes
     assert len(records["arrivals"]) == 12
 
 
