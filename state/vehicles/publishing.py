@@ -103,8 +103,8 @@ def publish(
     # The stage of next trips publishes the arrivals of a trip that has not left.
     if "arrivals" in context.flows and standing.status != "upcoming":
         fields = shared | change_fields(run.update)
-        if call and call.scheduled > out.now and standing.status != "cancelled":
-            fields["passed_early"] = passed_early(run, out.now)
+        if call and run.schedule and call.scheduled > out.now and standing.status != "cancelled":
+            fields["passed_early"] = passed_early(run, call, out.now)
         if standing.models:
             model = standing.models.get(tasks.ARRIVALS.name, model)
             fields |= {name: standing.models[task] for task, name in _MODEL_FIELDS if task in standing.models}

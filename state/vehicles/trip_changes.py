@@ -7,7 +7,7 @@ from state.context import Context
 from state.events import TripUpdate
 from state.timetable import ScheduledRun, clock_seconds
 from state.transit.runs import RunKey
-from state.vehicles.run import Run
+from state.vehicles.run import Call, Run
 
 # With neither timetable nor prediction, a cancelled trip is taken to have had this long to go.
 _UNKNOWN_TRIP_S = 7_200
@@ -25,10 +25,12 @@ def change_fields(update: TripUpdate | None) -> dict[str, Any]:
     return fields
 
 
-def passed_early(run: Run, now: float) -> list[dict[str, float]]:
+def passed_early(run: Run, last: Call, now: float) -> list[dict[str, float]]:
     """The stops behind a bus at which the timetable still expects it."""
     passed: list[dict[str, float]] = []
-    for call in reversed(run.calls) if run.schedule and run.schedule.is_exact else ():
+    for call in (
+        reversed(run.calls[: last.calls_before + 1]) if run.schedule and run.schedule.is_exact else ()
+    ):
         if not (call.scheduled > now and run.schedule and call.place in run.scheduled_places):
             break
         sequence = run.schedule.sequences[run.scheduled_places.index(call.place)]
