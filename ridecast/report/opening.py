@@ -73,7 +73,7 @@ def _answer(name: str, subject: str, task: dict[str, Any]) -> str:
         )
     if task["headline"] != "abs_error":
         ours, theirs = served.get("abs_error"), baseline.get("abs_error")
-    unit = {"s": "seconds"}.get(task["unit"], task["unit"])
+    unit = {"s": "seconds"}.get(task["unit"], task["unit"].rstrip("²"))
     error = f"{number(ours)} {unit} on average, against {number(theirs)} for {rival}"
     return f"{subject} were off by {error}.{covered}{_of_agency(task)}"
 

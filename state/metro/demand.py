@@ -54,10 +54,12 @@ class MetroDemand:
         self.exits.widen(stations)
         self._entered, self._paired = widened(self._entered, stations), widened(self._paired, stations)
 
-    def learn_gates(self, number: int, entries: Floats, exits: Floats, weight: float = 1.0) -> None:
+    def learn_gates(self, number: int, entries: Floats, exits: Floats | None, weight: float = 1.0) -> None:
+        """With entry gates only, exits are added once they have been inferred."""
         self.entry_forecaster.learn(number, entries)
         self.entries.add(number, entries, weight)
-        self.exits.add(number, exits, weight)
+        if exits is not None:
+            self.exits.add(number, exits, weight)
 
     def learn_flows(self, number: int, flows: Floats, weight: float = 1.0) -> None:
         """Trips for each pair by riders who entered in a window whose gate counts were learned."""

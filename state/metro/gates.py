@@ -1,5 +1,6 @@
 """Pairs each exit with its entry, and gathers a window's taps into arrays."""
 
+import math
 from collections.abc import Iterable
 from itertools import chain, islice
 from typing import NamedTuple
@@ -7,9 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from state.arrays import Ints
+from state.calendar import DAY_S
 from state.context import Context
 from state.events import Tap
+from state.fares.service_day import service_day_end
 from state.metro.card_histories import NO_GUESS, CardHistories
+from state.metro.entry_chains import Entry, EntryChains, InferredTrips
 from state.outbox import Outbox
 from state.scoring.task import Floats
 from state.stored import stored
@@ -20,8 +24,8 @@ MAX_CATEGORIES = 8
 MAX_INSIDE = 2_000_000
 _DOUBLE_TAP_S = 60.0
 
-# The fields of `Entries`, for one tap.
-Entry = tuple[float, int, int, int, int, int]
+# With no exit for this long, the metro is taken to have entry gates only.
+_NO_EXITS_S = 2 * DAY_S
 
 
 @stored("metro.entries")
@@ -48,11 +52,17 @@ class GateWindow(NamedTuple):
     inside: Entries
     anonymous: Entries
     lost: int  # entries that ended in no trip
+    is_entry_only: bool = False
+    # With entry gates only, as a service day ends.
+    inferred: InferredTrips | None = None
 
 
 @stored("metro.gates")
 class Gates:
     """Stations are numbered as they are first tapped. Nothing here depends on a card hash's value."""
+
+    _exit_seen_at: float | None = None
+    _chains: EntryChains | None = None
 
     def __init__(self, context: Context) -> None:
         settings = context.settings.metro
@@ -69,6 +79,7 @@ class Gates:
         self._exits: list[tuple[float, int]] = []
         self._counts = [[0] * MAX_STATIONS, [0] * MAX_STATIONS]
         self._lost = 0
+        self._exit_seen_at = -math.inf
 
     def tap(self, tap: Tap, known: frozenset[str], window_start: float, out: Outbox) -> None:
         """`known` holds the network's stations, and is empty without a network."""
@@ -83,6 +94,10 @@ class Gates:
         earlier = self._just_left.get(rider) if tap.is_exit else self._inside.get(rider)
         if earlier and earlier[1] == station and abs(tap.time - earlier[0]) <= _DOUBLE_TAP_S:
             return out.count("metro_double_tap")
+        if tap.is_exit:
+            self._exit_seen_at, self._chains = out.now, None
+        elif self._chains is None and self._is_entry_only(out.now):
+            self._chains = EntryChains(self.habits, service_day_end(self._context.calendar, out.now))
         if tap.time >= window_start:
             self._counts[tap.is_exit][station] += tap.riders
         else:
@@ -91,6 +106,8 @@ class Gates:
             out.count("metro_tap_without_card")
             if not tap.is_exit:
                 self._anonymous.append((tap.time, station, tap.riders, 0, NO_GUESS, 0))
+                if self._chains:
+                    self._chains.enter(b"", self._anonymous[-1], out)
         elif tap.is_exit:
             self._leave(tap, rider, station, out)
         else:
@@ -114,7 +131,9 @@ class Gates:
         finished, inside, anonymous = map(_table, (self._finished, self._inside.values(), self._anonymous))
         window = GateWindow(
             entries, exits, finished, destination.astype(int), exit_time, inside, anonymous, self._lost
-        )
+        )._replace(is_entry_only=self._is_entry_only(now))
+        if self._chains and now >= self._chains.ends_at:
+            window, self._chains = window._replace(inferred=self._chains.end_day(out)), None
         self._finished, self._exits, self._lost = [], [], 0
         self._counts = [[0] * MAX_STATIONS, [0] * MAX_STATIONS]
         return window
@@ -122,6 +141,11 @@ class Gates:
     @property
     def _max_trip_s(self) -> float:
         return self._context.settings.metro.max_trip_min * 60.0
+
+    def _is_entry_only(self, now: float) -> bool:
+        if self._exit_seen_at is None:
+            self._exit_seen_at = now
+        return now - self._exit_seen_at > _NO_EXITS_S
 
     def _enter(self, tap: Tap, rider: bytes | str, station: int, out: Outbox) -> None:
         if earlier := self._inside.get(rider):
@@ -132,6 +156,8 @@ class Gates:
         category = self.categories.get(tap.rider_category, MAX_CATEGORIES - 1)
         if category == MAX_CATEGORIES - 1 and len(self.categories) < category:
             category = self.categories[tap.rider_category] = len(self.categories)
+        if self._chains:
+            self._chains.end_last(tap.token, tap.time, station, out)
         self._inside[rider] = (
             tap.time,
             station,
@@ -139,6 +165,8 @@ class Gates:
             category,
             *self.habits.guess(tap.token, station),
         )
+        if self._chains:
+            self._chains.enter(tap.token, self._inside[rider], out)
         return None
 
     def _leave(self, tap: Tap, rider: bytes | str, station: int, out: Outbox) -> None:
@@ -160,7 +188,8 @@ class Gates:
     def _lose(self, rider: bytes | str, out: Outbox, reason: str = "metro_entry_without_exit") -> None:
         del self._inside[rider]
         self._lost += 1
-        out.count(reason)
+        if not self._is_entry_only(out.now):
+            out.count(reason)
 
     def _refuse(self, reason: str, rider: bytes | str, out: Outbox) -> None:
         """Wherever the rider is, it is not on the trip that they began."""

@@ -1,5 +1,6 @@
 """PIPE as a whole, a window at a time."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,9 @@ from state.metro.card_histories import NO_GUESS, CardHistories
 from state.metro.choice_sets import ChoiceSets
 from state.metro.count_forecaster import CountForecast, served
 from state.metro.demand import DemandForecast, MetroDemand
+from state.metro.entry_chains import UNKNOWN, InferredTrips
 from state.metro.gates import GateWindow
+from state.metro.inferred_counts import counts_by_window
 from state.metro.loads import BINS_PER_WINDOW, SegmentLoads, Spread, by_bin
 from state.metro.outflow import Outflow
 from state.metro.travel import TravelModel, Trips
@@ -45,6 +48,9 @@ class Outcomes(NamedTuple):
 
 @stored("metro.metro_model")
 class MetroModel:
+    # With entry gates only: the windows that wait for their day's trips to be inferred, with their weights.
+    awaiting: dict[int, float] | None = None
+
     def __init__(
         self, context: Context, windows: Windows, choice_sets: ChoiceSets, habits: CardHistories
     ) -> None:
@@ -74,6 +80,9 @@ class MetroModel:
         if not weight:
             # Their riders' exits went unseen.
             self._open_flows.clear()
+        if seen.is_entry_only:
+            return self._learn_entries(number, seen, weight)
+        self.awaiting = None
         exits = seen.exits if weight and self._watched == number - 1 else None
         self._watched = number if weight else None
         self.outflow.learn(number, exits, weight)
@@ -90,6 +99,35 @@ class MetroModel:
         }
         demand.give_up(number, number - self.delay)
         return Outcomes(None if exits is None else seen.entries, exits, flows, stray_trips, not weight)
+
+    def learn_inferred(
+        self, last: int, trips: InferredTrips, stations: list[str]
+    ) -> Iterator[tuple[int, Floats, Floats]]:
+        """Take a service day that ended with window `last`. Give each window's number, flows and exits."""
+        demand, awaiting, self.awaiting = self.demand, self.awaiting or {}, {}
+        known, pair = trips.destination != UNKNOWN, np.zeros(len(trips.time), np.int64)
+        pair[known] = self._pair_numbers(trips.origin[known], trips.destination[known], stations)
+        if len(demand.pairs):
+            self._judge_guesses(
+                last, trips.origin[known], trips.guess[known], trips.evidence[known], pair[known]
+            )
+            window = last + ((trips.time - self._windows.start(last)) // WINDOW_S).astype(np.int64)
+            # With no exit to time a trip by, travel times stay those of the timetable.
+            by_route = self.travel.route_times.mean() * self.travel.shares.of_everyone(
+                self._windows.hour(last)
+            )
+            travel_s = totals(self.travel.routes.pair, by_route, len(demand.pairs))
+            numbers = range(last - self._windows.per_day, last + 1)
+            for number, flows, exits in counts_by_window(
+                trips, pair, window, demand.pairs, travel_s, len(stations), numbers
+            ):
+                if weight := awaiting.get(number):
+                    self.outflow.learn(number, exits, weight)
+                    demand.exits.add(number, exits, weight)
+                    demand.learn_flows(number, flows, weight)
+                    yield number, flows, exits
+        self.outflow.learn(last, None)
+        demand.give_up(last, last)
 
     def forecast(self, first: int, seen: GateWindow, stations: list[str]) -> MetroForecast:
         """For the windows from `first`, which starts as `seen` ends."""
@@ -118,7 +156,7 @@ class MetroModel:
             pairs.origin,
             by_bin(destinations[: self.delay]),
             self._spread.staying(route_shares),
-            max(self._lost / (self._ended + 1), _LEAST_LOST_SHARE),
+            1.0 if seen.is_entry_only else max(self._lost / (self._ended + 1), _LEAST_LOST_SHARE),
         )
         trust = self._habits.trust(seen.inside.evidence) * guesses
         entered = past.by_pair(seen.inside, guessed, trust, seen.anonymous, len(stations))
@@ -139,16 +177,32 @@ class MetroModel:
         nothing = np.zeros(len(seen.entries))
         return float((entries.usual([number], nothing) + exits.usual([number], nothing)).sum() < _OUTAGE_TAPS)
 
+    def _learn_entries(self, number: int, seen: GateWindow, weight: float) -> Outcomes:
+        is_whole = weight and self._watched == number - 1
+        self._watched, self.awaiting = number if weight else None, self.awaiting or {}
+        if is_whole:
+            self.demand.learn_gates(number, seen.entries, None, weight)
+            self.awaiting[number] = weight
+        # A day on which nobody entered has no trips to wait for.
+        forgotten = number - self._windows.per_day - 1
+        self.awaiting = {later: kept for later, kept in self.awaiting.items() if later > forgotten}
+        self.outflow.learn(forgotten, None)
+        self.demand.give_up(number, forgotten)
+        return Outcomes(seen.entries if is_whole else None, None, None, 0, not weight)
+
+    def _judge_guesses(self, number: int, origin: Ints, guess: Ints, evidence: Ints, pair: Ints) -> None:
+        pairs, guesses = self.demand.pairs, guess != NO_GUESS
+        guessed = pairs.find(origin[guesses], guess[guesses])
+        chance = np.append(pairs.shares(number), 0.0)[guessed]
+        self._habits.judge(evidence[guesses], (guessed == pair[guesses]).astype(float), chance)
+
     def _learn_trips(self, number: int, seen: GateWindow, stations: list[str]) -> int:
         trips, pairs = seen.finished, self.demand.pairs
         pair = self._pair_numbers(trips.origin, seen.destination, stations)
         self._lost = self._lost * _LOST_FADE + seen.lost
         self._ended = self._ended * _LOST_FADE + seen.lost + len(pair)
 
-        guesses = trips.guess != NO_GUESS
-        guessed = pairs.find(trips.origin[guesses], trips.guess[guesses])
-        chance = np.append(pairs.shares(number), 0.0)[guessed]
-        self._habits.judge(trips.evidence[guesses], (guessed == pair[guesses]).astype(float), chance)
+        self._judge_guesses(number, trips.origin, trips.guess, trips.evidence, pair)
 
         entered_in = number + ((trips.time - self._windows.start(number)) // WINDOW_S).astype(np.int64)
         hour = np.zeros(len(pair), np.int64)

@@ -1,5 +1,7 @@
 """Live scores of entries, exits and flows."""
 
+from collections.abc import Container
+
 from state.arrays import Ints
 from state.context import Context
 from state.learning.model import Features
@@ -25,7 +27,7 @@ class MetroScores:
         self._flows: Ledger[Case] = Ledger(FLOWS, context, (WINDOWS_AHEAD + delay + 1) * WINDOW_S)
         self._entries: Ledger[Case] = Ledger(ENTRIES, context, (WINDOWS_AHEAD + 1) * WINDOW_S)
 
-    def issue(self, first: int, forecast: MetroForecast, now: float) -> None:
+    def issue(self, first: int, forecast: MetroForecast, now: float, has_exits: bool) -> None:
         for ledger, windows in (
             (self._exits, forecast.exits),
             (self._flows, forecast.demand.flows),
@@ -33,7 +35,7 @@ class MetroScores:
         ):
             for horizon, step in enumerate(PUBLISHED_STEPS):
                 series, counts, _ = windows[step]
-                if len(series):
+                if len(series) and (has_exits or ledger is not self._exits):
                     ledger.issue((first + step, horizon), (series, counts), now, count=len(series))
 
     def score(self, number: int, outcomes: Outcomes, busy_pairs: int) -> None:
@@ -43,7 +45,17 @@ class MetroScores:
         if outcomes.flows is not None:
             _score(self._flows, number - self._delay, outcomes.flows, busy_pairs)
 
-    def tick(self, out: Outbox) -> None:
+    def score_inferred(self, number: int, flows: Floats, exits: Floats, busy_pairs: int) -> None:
+        for ledger, counts, expected in ((self._exits, exits, len(exits)), (self._flows, flows, busy_pairs)):
+            if scored := _score(ledger, number, counts, expected):
+                ledger.mark_inferred(count=scored)
+
+    def tick(self, awaiting: Container[int], out: Outbox) -> None:
+        """`awaiting` has the windows whose exits and flows are yet to be inferred."""
+        for ledger in (self._exits, self._flows):
+            for key, _ in ledger.overdue(out.now):
+                if isinstance(key, tuple) and key[0] in awaiting:
+                    ledger.renew(key, out.now)
         for ledger in (self._exits, self._flows, self._entries):
             ledger.tick(out)
 
@@ -52,12 +64,14 @@ class MetroScores:
             ledger.flush(out)
 
 
-def _score(ledger: Ledger[Case], number: int, truth: Floats, expected: int) -> None:
+def _score(ledger: Ledger[Case], number: int, truth: Floats, expected: int) -> int:
+    scored = 0
     for horizon in range(len(PUBLISHED_STEPS)):
         missed = expected
         if case := ledger.case((number, horizon)):
             series, counts = case
             ledger.score_many((number, horizon), ledger.task.rows(truth[series], counts), horizon)
-            missed -= len(series)
+            missed, scored = missed - len(series), scored + len(series)
         if missed > 0:
             ledger.miss(count=missed)
+    return scored

@@ -56,7 +56,7 @@ class MetroStage(Stage):
             # After a pause in the ticks, the window may be under way already.
             if out.now == self._window_start:
                 self._forecast(number, seen, out)
-        self._scores.tick(out)
+        self._scores.tick(self.model.awaiting or (), out)
         demand = self.model.demand
         for forecaster in (demand.entry_forecaster, demand.flow_forecaster, self.model.outflow.forecaster):
             forecaster.lineup.tick(out)
@@ -77,6 +77,12 @@ class MetroStage(Stage):
         outcomes = self.model.learn(number, seen, list(self.gates.stations))
         # What is scored was filed before this window began, so the lesson above cannot touch it.
         self._scores.score(number, outcomes, self.model.demand.busy_pairs)
+        if seen.inferred:
+            busy_pairs = self.model.demand.busy_pairs
+            for ended, flows, exits in self.model.learn_inferred(
+                number, seen.inferred, list(self.gates.stations)
+            ):
+                self._scores.score_inferred(ended, flows, exits, busy_pairs)
         if outcomes.stray_trips:
             out.count("metro_trip_fits_no_route", outcomes.stray_trips)
         if outcomes.is_outage:
@@ -88,8 +94,11 @@ class MetroStage(Stage):
         if not stations:
             return
         forecast = self.model.forecast(first, seen, stations)
-        self._scores.issue(first, forecast, out.now)
-        publish_exits(forecast.exits, stations, out)
+        # Entries alone say nothing of exits.
+        has_exits = not seen.is_entry_only or bool(demand.pairs.trips.any())
+        self._scores.issue(first, forecast, out.now, has_exits)
+        if has_exits:
+            publish_exits(forecast.exits, stations, out)
         if demand.busy_pairs:
             publish_flows(forecast.demand.flows, demand.pairs, stations, out)
         if not self.choice_sets.graph.segments:
