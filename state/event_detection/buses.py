@@ -45,6 +45,7 @@ class BusScores(Stage):
 
     name = "bus_scores"
     tick_s = STEP_S
+    _heading_for: dict[str, int] | None = None
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
@@ -72,7 +73,7 @@ class BusScores(Stage):
                 inbound[stop_id] = inbound.get(stop_id, 0) + bus.irregular
         if self._boardings or self._alightings or inbound:
             by_stop = self._alightings, self._irregular, inbound, self._route_ids
-            out.send(StopScores(*by_stop, self._boardings, self._with_history))
+            out.send(StopScores(*by_stop, self._boardings, self._with_history, self._heading_for))
             self._start_step()
 
     def _start_step(self) -> None:
@@ -80,6 +81,7 @@ class BusScores(Stage):
         self._irregular: Counter[str] = Counter()
         self._route_ids: dict[str, list[str]] = {}
         self._boardings = self._with_history = 0
+        self._heading_for = None
 
     def _board(self, boarded: Boarded) -> None:
         self._boardings += 1
@@ -89,6 +91,11 @@ class BusScores(Stage):
             bus = self._buses[boarded.bus] = _BusPath()
         if not boarded.is_regular:
             bus.irregular += 1
+            if boarded.is_setting_out:
+                heading_for = self._heading_for = self._heading_for or {}
+                for stop_id in boarded.stop_ids:
+                    heading_for[stop_id] = heading_for.get(stop_id, 0) + 1
+                    self._note_route(stop_id, boarded.route_id)
         if boarded.time >= bus.seen_at:
             bus.foresee(boarded)
 
@@ -97,11 +104,14 @@ class BusScores(Stage):
         self._alightings[alighted.stop_id] += 1
         if not alighted.knows_stop:
             self._irregular[alighted.stop_id] += 1
-            route_ids = self._route_ids.setdefault(alighted.stop_id, [])
-            if alighted.route_id and alighted.route_id not in route_ids:
-                route_ids.append(alighted.route_id)
+            self._note_route(alighted.stop_id, alighted.route_id)
         if bus := self._buses.get(alighted.bus):
             if not alighted.is_regular:
                 bus.irregular = max(bus.irregular - 1, 0)
             if alighted.time >= bus.seen_at:
                 bus.reach(alighted.stop_id, alighted.time)
+
+    def _note_route(self, stop_id: str, route_id: str) -> None:
+        route_ids = self._route_ids.setdefault(stop_id, [])
+        if route_id and route_id not in route_ids:
+            route_ids.append(route_id)

@@ -21,3 +21,5 @@ class StopScores(NamedTuple):
     route_ids: dict[str, list[str]]
     boardings: int
     boardings_with_history: int
+    # On lines with no tap-offs: irregular riders who set out with the stop ahead of them.
+    heading_for: dict[str, int] | None = None

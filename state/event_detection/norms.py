@@ -63,15 +63,18 @@ class StopBaseline:
         self._slot_sum = np.zeros(0)
         self._slot_steps = 0
 
-    def read(self, counts: Floats, at: float, is_settled: bool) -> Reading:
-        """Take a step's counts. Until the means are settled, even a high count is learned whole."""
+    def read(self, counts: Floats, at: float, is_settled: bool, *, is_widespread: bool = False) -> Reading:
+        """Take a step's counts. Until the means are settled, even a high count is learned whole.
+
+        `is_widespread` says that one crowd can raise most stops, so only the quieter ones show the city.
+        """
         slot = Slot.at(at, _SLOT_S, self._calendar).of_day_type
         if slot != self._slot:
             self._finish_slot()
             self._slot, self._usual = slot, self._mean(slot) * self._steps_per_period
         self._recent.append(counts)
         counted = np.sum(self._recent, axis=0)
-        usual = self._usual * _city_lift(counted, self._usual)
+        usual = self._usual * (_quiet_lift if is_widespread else _city_lift)(counted, self._usual)
         highest = usual + _LEARNED_DEVIATIONS * spread(usual)
         self._slot_sum += counts * (highest / np.maximum(counted, highest) if is_settled else 1)
         self._slot_steps += 1
@@ -100,6 +103,11 @@ class StopBaseline:
         )
         means: Floats = (np.nan_to_num(np.where(np.isnan(own), other, own)) * _SMOOTHING).sum(axis=1)
         return means
+
+
+def _quiet_lift(counted: Floats, usual: Floats) -> float:
+    ratios = ((counted + 1) / (usual + 1))[usual >= 1]
+    return max(float(np.sort(ratios)[len(ratios) // 4]), 1.0) if len(ratios) else 1.0
 
 
 def _city_lift(counted: Floats, usual: Floats) -> float:

@@ -41,6 +41,11 @@ class WatchedStops:
         stop, beside = self._pairs
         return Reading(*(np.bincount(stop, part[beside], len(part)).astype(np.float64) for part in reading))
 
+    def beside(self, row: int) -> Floats:
+        """1 for the stop and those at the same place, and else 0."""
+        stop, beside = self._pairs
+        return np.bincount(beside[stop == row], minlength=len(self._positions)).clip(max=1).astype(np.float64)
+
     def any_within(self, position: tuple[float, float], metres: float) -> bool:
         return bool((self._distances_m(position) <= metres).any())
 

@@ -50,6 +50,8 @@ class EntryChains:
         self._last: dict[bytes, tuple[Entry, int]] = {}
         # The rows of `InferredTrips`, end to end.
         self._trips = array("d")
+        # Told only at the day's end, as an exit before then shows that nothing need be inferred.
+        self._counts: dict[str, int] = {}
 
     def end_last(self, card: bytes, at: float, station: int, out: Outbox) -> None:
         """End the card's last trip at the station where it now enters."""
@@ -77,6 +79,8 @@ class EntryChains:
                 self._add(card, entry, UNKNOWN, "not_inferred_no_other_station_that_day", out)
             else:
                 self._add(card, entry, first_station, "inferred_from_first_entry", out)
+        for how, count in self._counts.items():
+            out.count(f"metro_trip_{how}", count)
         rows = np.array(self._trips).reshape(-1, len(InferredTrips._fields)).T
         columns = dict(zip(InferredTrips._fields, rows, strict=True))
         whole = {name: columns[name].astype(int) for name in ("origin", "guess", "evidence", "destination")}
@@ -84,7 +88,7 @@ class EntryChains:
 
     def _add(self, card: bytes, entry: Entry, destination: int, how: str, out: Outbox) -> None:
         at, origin, riders, _, guess, evidence = entry
-        out.count(f"metro_trip_{how}")
+        self._counts[how] = self._counts.get(how, 0) + 1
         if destination != UNKNOWN:
             self._habits.learn(card, out.now, origin, destination)
         if len(self._trips) < _MAX_TRIPS * len(InferredTrips._fields):

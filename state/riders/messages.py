@@ -21,6 +21,8 @@ class Boarded(NamedTuple):
     has_history: bool  # the card has any earlier ride; never true for cash
     stop_ids: tuple[str, ...]
     travel_s: NDArray[np.float32]  # predicted, from this stop to each stop ahead
+    # On a line with no tap-offs, whether this is the card's first ride of the day.
+    is_setting_out: bool = False
 
 
 @stored("riders.alighted")

@@ -142,8 +142,9 @@ class Rides(Stage):
             out.count("boarding_with_no_stop_known_ahead")
         self.ledger.issue(key or number, ride, out.now, bus.route_id, int(ride.is_forecast))
         if self._is_heard:
-            who = tap.riders, is_regular, profile != b""
-            out.send(Boarded(at, bus.name, route_id, stop_id, *who, *bus.line.stops_after(origin)))
+            who, ahead = (tap.riders, is_regular, profile != b""), bus.line.stops_after(origin)
+            is_setting_out = is_entry_only and ride.has_card and not first_stop_id
+            out.send(Boarded(at, bus.name, route_id, stop_id, *who, *ahead, is_setting_out))
 
     def _tap_off(self, message: TapOff, out: Outbox) -> None:
         route_id, tap, key, knows_stop = message

@@ -21,6 +21,7 @@ def leave(time, station, card=b"a", **fields):
 
 def window_of(taps, until=1200, known="ABC", start=0):
     gates, out = Gates(Context()), Outbox()
+    gates._exit_seen_at = 0.0  # it has exit gates
     for tap in taps:
         gates.tap(tap, frozenset(known), start, out)
     return gates.close_window(until, out), out.counts, gates
