@@ -20,6 +20,8 @@ _TRAIL_POINTS, _TRAIL_STEP_M = 6, 40.0
 _JOIN_M, _LEAVE_M, _CONTRADICT_M = 60.0, 150.0, 500.0
 # This far from its course, a bus may be on a branch that runs beside it.
 _POOR_FIT_M = 40.0
+# A run on which no trip is due is reconsidered for this many stops, in favour of one this much likelier.
+_STOPS_ON_TRIAL, _SURER_M = 8, 10.0
 # A bus is taken to be waiting this near a first stop: at any time, and just after a run.
 _STAND_M, _TURN_M = 300.0, 1_000.0
 # Destination signs are often changed this far before the terminal.
@@ -43,6 +45,7 @@ class RouteFollower:
         # The variant that it last ran to the end.
         self._last_variant = ""
         self._runs = 0
+        self._is_due = True
 
     def advance(
         self,
@@ -61,7 +64,8 @@ class RouteFollower:
         if run and still_s >= _PARKED_S:
             visits += run.finish_near(routes, report, time - still_s, point)
         is_turning = run is not None and self._has_turned and self._direction_id != run.name.direction_id
-        if run and not (is_turning or run.is_finished or (has_moved and _is_in_doubt(run, routes, point))):
+        is_in_doubt = run and has_moved and (self._is_unexpected(run) or _is_in_doubt(run, routes, point))
+        if run and not (is_turning or run.is_finished or is_in_doubt):
             return [(run, visits, None)]
         variants = routes.variants(self._name.route_id)
         search = Search(
@@ -72,7 +76,8 @@ class RouteFollower:
         if run is None or not run.is_finished:
             found = self._better(search, report) if has_moved else None
         if run:
-            if found and _is_branch(run, found, routes):
+            # A timetabled trip keeps its own stops, so a bus that turns out to be on another starts a run.
+            if found and _is_branch(run, found, routes) and not (found.variant.starts and run.stop_id):
                 run.follow(routes, found.variant.trip_id)
                 return [(run, visits + _retrace(run, found, routes, report), None)]
             if not (
@@ -82,6 +87,10 @@ class RouteFollower:
             steps.append(self._end(run, visits, search, report, time - still_s, point))
             search = search._replace(expected=self._order.likeliest(self._last_variant))
         if found:
+            # The stops before this were visited under the last run's name.
+            found = found._replace(
+                path=[step for step in found.path if not run or step[0].time >= run.arrival]
+            )
             self.run = self._begin(found.variant, report, time, routes, context)
             steps.append((self.run, _retrace(self.run, found, routes, report), None))
         elif variant := self._awaited(search, run, report, time, point):
@@ -101,6 +110,9 @@ class RouteFollower:
         del trail[:-_TRAIL_POINTS]
         return True
 
+    def _is_unexpected(self, run: MappedRun) -> bool:
+        return not self._is_due and run.follower.next_call <= _STOPS_ON_TRIAL
+
     def _is_off_duty(self, report: Position) -> bool:
         """A feed that gives directions leaves them out for a bus that is not in service."""
         return bool(self._direction_id) and not report.direction_id and not self._name.trip_id
@@ -117,7 +129,10 @@ class RouteFollower:
                 continue
             if run and _is_branch(run, found, routes):
                 is_nearer = own is None or found.path[-1][1][2] < own.path[-1][1][2] - _POOR_FIT_M / 2
-                if found.travelled_m and is_nearer:
+                is_likelier = (
+                    own is not None and self._is_unexpected(run) and found.cost_m < own.cost_m - _SURER_M
+                )
+                if found.travelled_m and (is_nearer or is_likelier):
                     return found
                 continue
             needed_m = _LEAVE_M if run else _JOIN_M
@@ -157,6 +172,7 @@ class RouteFollower:
                 trip_id=f"{report.vehicle_id}-{clock}", service_date=service_date, start_time=""
             )
         name = name._replace(route_id=variant.trip.route_id, direction_id=variant.trip.direction_id)
+        self._is_due = not variant.starts or any(routes.due(variant, calendar, time, 0, is_waiting=True))
         self._runs, self._has_turned = self._runs + 1, False
         return MappedRun(name, calendar.service_origin(name.service_date), routes, variant.trip_id, None)
 

@@ -51,6 +51,13 @@ class OpenRuns:
         line.runs[key], self.runs[run.number] = run, (line, run)
         return run
 
+    def follow_pattern(self, run: Run, trip_id: str) -> None:
+        if not run.schedule and not (run.pattern and run.pattern.trip_id == trip_id):
+            context = self._context
+            # A trip that repeats needs a start, and any will do.
+            run.pattern = context.network.timetable.run(context.calendar, run.key[0], trip_id, "00:00:00")
+            run.scheduled_places = scheduled_places(run.pattern) if run.pattern else []
+
     def remove(self, line: Line, run: Run) -> None:
         del line.runs[run.key], self.runs[run.number]
 

@@ -38,7 +38,9 @@ def path_ahead(line: Line, run: Run) -> tuple[list[Place], bool]:
 def has_turn_changed(line: Line, run: Run) -> bool:
     """Whether a bus that has just passed a fork ahead shows that this one will go another way."""
     plan = run.plan
-    if plan is None or plan.sequences or len(run.calls) < 2 or line.turn_shown_at < run.calls[-2].arrival:
+    if plan is None or plan.sequences or run.pattern:
+        return False
+    if len(run.calls) < 2 or line.turn_shown_at < run.calls[-2].arrival:
         return False
     places = [*plan.places[run.position :], TERMINUS]
     for place, fork in line.forks.items():

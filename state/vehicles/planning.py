@@ -51,11 +51,11 @@ class RunPlanner:
 
     def plan(self, line: Line, run: Run, place: Place, start: float) -> Plan:
         """Give a run that leaves `place` at `start` its plan."""
-        if run.schedule and place in run.scheduled_places:
+        if (trip := run.schedule or run.pattern) and place in run.scheduled_places:
             first = run.scheduled_places.index(place)
             rest = slice(first, first + MAX_STOPS)
-            timetable_s = np.diff(run.schedule.arrivals[rest], prepend=run.schedule.arrivals[first]).clip(0)
-            sequences = list(run.schedule.sequences[rest])
+            timetable_s = np.diff(trip.arrivals[rest], prepend=trip.arrivals[first]).clip(0)
+            sequences = list(trip.sequences[rest]) if run.schedule else None
             is_complete = len(run.scheduled_places) <= rest.stop
             plan = self._make(
                 line, run, run.scheduled_places[rest], is_complete, start, timetable_s, sequences

@@ -87,6 +87,8 @@ class Run:
     scheduled_places: list[Place]
     stop_rule: StopRule
     column: int  # in `ExpectedArrivals`
+    # For a run with no schedule: a GTFS trip that has its stops. Only the times between them count.
+    pattern: ScheduledRun | None = None
     skipped_stop_ids: tuple[str, ...] = ()
     calls: list[Call] = field(default_factory=list)
     visited: dict[Place, None] = field(default_factory=dict)

@@ -125,6 +125,8 @@ class ArrivalsStage(Stage):
             self._close(line, run, out)
             run = None
         run = run or self._start(line, key, visit.scheduled_trip_id, out)
+        if visit.pattern_trip_id:
+            self._open.follow_pattern(run, visit.pattern_trip_id)
         call = call_of(visit, line, run, self._index, self.context, out)
         plan = self._tracker.advance(line, run, call, came_from, out)
         first = run.position + 1
