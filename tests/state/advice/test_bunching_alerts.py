@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 from state.advice.settings import AdviceSettings
@@ -7,6 +9,7 @@ from state.vehicles.settings import BunchingSettings
 from tests.state.vehicles.buses import SIX, run, steady, timetable, trip
 
 EIGHT = SIX + 7_200
+NEARLY_EMPTY = Settings(advice=AdviceSettings(assumed_load=1))
 
 
 def close_behind(gap_s=60, start=SIX, **options):
@@ -19,14 +22,15 @@ def bunching(visits, **options):
 
 
 def test_a_pair_gets_one_alert_whose_hold_moves_on_with_the_bus():
-    opened, *updates, closed = alerts = bunching(close_behind(), network=Network({"B": Stop("Bridge Road")}))
+    network = Network({"B": Stop("Bridge Road")})
+    opened, *updates, closed = alerts = bunching(close_behind(), network=network, settings=NEARLY_EMPTY)
     assert {(alert["alert_id"], alert["opened_at"]) for alert in alerts} == {(opened["alert_id"], EIGHT + 60)}
     assert (opened["status"], opened["follower_vehicle_id"], opened["leader_vehicle_id"]) == (
         "open",
         "8",
         "7",
     )
-    assert opened["action"] == "Hold bus 8 for 170 s at Bridge Road, until 08:05:50."
+    assert opened["action"] == "Hold bus 8 for 180 s at Bridge Road, until 08:06:00."
     assert [alert["hold_stop_id"] for alert in (opened, *updates)] == ["B", "C", "D", "E", ""]
     assert updates[-1]["action"] == "Holding bus 8 would not help."
     assert (closed["status"], closed["closing_reason"], closed["hold_s"]) == ("closed", "trip_ended", 0)
@@ -94,10 +98,10 @@ def test_a_timetabled_trip_that_never_ran_is_nobodys_leader():
 
 
 def test_a_hold_goes_at_most_halfway_to_the_bus_behind():
-    visits = close_behind(20) + trip("z", EIGHT + 220)
-    alerts = bunching(visits, settings=Settings(advice=AdviceSettings(assumed_load=1)))
-    holds_s = [a["hold_s"] for a in alerts if a["vehicle_id"] == "8" and a["issued_at"] > EIGHT + 220]
-    assert 60 <= max(holds_s) <= 90
+    visits = close_behind(20) + trip("z", EIGHT + 420)
+    alerts = bunching(visits, settings=replace(NEARLY_EMPTY, bunching=BunchingSettings(max_hold_s=600)))
+    holds_s = [a["hold_s"] for a in alerts if a["vehicle_id"] == "8" and a["issued_at"] > EIGHT + 420]
+    assert 150 <= max(holds_s) <= 200
 
 
 def test_the_threshold_is_a_setting():
