@@ -83,7 +83,7 @@ def test_a_card_in_the_id_reaches_no_output_log_or_state(cli, tmp_path):
 
 def test_the_manual_joins_the_new_ids_back(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    rows = [f"{AT + n // 3},Enter,A,7,{CARD}{9 - n},{CARD}{9 - n}-x" for n in range(7)]
+    rows = [f"2024-03-14T08:00:0{n // 3}+01:00,Enter,A,7,{CARD}{9 - n},{CARD}{9 - n}-x" for n in range(7)]
     taps, _ = read_path(write(tmp_path, [HEADER, *rows], "taps.csv"))
     names = {}
     exec(manual_blocks("privacy.md", "python")[0], names)
