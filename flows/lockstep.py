@@ -5,7 +5,7 @@ from graphlib import TopologicalSorter
 from typing import Any
 
 from flows.wiring import EVENTS, Upstream, Wiring
-from operators.stages import deal
+from operators.stages import split_by_shard
 from state.events import Batch, Event, Heartbeat, Row
 from state.ordering.barrier import in_order
 from state.ordering.sequencer import NAME, Sequencer
@@ -44,18 +44,14 @@ class Lockstep:
         for stage in self._stages:
             items = in_order(sent[up] for up in self._upstreams[stage])
             shards = self._shards[stage]
-            for (shard, _), part in zip(shards, self._parts(stage, items), strict=True):
-                shard.run(part, frame.timing)
+            parts = split_by_shard(self._routes[stage], stage.shards, items)
+            for number, (shard, _) in enumerate(shards):
+                shard.run(parts.get(number, []), frame.timing)
             sent[stage] = in_order(out.sent for _, out in shards)
             published = in_order(out.published for _, out in shards)
             for _, out in shards:
                 out.sent, out.published = [], []
         return [record for _, topic, _, record in published if topic == self._topic]
-
-    def _parts(self, stage: type[Stage], items: list[Item]) -> list[list[Item]]:
-        parts: list[list[Item]] = [[] for _ in range(stage.shards)]
-        deal(items, self._routes[stage], parts)
-        return parts
 
 
 def _name(upstream: Upstream) -> str:

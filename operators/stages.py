@@ -33,13 +33,13 @@ def _route(
                 clock = Emitted(frame, part.origin, [], [], part.timing)
                 for share in shares:
                     share.append(clock)
-            for number, parcel in _split(routes, len(keys), part.sent).items():
+            for number, parcel in split_by_shard(routes, len(keys), part.sent).items():
                 shares[number].append(Emitted(frame, part.origin, parcel, []))
         addressed += [(keys[n], (n, Bundle(frame, len(parts), share))) for n, share in enumerate(shares)]
     return addressed
 
 
-def _split(routes: Mapping[type, Route], shards: int, sent: list[Item]) -> dict[int, Parcel]:
+def split_by_shard(routes: Mapping[type, Route], shards: int, sent: list[Item]) -> dict[int, Parcel]:
     parcels: dict[int, Parcel] = defaultdict(Parcel)
     route_of = routes.get
     for item in sent:

@@ -98,7 +98,8 @@ def test_a_timetabled_trip_that_never_ran_is_nobodys_leader():
 
 
 def test_a_hold_goes_at_most_halfway_to_the_bus_behind():
-    visits = close_behind(20) + trip("z", EIGHT + 420)
+    visits = steady(stops=(stops := "ABCDEFGHIJKL")) + trip("x", EIGHT, stops)
+    visits += trip("y", EIGHT + 20, stops, vehicle_id="8") + trip("z", EIGHT + 420, stops)
     alerts = bunching(visits, settings=replace(NEARLY_EMPTY, bunching=BunchingSettings(max_hold_s=600)))
     holds_s = [a["hold_s"] for a in alerts if a["vehicle_id"] == "8" and a["issued_at"] > EIGHT + 420]
     assert 150 <= max(holds_s) <= 200
