@@ -29,7 +29,6 @@ OF_STOP = {
     "spread_s": "The width of the visit's interval",
     "headway_s": "The headway predicted at the last visit",
     "stops_ahead": "1 for the next stop",
-    "stops_beyond": "How many stops follow this one",
 }
 OF_BUS = {
     "next_s": "`progress_s` of the next stop",
@@ -46,8 +45,6 @@ OF_BUS = {
     "still_s": "How long it has stood where it is",
     "age_s": "Seconds since it was last placed",
     "gap_s": "The usual seconds between its reports",
-    "speed": "Metres a second between its last two reports",
-    "recent_speed": "Metres a second over its last few",
     "occupancy": "Riders as a share of capacity",
     "delay_s": "Seconds behind the timetable at the next stop",
 }
@@ -118,7 +115,6 @@ class ReportBatch:
             "spread_s": table[rows.HIGH] - table[rows.LOW],
             "headway_s": table[rows.HEADWAY],
             "stops_ahead": stops_ahead,
-            "stops_beyond": sizes.repeat(sizes) - stops_ahead,
             "agency_s": table[rows.AGENCY] - now,
             "link": links,
             "route": np.array([step.run.route for step in steps]).repeat(sizes),

@@ -12,8 +12,8 @@ from state.scoring.task import HIGH, LOW, SERVED
 from state.standing import course as rows
 from state.standing.course import held_back_s
 from state.standing.features import ReportBatch
-from state.standing.models import BETWEEN_VISITS, WITH_AGENCY
 from state.standing.outcomes import SampledTask
+from state.standing.tasks import BETWEEN_VISITS, WITH_AGENCY
 from state.stored import stored
 from state.vehicles.partitioner import MAX_LINES
 

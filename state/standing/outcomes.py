@@ -11,7 +11,7 @@ from state.outbox import Outbox
 from state.scoring.ledger import Ledger
 from state.scoring.lineup import CHOICE, Lineup
 from state.scoring.task import Task
-from state.standing.models import LEAD_EDGES_S
+from state.standing.tasks import LEAD_EDGES_S
 from state.stored import stored
 
 # A bus's successive reports, and its neighbouring stops, make much the same case. A new model takes them

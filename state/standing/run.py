@@ -18,7 +18,7 @@ from state.transit.patterns import MAX_STOPS
 _EARLY_S, _ON_TIME_S = 60, 30
 _LONGEST_DWELL_S, _LONGEST_LINK_S = 600, 3_600
 _MOST_SIGHTINGS = 40
-_GAP_SHARE, _SPEED_SHARE = 0.3, 0.4
+_GAP_SHARE = 0.3
 
 
 @stored("standing.run")
@@ -37,10 +37,8 @@ class FollowedRun:
     last_progress: Progress | None = None
     # The share of the link at each of those reports, and its time.
     sightings: list[tuple[float, float]] = field(default_factory=list)
-    # The usual seconds between its reports, and metres a second over the last one and the last few.
+    # The usual seconds between its reports.
     gap_s: float = math.nan
-    speed: float = math.nan
-    recent_speed: float = math.nan
     update: TripUpdate | None = None
     # Made when first needed: the stops ahead for which link numbers were last found, with those numbers.
     linked: tuple[list[str], Array] | None = None
@@ -97,9 +95,7 @@ class FollowedRun:
     def move(self, progress: Progress, history: LinkHistory) -> None:
         before, self.progress, self.last_progress = self.last_progress, progress, progress
         if before and (gap_s := progress.measured_at - before.measured_at) > 0:
-            self.gap_s = _towards(self.gap_s, gap_s, _GAP_SHARE)
-            self.speed = _metres_between(before, progress) / gap_s
-            self.recent_speed = _towards(self.recent_speed, self.speed, _SPEED_SHARE)
+            self.gap_s = self.gap_s + _GAP_SHARE * (gap_s - self.gap_s) if self.gap_s > 0 else gap_s
         if not self.passed or progress.passed_stop_id != self.passed[-1]:
             return
         if progress.left_at is not None and math.isnan(self.left_at):
@@ -140,16 +136,3 @@ class FollowedRun:
             return self.linked[1][1 - len(stop_ids) :]
         self.linked = stop_ids, history.along(stop_ids)
         return self.linked[1]
-
-
-def _towards(mean: float, value: float, share: float) -> float:
-    return mean + share * (value - mean) if mean == mean and value == value else value
-
-
-def _metres_between(before: Progress, after: Progress) -> float:
-    """At least: whole links between the two reports are left out."""
-    if before.remaining_m is None or after.remaining_m is None or after.share is None:
-        return math.nan
-    if before.next_stop_id == after.next_stop_id:
-        return before.remaining_m - after.remaining_m
-    return before.remaining_m + after.remaining_m * after.share / max(1 - after.share, 0.05)

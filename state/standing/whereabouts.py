@@ -42,8 +42,6 @@ class BusColumns(NamedTuple):
     still_s: Array
     age_s: Array
     gap_s: Array
-    speed: Array
-    recent_speed: Array
     occupancy: Array
     delay_s: Array
     update_age_s: Array
@@ -115,7 +113,7 @@ def locate(run: FollowedRun, course: Course, first: int, history: LinkHistory, n
     return _pack(
         now, run.number, first, next_s, by_share_s, link_s, now - began, dwell_s,
         has_left, is_unheard, bool(run.passed), len(run.passed), *placed,
-        age_s, run.gap_s, run.speed, run.recent_speed, occupancy, delay_s,
+        age_s, run.gap_s, occupancy, delay_s,
         now - run.update.time if run.update else math.nan,
     )  # fmt: skip
 

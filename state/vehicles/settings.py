@@ -19,6 +19,12 @@ class ArrivalSettings:
     use_agency: bool = setting(
         False, "Take the agency's trip updates as an input: correct them, and cover whatever they cover."
     )
+    caution: float = setting(
+        0.5,
+        "Between visits, how far a time leans early if the bus may come too soon to catch. 0 for the median.",
+        low=0,
+        high=1,
+    )
     noticeable_s: float = setting(
         5.0,
         "A report gives a new record if it moves a time by this, and as much again for each 5 minutes ahead.",
