@@ -1,11 +1,8 @@
 """Reading output files back, also while a run writes them."""
 
 import gzip
-import math
-import re
 import time
 import zlib
-from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -15,10 +12,8 @@ from state.errors import RidecastError
 
 _POLL_S = 0.2
 _LINES_A_TURN = 2_000
-_ISSUED_AT = re.compile(rb'\n\{"v":\d+,"id":"[^"]*","issued_at":(\d+\.?\d*),')
-_PROBE_BYTES = 2**18
 _USUAL_LINE = 1_000
-_LONGEST_LINE = 16 * 2**20
+LONGEST_LINE = 16 * 2**20
 
 # A topic's name, where the line was found, and the line.
 Line = tuple[str, str, bytes]
@@ -30,7 +25,7 @@ class _Follower:
         if last_bytes is not None and path.exists() and (skip := path.stat().st_size - last_bytes) > 0:
             with path.open("rb") as file:
                 file.seek(skip - 1)
-                self._offset = skip - 1 + len(file.readline(_LONGEST_LINE))
+                self._offset = skip - 1 + len(file.readline(LONGEST_LINE))
 
     def more(self) -> list[tuple[int, bytes]]:
         """The next whole lines, with their byte offsets."""
@@ -43,8 +38,8 @@ class _Follower:
                 # A new or resumed run has rewritten the file. Repeats are dropped by their ids.
                 self._offset, self._last_line = file.seek(0), b""
             while len(lines) < _LINES_A_TURN:
-                line = file.readline(_LONGEST_LINE)
-                if not line.endswith(b"\n") and len(line) < _LONGEST_LINE:
+                line = file.readline(LONGEST_LINE)
+                if not line.endswith(b"\n") and len(line) < LONGEST_LINE:
                     break
                 lines.append((self._offset, line))
                 self._offset, self._last_line = self._offset + len(line), line
@@ -111,24 +106,3 @@ def file_lines(
                 time.sleep(_POLL_S)
     except OSError as error:
         raise RidecastError(f"{error.filename or folder}: cannot read: {error.strerror}") from None
-
-
-def lines_since(folder: Path, name: str, moment: float) -> Iterator[Line]:
-    """The lines from just before `moment` on. A file is in order of issue, so bisection finds them."""
-    for day in record_folders(folder):
-        if (path := topic_file(day, name)).exists():
-            yield from _lines_since(path, name, moment)
-
-
-def _lines_since(path: Path, name: str, moment: float) -> Iterator[Line]:
-    with path.open("rb") as file:
-
-        def issued_after(offset: int) -> float:
-            file.seek(offset)
-            found = _ISSUED_AT.search(file.read(_PROBE_BYTES))
-            return float(found[1]) if found else math.inf
-
-        offset = bisect_left(range(path.stat().st_size), moment, key=issued_after)
-    follower = _Follower(path, path.stat().st_size - offset)
-    while lines := follower.more():
-        yield from ((name, f"{path} byte {at}", line) for at, line in lines)

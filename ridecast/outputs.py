@@ -8,7 +8,7 @@ from typing import Any
 import orjson
 
 from connectors.days.folders import COMPACTED, is_by_day
-from connectors.file_records import Line, file_lines, lines_since
+from connectors.file_records import Line, file_lines
 from connectors.file_writer import topic_file
 from connectors.kafka.settings import KafkaSettings
 from state.errors import RidecastError
@@ -52,10 +52,9 @@ def watch_records(
     return _decoded(file_lines(outputs, topics, follow=follow, recent=recent), with_repeats)
 
 
-def records_since(folder: Path, topic: str, moment: float) -> Iterator[tuple[str, Record]]:
-    """(topic, record) from `moment` on, without reading what comes before."""
-    decoded = _decoded(lines_since(folder, topic, moment))
-    return (found for found in decoded if found and found[1]["issued_at"] >= moment)
+def records_of(lines: Iterator[Line]) -> Iterator[Record]:
+    """Those of the lines that are records, with any repeats."""
+    return (found[1] for found in _decoded(lines, with_repeats=True) if found)
 
 
 def require_output_folder(folder: Path) -> None:

@@ -28,6 +28,7 @@ from ridecast.running.console import exit_with_fault, print_summary, showing_pro
 from ridecast.running.monitor import monitoring
 from ridecast.running.output_folder import DEFAULT_OUT
 from ridecast.web.server import listen, serving_beside
+from ridecast.web.tiles import parse_tiles
 from state.context import FLOW_NAMES
 
 DEFAULT_KEEP_DAYS = 7
@@ -52,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    config = _configured(args)
+    config, tiles = _configured(args), parse_tiles(args.tiles, args.tiles_credit)
     assert config.run.out
     start_logging(config.monitor.logs)
     pollers = make_pollers(args, _MOST_POLLS_MISSED * args.every)
@@ -63,7 +64,7 @@ def main(args: argparse.Namespace) -> int:
         stop = stack.enter_context(catching_signals())
         service = stack.enter_context(closing(LiveService(config, pollers, args.polls, progress, stop)))
         stack.enter_context(
-            serving_beside(listener, args.host, config.run.out, service.context, service.has_started)
+            serving_beside(listener, args.host, config.run.out, service.context, service.has_started, tiles)
         )
         stack.enter_context(showing_progress(progress, config))
         if config.monitor.port:

@@ -42,6 +42,8 @@ def add_serving_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--host", default="127.0.0.1", help=f"any but loopback needs {TOKEN_VARIABLE} (default: 127.0.0.1)")
     add("--port", type=bounded(int, 1, 65535), default=8000, help="default: 8000")
+    add("--tiles", metavar="URL", help="a street map under the buses: a URL with {z}, {x} and {y}")
+    add("--tiles-credit", metavar="TEXT", help="the credit that the tiles' provider asks for")
 
 
 def add_brokers_option(parser: argparse.ArgumentParser) -> None:

@@ -22,6 +22,7 @@ from ridecast.run_note import noted_editions
 from ridecast.web.feeding import Replay
 from ridecast.web.networks import Follower, follow_run, follow_source
 from ridecast.web.server import serve
+from ridecast.web.tiles import parse_tiles
 from state.context import Context
 from state.errors import RidecastError
 
@@ -37,12 +38,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
+    tiles = parse_tiles(args.tiles, args.tiles_credit)
     config, outputs = configure_reader(args)
     if args.speed is not None and not args.at:
         raise RidecastError("--speed needs --at, the time from which to play")
     context, followers = _context(config, outputs, args)
     replay = Replay(parse_moment(args.at, context), args.speed or 0.0) if args.at else None
-    serve(outputs, context, args.host, args.port, replay, followers)
+    serve(outputs, context, args.host, args.port, replay, followers, tiles)
     return 0
 
 

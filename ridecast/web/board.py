@@ -3,12 +3,12 @@
 import threading
 import time
 from collections.abc import Hashable
+from typing import Protocol
 
 from ridecast.live.note import LiveNote
 from ridecast.logs import log
 from ridecast.outputs import Record
 from ridecast.report.recent import RecentScores
-from ridecast.report.wording import headline_name
 from ridecast.web import views
 from ridecast.web.fleet import Fleet
 from ridecast.web.line_views import place
@@ -22,9 +22,19 @@ _FORGET_EVERY_S = 60
 _MOST_ENTRIES = 200_000
 # An alert whose closing record was missed is dropped after this long.
 _ALERT_LASTS_S = {"bunching": HOUR_S}
-_LONGEST_ALERT_S = 12 * HOUR_S
+LONGEST_ALERT_S = 12 * HOUR_S
+_CROWD_KINDS = ("event", "surge")
+_ALERT_FIELDS = {"alert_id", "kind", "status", "message", "action", "stop_ids", "expected_at"}
 _STOP_WINDOW_S = 600
-_POSITION_LASTS_S = 300
+POSITION_LASTS_S = 300
+
+
+class History(Protocol):
+    """What a board of a past moment reads only when it is asked for. Call these without the board's lock."""
+
+    def recall_visits(self, route_id: str) -> None: ...
+
+    def recall_scores(self) -> None: ...
 
 
 class Board:
@@ -40,6 +50,9 @@ class Board:
         self.timetable_warnings: list[str] = []
         self.silence = Silence()
         self.clock = 0.0
+        # Of a replay that is playing.
+        self.speed = 0.0
+        self.history: History | None = None
         self.problem = ""
         self._received_at: float | None = None
         self._forgot_at = 0.0
@@ -57,7 +70,7 @@ class Board:
             with self.lock:
                 self._add(topic, record)
                 self.version += 1
-        except (KeyError, TypeError, IndexError):
+        except (KeyError, TypeError, IndexError, ValueError):
             if not self._has_warned:
                 log.warning(f"{topic}: skipping records that lack fields, such as {record['id']}")
             self._has_warned = True
@@ -112,6 +125,7 @@ class Board:
             if self._received_at is None
             else round(time.monotonic() - self._received_at, 1),
             "is_replay": self._is_replay,
+            "speed": self.speed,
             "problem": "; ".join(health["problems"].values()),
             "warnings": health["warnings"],
         }
@@ -121,11 +135,17 @@ class Board:
         return [] if self.note and self.note.is_blind else self._current("vehicles")
 
     def alerts(self) -> list[Record]:
-        """Those that are open: crowds first, then bunching by how soon it is expected."""
+        """Those that are open, by riders affected. Old records lack that: crowds first, then the soonest."""
         opened = [alert for alert in self._current("alerts") if alert["status"] != "closed"]
-        return sorted(opened, key=lambda alert: (alert["kind"] == "bunching", alert["expected_at"]))
+        return sorted(
+            opened,
+            key=lambda a: (-(a.get("riders_affected") or 0), a["kind"] not in _CROWD_KINDS, a["expected_at"]),
+        )
 
-    def city_map(self) -> views.CityMap:
+    def has_demand(self) -> bool:
+        return any(self._latest[topic] for topic in ("stop_demand", "demand", "metro"))
+
+    def city_map(self, *, with_lines: bool = True) -> views.CityMap:
         network = self.context.network
         stops: list[views.Demand] = []
         for record in self._current("stop_demand"):
@@ -155,29 +175,12 @@ class Board:
             "stops": stops,
             "zones": list(zones.values()),
             "segments": segments,
-            "events": [alert for alert in self.alerts() if alert["kind"] != "bunching"],
+            "events": [alert for alert in self.alerts() if alert["kind"] in _CROWD_KINDS],
             "lines": [
-                [place(network, s) for s in self.fleet.pattern(line)] for line, _ in self.fleet.by_line()
+                [place(network, s) for s in self.fleet.pattern(line)]
+                for line, _ in (self.fleet.by_line() if with_lines else ())
             ],
         }
-
-    def accuracy(self) -> list[views.Accuracy]:
-        return [
-            {
-                "task": name,
-                "title": task["title"],
-                "metric": headline_name(task),
-                "served_value": found["served_value"],
-                "baseline": found["baseline"],
-                "baseline_value": found["baseline_value"],
-                "improvement": found["improvement"],
-                "cases": found["cases"],
-                "coverage": task["coverage"],
-                "truth_is_rebuilt": task["truth_is_rebuilt"],
-            }
-            for name, task in self.scores.report()["tasks"].items()
-            if (found := task["verdict"])
-        ]
 
     def _add(self, topic: str, record: Record) -> None:
         at = record["issued_at"]
@@ -186,18 +189,16 @@ class Board:
             self.scores.add(record)
             return
         if topic in ("arrivals", "crowding"):
-            self._fleet.add(topic, record)
+            self._fleet.add(topic, record, self.context.network.timetable)
         elif topic == "vehicles":
             key = record["vehicle_id"] or (record["trip_id_performed"], record["start_time"])
             _, known = self._latest[topic].get(key, (0.0, record))
             # Some feeds show a bus on its next trip too.
             is_next_trip = record["phase"] == "waiting" and known["phase"] not in ("waiting", "finished")
             if not (is_next_trip and known["issued_at"] == at):
-                self._keep(topic, key, record["measured_at"] + _POSITION_LASTS_S, record)
+                self._keep(topic, key, record["measured_at"] + POSITION_LASTS_S, record)
         elif topic == "alerts":
-            self._keep(
-                topic, record["alert_id"], at + _ALERT_LASTS_S.get(record["kind"], _LONGEST_ALERT_S), record
-            )
+            self._add_alert(record)
         elif topic == "stop_demand":
             self._keep(topic, record["stop_id"], record["window_starts"][-1] + _STOP_WINDOW_S, record)
         elif topic == "demand":
@@ -211,6 +212,16 @@ class Board:
                 record,
             )
         self.advance(at)
+
+    def _add_alert(self, record: Record) -> None:
+        if not record.keys() >= _ALERT_FIELDS:
+            raise KeyError
+        key, at = record["alert_id"], record["issued_at"]
+        if "opened_at" not in record:
+            _, earlier = self._latest["alerts"].get(key, (0.0, None))
+            is_new = record["status"] == "open" or not earlier
+            record = record | {"opened_at": earlier["opened_at"] if earlier and not is_new else at}
+        self._keep("alerts", key, at + _ALERT_LASTS_S.get(record["kind"], LONGEST_ALERT_S), record)
 
     def _keep(self, topic: str, key: Hashable, until: float, record: Record) -> None:
         earlier = self._latest[topic].get(key)

@@ -1,6 +1,5 @@
 """Brings a run's records to the board: as they are written, or again at a chosen pace."""
 
-import heapq
 import threading
 import time
 from pathlib import Path
@@ -8,15 +7,14 @@ from typing import NamedTuple
 
 from ridecast.live.note import LiveNote, read_live_note
 from ridecast.logs import log
-from ridecast.outputs import Outputs, records_since, watch_records
+from ridecast.outputs import Outputs, watch_records
 from ridecast.web.board import BOARD_TOPICS, Board
-from ridecast.web.fleet import HISTORY_S
-from state.calendar import DAY_S
+from ridecast.web.past.playhead import Playhead
+from ridecast.web.past.timeline import read_timeline
 from state.errors import RidecastError
 
 # At start-up only about this many records of each topic are read, however long the run has been.
 _RECENT_RECORDS = 50_000
-_LOOK_BACK_S = {"scores": DAY_S, "alerts": DAY_S, "demand": 4 * HISTORY_S}
 _RETRY_S = 5.0
 _STEP_S = 0.25
 
@@ -67,19 +65,11 @@ def play(board: Board, folder: Path, replay: Replay, ready: threading.Event, sto
 
 
 def _play(board: Board, folder: Path, replay: Replay, ready: threading.Event, stop: threading.Event) -> None:
-    streams = [
-        records_since(folder, topic, replay.start - _LOOK_BACK_S.get(topic, HISTORY_S))
-        for topic in BOARD_TOPICS
-    ]
-    now, began = replay.start, 0.0
-    for topic, record in heapq.merge(*streams, key=lambda found: found[1]["issued_at"]):
-        while record["issued_at"] > now:
-            with board.lock:
-                board.advance(now)
-            if not ready.is_set():
-                began = time.monotonic()
-                ready.set()
-            if not replay.speed or stop.wait(_STEP_S):
-                return
-            now = replay.start + (time.monotonic() - began) * replay.speed
-        board.add(topic, record)
+    playhead, timeline = Playhead(board, folder), read_timeline(folder)
+    playhead.move_to(replay.start)
+    began, end = time.monotonic(), timeline["end"] if timeline else 0.0
+    board.speed = replay.speed
+    ready.set()
+    while replay.speed and board.clock < end and not stop.wait(_STEP_S):
+        playhead.move_to(min(replay.start + (time.monotonic() - began) * replay.speed, end))
+    board.speed = 0.0

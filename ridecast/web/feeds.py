@@ -41,7 +41,7 @@ class _Feed:
 
     def respond(self, request: Request) -> Response:
         built, asked = self._current(), request.headers
-        is_packed = bool(_ACCEPTS_GZIP.search(asked.get("accept-encoding", "")))
+        is_packed = accepts_gzip(request)
         headers = {
             "ETag": f'"{built.digest}{"-gzip" * is_packed}"',
             "Last-Modified": formatdate(built.modified, usegmt=True),
@@ -68,6 +68,10 @@ class _Feed:
             is_shared = last is not None and modified <= last.modified
             self._built = _Built(version, body, gzip.compress(body, 5, mtime=0), digest, modified, is_shared)
             return self._built
+
+
+def accepts_gzip(request: Request) -> bool:
+    return bool(_ACCEPTS_GZIP.search(request.headers.get("accept-encoding", "")))
 
 
 def _has_it(built: _Built, tags: str | None, since: str) -> bool:

@@ -1,16 +1,14 @@
-"""The fleet as the API shows it: by line, by run and by stop."""
-
-from collections import Counter
+"""The fleet as the API shows it: by line and by run."""
 
 from ridecast.web import views
-from ridecast.web.fleet import HISTORY_S, Fleet, LineKey, Run, line_of, place_in
+from ridecast.web.fleet import HISTORY_S, Fleet, LineKey, Run, place_in
+from ridecast.web.schedule import delay_s
 from state.calendar import HOUR_S
 from state.context import Context
 from state.network import Network, Stop
 
-# A bus that is overdue is drawn just short of its next stop, and is still listed there for this long.
+# A bus that is overdue is drawn just short of its next stop.
 _NEARLY_THERE = 0.9
-_OVERDUE_S = 120
 
 
 def place(network: Network, stop_id: str) -> views.Place:
@@ -18,15 +16,18 @@ def place(network: Network, stop_id: str) -> views.Place:
     return {"stop_id": stop_id, "name": stop.name or stop_id, "lat": stop.lat, "lon": stop.lon}
 
 
-def lines(fleet: Fleet, network: Network, followers: set[str], now: float) -> list[views.Line]:
+def lines(fleet: Fleet, context: Context, followers: set[str], now: float) -> list[views.Line]:
     """`followers` are the trips behind in open bunching alerts."""
     found: list[views.Line] = []
     for line, runs in fleet.by_line():
         running = [run for run in runs if run.is_expected(now) and run.latest["status"] == "running"]
-        buses = [bus for run in running if (bus := _bus(run, fleet.pattern(line), network, followers, now))]
+        buses = [bus for run in running if (bus := _bus(run, fleet.pattern(line), context, followers, now))]
         if buses:
             found.append(
-                {**_named(fleet, network, line), "buses": sorted(buses, key=lambda bus: bus["position"])}
+                {
+                    **_named(fleet, context.network, line),
+                    "buses": sorted(buses, key=lambda bus: bus["position"]),
+                }
             )
     return found
 
@@ -34,11 +35,11 @@ def lines(fleet: Fleet, network: Network, followers: set[str], now: float) -> li
 def line_runs(fleet: Fleet, context: Context, line: LineKey, now: float) -> views.LineRuns:
     pattern, bunching = fleet.pattern(line), context.settings.bunching
     traces: list[views.Trace] = []
-    for run in (run for run in fleet.runs.values() if run.arrivals and line_of(run.latest) == line):
+    for run in (run for run in fleet.runs_of(line) if run.arrivals):
         record = run.latest
         actual = [
             (at, position, float(share is not None and share < _bunching_share(context, at)))
-            for at, stop_id, next_stop_id, share in run.visits
+            for (at, stop_id), (next_stop_id, share) in sorted(run.visits.items())
             if at >= now - HISTORY_S and (position := place_in(pattern, stop_id, next_stop_id)) is not None
         ]
         ahead = record["stop_ids"] if run.is_expected(now) else []
@@ -59,44 +60,12 @@ def line_runs(fleet: Fleet, context: Context, line: LineKey, now: float) -> view
     }
 
 
-def stop_arrivals(fleet: Fleet, network: Network, stop_id: str, now: float) -> list[views.Arrival]:
-    """Soonest first. A station's id covers its platforms."""
-    wanted = {stop_id, *(child for child, stop in network.stops.items() if stop.parent_station == stop_id)}
-    found: list[views.Arrival] = []
-    for run in fleet.runs.values():
-        if not (record := run.arrivals) or wanted.isdisjoint(record["stop_ids"]) or not run.is_expected(now):
-            continue
-        calls: Counter[str] = Counter()
-        for n, ahead in enumerate(record["stop_ids"]):
-            if ahead in wanted and record["arrival_highs"][n] >= now - _OVERDUE_S:
-                load, level = run.load_at(ahead, calls[ahead])
-                found.append(
-                    {
-                        "route_id": record["route_id"],
-                        "route_name": _route_name(network, record["route_id"]),
-                        "direction_id": record["direction_id"],
-                        "service_date": record["service_date"],
-                        "trip_id_performed": record["trip_id_performed"],
-                        "vehicle_id": record["vehicle_id"],
-                        "arrival_time": record["arrival_times"][n],
-                        "arrival_low": record["arrival_lows"][n],
-                        "arrival_high": record["arrival_highs"][n],
-                        "load": load,
-                        "level": level,
-                        "bunching_probability": record["bunching_probabilities"][n],
-                        "issued_at": record["issued_at"],
-                    }
-                )
-            calls[ahead] += 1
-    return sorted(found, key=lambda arrival: arrival["arrival_time"])
-
-
 def _bunching_share(context: Context, at: float) -> float:
     day, second = context.calendar.local(at)
     return context.settings.bunching.share_at(int(second // HOUR_S), context.calendar.is_weekend(day))
 
 
-def _route_name(network: Network, route_id: str) -> str:
+def route_name(network: Network, route_id: str) -> str:
     return network.route_names.get(route_id) or route_id
 
 
@@ -105,21 +74,21 @@ def _named(fleet: Fleet, network: Network, line: LineKey) -> views.LineName:
     return {
         "route_id": line[0],
         "direction_id": line[1],
-        "name": _route_name(network, line[0]),
+        "name": route_name(network, line[0]),
         "stops": stops,
     }
 
 
-def _bus(run: Run, pattern: list[str], network: Network, followers: set[str], now: float) -> views.Bus | None:
+def _bus(run: Run, pattern: list[str], context: Context, followers: set[str], now: float) -> views.Bus | None:
     record = run.latest
     next_stop_id = record["stop_ids"][0]
-    position: float | None = place_in(pattern, record["stop_id"], next_stop_id)
-    if position is None:
-        # On a branch: draw it where it last was on the line, or where it will join it.
-        known = [*(visit[1] for visit in reversed(run.visits)), *record["stop_ids"]]
-        position = next((pattern.index(stop_id) for stop_id in known if stop_id in pattern), None)
-    elif run.arrivals and (link_s := record["arrival_times"][0] - record["arrived_at"]) > 0:
-        position += min(max(now - record["arrived_at"], 0) / link_s, _NEARLY_THERE)
+    position: float | None
+    if (call := run.next_call(pattern)) is None:
+        position = run.junction(pattern)
+    else:
+        position, left_at = max(call - 1, 0), run.left_at(pattern, call)
+        if call and run.arrivals and (link_s := record["arrival_times"][0] - left_at) > 0:
+            position += min(max(now - left_at, 0) / link_s, _NEARLY_THERE)
     if position is None:
         return None
     load, level = run.load_at(next_stop_id)
@@ -129,11 +98,12 @@ def _bus(run: Run, pattern: list[str], network: Network, followers: set[str], no
         "trip_id_performed": record["trip_id_performed"],
         "vehicle_id": record["vehicle_id"],
         "position": round(min(position, len(pattern) - 1), 2),
-        "next_stop": place(network, next_stop_id)["name"],
+        "next_stop": place(context.network, next_stop_id)["name"],
         "load": load,
         "level": level,
         "highest_load": highest_load,
         "highest_level": highest_level,
         "headway_s": record.get("headway"),
         "is_bunching": record["trip_id_performed"] in followers,
+        "delay_s": delay_s(record, context),
     }

@@ -18,6 +18,7 @@ from ridecast.web.app import create_app
 from ridecast.web.board import Board
 from ridecast.web.feeding import Replay, follow, play
 from ridecast.web.networks import Follower, follow_run
+from ridecast.web.tiles import NO_TILES, Tiles
 from state.context import Context
 from state.errors import RidecastError
 
@@ -33,6 +34,7 @@ def serve(
     port: int,
     replay: Replay | None = None,
     followers: Sequence[Follower] = (),
+    tiles: Tiles = NO_TILES,
 ) -> None:
     with listen(host, port) as listener:
         if isinstance(outputs, Path):
@@ -49,19 +51,24 @@ def serve(
         try:
             ready.wait(_CATCH_UP_S)
             _announce(listener, host)
-            _server(board).run([listener])
+            _server(board, outputs if isinstance(outputs, Path) else None, tiles).run([listener])
         finally:
             stop.set()
 
 
 @contextmanager
 def serving_beside(
-    listener: socket.socket, host: str, folder: Path, context: Context, has_started: threading.Event
+    listener: socket.socket,
+    host: str,
+    folder: Path,
+    context: Context,
+    has_started: threading.Event,
+    tiles: Tiles = NO_TILES,
 ) -> Iterator[None]:
     """Serves from threads of its own, while this process writes the folder."""
     board, ready, stop = Board(context), threading.Event(), threading.Event()
     board.note = LiveNote(0.0, time.time(), {"starting": "it is starting"}, [], is_blind=False)
-    server = _server(board)
+    server = _server(board, folder, tiles)
 
     def feed_board() -> None:
         has_started.wait()
@@ -95,8 +102,8 @@ def listen(host: str, port: int) -> socket.socket:
         ) from None
 
 
-def _server(board: Board) -> uvicorn.Server:
-    app = create_app(board, os.fsencode(os.environ.get(TOKEN_VARIABLE, "")))
+def _server(board: Board, folder: Path | None, tiles: Tiles) -> uvicorn.Server:
+    app = create_app(board, os.fsencode(os.environ.get(TOKEN_VARIABLE, "")), folder, tiles)
     return uvicorn.Server(
         uvicorn.Config(app, log_level="warning", server_header=False, timeout_graceful_shutdown=_SHUT_DOWN_S)
     )

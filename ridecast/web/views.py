@@ -1,6 +1,6 @@
 """What the JSON API returns. Times are POSIX seconds of event time."""
 
-from typing import Any
+from typing import Any, Literal
 
 from typing_extensions import TypedDict
 
@@ -11,6 +11,7 @@ class Status(TypedDict):
     data_age_s: float | None  # the wall clock minus `clock`; large on a replay
     quiet_for_s: float | None  # wall time since a record last came
     is_replay: bool  # served with --at
+    speed: float  # of a replay that is playing, else 0
     problem: str  # why records cannot be read, or are not coming
     warnings: list[str]  # what needs attention but stops nothing, such as an expired timetable
 
@@ -40,6 +41,7 @@ class Bus(TypedDict):
     highest_level: str | None
     headway_s: float | None
     is_bunching: bool  # it is the follower in an open alert
+    delay_s: float | None  # behind the timetable at the next stop; negative if early
 
 
 class LineName(TypedDict):
@@ -80,10 +82,59 @@ class Arrival(TypedDict):
     level: str | None
     bunching_probability: float
     issued_at: float
+    destination: str  # the name of the trip's last stop
+    is_last_stop: bool
+    is_live: bool  # false where no bus is known, and the time rests on the timetable alone
+    has_started: bool
+    scheduled_time: float | None
+
+
+class Withdrawal(TypedDict):
+    """A trip that was due at a stop and will not call."""
+
+    route_id: str
+    route_name: str
+    direction_id: str
+    trip_id_performed: str
+    destination: str
+    reason: Literal["cancelled", "skipped"]
+    due_time: float
 
 
 class StopArrivals(Place):
     arrivals: list[Arrival]
+    withdrawn: list[Withdrawal]
+
+
+class BusCall(Place):
+    arrival_time: float
+    arrival_low: float
+    arrival_high: float
+    scheduled_time: float | None
+    headway_s: float | None
+    load: float | None
+    level: str | None
+
+
+class BusCalls(TypedDict):
+    vehicle_id: str
+    trip_id_performed: str
+    route_id: str
+    direction_id: str
+    calls: list[BusCall]
+
+
+class Match(TypedDict):
+    kind: Literal["route", "stop", "bus"]
+    id: str
+    name: str
+    detail: str
+
+
+class Acknowledgement(TypedDict):
+    alert_id: str
+    opened_at: float  # an alert that opens again must be acknowledged again
+    is_acknowledged: bool
 
 
 class Demand(Place):
@@ -122,3 +173,6 @@ class Accuracy(TypedDict):
     cases: int
     coverage: float | None
     truth_is_rebuilt: bool  # scored against stop visits rebuilt from taps
+    verdict: str  # such as Better, or Too early; empty for a task that is another view of one listed
+    measure: str  # the metric in plain words
+    unit: str  # of the two values; "share" for 0 to 1

@@ -4,8 +4,9 @@ import os
 import pytest
 
 from connectors.file_records import file_lines
+from connectors.file_spans import lines_between
 from connectors.folder_lock import lock_folder
-from ridecast.outputs import read_records, records_since
+from ridecast.outputs import read_records, records_of
 from state.records import TOPICS
 from tests.processes import finish, start
 
@@ -108,6 +109,6 @@ def test_a_file_cut_back_by_a_resumed_run_is_read_again(tmp_path):
 def test_reading_can_start_at_any_moment(city_run, share):
     records = list(read_records(city_run, "arrivals"))
     moment = records[int(len(records) * share)]["issued_at"]
-    assert [r for _, r in records_since(city_run, "arrivals", moment)] == [
-        r for r in records if r["issued_at"] >= moment
+    assert list(records_of(lines_between(city_run, "arrivals", moment, moment + 7200))) == [
+        r for r in records if moment < r["issued_at"] <= moment + 7200
     ]

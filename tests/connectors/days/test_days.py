@@ -4,7 +4,8 @@ import pytest
 
 from connectors.days.folders import COMPACTED, day_folders
 from connectors.days.writer import DailyWriter
-from ridecast.outputs import read_records, records_since, watch_records
+from connectors.file_spans import lines_between
+from ridecast.outputs import read_records, records_of, watch_records
 from state.calendar import DAY_S, HOUR_S, Calendar
 
 CALENDAR = Calendar("Asia/Seoul")
@@ -33,7 +34,9 @@ def test_records_go_to_their_local_day_and_are_read_across_days(tmp_path):
     assert ids(read_records(tmp_path / "2025-05-01", "scores")) == [24]
     assert (tmp_path / "demand.jsonl").read_bytes() == record(50)[3]
     assert ids(read_records(tmp_path, "demand")) == [23, 24, 50]
-    assert ids(found for _, found in records_since(tmp_path, "demand", MIDNIGHT + DAY_S)) == [24, 50]
+    assert ids(
+        records_of(lines_between(tmp_path, "demand", MIDNIGHT + 23 * HOUR_S, MIDNIGHT + 3 * DAY_S))
+    ) == [24, 50]
     assert ids(found[1] for found in watch_records(tmp_path, ["demand"], follow=False, recent=1)) == [
         23,
         24,

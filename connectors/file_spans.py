@@ -1,0 +1,92 @@
+"""The lines of an output folder that were issued in a span of time.
+
+A file is in order of issue, so bisection finds them, and the cost does not grow with the run.
+"""
+
+import math
+import os
+import re
+from bisect import bisect_right
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import BinaryIO
+
+from connectors.days.folders import record_folders
+from connectors.file_records import LONGEST_LINE, Line
+from connectors.file_writer import topic_file
+from state.calendar import DAY_S
+from state.errors import RidecastError
+
+_ISSUED_AT = re.compile(rb'"issued_at": ?(\d+\.?\d*)')
+_BUFFER_BYTES = 2**15
+
+
+def lines_between(
+    folder: Path, name: str, after: float, until: float, most_bytes: float = math.inf
+) -> Iterator[Line]:
+    """Those issued in (after, until]. Of each file, only the last `most_bytes` of them."""
+    first, last = _date(after - DAY_S), _date(until + DAY_S)
+    with _reading(folder):
+        for day in record_folders(folder):
+            if (day == folder or first <= day.name <= last) and (path := topic_file(day, name)).exists():
+                with path.open("rb", buffering=_BUFFER_BYTES) as file:
+                    start, end = _offset_after(file, after), _offset_after(file, until)
+                    offset, place = _seek_line(file, int(max(start, end - most_bytes))), f"{path} byte "
+                    while offset < end and (line := file.readline(LONGEST_LINE)):
+                        yield name, place + str(offset), line
+                        offset += len(line)
+
+
+def sampled_times(folder: Path, name: str, samples: int) -> list[float]:
+    """Times of issue at even steps through a topic's bytes, in order, with each file's first and last."""
+    times = []
+    with _reading(folder):
+        paths = [path for day in record_folders(folder) if (path := topic_file(day, name)).exists()]
+        step = sum(path.stat().st_size for path in paths) // samples + 1
+        for path in paths:
+            with path.open("rb") as file:
+                size = file.seek(0, os.SEEK_END)
+                times += [_issued_from(file, offset) for offset in range(0, size, step)]
+                past_the_last = _offset_of_first(file, size, math.nextafter(math.inf, 0))
+                times += [_issued_from(file, past_the_last - 1)] if past_the_last else []
+    return sorted(time for time in times if 0 < time < math.inf)
+
+
+@contextmanager
+def _reading(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise RidecastError(f"{error.filename or folder}: cannot read: {error.strerror}") from None
+
+
+def _date(moment: float) -> str:
+    return datetime.fromtimestamp(min(max(moment, 0), 2**36), UTC).date().isoformat()
+
+
+def _offset_after(file: BinaryIO, moment: float) -> int:
+    """Where the first line issued after `moment` starts."""
+    return _seek_line(file, _offset_of_first(file, file.seek(0, os.SEEK_END), moment))
+
+
+def _offset_of_first(file: BinaryIO, size: int, moment: float) -> int:
+    return bisect_right(range(size), moment, key=lambda offset: _issued_from(file, offset))
+
+
+def _seek_line(file: BinaryIO, offset: int) -> int:
+    """Goes to the first line that starts at or after `offset`."""
+    file.seek(max(offset - 1, 0))
+    if offset:
+        file.readline(LONGEST_LINE)
+    return file.tell()
+
+
+def _issued_from(file: BinaryIO, offset: int) -> float:
+    """Of the next whole record. A line that is still being written lies in the future."""
+    _seek_line(file, offset)
+    while line := file.readline(LONGEST_LINE):
+        if line.endswith(b"\n") and (found := _ISSUED_AT.search(line)):
+            return float(found[1])
+    return math.inf

@@ -1,0 +1,1 @@
+"""An output folder as it stood at any past moment."""
