@@ -23,9 +23,8 @@ class TripAssignment:
         self._last_of_vehicle: dict[str, DatedTrip] = {}
 
     def note(self, trip: DatedTrip, key: RunKey, progress: Progress) -> None:
-        is_firm = progress.phase != "waiting"
-        self._taken[trip] = key, is_firm, progress.time
-        if is_firm and progress.vehicle_id:
+        self._taken[trip] = key, progress.phase != "waiting", progress.time
+        if progress.phase == "finished" and progress.vehicle_id:
             self._last_of_vehicle[progress.vehicle_id] = trip
 
     def release(self, trip: DatedTrip | None, key: RunKey) -> None:

@@ -99,7 +99,7 @@ class RunRegister(Stage):
             visits = []
         if needs_trip:
             progress, visits = self._timetabled(key, run, progress, visits)
-        elif progress.scheduled_trip_id and run.is_waiting:
+        elif progress.scheduled_trip_id and (run.is_waiting or progress.phase == "finished"):
             self._assignment.note((key[0], progress.scheduled_trip_id), key, progress)
         run.vehicle_id = None if progress.phase == "abandoned" else progress.vehicle_id
         run.seen_at, run.is_stalled = progress.time, progress.still_s > _STALLED_S
@@ -117,6 +117,8 @@ class RunRegister(Stage):
         if progress.phase == "abandoned":
             # It may have been a false start, on the way to the layover.
             self._assignment.release(run.trip, key)
+        elif progress.phase == "finished" and run.trip:
+            self._assignment.note(run.trip, key, progress)
         elif run.is_waiting or run.pattern_trip_id != progress.pattern_trip_id:
             run.trip = self._assignment.choose(key, run.trip, progress, self.context)
             run.pattern_trip_id = progress.pattern_trip_id

@@ -15,8 +15,8 @@ _CACHED_COURSES = 4_096
 # A bus can be taken for a timetabled trip if it is at most this late, or this early.
 LATEST_S, _EARLIEST_S = 1_800.0, 600.0
 _LONGEST_LAYOVER_S = 3_600.0
-# Buses run late far more often than early.
-_EARLY_WEIGHT = 2.5
+# Once they have left, buses run late far more often than early.
+_EARLY_WEIGHT = 4.0
 
 
 class Variant(NamedTuple):
@@ -59,9 +59,8 @@ class RouteMap:
                 trip = self.trips[trip_id]
                 late_s, service = since_s - start_s - trip.offsets_s[call], services.get(trip.service_id)
                 if -early_s <= late_s <= LATEST_S and service and service.runs_on(service_date):
-                    # A bus that waits is more likely early for its trip than late.
-                    weights = (-0.5, 1.5) if is_waiting else (-_EARLY_WEIGHT, 1.0)
-                    yield late_s * weights[late_s > 0], service_date, trip_id
+                    early_weight = 1.0 if is_waiting else _EARLY_WEIGHT
+                    yield max(late_s, -early_weight * late_s), service_date, trip_id
 
     def _course(self, trip_id: str) -> Course:
         return self._laid_out(self.variant_of(trip_id).trip_id)

@@ -27,6 +27,8 @@ _STAND_M, _TURN_M = 300.0, 1_000.0
 # Destination signs are often changed this far before the terminal.
 _SIGN_CHANGE_M = 1_000.0
 _PARKED_S = 90.0
+# A bus that stands this long, this soon after its first stop, has only driven to its layover.
+_RESTING_S, _FIRST_STRETCH_M = 180.0, 1_000.0
 
 # A run, its new visits, and its phase if that is not the one that it would give.
 Step = tuple[MappedRun, list[StopVisit], Phase | None]
@@ -64,8 +66,9 @@ class RouteFollower:
         if run and still_s >= _PARKED_S:
             visits += run.finish_near(routes, report, time - still_s, point)
         is_turning = run is not None and self._has_turned and self._direction_id != run.name.direction_id
+        is_false_start = run is not None and still_s >= _RESTING_S and _is_near_start(run, routes)
         is_in_doubt = run and has_moved and (self._is_unexpected(run) or _is_in_doubt(run, routes, point))
-        if run and not (is_turning or run.is_finished or is_in_doubt):
+        if run and not (is_turning or run.is_finished or is_in_doubt or is_false_start):
             return [(run, visits, None)]
         variants = routes.variants(self._name.route_id)
         search = Search(
@@ -81,7 +84,7 @@ class RouteFollower:
                 run.follow(routes, found.variant.trip_id)
                 return [(run, visits + _retrace(run, found, routes, report), None)]
             if not (
-                found or run.is_finished or _has_left(run, routes, point, still_s, is_turning=is_turning)
+                found or run.is_finished or is_false_start or _has_left(run, routes, point, still_s, is_turning=is_turning)
             ):
                 return [(run, visits, None)]
             steps.append(self._end(run, visits, search, report, time - still_s, point))
@@ -158,8 +161,7 @@ class RouteFollower:
         elif self._direction_id:
             ways = [v for v in search.variants if v.trip.direction_id in ("", self._direction_id)]
             search = search._replace(variants=ways or search.variants)
-        has_turned = ended is not None and ended.is_finished
-        return search.waiting(time, point, _TURN_M if has_turned else _STAND_M)
+        return search.waiting(time, point, _TURN_M if ended and ended.stop_id else _STAND_M)
 
     def _begin(
         self, variant: Variant, report: Position, time: float, routes: RouteMap, context: Context
@@ -213,6 +215,13 @@ def _is_in_doubt(run: MappedRun, routes: RouteMap, point: Point) -> bool:
         )
     is_poor = follower.last is None or follower.last.cost_m > _POOR_FIT_M
     return bool(is_poor or follower.doubts or follower.reports_off_route or follower.gone_back_m > 0)
+
+
+def _is_near_start(run: MappedRun, routes: RouteMap) -> bool:
+    last = run.follower.last
+    if not (run.stop_id and last) or run.is_finished:
+        return False
+    return last.low_m < routes.course(run.course_id).stops_m[0] + _FIRST_STRETCH_M
 
 
 def _has_restarted(run: MappedRun) -> bool:
