@@ -15,6 +15,8 @@ class Contents:
     # A tap or a position that names no stop gives `stopless taps` or `stopless positions`.
     traits: set[str] = field(default_factory=set)
     stop_ids: set[str] = field(default_factory=set)
+    # Of positions: the trips that should be in the timetable.
+    trip_ids: set[str] = field(default_factory=set)
 
     def add(self, event: object) -> None:
         traits = self.traits
@@ -30,6 +32,9 @@ class Contents:
         elif isinstance(event, Position):
             if not event.stop_id:
                 traits.add("stopless positions")
+            trip_id = event.scheduled_trip_id or event.trip_id
+            if trip_id and not event.relationship and len(self.trip_ids) < _MOST_STOPS:
+                self.trip_ids.add(trip_id)
             return
         elif not isinstance(event, StopVisit):
             return
@@ -44,4 +49,5 @@ def combined(parts: Iterable[Contents]) -> Contents:
     for part in parts:
         whole.traits |= part.traits
         whole.stop_ids |= part.stop_ids
+        whole.trip_ids |= part.trip_ids
     return whole

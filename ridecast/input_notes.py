@@ -37,6 +37,12 @@ def shortcomings(contents: Contents, context: Context, *, has_visits: bool = Fal
             f"{known:,} of {stops:,} stops are in the network; "
             "check that --network is this city's, with the same stop ids"
         )
+    unknown, trips = len(contents.trip_ids - network.timetable.trips.keys()), len(contents.trip_ids)
+    if network.timetable and 10 * unknown > trips:
+        yield (
+            f"{unknown:,} of the positions' {trips:,} trips are not in the GTFS, so they are matched by route, "
+            "place and time; check that --network is the timetable of these days"
+        )
 
 
 def sample_warnings(inputs: Sequence[Input], context: Context) -> Iterator[str]:

@@ -16,7 +16,8 @@ _OTHER_DIRECTION_M = 60.0
 _UNEXPECTED_M = 8.0
 # Leaving out stops that are served is worse than listing some that are not.
 _SHORT_TURN_M = 6.5
-_NOT_DUE_M = 40.0
+# For a variant on which no trip is due, and for one whose trip is as far from due as it can be.
+_NOT_DUE_M, _BARELY_DUE_M = 55.0, 25.0
 _RANK_M = 0.1
 _TRAVEL_SHARE, _TELLING_TRAVEL_M = 0.05, 300.0
 _WAITING_SHARE = 0.05
@@ -84,12 +85,12 @@ class Search(NamedTuple):
     def _prior_m(self, rank: int, time: float, call: int | None) -> float:
         variant = self.variants[rank]
         due = self.routes.due(variant, self.calendar, time, call or 0, is_waiting=call is None)
-        misfit_s = min((found[0] for found in due), default=LATEST_S)
+        misfit_s = min((found[0] for found in due), default=None)
         return (
             _OTHER_DIRECTION_M * (self.direction_id not in ("", variant.trip.direction_id))
             - _UNEXPECTED_M * self.expected[1] * (variant.trip_id == self.expected[0])
             + _SHORT_TURN_M * any(_turns_short(variant, other) for other in self.variants)
-            + _NOT_DUE_M * min(misfit_s / LATEST_S, 1.0) ** 0.5
+            + (_NOT_DUE_M if misfit_s is None else _BARELY_DUE_M * min(misfit_s / LATEST_S, 1.0) ** 0.5)
             + _RANK_M * rank
         )
 

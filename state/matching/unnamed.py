@@ -84,7 +84,10 @@ class RouteFollower:
                 run.follow(routes, found.variant.trip_id)
                 return [(run, visits + _retrace(run, found, routes, report), None)]
             if not (
-                found or run.is_finished or is_false_start or _has_left(run, routes, point, still_s, is_turning=is_turning)
+                found
+                or run.is_finished
+                or is_false_start
+                or _has_left(run, routes, point, still_s, is_turning=is_turning)
             ):
                 return [(run, visits, None)]
             steps.append(self._end(run, visits, search, report, time - still_s, point))
