@@ -40,8 +40,8 @@ def shortcomings(contents: Contents, context: Context, *, has_visits: bool = Fal
     unknown, trips = len(contents.trip_ids - network.timetable.trips.keys()), len(contents.trip_ids)
     if network.timetable and 10 * unknown > trips:
         yield (
-            f"{unknown:,} of the positions' {trips:,} trips are not in the GTFS, so they are matched by route, "
-            "place and time; check that --network is the timetable of these days"
+            f"{unknown:,} of the positions' {trips:,} trips are not in the GTFS, so they are matched by "
+            "route, place and time; check that --network is the timetable of these days"
         )
 
 

@@ -8,6 +8,7 @@ from state.context import Context
 from state.events import StopVisit, TripUpdate
 from state.matching.assignment import DatedTrip, TripAssignment
 from state.matching.messages import Progress, Sighting
+from state.matching.stop_sites import StopSites
 from state.outbox import Outbox
 from state.stage import Route, Stage, first_shard
 from state.stored import stored
@@ -50,6 +51,7 @@ class RunRegister(Stage):
         super().__init__(context)
         self._runs: dict[RunKey, RegisteredRun] = {}
         self._assignment = TripAssignment()
+        self._sites = StopSites()
         # Vehicle, or else trip -> when the input last gave a visit of it.
         self._reported_at: dict[str, float] = {}
 
@@ -108,7 +110,8 @@ class RunRegister(Stage):
             if visit.sequence > run.sequence and visit.stop_id not in run.skipped_stop_ids:
                 run.sequence = visit.sequence
                 out.send(visit)
-        out.send(progress)
+        is_mapped = progress.scheduled_trip_id or progress.pattern_trip_id
+        out.send(progress if is_mapped else self._sites.measure(progress))
 
     def _timetabled(
         self, key: RunKey, run: RegisteredRun, progress: Progress, visits: list[StopVisit]

@@ -13,7 +13,8 @@ from state.matching.route_map import RouteMap
 from state.network import distance_m
 from state.stored import stored
 
-TERMINAL_M = 150.0
+# A bus that stands this near its last stop, for this long, has arrived.
+TERMINAL_M, PARKED_S = 150.0, 90.0
 # Before its trip is due, a bus often drives the first stops of it on the way to its layover.
 _EARLIEST_START_S = 300.0
 LAYOVER_M = 2_000.0

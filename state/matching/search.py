@@ -82,6 +82,10 @@ class Search(NamedTuple):
                 found.append((cost_m, rank))
         return self.variants[min(found)[1]] if found else None
 
+    def is_due(self, variant: Variant, time: float) -> bool:
+        """False if the variant keeps to a timetable, and that has no trip of it about now."""
+        return not variant.starts or any(self.routes.due(variant, self.calendar, time, 0, is_waiting=True))
+
     def _prior_m(self, rank: int, time: float, call: int | None) -> float:
         variant = self.variants[rank]
         due = self.routes.due(variant, self.calendar, time, call or 0, is_waiting=call is None)

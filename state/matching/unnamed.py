@@ -2,33 +2,28 @@
 
 from state.context import Context
 from state.events import Position, StopVisit
+from state.matching import fit
 from state.matching.messages import Phase
 from state.matching.naming import TripName
-from state.matching.passages import UNDER_WAY_M
 from state.matching.polyline import Point
 from state.matching.route_map import RouteMap, Variant
-from state.matching.run import LAYOVER_M, TERMINAL_M, MappedRun
+from state.matching.run import PARKED_S, MappedRun
 from state.matching.search import Candidate, Search, TrailPoint
 from state.matching.variant_order import VariantOrder
 from state.network import distance_m
 from state.stored import stored
 from state.timetable import clock_text
 
-_TRAIL_POINTS, _TRAIL_STEP_M = 6, 40.0
+_TRAIL_POINTS, _TRAIL_STEP_M = 8, 40.0
 # How far a bus must have gone along a variant to be put on it: if it is on no run, if it is on another,
 # and if it says that it is going the other way.
 _JOIN_M, _LEAVE_M, _CONTRADICT_M = 60.0, 150.0, 500.0
-# This far from its course, a bus may be on a branch that runs beside it.
-_POOR_FIT_M = 40.0
 # A run on which no trip is due is reconsidered for this many stops, in favour of one this much likelier.
 _STOPS_ON_TRIAL, _SURER_M = 8, 10.0
-# A bus is taken to be waiting this near a first stop: at any time, and just after a run.
-_STAND_M, _TURN_M = 300.0, 1_000.0
-# Destination signs are often changed this far before the terminal.
-_SIGN_CHANGE_M = 1_000.0
-_PARKED_S = 90.0
-# A bus that stands this long, this soon after its first stop, has only driven to its layover.
-_RESTING_S, _FIRST_STRETCH_M = 180.0, 1_000.0
+# A bus that has not just ended a run is taken to be waiting this near a first stop.
+_STAND_M = 300.0
+# A bus that stands this long, soon after its first stop, has only driven to its layover.
+_RESTING_S = 180.0
 
 # A run, its new visits, and its phase if that is not the one that it would give.
 Step = tuple[MappedRun, list[StopVisit], Phase | None]
@@ -63,11 +58,11 @@ class RouteFollower:
             return [(run, run.advance(routes, report, time, point), None)] if run else []
         has_moved = self._note(report, time, point)
         visits = run.advance(routes, report, time, point) if run else []
-        if run and still_s >= _PARKED_S:
+        if run and still_s >= PARKED_S:
             visits += run.finish_near(routes, report, time - still_s, point)
         is_turning = run is not None and self._has_turned and self._direction_id != run.name.direction_id
-        is_false_start = run is not None and still_s >= _RESTING_S and _is_near_start(run, routes)
-        is_in_doubt = run and has_moved and (self._is_unexpected(run) or _is_in_doubt(run, routes, point))
+        is_false_start = run is not None and still_s >= _RESTING_S and fit.is_near_start(run, routes)
+        is_in_doubt = run and has_moved and (self._is_unexpected(run) or fit.is_in_doubt(run, routes, point))
         if run and not (is_turning or run.is_finished or is_in_doubt or is_false_start):
             return [(run, visits, None)]
         variants = routes.variants(self._name.route_id)
@@ -80,14 +75,15 @@ class RouteFollower:
             found = self._better(search, report) if has_moved else None
         if run:
             # A timetabled trip keeps its own stops, so a bus that turns out to be on another starts a run.
-            if found and _is_branch(run, found, routes) and not (found.variant.starts and run.stop_id):
+            if found and fit.is_branch(run, found, routes) and not (found.variant.starts and run.stop_id):
                 run.follow(routes, found.variant.trip_id)
+                self._is_due = search.is_due(found.variant, time)
                 return [(run, visits + _retrace(run, found, routes, report), None)]
             if not (
                 found
                 or run.is_finished
                 or is_false_start
-                or _has_left(run, routes, point, still_s, is_turning=is_turning)
+                or fit.has_left(run, routes, point, still_s, is_turning=is_turning)
             ):
                 return [(run, visits, None)]
             steps.append(self._end(run, visits, search, report, time - still_s, point))
@@ -97,10 +93,10 @@ class RouteFollower:
             found = found._replace(
                 path=[step for step in found.path if not run or step[0].time >= run.arrival]
             )
-            self.run = self._begin(found.variant, report, time, routes, context)
+            self.run = self._begin(found.variant, report, time, search)
             steps.append((self.run, _retrace(self.run, found, routes, report), None))
         elif variant := self._awaited(search, run, report, time, point):
-            self.run = self._begin(variant, report, time, routes, context)
+            self.run = self._begin(variant, report, time, search)
             steps.append((self.run, self.run.advance(routes, report, time, point), None))
         return steps
 
@@ -129,12 +125,19 @@ class RouteFollower:
         candidates = search.along(self._trail)
         own = next((c for c in candidates if run and c.variant.trip_id == run.course_id), None)
         for found in candidates:
-            if run and found is own and not _has_restarted(run):
-                if found.travelled_m and found.path[-1][1][2] <= _POOR_FIT_M:
+            if run and found is own and not fit.has_restarted(run):
+                if found.travelled_m and found.path[-1][1][2] <= fit.POOR_FIT_M:
                     return None
                 continue
-            if run and _is_branch(run, found, routes):
-                is_nearer = own is None or found.path[-1][1][2] < own.path[-1][1][2] - _POOR_FIT_M / 2
+            is_awaiting_trip = run is not None and not run.stop_id and self._is_due
+            if (
+                is_awaiting_trip
+                and found.travelled_m < _CONTRADICT_M
+                and not search.is_due(found.variant, report.time)
+            ):
+                continue  # the way from a layover to the first stop is often a night route's
+            if run and fit.is_branch(run, found, routes):
+                is_nearer = own is None or found.path[-1][1][2] < own.path[-1][1][2] - fit.POOR_FIT_M / 2
                 is_likelier = (
                     own is not None and self._is_unexpected(run) and found.cost_m < own.cost_m - _SURER_M
                 )
@@ -164,12 +167,11 @@ class RouteFollower:
         elif self._direction_id:
             ways = [v for v in search.variants if v.trip.direction_id in ("", self._direction_id)]
             search = search._replace(variants=ways or search.variants)
-        return search.waiting(time, point, _TURN_M if ended and ended.stop_id else _STAND_M)
+        return search.waiting(time, point, fit.TURN_M if ended and ended.stop_id else _STAND_M)
 
-    def _begin(
-        self, variant: Variant, report: Position, time: float, routes: RouteMap, context: Context
-    ) -> MappedRun:
-        name, calendar = self._name, context.calendar
+    def _begin(self, variant: Variant, report: Position, time: float, search: Search) -> MappedRun:
+        name, calendar, routes = self._name, search.calendar, search.routes
+        self._is_due = search.is_due(variant, time)
         if self._runs or not name.trip_id:
             service_date = report.service_date or calendar.service_date(time)
             clock = clock_text(max(int(time - calendar.service_origin(service_date)), 0))
@@ -177,7 +179,6 @@ class RouteFollower:
                 trip_id=f"{report.vehicle_id}-{clock}", service_date=service_date, start_time=""
             )
         name = name._replace(route_id=variant.trip.route_id, direction_id=variant.trip.direction_id)
-        self._is_due = not variant.starts or any(routes.due(variant, calendar, time, 0, is_waiting=True))
         self._runs, self._has_turned = self._runs + 1, False
         return MappedRun(name, calendar.service_origin(name.service_date), routes, variant.trip_id, None)
 
@@ -207,55 +208,6 @@ class RouteFollower:
             self._last_variant = run.course_id
         self.run = None
         return run, visits, None if run.is_finished else "abandoned"
-
-
-def _is_in_doubt(run: MappedRun, routes: RouteMap, point: Point) -> bool:
-    follower = run.follower
-    if not follower.is_under_way:
-        first_stop = routes.course(run.course_id).first_stop
-        return bool(follower.next_call) or (
-            first_stop is not None and distance_m(first_stop, point) > TERMINAL_M
-        )
-    is_poor = follower.last is None or follower.last.cost_m > _POOR_FIT_M
-    return bool(is_poor or follower.doubts or follower.reports_off_route or follower.gone_back_m > 0)
-
-
-def _is_near_start(run: MappedRun, routes: RouteMap) -> bool:
-    last = run.follower.last
-    if not (run.stop_id and last) or run.is_finished:
-        return False
-    return last.low_m < routes.course(run.course_id).stops_m[0] + _FIRST_STRETCH_M
-
-
-def _has_restarted(run: MappedRun) -> bool:
-    """Not merely taken for being on the far side of a spur."""
-    follower = run.follower
-    is_near_start = follower.last is not None and follower.last.low_m < LAYOVER_M
-    return follower.gone_back_m > (UNDER_WAY_M if is_near_start else LAYOVER_M)
-
-
-def _is_branch(run: MappedRun, found: Candidate, routes: RouteMap) -> bool:
-    """Whether the run can go on along that variant as if it had always been on it."""
-    trip = found.variant.trip
-    if found.variant.trip_id == run.course_id or trip.direction_id != run.name.direction_id:
-        return False
-    if run.stop_id not in trip.stop_ids:
-        return not run.stop_id
-    return (
-        routes.course(found.variant.trip_id).gates_m[trip.stop_ids.index(run.stop_id)] <= found.path[-1][1][0]
-    )
-
-
-def _has_left(run: MappedRun, routes: RouteMap, point: Point, still_s: float, *, is_turning: bool) -> bool:
-    """Whether the bus has given up a run, though no other fits it yet."""
-    follower, course = run.follower, routes.course(run.course_id)
-    if not follower.is_under_way:
-        is_away = course.first_stop is not None and distance_m(point, course.first_stop) > 1.5 * _TURN_M
-        return is_turning or follower.next_call > 0 or (is_away and follower.is_off_route)
-    if not is_turning or follower.last is None:
-        return is_turning
-    is_lost = bool(follower.doubts or follower.reports_off_route)
-    return is_lost or still_s >= _PARKED_S or course.stops_m[-1] - follower.last.low_m > _SIGN_CHANGE_M
 
 
 def _retrace(run: MappedRun, found: Candidate, routes: RouteMap, report: Position) -> list[StopVisit]:

@@ -8,7 +8,7 @@ from state.matching.naming import NO_MAP, NO_PLACE, NO_TRIP, TripName, complete
 from state.matching.passages import MAX_GAP_S
 from state.matching.polyline import Point
 from state.matching.route_map import RouteMap
-from state.matching.run import MappedRun, UnmappedRun, VehicleRun
+from state.matching.run import PARKED_S, MappedRun, UnmappedRun, VehicleRun
 from state.matching.unnamed import RouteFollower
 from state.matching.variant_order import VariantOrder
 from state.network import distance_m
@@ -20,8 +20,6 @@ IDLE_S = 2 * HOUR_S
 _STILL_M = 20.0
 # Where reports have no time of their own, a fix may be repeated for this long while the vehicle moves on.
 _REPEATED_S = 40.0
-# A bus that stands this long near its last stop has arrived.
-_PARKED_S = 90.0
 
 
 class UnmatchableError(ValueError):
@@ -73,7 +71,7 @@ class FollowedVehicle:
                 if not sightings:
                     raise
         elif is_repeat and isinstance(self.run, MappedRun) and not report.stop_id and report.sequence is None:
-            if still_s < _PARKED_S:
+            if still_s < PARKED_S:
                 self.run.follower.stand_until(time if report.speed == 0 else time - _REPEATED_S)
                 return [self._sighting(self.run, report, routes, still_s, [])]
             time -= 0 if report.speed == 0 else _REPEATED_S
@@ -113,7 +111,7 @@ class FollowedVehicle:
             return run.advance(report, time)
         assert isinstance(run, MappedRun)
         visits = run.advance(routes, report, time, self.point)
-        if still_s >= _PARKED_S:
+        if still_s >= PARKED_S:
             visits += run.finish_near(routes, report, time - still_s, self.point)
         has_lapped = run.follower.gone_back_m > routes.course(run.course_id).stops_m[-1] / 2
         if has_lapped and routes.trips[run.course_id].frequencies:
