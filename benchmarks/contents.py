@@ -68,6 +68,7 @@ PAGES = [
         "Will it read my data?",
         [
             Section("as_published", "Tables as published", "Agencies' own files run with no hand edit"),
+            Section("matching", "From positions to visits", "Buses are matched, even by route alone"),
             Section("realtime", "GTFS-Realtime", "Real feeds are read, and ours is valid"),
         ],
     ),
@@ -77,6 +78,7 @@ PAGES = [
         [
             Section("demo", "The demo", "The demo takes under a minute"),
             Section("riders_speed", "Taps on one core", "The riders flow is fast and small"),
+            Section("positions_speed", "Positions on one core", "A city's positions run on one core"),
             Section("singapore", "A day of a large city", "Six million taps take minutes on two cores"),
             Section("metro_speed", "A large metro", "A large metro runs on one core"),
             Section("latency", "Live delay", "Live predictions follow within half a second"),

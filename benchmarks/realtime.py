@@ -1,8 +1,6 @@
 """GTFS-Realtime in and out, on five hours of Washington bus positions.
 
-Visits are derived twice: from the positions as published, and with stop ids, sequences and statuses
-removed. A visit that the second lacks counts as a miss. The two share the same GPS fixes, so this measures
-agreement, not accuracy. Ridecast's own feed is then written for every tenth minute of a run and checked by
+Ridecast's own feed is written for every tenth minute of a run and checked by
 `gtfs-rt-validator`. Last, each sample timetable is loaded and each sample snapshot is read alone.
 """
 
@@ -11,11 +9,9 @@ import os
 import subprocess
 import sys
 import time
-import zipfile
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from statistics import median
 from typing import NamedTuple
 
 from google.transit import gtfs_realtime_pb2 as gtfs_rt
@@ -28,10 +24,9 @@ from connectors.realtime.trip_updates import build_feed
 from ridecast.outputs import read_records
 from state.context import Context
 from state.errors import RidecastError
-from state.events import Rejection, StopVisit
+from state.events import Rejection
 from state.network import Network
 
-_AGREEMENT_S = 45
 _FEED_EVERY_S = 600
 
 
@@ -79,44 +74,8 @@ def validate(feeds: Mapping[int, bytes], gtfs: Path, scratch: Path) -> Verdict:
 def figures(bench: Bench) -> Iterator[Figure]:
     positions, gtfs = bench.data("washington/vehicle_positions.zip"), bench.data("washington/gtfs.zip")
     network = load_network(gtfs)
-    yield from _agreement(positions, network, bench.scratch)
     yield from _own_feed(bench, positions, gtfs, network)
     yield from _samples(bench)
-
-
-def _visits(path: Path, network: Network) -> tuple[dict[tuple[str, int], StopVisit], int]:
-    source = open_snapshots(path, Reading(str.encode, network=network))
-    assert source
-    visits = [event for event, _, _ in source.rows() if isinstance(event, StopVisit)]
-    return {(visit.trip_id, visit.sequence): visit for visit in visits}, source.rows_read
-
-
-def _agreement(positions: Path, network: Network, scratch: Path) -> Iterator[Figure]:
-    with zipfile.ZipFile(positions) as full, zipfile.ZipFile(scratch / "bare.zip", "w") as stripped:
-        for name in full.namelist():
-            message = gtfs_rt.FeedMessage.FromString(full.read(name))
-            for entity in message.entity:
-                for field in ("stop_id", "current_stop_sequence", "current_status"):
-                    entity.vehicle.ClearField(field)
-            stripped.writestr(name, message.SerializeToString())
-    named, _ = _visits(positions, network)
-    started = time.process_time()
-    bare, reports = _visits(scratch / "bare.zip", network)
-    cpu_s = time.process_time() - started
-    gaps_s = [abs(bare[key].arrival - visit.arrival) for key, visit in named.items() if key in bare]
-    share = sum(gap_s <= _AGREEMENT_S for gap_s in gaps_s) / len(named)
-    yield Figure("Visits derived from the positions as published", len(named), "real")
-    yield Figure(
-        "Median delay until a visit is known, s", median(v.time - v.arrival for v in named.values()), "real"
-    )
-    yield Figure(f"Position alone: share within {_AGREEMENT_S} s", share, "real", "at least 0.90")
-    yield Figure("Position alone: median difference, s", median(gaps_s), "real")
-    yield Figure(
-        "Position alone: visits missed / extra",
-        f"{len(named) - len(gaps_s)} / {len(bare) - len(gaps_s)}",
-        "real",
-    )
-    yield Figure("Position alone: reports a CPU second", round(reports / cpu_s), "real")
 
 
 def _own_feed(bench: Bench, positions: Path, gtfs: Path, network: Network) -> Iterator[Figure]:
