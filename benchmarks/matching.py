@@ -4,8 +4,8 @@ The first table sets visits against arrivals worked out apart from Ridecast from
 measures the matching and not the GPS. A true arrival is found if a visit of that bus at that stop is within 5
 minutes. Toronto names only routes and directions, and Boston has no GTFS.
 
-The second strips the reports of all but their route, and sets what is then matched against what the feed said.
-Austin reports every 4 minutes. A visit agrees if it is within 45 s.
+The second strips the reports of all but their route, and sets what is then matched against what the feed
+said. Austin reports every 4 minutes. A visit agrees if it is within 45 s.
 
 The constants were chosen on Washington, Austin, Boston and 13 December in Toronto. Toronto is scored from 15
 December.
@@ -40,7 +40,7 @@ def figures(bench: Bench) -> Iterator[Figure | Table]:
         network = Network() if folder == "boston_rail" else load_network(bench.data(f"{folder}/gtfs.zip"))
         settings = InputSettings(columns=_AUSTIN_COLUMNS) if folder == "austin" else InputSettings()
         [source] = open_inputs(
-            [bench.data(f"{folder}/{file}")], Reading(str.encode, settings, network=network)
+            [bench.data(f"{folder}/{file}")], Reading(str.encode, settings=settings, network=network)
         )
         reports = [row[0] for row in source.rows() if isinstance(row[0], Position) and row[0].time >= since]
         visits = _visits(reports, network)

@@ -1,8 +1,8 @@
-"""Position reports through the arrivals flow in one process: reading, matching, predicting, scoring and writing.
+"""Position reports through the arrivals flow in one process, from reading to the written records.
 
-The simulated city has 72 routes and a timetable, and its buses report every 30 s from the first bus until 08:00.
-Toronto's reports name only their route; its six routes run for one day. Times are CPU seconds of the whole
-command, start included.
+The simulated city has 72 routes and a timetable, and its buses report every 30 s from the first bus until
+08:00. Toronto's reports name only their route, and are one day of six routes. Times are CPU seconds of the
+whole command, start included.
 """
 
 from collections.abc import Iterator
