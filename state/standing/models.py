@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from state.arrays import Array, or_zero
+from state.arrays import Array
 from state.context import Context
 from state.learning.intervals import IntervalWidths
 from state.learning.model import Features, Prediction
@@ -12,6 +12,7 @@ from state.learning.perceptron import encode
 from state.learning.ridge import Ridge
 from state.standing.features import typical_error_s
 from state.stored import stored
+from state.vehicles.settings import ArrivalSettings
 
 # What `encode` makes of 1.
 _UNIT = encode([1.0], 1).item()
@@ -21,12 +22,10 @@ _NEAR_S = 800.0
 _PENALTY, _KIND_PENALTY = 1_000.0, 3_000.0
 # In typical errors: where an error starts to count by its size and not its square, and the least spread.
 _PLAIN_ERROR, _LEAST_SPREAD = 0.5, 0.25
-_FADE = 0.995
+_FADE = 0.99
 # Intervals are calibrated apart between these seconds away, for each kind of bus.
 _WIDTH_EDGES_S = np.array([60, 180, 360, 600, 900])
 _KINDS = 3
-# At these seconds away, a rider can still catch a bus that is this early (ETA Accuracy Benchmark).
-_AWAY_S, _MAY_BE_EARLY_S = (90, 270, 480, 750), (30, 60, 60, 90)
 
 
 class _Correction:
@@ -37,6 +36,8 @@ class _Correction:
 
     name: str
     input_count: int
+    # For each input, how readily the first regression takes it up.
+    readiness: Array | float = 1.0
 
     def __init__(self, context: Context) -> None:
         self._context = context
@@ -55,6 +56,9 @@ class _Correction:
             for first in (1.3, 1.6)
         )
 
+    def caution(self, settings: ArrivalSettings) -> float:
+        return settings.caution
+
     def base_s(self, features: Features) -> Array:
         raise NotImplementedError
 
@@ -66,12 +70,11 @@ class _Correction:
         scale_s, slots = typical_error_s(base_s), _slots(kinds, base_s)
         inputs = encode(self.inputs(features, base_s, scale_s), len(base_s))
         values = inputs / _UNIT
-        middle = base_s + scale_s * self._error.predict_many(values, kinds)
+        middle = base_s + scale_s * self._error.predict_many(values * self.readiness, kinds)
         spread_s = scale_s * np.maximum(1 + self._spread.predict_many(values, kinds), _LEAST_SPREAD)
         below, above = (spread_s * widths.predict_many(slots) for widths in (self._below, self._above))
-        # A bus that comes before its time is missed, so lean early wherever it may be too early to catch.
-        risk_s = np.maximum(below - np.interp(middle, _AWAY_S, _MAY_BE_EARLY_S), 0)
-        value = np.maximum(middle - self._context.settings.arrivals.caution * risk_s, 0)
+        # A bus that comes before its time is missed.
+        value = np.maximum(middle - self.caution(self._context.settings.arrivals) * below, 0)
         return Prediction(value, middle - below, middle + above, {"inputs": inputs, "middle": middle})
 
     def learn_many(self, features: Features, outcomes: Array) -> None:
@@ -89,7 +92,7 @@ class _Correction:
         self._above.learn_many(slots, outcomes > high)
         # Errors are learned in units of the scale, and weighted so that seconds count for more.
         values, weights = inputs / _UNIT, nearness * scale_s / 50
-        self._error.learn_many(values, (outcomes - base_s) / scale_s, kinds, weights)
+        self._error.learn_many(values * self.readiness, (outcomes - base_s) / scale_s, kinds, weights)
         self._spread.learn_many(values, np.abs(outcomes - middle) / scale_s - 1, kinds)
 
 
@@ -143,25 +146,35 @@ class CorrectedProgress(_Correction):
         )
 
 
+def _second_opinion_s(features: Features) -> Array:
+    """Where we have no prediction, the agency's next stop and our recent link times from there."""
+    return np.where(np.isnan(features["own_s"]), features["lately_s"], features["own_s"])
+
+
 @stored("standing.corrected_agency")
 class CorrectedAgency(_Correction):
     """Starts halfway between the agency and our own prediction, and learns when to trust which."""
 
     name, input_count = "corrected_agency", 13
+    # The first inputs weigh the two against each other. The rest move both, and an hour of quick or slow
+    # running must not pass for a vendor's bias.
+    readiness = np.array([1.0] * 3 + [0.1] * 10)
+
+    def caution(self, settings: ArrivalSettings) -> float:
+        return settings.agency_caution
 
     def base_s(self, features: Features) -> Array:
-        agency_s = features["agency_s"]
-        seconds: Array = agency_s + or_zero(features["own_s"] - agency_s) / 2
+        seconds: Array = (features["agency_s"] + _second_opinion_s(features)) / 2
         return seconds
 
     def inputs(self, features: Features, base_s: Array, scale_s: Array) -> Sequence[Array | float]:
-        f, apart = features, (features["own_s"] - base_s) / scale_s
+        f, apart = features, (_second_opinion_s(features) - base_s) / scale_s
         return (
-            1.0,
             2 * apart,
-            np.abs(apart),
             apart * f["is_at_stop"],
             apart * (scale_s / 25 - 2),
+            1.0,
+            np.abs(apart),
             np.isnan(f["own_s"]),
             f["spread_s"] / scale_s / 2 - 1,
             scale_s / 25 - 2,

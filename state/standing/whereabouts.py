@@ -11,6 +11,8 @@ from state.standing.run import FollowedRun
 
 # A bus that should have arrived, and would have been heard to, is taken to be this near.
 _NEARLY_THERE_S = 10.0
+# The share of its silence for which a vehicle last heard of at a stop has been on its way.
+_LEFT_UNHEARD = 0.6
 # With reports further apart than this, a bus passes stops unheard.
 _SPARSE_S = 75.0
 # Before a stop has dwells, this share of a link's time is taken to be its dwell.
@@ -91,7 +93,8 @@ def locate(run: FollowedRun, course: Course, first: int, history: LinkHistory, n
             whole_s = _blend(link_s, means[WHOLE], cases[WHOLE])
             running_s = _blend(max(whole_s - dwell_s, whole_s / 3), means[RUNNING], 2 * cases[RUNNING])
             if is_at_stop:
-                next_s = max(began + dwell_s - now, _NEARLY_THERE_S) + running_s
+                # It may have left since it was last heard of.
+                next_s = max(began + dwell_s - now, _NEARLY_THERE_S - age_s * _LEFT_UNHEARD) + running_s
             elif progress.left_at is not None:
                 next_s = progress.left_at + running_s - now
         placed = (

@@ -20,10 +20,13 @@ class ArrivalSettings:
         False, "Take the agency's trip updates as an input: correct them, and cover whatever they cover."
     )
     caution: float = setting(
-        0.5,
-        "Between visits, how far a time leans early if the bus may come too soon to catch. 0 for the median.",
+        0.12,
+        "How far a time between visits lies from the median towards its interval's start.",
         low=0,
         high=1,
+    )
+    agency_caution: float = setting(
+        0.25, "The same with `use_agency`. Agencies' own times lean early too.", low=0, high=1
     )
     noticeable_s: float = setting(
         5.0,
