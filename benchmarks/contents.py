@@ -91,6 +91,8 @@ PAGES = [
         "running",
         "Can it be left running?",
         [
+            Section("live", "A day of trouble", "A kill, an outage and a new timetable lose no trip"),
+            Section("thirty_days", "Thirty days live", "Memory and disk level off"),
             Section("soak", "Kills", "A kill loses and changes nothing"),
             Section("sixty_days", "Sixty days"),
         ],

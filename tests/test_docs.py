@@ -131,7 +131,7 @@ def run_cluster(words):
     assert (main(words), other.wait(60)) == (0, 0)
 
 
-def run_ingest(words):
+def run_polling(words):
     with ExitStack() as stack:
         body = snapshot(Simulation(CITY).visits[0])
         urls = {
@@ -159,8 +159,8 @@ def test_commands(page, readers_folder, request, monkeypatch):
             run_until_it_answers(words, "--metrics-port", "/health")
         elif "--addresses" in words:
             run_cluster(words)
-        elif words[0] == "ingest":
-            run_ingest(words)
+        elif words[0] in ("ingest", "live"):
+            run_polling(words + ["--port", str(free_port())] * (words[0] == "live"))
         else:
             assert main(words) == 0, words
 

@@ -29,9 +29,9 @@ def renamed_trips(suffix):
 class Live:
     """`ridecast live` as a real process."""
 
-    def __init__(self, *arguments):
+    def __init__(self, *arguments, every_s=0.05):
         self.port = free_port()
-        self.process = start("live", *arguments, "--every", 0.05, "--port", self.port)
+        self.process = start("live", *arguments, "--every", every_s, "--port", self.port)
 
     def health(self):
         answer = fetch(self.port, "/health")
@@ -61,8 +61,8 @@ class Live:
 
 
 @contextmanager
-def running_live(*arguments):
-    live = Live(*arguments)
+def running_live(*arguments, **options):
+    live = Live(*arguments, **options)
     try:
         yield live
     finally:

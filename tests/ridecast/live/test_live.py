@@ -45,8 +45,8 @@ def test_a_day_of_trouble_leaves_the_records_that_its_archive_gives(tmp_path, cl
             assert service.trips()["day"] == "DEF"
 
             server.show((503, {}, b""))
-            service.wait(lambda: service.health()["status"] == "source failing")
-            assert "HTTP 503" in service.health()["problems"]["source failing"]
+            service.wait(lambda: "HTTP 503" in service.health()["problems"].get("source failing", ""))
+            assert service.health()["status"] == "source failing"
             show(service, 310, bus(1300))
             service.wait(lambda: service.health()["status"] == "ok")
             assert {"next", "home"} <= service.trips().keys()
