@@ -94,6 +94,7 @@ PAGES = [
             Section("live", "A day of trouble", "A kill, an outage and a new timetable lose no trip"),
             Section("thirty_days", "Thirty days live", "Memory and disk level off"),
             Section("soak", "Kills", "A kill loses and changes nothing"),
+            Section("upgrade", "An upgrade", "The first release's state goes on with what it had learned"),
             Section("sixty_days", "Sixty days"),
         ],
     ),

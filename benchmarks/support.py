@@ -60,6 +60,8 @@ class Bench:
     scratch: Path
     data_folder: Path | None = None
     scorer: Path | None = None
+    # Another checkout of Ridecast, whose code the commands run.
+    source: Path | None = None
 
     def data(self, relative: str) -> Path:
         if self.data_folder is None or not (self.data_folder / relative).exists():
@@ -73,7 +75,7 @@ class Bench:
         command = [sys.executable, *map(str, arguments)]
         started, peak_mb = time.perf_counter(), 0.0
         with tempfile.TemporaryFile("w+") as stdout:
-            child = psutil.Popen(command, stdout=stdout, env=os.environ | ONE_THREAD)
+            child = psutil.Popen(command, stdout=stdout, env=os.environ | ONE_THREAD, cwd=self.source)
             # The kernel's own peak would include this process's, which a child inherits.
             while not (ended := os.wait4(child.pid, os.WNOHANG))[0]:
                 peak_mb = max(peak_mb, resident_mb(child))

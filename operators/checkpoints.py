@@ -9,7 +9,7 @@ Before the first `keep`, and after `final`, each step is stored as it stands.
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Protocol
 
@@ -24,7 +24,7 @@ _SNAPSHOTS_ON_DISK = 3
 class Shelf(Protocol):
     """Keeps snapshots outside the recovery database."""
 
-    def put(self, segments: Sequence[memoryview], earlier: bytes | None) -> bytes: ...
+    def put(self, frozen: bytes, earlier: bytes | None) -> bytes: ...
 
     def sync(self) -> None: ...
 
@@ -34,7 +34,7 @@ class Shelf(Protocol):
 class Checkpointed:
     """One shard's part in checkpoints. Its owner sets `has_changed`."""
 
-    def __init__(self, freeze: Callable[[], list[memoryview]], checkpointer: "Checkpointer") -> None:
+    def __init__(self, freeze: Callable[[], bytes], checkpointer: "Checkpointer") -> None:
         self.freeze, self._checkpointer = freeze, checkpointer
         self.has_changed = True
         # The newest comes last.
@@ -55,7 +55,7 @@ class Checkpointed:
         return checkpointer.saving()
 
     def snapshot(self) -> bytes:
-        return self.kept[-1] if self.kept else b"".join(self.freeze())
+        return self.kept[-1] if self.kept else self.freeze()
 
 
 class Checkpointer:
@@ -67,7 +67,7 @@ class Checkpointer:
         self._taken, self._is_cancelled = 0, False
         self._work: ForkedWork[dict[int, bytes]] | None = None
 
-    def join(self, freeze: Callable[[], list[memoryview]]) -> Checkpointed:
+    def join(self, freeze: Callable[[], bytes]) -> Checkpointed:
         self._shards.append(shard := Checkpointed(freeze, self))
         return shard
 
@@ -104,8 +104,8 @@ class Checkpointer:
             # The run was killed, and the next one may be using the folder.
             if run_pid not in (os.getpid(), os.getppid()):
                 break
-            segments, earlier = shard.freeze(), shard.kept[-1] if shard.kept else None
-            stored[id(shard)] = self._shelf.put(segments, earlier) if self._shelf else b"".join(segments)
+            frozen, earlier = shard.freeze(), shard.kept[-1] if shard.kept else None
+            stored[id(shard)] = self._shelf.put(frozen, earlier) if self._shelf else frozen
         if self._shelf:
             self._shelf.sync()
         return stored

@@ -8,7 +8,7 @@ import orjson
 from operators.checkpoints import Checkpointer
 from state.context import Context
 from state.ordering.shard import Contexts
-from state.stored.snapshots import freeze_in_segments, thaw
+from state.stored.snapshots import freeze, thaw
 
 # This follows the end of the frozen state, where thawing stops reading.
 _EDITIONS = b"\ntimetables "
@@ -40,11 +40,11 @@ class Host:
 
     def store(
         self, state: Restorable, context: Context | None = None, editions: tuple[str, ...] = ()
-    ) -> list[memoryview]:
+    ) -> bytes:
         if not self.recoverable:
-            return []
-        frozen = freeze_in_segments(state.snapshot(), context or self.context)
-        return [*frozen, memoryview(_EDITIONS + " ".join(editions).encode() + b"\n")] if editions else frozen
+            return b""
+        frozen = freeze(state.snapshot(), context or self.context)
+        return b"".join([frozen, _EDITIONS, " ".join(editions).encode(), b"\n"]) if editions else frozen
 
     def load(self, state: Restorable, stored: bytes | None) -> None:
         if stored:

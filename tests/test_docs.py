@@ -34,6 +34,7 @@ from tests.support import run_wiring
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+FIRST_MANUAL = ROOT / "tests" / "stored" / "manual-1"
 CITY = replace(TEST_CITY, days=1, first_date=date(2025, 5, 8), events=1)
 # .ci/run runs these, or they are the benchmarks.
 RUN_ELSEWHERE = ("make ", "pip ", "python -m benchmarks")
@@ -184,9 +185,19 @@ def test_python_examples(page, readers_folder):
         exec(text, {})
 
 
-def test_the_example_stage_is_scored():
+def test_the_first_releases_python_examples_still_run(readers_folder):
+    for name in ("report", "simulator"):
+        exec((FIRST_MANUAL / f"{name}.txt").read_text(), {})
+
+
+@pytest.mark.parametrize(
+    "source",
+    [blocks(ROOT / "docs" / "architecture.md", "python")[0], (FIRST_MANUAL / "architecture.txt").read_text()],
+    ids=["today's", "the first release's"],
+)
+def test_the_example_stage_is_scored(source):
     example = {}
-    exec(blocks(ROOT / "docs" / "architecture.md", "python")[0], example)
+    exec(source, example)
     wiring = Wiring(Context())
     wiring.stage(example["Gaps"], EVENTS)
     scores = run_wiring(wiring, [Pickup(1_746_000_000.0 + 70 * n, "zone") for n in range(3)])["scores"]

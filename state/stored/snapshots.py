@@ -39,11 +39,6 @@ def freeze(value: object, context: Context) -> bytes:
     return Freezer(context).freeze(value)
 
 
-def freeze_in_segments(value: object, context: Context) -> list[memoryview]:
-    """The same bytes, in which each large array is a segment that still shares the array's memory."""
-    return Freezer(context).segments(value)
-
-
 def thaw(frozen: bytes, context: Context) -> Any:
     """Restored state sees this context, and not the one under which it was stored."""
     if not frozen.startswith(MARK):
@@ -102,15 +97,10 @@ class _Call:
         """Pickle accepts only a callable where this stands."""
 
 
-class _Segments(list[memoryview]):
-    def write(self, segment: Any) -> None:
-        self.append(memoryview(segment))
-
-
 class Freezer(pickle.Pickler):
     def __init__(self, context: Context) -> None:
-        self._written = _Segments()
-        super().__init__(self._written, protocol=5)
+        self._buffer = io.BytesIO()
+        super().__init__(self._buffer, protocol=5)
         self._part_names = {id(part): name for name, part in context_parts(context).items()}
         self._layouts: dict[tuple[str, tuple[str, ...]], tuple[_Call, _Call]] = {}
         self._reducers: dict[type, Callable[[Any], Any]] = {
@@ -119,12 +109,9 @@ class Freezer(pickle.Pickler):
         }
 
     def freeze(self, value: object) -> bytes:
-        return b"".join(self.segments(value))
-
-    def segments(self, value: object) -> list[memoryview]:
-        self._written.write(MARK)
+        self._buffer.write(MARK)
         self.dump(value)
-        return self._written
+        return self._buffer.getvalue()
 
     def reducer_override(self, obj: Any) -> Any:
         if obj is restore:
