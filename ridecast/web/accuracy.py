@@ -39,6 +39,7 @@ def _row(name: str, task: dict[str, Any]) -> views.Accuracy:
         "cases": found["cases"],
         "coverage": task["coverage"],
         "truth_is_rebuilt": task["truth_is_rebuilt"],
+        "truth_is_inferred": task["truth_is_inferred"],
         "verdict": verdict if has_verdict(name) else "",
         "measure": _MEASURES.get(headline, headline_name(task)),
         "unit": "share" if headline in _SHARES else task["unit"] if headline in ("abs_error", "rmse") else "",

@@ -109,6 +109,7 @@ def _arrival(run: Run, n: int, context: Context) -> views.Arrival:
         "is_last_stop": n == len(stop_ids) - 1,
         "is_live": is_live(record),
         "has_started": record["status"] == "running",
+        "occupancy": record.get("occupancy"),
         "scheduled_time": scheduled_times(record, context)[n],
     }
 

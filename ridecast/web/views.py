@@ -86,6 +86,7 @@ class Arrival(TypedDict):
     is_last_stop: bool
     is_live: bool  # false where no bus is known, and the time rests on the timetable alone
     has_started: bool
+    occupancy: float | None  # the share of its room that is taken now, if the feed says
     scheduled_time: float | None
 
 
@@ -173,6 +174,7 @@ class Accuracy(TypedDict):
     cases: int
     coverage: float | None
     truth_is_rebuilt: bool  # scored against stop visits rebuilt from taps
+    truth_is_inferred: bool  # scored against alightings inferred from later boardings
     verdict: str  # such as Better, or Too early; empty for a task that is another view of one listed
     measure: str  # the metric in plain words
     unit: str  # of the two values; "share" for 0 to 1

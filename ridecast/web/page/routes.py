@@ -60,12 +60,6 @@ def add_page(app: FastAPI, boards: Boards, room: Room, tiles: Tiles) -> None:
         # The first line counts verdicts, which take more days than these.
         return _packed(request, {"sentences": opening_lines(report)[1:], "tasks": accuracy(report)})
 
-    @app.get("/plotly.min.js", include_in_schema=False)
-    def chart_library() -> FileResponse:
-        import plotly
-
-        return FileResponse(Path(plotly.__file__).parent / "package_data" / "plotly.min.js")
-
     app.mount("/static", StaticFiles(directory=_STATIC))
 
 

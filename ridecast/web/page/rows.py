@@ -82,9 +82,9 @@ def running_bus(
     record, (course_key, stops) = run.latest, course
     next_stop_id, call, line_call = record["stop_ids"][0], run.next_call(stops), run.next_call(pattern)
     load, level = run.load_at(next_stop_id)
-    headway = record.get("headway")
-    if headway is None and record.get("headways"):
-        headway = record["headways"][0]
+    # That at the next stop is the more current, as it grows while the bus is held up.
+    if (headway := next(iter(record.get("headways", ())), None)) is None:
+        headway = record.get("headway")
     heard = record.get("seen_at") or record["arrived_at"] or record["issued_at"]
     return BusRow(
         route_id=record["route_id"],

@@ -1,40 +1,47 @@
-// Building elements and wording values. Text from feeds only ever becomes text nodes.
+// Values in words. Times are on the city's clock, wherever the browser is.
 
-export function element(tag, className, ...children) {
-  const made = document.createElement(tag);
-  if (className) made.className = className;
-  made.append(...children);
-  return made;
-}
-
-// Plotly reads a little HTML in labels, so names are escaped for it.
-export const plain = (text) => String(text).replace(/[&<>]/g, (char) => `&#${char.charCodeAt(0)};`);
-
-export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
+import { room } from "./room.js";
 
 const formats = new Map();
 
-// "2025-05-12 17:30:00" on the city's clock, wherever the browser is.
-export function localTime(seconds, timeZone) {
-  if (!formats.has(timeZone)) {
-    formats.set(timeZone, new Intl.DateTimeFormat("sv-SE", { timeZone, dateStyle: "short", timeStyle: "medium" }));
-  }
-  return formats.get(timeZone).format(seconds * 1000);
+function formatted(seconds, locale, options) {
+  const timeZone = room.status?.timezone ?? "UTC";
+  const key = `${locale} ${timeZone}`;
+  if (!formats.has(key)) formats.set(key, new Intl.DateTimeFormat(locale, { timeZone, ...options }));
+  return formats.get(key).format(seconds * 1000);
 }
 
-export const hourAndMinute = (seconds, timeZone) => localTime(seconds, timeZone).slice(11, 16);
+// Such as "2025-05-12 17:30:00".
+export const localTime = (seconds) => formatted(seconds, "sv-SE", { dateStyle: "short", timeStyle: "medium" });
+
+export const hourAndMinute = (seconds) => localTime(seconds).slice(11, 16);
+
+export const day = (seconds) => formatted(seconds, "en-GB", { weekday: "short", day: "numeric", month: "short", year: "numeric" }).replace(",", "");
+
+export function fromLocalTime(text) {
+  const asUtc = (local) => Date.parse(`${local.replace(" ", "T")}Z`) / 1000;
+  const corrected = (guess) => guess + asUtc(text) - asUtc(localTime(guess));
+  // Twice, as the first guess can lie across a change of the clocks.
+  return corrected(corrected(asUtc(text)));
+}
 
 export function duration(seconds) {
-  if (seconds < 90) return `${Math.round(seconds)} s`;
+  if (seconds < 60) return `${Math.max(Math.round(seconds), 0)} s`;
   if (seconds < 5400) return `${Math.round(seconds / 60)} min`;
   if (seconds < 172800) return `${Math.round(seconds / 3600)} h`;
   return `${Math.round(seconds / 86400)} days`;
 }
 
+export const minutes = (seconds) => Math.round(Math.abs(seconds) / 60);
+
+export const signedMinutes = (seconds) => `${minutes(seconds) ? (seconds > 0 ? "+" : "−") : "±"}${minutes(seconds)}`;
+
+export const lateness = (seconds) => (minutes(seconds) ? `${minutes(seconds)} min ${seconds > 0 ? "late" : "early"}` : "on time");
+
+export const wait = (seconds) => (seconds < 45 ? "due" : `${minutes(seconds)} min`);
+
 export const figure = (value) => value.toLocaleString("en", { maximumSignificantDigits: 3 });
 
-export const lineKey = (line) => JSON.stringify([line.route_id, line.direction_id]);
+export const counted = (number, one, many = `${one}s`) => `${number.toLocaleString("en")} ${number === 1 ? one : many}`;
 
-export const lineName = (line) => line.name || "Unnamed route";
-
-export const destination = (line) => (line.stops.length ? `to ${line.stops.at(-1).name}` : "");
+export const byName = new Intl.Collator("en", { numeric: true }).compare;

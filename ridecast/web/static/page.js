@@ -1,60 +1,113 @@
-// Polls the API and redraws the page.
+// Asks the server for news, and draws the view that the address names.
 
-import { showMap, showRuns } from "./charts.js";
-import { lineKey } from "./format.js";
-import { showAccuracy, showAge, showAlerts, showCounts, showLines, showStatus } from "./panels.js";
+import { address, amend } from "./address.js";
+import { showAlerts } from "./alerts.js";
+import { isLive, isPlaying, tick } from "./clock.js";
+import { byId, empty, patch } from "./dom.js";
+import { showFilters } from "./filters.js";
+import { showClock, showHeader } from "./header.js";
+import "./keys.js";
+import { showMap } from "./map/map.js";
+import { hasMap } from "./map/scene.js";
+import { room, updateRoom } from "./room.js";
+import "./search.js";
+import { owedMs, request } from "./server.js";
+import { showTimeline } from "./timeline.js";
+import * as accuracy from "./views/accuracy.js";
+import * as bus from "./views/bus.js";
+import * as demand from "./views/demand.js";
+import * as lines from "./views/lines.js";
+import * as route from "./views/route.js";
+import * as stop from "./views/stop.js";
 
 const REFRESH_MS = 2000;
-const GIVE_UP_MS = 15000;
+const PLAYING_MS = 1000;
+const SETUP_MS = 30000;
+const CLOCK_MS = 250;
 
-let selected = null;
-let lines = [];
-let status = null;
+// A view has `draw(detail, widthPx)`. It may have `wants()`, the request for its detail, which then
+// `lastsS` seconds of the city's time, and `scene(detail)`, what the map should show.
+const VIEWS = { lines, route, bus, stop, demand, accuracy, map: { draw: () => [], scene: lines.scene }, alerts: lines };
 
-async function get(path) {
-  // Built from the origin, as fetch refuses a URL that holds a password.
-  const url = new URL(`api/${path}`, location.origin + location.pathname);
-  const response = await fetch(url, { signal: AbortSignal.timeout(GIVE_UP_MS) });
-  // A line can end between two requests.
-  if (response.status === 404 && path.startsWith("runs?")) return null;
-  if (!response.ok) throw new Error(`${path}: ${response.status}`);
-  return response.json();
+let detail = { key: "", clock: 0, answer: undefined };
+let setupAt = -Infinity;
+// The server's own replay, or a folder still being written, has a present worth showing.
+let isFinished = null;
+let drawnSubject = "";
+let isWanted = false;
+let wake = () => {};
+
+function viewName() {
+  if (Object.hasOwn(VIEWS, address.view) && (address.view !== "map" || hasMap())) return address.view;
+  return room.hasDemand && !room.lines.size ? "demand" : "lines";
 }
 
-async function showSelected() {
-  const line = selected;
-  showLines(lines, line, select);
-  const runs = line && (await get(`runs?${new URLSearchParams({ route_id: line.route_id, direction_id: line.direction_id })}`));
-  if (line === selected) showRuns(runs, status);
+function draw() {
+  const name = viewName();
+  showHeader(name);
+  if (!room.status) return;
+  const view = VIEWS[name];
+  const answer = detail.key === JSON.stringify(view.wants?.()) ? detail.answer : undefined;
+  document.body.dataset.view = name;
+  document.body.classList.toggle("has-no-alerts", !room.alerts.size);
+  showFilters();
+  showAlerts();
+  showMap(view.scene?.(answer) ?? null);
+  showTimeline();
+  const panel = byId("view");
+  const subject = JSON.stringify([name, address.route, address.stop, address.bus]);
+  if (subject !== drawnSubject) panel.scrollTop = 0;
+  drawnSubject = subject;
+  patch(panel, view.draw(answer, panel.clientWidth) ?? empty("Loading…"));
 }
 
-function select(line) {
-  selected = line;
-  showSelected().catch(showLost);
-}
-
-function showLost(error) {
-  console.warn(error);
-  showAge("Connection lost: this page is out of date", "stale");
+async function updateDetail(at) {
+  const view = VIEWS[viewName()];
+  const wanted = view.wants?.();
+  const [key, clock] = [JSON.stringify(wanted), room.status.clock];
+  if (!wanted || (key === detail.key && Math.abs(clock - detail.clock) < (view.lastsS ?? 0))) return;
+  detail = { key, clock, answer: await request(wanted.path, { ...wanted.query, at }) };
 }
 
 async function refresh() {
-  const answers = await Promise.all(["status", "lines", "alerts", "map", "accuracy"].map(get));
-  const [alerts, city, accuracy] = answers.slice(2);
-  [status, lines] = answers;
-  if (!selected || !lines.some((line) => lineKey(line) === lineKey(selected))) {
-    selected = lines.find((line) => line.buses.some((bus) => bus.is_bunching)) ?? lines[0] ?? null;
+  if (performance.now() - setupAt > (room.setup.timeline ? SETUP_MS : REFRESH_MS)) {
+    room.setup = await request("page/setup");
+    setupAt = performance.now();
   }
-  showStatus(status);
-  showCounts(lines, alerts);
-  showAlerts(alerts, lines, status, select);
-  showMap(city, status);
-  showAccuracy(accuracy);
-  await showSelected();
+  const timeline = room.setup.timeline;
+  if (isFinished === null) {
+    const status = await request("api/status");
+    isFinished = timeline !== null && !timeline.is_being_written && !status.is_replay && !isLive(status) && !status.problem;
+  }
+  if (isFinished && timeline && address.at === null) amend({ at: Math.round(timeline.busy_at) });
+  if (!timeline && address.at !== null) amend({ at: null });
+  const at = tick();
+  await updateRoom(at);
+  await updateDetail(at);
 }
 
-document.getElementById("filter").oninput = () => showLines(lines, selected, select);
+function refreshNow() {
+  isWanted = true;
+  wake();
+}
+
+document.addEventListener("moved", () => (draw(), refreshNow()));
+document.addEventListener("sought", () => (showTimeline(), refreshNow()));
+document.addEventListener("redraw", draw);
+document.addEventListener("visibilitychange", refreshNow);
+window.addEventListener("resize", draw);
+setInterval(() => room.status && isPlaying() && (showClock(), showTimeline()), CLOCK_MS);
+
 for (;;) {
-  await refresh().catch(showLost);
-  await new Promise((resolve) => setTimeout(resolve, REFRESH_MS));
+  isWanted = false;
+  try {
+    await refresh();
+    room.fault = "";
+  } catch (error) {
+    console.warn(error);
+    room.fault = error.message === "refused" ? error.cause : "Connection lost: this page is out of date. Trying again…";
+  }
+  draw();
+  const pauseMs = Math.max(isPlaying() && room.status.is_replay ? PLAYING_MS : REFRESH_MS, owedMs());
+  if (!isWanted) await new Promise((resolve) => setTimeout((wake = resolve), pauseMs));
 }

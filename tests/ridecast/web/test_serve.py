@@ -1,7 +1,4 @@
-import json
-import os
 import threading
-from contextlib import contextmanager
 
 import orjson
 import pytest
@@ -15,14 +12,12 @@ from ridecast.web.app import create_app
 from ridecast.web.board import Board
 from ridecast.web.feeding import Replay, play
 from state.context import Context
-from tests.brokers import free_port
-from tests.browser import opened
-from tests.processes import fetch, start, wait_until
+from tests.processes import fetch, wait_until
+from tests.ridecast.web.servers import serving
 
 # 08:10 on the city's second day.
 NOW = 1_746_511_800
 TOKEN = "a-token-of-enough-length"
-NASTY = '<img src=x onerror="document.title=1"><a href="x">Q</a>'
 
 
 @pytest.fixture(scope="module")
@@ -43,19 +38,6 @@ def running(city_run):
     issued = [record for record in read_records(city_run, "arrivals") if record["issued_at"] <= NOW]
     latest = {record["trip_id_performed"]: record for record in issued}.values()
     return max((r for r in latest if r["status"] == "running"), key=lambda record: len(record["stop_ids"]))
-
-
-@contextmanager
-def serving(*arguments, **options):
-    port = free_port()
-    process = start("serve", *arguments, "--port", port, **options)
-    process.port = port
-    try:
-        wait_until(lambda: fetch(port, "/api/status"), process)
-        yield process
-    finally:
-        process.kill()
-        process.communicate()
 
 
 def test_next_arrivals_are_the_latest_predictions_with_interval_and_crowding(api, running):
@@ -118,64 +100,6 @@ def test_access(board, api, city_run, cli, monkeypatch):
     monkeypatch.delenv("RIDECAST_SERVE_TOKEN", raising=False)
     status, _, error = cli("serve", city_run, "--host", "0.0.0.0")
     assert (status, "set RIDECAST_SERVE_TOKEN" in error) == (2, True)
-
-
-def test_the_page_on_a_paced_replay(city_run):
-    with serving(city_run, "--at", NOW, "--speed", 5) as server:
-        origin = f"http://127.0.0.1:{server.port}/"
-        with opened(origin) as page:
-            page.wait_for_selector("#runs .scatterlayer path")
-            assert page.locator(".bus").count() > 0
-            assert "crowded" in page.inner_text("#counts") and page.is_visible("#load-key")
-            assert page.locator("#map .point").count() > 0
-            assert "arrivals" in page.inner_text("#accuracy")
-            assert page.inner_text("#clock").startswith("2025-05-06 08:")
-            shown = page.inner_text("#clock")
-            page.locator("#clock").filter(has_not_text=shown).wait_for()
-            page.fill("#filter", "no such route")
-            assert page.inner_text("#lines") == "No route matches."
-            page.set_viewport_size({"width": 390, "height": 800})
-            page.wait_for_selector("#runs .main-svg:not([width^='5']):not([width^='6'])")
-            assert page.evaluate("document.documentElement.scrollWidth") == 390
-            assert all(url.startswith(origin) for url in page.requested)
-            server.kill()
-            page.get_by_text("Connection lost").wait_for()
-
-
-def test_the_page_follows_a_folder_behind_a_token_and_names_stay_text(running, tmp_path):
-    (tmp_path / "scores.jsonl").touch()
-    record = running | {"route_id": NASTY, "stop_ids": [NASTY + stop for stop in running["stop_ids"]]}
-    alert = {
-        **record,
-        "alert_id": "1",
-        "kind": "bunching",
-        "status": "open",
-        "message": NASTY,
-        "action": "Hold 60 s",
-    }
-    alert |= {"expected_at": NOW, "follower_trip_id": running["trip_id_performed"]}
-    with serving(tmp_path, env=os.environ | {"RIDECAST_SERVE_TOKEN": TOKEN}) as server:
-        credentials = {"username": "anyone", "password": TOKEN}
-        with opened(f"http://127.0.0.1:{server.port}/", http_credentials=credentials) as page:
-            page.get_by_text("Waiting for records").wait_for()
-            (tmp_path / "arrivals.jsonl").write_text(json.dumps(record) + "\n")
-            (tmp_path / "alerts.jsonl").write_text(json.dumps(alert) + "\n")
-            page.wait_for_selector(".bus.bunching")
-            page.wait_for_selector("#runs .ytick")
-            assert (page.inner_text(".alert .action"), page.inner_text(".alert .message")) == (
-                "Hold 60 s",
-                NASTY,
-            )
-            # Nothing is known of loads here.
-            assert "crowded" not in page.inner_text("header") + page.inner_text("#lines-panel")
-            assert "no load data" in page.inner_text("#lines-panel h2")
-            assert page.inner_text(".bus").strip() == ""
-            assert page.inner_text(".line b") == NASTY
-            assert page.locator("#runs .ytick").last.text_content().startswith("<img src=x")
-            assert (page.locator("main img, main a").count(), page.title()) == (0, "Ridecast")
-            with (tmp_path / "alerts.jsonl").open("a") as alerts:
-                alerts.write(json.dumps(alert | {"id": "later", "status": "closed"}) + "\n")
-            page.get_by_text("No open alerts").wait_for()
 
 
 def test_serving_from_kafka(running, broker, broker_config):
