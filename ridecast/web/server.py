@@ -1,7 +1,9 @@
 """Serves a run until it is stopped."""
 
+import gc
 import os
 import socket
+import sys
 import threading
 import time
 from collections.abc import Iterator, Sequence
@@ -25,6 +27,8 @@ from state.errors import RidecastError
 # A busy feed may never be caught up with, so the page opens after this long in any case.
 _CATCH_UP_S = 20.0
 _SHUT_DOWN_S = 2
+# A request passes between threads several times, and waits this long for a busy one at each.
+_THREAD_TURN_S = 0.0005
 
 
 def serve(
@@ -43,6 +47,9 @@ def serve(
             raise RidecastError("--at replays an output folder, not Kafka")
         else:
             Cluster(outputs).check_reachable()
+        sys.setswitchinterval(_THREAD_TURN_S)
+        # So that no request waits while the collector walks a large timetable.
+        gc.freeze()
         board, ready, stop = Board(context, is_replay=bool(replay)), threading.Event(), threading.Event()
         target, source = (play, (outputs, replay)) if replay else (follow, (outputs,))
         threading.Thread(target=target, args=(board, *source, ready, stop), daemon=True).start()

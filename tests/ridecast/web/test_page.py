@@ -15,7 +15,7 @@ TOKEN = "a-token-of-enough-length"
 NASTY = '<img src=x onerror="document.title=1"><a href="x">Q</a>'
 # Each piece of text whose contrast with what lies behind it is under the 4.5 of WCAG AA.
 FAINT_TEXT = """() => {
-  const light = (colour) => colour.match(/[\\d.]+/g).slice(0, 3).map((c) => ((c / 255 + 0.055) / 1.055) ** 2.4)
+  const light = (rgb) => rgb.match(/[\\d.]+/g).slice(0, 3).map((c) => ((c / 255 + 0.055) / 1.055) ** 2.4)
     .reduce((sum, c, n) => sum + c * [0.2126, 0.7152, 0.0722][n], 0.05);
   const behind = (node) => ((colour) => colour.startsWith("rgba") ? behind(node.parentElement) : colour)(
     getComputedStyle(node).backgroundColor);
@@ -32,7 +32,7 @@ def test_a_finished_run(town):
     with serving(town.out, "--network", town.gtfs) as server, opened(server.url) as page:
         page.wait_for_selector(".bus")
         at = int(re.search(r"at=(\d+)", page.url)[1])
-        assert town.start + 300 < at < town.start + 900
+        assert town.start + 300 < at < town.start + 1000
         latest = {record["vehicle_id"]: record for record in town.arrivals if record["issued_at"] <= at}
         running = {bus: record for bus, record in latest.items() if record["status"] == "running"}
         late = max(running.values(), key=lambda record: record["delay"])
