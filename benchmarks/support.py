@@ -73,9 +73,10 @@ class Bench:
 
     def python(self, *arguments: object) -> Measured:
         command = [sys.executable, *map(str, arguments)]
+        environment = os.environ | ONE_THREAD | ({"PYTHONPATH": str(self.source)} if self.source else {})
         started, peak_mb = time.perf_counter(), 0.0
         with tempfile.TemporaryFile("w+") as stdout:
-            child = psutil.Popen(command, stdout=stdout, env=os.environ | ONE_THREAD, cwd=self.source)
+            child = psutil.Popen(command, stdout=stdout, env=environment, cwd=self.source)
             # The kernel's own peak would include this process's, which a child inherits.
             while not (ended := os.wait4(child.pid, os.WNOHANG))[0]:
                 peak_mb = max(peak_mb, resident_mb(child))
