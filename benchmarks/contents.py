@@ -35,6 +35,9 @@ PAGES = [
         "Where will riders get off?",
         [
             Section("riders", "With tap-offs", "The exact stop is named more often than by BuScope's rule"),
+            Section(
+                "fares", "Without tap-offs or stops", "Where riders got off can be inferred from tap-ons"
+            ),
             Section("dispatch", "Last-mile dispatch", "Predicted alightings cut the last-mile wait"),
         ],
     ),

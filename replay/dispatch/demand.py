@@ -41,6 +41,23 @@ class Demand(NamedTuple):
         )
 
 
+def inferred_taps(observed: Iterable[Mapping[str, Any]]) -> list[Tap]:
+    """For fares with no tap-off: both taps of each ride on `observed` whose end was inferred, in order."""
+    taps = []
+    for record in observed:
+        if record.get("is_inferred"):
+            try:
+                ride, riders = record["transaction_id"], int(record["riders"])
+                on = Tap(float(record["boarded_at"]), False, "", ride.encode(), ride, riders=riders)
+                off = float(record["alighted_at"]), str(record["alight_stop_id"])
+            except (KeyError, TypeError, ValueError, AttributeError) as error:
+                raise RidecastError(
+                    f"observed record {record.get('id')!r} has a missing or bad field: {error}"
+                ) from None
+            taps += [on, on._replace(time=off[0], is_exit=True, stop_id=off[1])]
+    return sorted(taps, key=Tap.sort_key)
+
+
 def busiest_stops(taps: Iterable[Tap], count: int) -> list[str]:
     alightings = Counter(tap.stop_id for tap in taps if tap.is_exit)
     return sorted(alightings, key=lambda stop_id: (-alightings[stop_id], stop_id))[:count]

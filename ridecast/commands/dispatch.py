@@ -12,7 +12,7 @@ import orjson
 
 from connectors.inputs import open_inputs
 from connectors.reading import keyed_hasher
-from replay.dispatch.demand import Demand, busiest_stops, gather_demand
+from replay.dispatch.demand import Demand, busiest_stops, gather_demand, inferred_taps
 from replay.dispatch.fleet import LONGEST_LULL_S, Outcome
 from replay.dispatch.plot import plot_study
 from replay.dispatch.study import PROACTIVE, REACTIVE, STAND_BY, STRATEGIES, Service, Study
@@ -89,7 +89,7 @@ def main(args: argparse.Namespace) -> int:
     plot = args.plot or args.out / "dispatch.png"
     if plot.suffix.lower() not in _PLOT_SUFFIXES or (args.plot and not plot.parent.is_dir()):
         raise RidecastError(f"--plot {plot}: give a .png, .svg or .pdf file in a folder that exists")
-    stop_ids, demand = _read_demand(args)
+    stop_ids, demand, share_inferred = _read_demand(args)
     look_ahead_min = 2 * args.travel_min if args.look_ahead_min is None else args.look_ahead_min
     service = Service(args.capacity, 60 * args.travel_min, 60 * look_ahead_min, 60 * args.expiry_min)
     study, measure = Study(demand, service), _MEASURES[args.wait_measure]
@@ -102,11 +102,14 @@ def main(args: argparse.Namespace) -> int:
         f"Simulated fleet for {_counted(riders, 'rider')} at {_counted(len(stop_ids), 'stop')}: "
         f"{args.travel_min:g}-minute drives, {_counted(args.capacity, 'seat')}"
     )
+    if share_inferred is not None:
+        title += f". Alightings are inferred, for {share_inferred:.0%} of rides"
     plot_study(plot, title, outcomes, service.travel_s, (measure, args.wait_s))
     if args.json:
         figures = {
             "stop_ids": stop_ids,
             "riders": riders,
+            "share_inferred": share_inferred,
             **asdict(service),
             "outcomes": {name: [outcome._asdict() for outcome in found] for name, found in outcomes.items()},
             "wait_cut": wait_cut,
@@ -126,7 +129,8 @@ def main(args: argparse.Namespace) -> int:
     return 0
 
 
-def _read_demand(args: argparse.Namespace) -> tuple[list[str], Demand]:
+def _read_demand(args: argparse.Namespace) -> tuple[list[str], Demand, float | None]:
+    """The stops and their demand. Without tap-offs, also the share of rides whose inferred ends stand in."""
     records = read_records(args.out, "alightings")
     config = with_note(configure(args), args.out)
     # Hashes only pair a tap-off with its tap-on, so the key need not be the run's.
@@ -138,7 +142,11 @@ def _read_demand(args: argparse.Namespace) -> tuple[list[str], Demand]:
         raise RidecastError("--since and --hours are local, so they need --timezone or a GTFS --network")
     calendar = Calendar(reading.timezone or "UTC")
 
+    inferred: list[Tap] = []
+
     def bus_taps() -> Iterator[Tap]:
+        if inferred:
+            return iter(inferred)
         streams = ((e for e, _, _ in s.rows() if isinstance(e, Tap) and e.mode == "bus") for s in inputs)
         return heapq.merge(*streams, key=lambda tap: tap.time)
 
@@ -147,19 +155,27 @@ def _read_demand(args: argparse.Namespace) -> tuple[list[str], Demand]:
         is_open = (second / HOUR_S - opens) % 24 < ((closes - opens) % 24 or 24)
         return bool(is_open and calendar.date_text(day) >= (args.since or ""))
 
+    share_inferred = None
+    if not any(tap.is_exit for tap in bus_taps()):
+        boardings = sum(1 for _ in bus_taps())
+        inferred += inferred_taps(read_records(args.out, "observed"))
+        if inferred:
+            rides = {tap.transaction_id for tap in inferred}
+            records = (record for record in records if record.get("transaction_id") in rides)
+            share_inferred = len(rides) / boardings
     stop_ids = args.stops or busiest_stops((tap for tap in bus_taps() if is_served(tap.time)), args.busiest)
     demand = gather_demand(bus_taps(), records, set(stop_ids))
     if unused := sorted(set(stop_ids) - {alighting.stop_id for alighting in demand.alightings}):
         raise RidecastError(f"--stops: nobody taps off a bus at {', '.join(map(repr, unused))} in the input")
     demand = demand.during(is_served)
     if not demand.alightings:
-        raise RidecastError("the input has no bus tap-offs in the chosen days and hours")
+        raise RidecastError("the input has no bus tap-offs in the chosen days and hours, nor inferred ones")
     first, last = demand.alightings[0].time - HOUR_S, demand.alightings[-1].time + HOUR_S
     if not any(first <= forecast.due_at <= last for forecast in demand.forecasts):
         raise RidecastError(
             f"{args.out} predicts no alighting at these stops and times; run the riders flow on this input"
         )
-    return stop_ids, demand
+    return stop_ids, demand, share_inferred
 
 
 def _beside_stand_by(proactive: int | None, stand_by: int | None, largest: int) -> str:

@@ -23,6 +23,8 @@ _LEAST_VARIANCE = 4.0
 # A count beyond this many deviations is learned as if it were there, so an event does not become usual.
 _LEARNED_DEVIATIONS = 3.0
 _CITY_DAMPING = 20.0
+# In a town of few lines, a crowd raises even the quietest stops.
+_MOST_QUIET_LIFT = 2.0
 
 
 def spread(usual: Floats) -> Floats:
@@ -107,7 +109,7 @@ class StopBaseline:
 
 def _quiet_lift(counted: Floats, usual: Floats) -> float:
     ratios = ((counted + 1) / (usual + 1))[usual >= 1]
-    return max(float(np.sort(ratios)[len(ratios) // 4]), 1.0) if len(ratios) else 1.0
+    return float(np.clip(np.sort(ratios)[len(ratios) // 4], 1, _MOST_QUIET_LIFT)) if len(ratios) else 1.0
 
 
 def _city_lift(counted: Floats, usual: Floats) -> float:

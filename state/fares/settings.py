@@ -15,8 +15,7 @@ class FareSettings:
     )
     max_walk_m: float = setting(
         500.0,
-        "Without tap-offs, a rider got off at most this far from where their card next boarded. "
-        "0 infers no destinations.",
+        "Without tap-offs, a rider got off at most this far from where their card next boarded.",
         low=0,
         high=2000,
     )

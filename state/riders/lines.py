@@ -82,6 +82,11 @@ class LineIndex:
         line.used_at = tap.time
         return line
 
+    @property
+    def has_rides(self) -> bool:
+        """Whether any ride's end is known, without which there are no flows."""
+        return bool(self._shared)
+
     def is_entry_only(self, line: LineFlows) -> bool:
         return not self.has_tap_offs or line.lacks_tap_offs()
 

@@ -284,5 +284,5 @@ class Rides(Stage):
             return
         out.count(reason)
         self._draws += 1
-        if drawn := drawn_destination(ride, self._draws):
+        if self.lines.has_rides and (drawn := drawn_destination(ride, self._draws)):
             self.window.count_inferred(ride.bus.line.stop_ids[drawn.stop], drawn.at, ride.at, ride.riders)

@@ -100,10 +100,16 @@ class StopDemand(Stage):
                 incomplete[start] = widened(incomplete[start], stops, 0)
                 incomplete[start][row, column] += riders
         settled_by = now - self.context.settings.riders.max_ride_s - WINDOW_S
-        for start in list(incomplete):
-            if service_day_end(self.context.calendar, start) > settled_by:
-                break
-            self._close(start, _series(widened(incomplete.pop(start), stops, 0)), is_inferred=True)
+        if not incomplete or service_day_end(self.context.calendar, next(iter(incomplete))) > settled_by:
+            return
+        settled = [
+            start for start in incomplete if service_day_end(self.context.calendar, start) <= settled_by
+        ]
+        windows = {start: _series(widened(incomplete.pop(start), stops, 0)) for start in settled}
+        # A day on which no ride's end was found says nothing of where riders get off.
+        if any(series[:, TOTAL].any() for series in windows.values()):
+            for start, series in windows.items():
+                self._close(start, series, is_inferred=True)
 
     def _close(self, start: float, series: Singles, *, is_inferred: bool) -> bool:
         """Score a window and learn from it. False for an outage."""

@@ -36,7 +36,7 @@ def visits_up_to(run: TappedRun, call: TappedCall, now: float) -> Iterator[StopV
         yield _visit(run, call.stop_id, call.arrival, now)._replace(
             departure=call.departure,
             boardings=call.boardings,
-            alightings=None if run.history.tap_off_share is None else call.alightings,
+            alightings=call.alightings if run.history.knows_loads else None,
             origin="taps",
             by_category=tuple((name, on, off) for name, (on, off) in sorted(call.riders.items())),
         )
@@ -81,7 +81,7 @@ def _visit(run: TappedRun, stop_id: str, arrival: float, now: float) -> StopVisi
         sequence = max(listed, sequence) if run.schedule_place >= 0 or run.sequence else listed
         run.schedule_place, scheduled_arrival = place, run.schedule.arrivals[place]
     run.sequence = sequence
-    knows_load, arrival = run.history.tap_off_share is not None, min(round(arrival, 1), now)
+    knows_load, arrival = run.history.knows_loads, min(round(arrival, 1), now)
     return StopVisit(
         now,
         run.service_date,

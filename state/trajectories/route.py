@@ -24,11 +24,14 @@ _LEAST_TAP_OFF_SHARE = 0.5
 class RouteHistory:
     """Its stop order by direction, and how its riders tap. Unnamed directions are `a`, `b`, ..."""
 
+    has_tap_offs = True
+
     def __init__(self, patterns: Iterable[Pattern] = ()) -> None:
         self.stop_orders: dict[str, StopOrder] = {}
         self.timing = DoorTiming()
         self._learned_directions: list[str] = []
         self._boardings = self._alightings = _PRIOR_RIDERS
+        self.has_tap_offs = False
         for pattern in patterns:
             offsets_s = pattern.offsets_s or [_UNTIMED_LINK_S * n for n in range(len(pattern.stop_ids))]
             self._stop_order(pattern.direction_id, pattern.stop_ids).describe(pattern.stop_ids, offsets_s)
@@ -38,6 +41,11 @@ class RouteHistory:
         """The share of riders who tap off, or None where too few do for loads to be known."""
         share = min(1.0, self._alightings / self._boardings)
         return share if share >= _LEAST_TAP_OFF_SHARE else None
+
+    @property
+    def knows_loads(self) -> bool:
+        """Not before the first tap-off, as there may never be one."""
+        return self.has_tap_offs and self.tap_off_share is not None
 
     def learn_riders(self, boardings: int, alightings: int) -> None:
         if boardings:

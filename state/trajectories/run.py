@@ -94,6 +94,7 @@ class TappedRun:
         if tap.token and (tap.token in self._cards or len(self._cards) < _MAX_CARDS):
             self._cards[tap.token] = None if tap.is_exit else call.index
         if tap.is_exit:
+            self.history.has_tap_offs = True
             self._alightings += tap.riders
         else:
             self._boardings += tap.riders

@@ -7,10 +7,14 @@ import pytest
 
 from replay.city import TINY, Simulation
 from state.events import Tap
+from state.learning.logit import ConditionalLogit
 from state.network import Network, Pattern, Stop
+from state.riders.features import STARTING_WEIGHTS
+from state.riders.models import MODELS
 from state.riders.records import RECORDS
 from state.riders.settings import RiderSettings
 from state.scoring.records import SUM_SCALE
+from state.scoring.settings import TaskModels
 from state.settings import Settings
 from tests.support import check_promises, run_flows
 
@@ -265,3 +269,39 @@ def test_nothing_is_published_when_only_another_flow_needs_the_rides():
     records = run(crowd(0, "a", *"cf"), crowd(2 * HOUR, "a", *"cf"), flows=["events"])
     assert not any(records[topic] for topic in RECORDS)
     assert not counts(records, "alightings")
+
+
+def serving(model, *groups):
+    taps = sorted((tap for group in groups for tap in group), key=Tap.sort_key)
+    return run_flows(taps, ["riders"], Settings(models={"alightings": TaskModels(serve=model)}), NETWORK)
+
+
+@pytest.mark.parametrize(("model", "mine"), [("flow_only", "e"), ("hybrid", "c")])
+def test_the_papers_rules_are_published_and_follow_what_they_have_learned(model, mine):
+    past = crowd(0, "a", *"eeeeee"), ride("me", 0, "a", "c")
+    records = serving(model, *past, ride("me", DAY, "a", "c"), ride("new", DAY, "a", "e"))
+    assert {record["model"] for record in records["alightings"]} == {model}
+    named = [said(records, *ride)[0]["alight_stop_id"] for ride in (("me", 0), ("me", DAY), ("new", DAY))]
+    assert named == ["b", mine, "e"]
+    roles = {r["model"]: r["role"] for r in records["scores"] if r["task"] == "alightings" and "sums" in r}
+    assert (set(roles), roles[model]) == (set(MODELS), "served")
+    assert mean(records, "alightings", "exact", model) == pytest.approx((1 + (mine == "c")) / 9)
+
+
+def test_auto_serves_a_rule_that_has_been_beating_the_logit(monkeypatch):
+    # A logit that cannot learn, and that shuns the flows.
+    monkeypatch.setitem(STARTING_WEIGHTS, "flow", -5.0)
+    monkeypatch.setattr(ConditionalLogit, "learn_one", lambda *_: None)
+    records = serving("auto", *(crowd(n * 900, "a", *"e" * 20) for n in range(35)))
+    first, *_, last = [record for record in records["alightings"] if not record["revision"]]
+    assert (first["model"], last["model"], last["alight_stop_id"]) == ("ridecast", "flow_only", "e")
+    assert mean(records, "alightings", "exact", "auto") > mean(records, "alightings", "exact")
+
+
+def test_the_papers_sum_of_riders_aboard_can_be_served_as_stop_demand():
+    taps = sorted(crowd(0, "a", *"f" * 40) + crowd(HOUR + 300, "a", *"f" * 30), key=Tap.sort_key)
+    settings = Settings(models={"stop_demand": TaskModels(serve="riders_aboard")})
+    records = run_flows(taps, ["riders"], settings, NETWORK)
+    (record,) = [r for r in records["stop_demand"] if (r["stop_id"], r["issued_at"]) == ("f", START + 4200)]
+    assert record["model"] == "riders_aboard"
+    assert record["lows"][0] < 25 < record["alightings"][0] <= 30 < record["highs"][0]

@@ -80,7 +80,7 @@ def test_a_visit_has_its_times_categories_and_load():
     taps += [off(90, "B", "x", rider_category="adult"), on(102, "B", "z", rider_category="adult")]
     feed = Feed(taps)
     first, second = feed.visits
-    assert (first.arrival, first.departure, first.load) == (NOON, NOON + 7, 3)
+    assert (first.arrival, first.departure, first.load) == (NOON, NOON + 7, None)
     assert first.by_category == (("adult", 1, 0), ("senior", 2, 0))
     assert (second.arrival, second.boardings, second.alightings, second.load) == (NOON + 100, 1, 1, 3)
     assert [visit.time for visit in feed.visits] == [now for _, now, _ in feed.out.sent]
@@ -192,7 +192,7 @@ def test_real_visits_win_until_the_bus_falls_silent():
 def test_double_taps_cash_and_tap_offs_without_a_tap_on():
     taps = [on(2, "A", "x"), on(3, "A", "x"), on(4, "A"), on(4, "A"), off(100, "B", "stranger")]
     feed = Feed([*taps, off(200, "C", "x"), off(201, "C", "x"), on(300, "D", vehicle_id="")])
-    assert [(v.boardings, v.alightings, v.load) for v in feed.visits] == [(3, 0, 3), (0, 1, 3), (0, 1, 2)]
+    assert [(v.boardings, v.alightings, v.load) for v in feed.visits] == [(3, None, None), (0, 1, 3), (0, 1, 2)]
     assert feed.out.counts["tap_without_vehicle_or_trip"] == 1
 
 
