@@ -192,7 +192,11 @@ def test_real_visits_win_until_the_bus_falls_silent():
 def test_double_taps_cash_and_tap_offs_without_a_tap_on():
     taps = [on(2, "A", "x"), on(3, "A", "x"), on(4, "A"), on(4, "A"), off(100, "B", "stranger")]
     feed = Feed([*taps, off(200, "C", "x"), off(201, "C", "x"), on(300, "D", vehicle_id="")])
-    assert [(v.boardings, v.alightings, v.load) for v in feed.visits] == [(3, None, None), (0, 1, 3), (0, 1, 2)]
+    assert [(v.boardings, v.alightings, v.load) for v in feed.visits] == [
+        (3, None, None),
+        (0, 1, 3),
+        (0, 1, 2),
+    ]
     assert feed.out.counts["tap_without_vehicle_or_trip"] == 1
 
 
