@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import orjson
 
+from state.calendar import DAY_S
 from state.timetable import clock_text
 
 STOPS, LINK_S, HEADWAY_S, REPORT_S = 41, 90, 480, 30
@@ -41,7 +42,7 @@ class LargeCity:
     """Each route has 15 buses on the road from `start`, for a little over two hours."""
 
     def __init__(self, start: int, routes: int = 200) -> None:
-        self._origin, draw = start - start % 86_400 - 86_400, random.Random(1)
+        self._origin, draw = (start - 2 * _TRIP_S) // DAY_S * DAY_S, random.Random(1)
         self._date = datetime.fromtimestamp(self._origin, UTC).date().isoformat()
         self._shapes, self._stops, self._trips = {}, {}, []
         for route in range(1, routes + 1):

@@ -49,7 +49,8 @@ function draw() {
   const view = VIEWS[name];
   const answer = detail.key === JSON.stringify(view.wants?.()) ? detail.answer : undefined;
   document.body.dataset.view = name;
-  document.body.classList.toggle("has-no-alerts", !room.alerts.size);
+  // Once open it stays so, or the page would jump as alerts come and go.
+  if (room.alerts.size) document.body.classList.remove("has-no-alerts");
   showFilters();
   showAlerts();
   showMap(view.scene?.(answer) ?? null);
@@ -83,6 +84,7 @@ async function refresh() {
   if (!timeline && address.at !== null) amend({ at: null });
   const at = tick();
   await updateRoom(at);
+  if (timeline?.is_being_written && at === null) timeline.end = Math.max(timeline.end, room.status.clock);
   await updateDetail(at);
 }
 

@@ -4,7 +4,7 @@ import { metresAUnit } from "../geometry.js";
 
 const LEAST_SCALE = 2 ** 11;
 const MOST_SCALE = 2 ** 26;
-const MARGIN_PX = 44;
+const MARGIN_PX = 30;
 // Around a single place.
 const NEIGHBOURHOOD_M = 3000;
 const KEY_STEP_PX = 80;
@@ -21,8 +21,13 @@ export const metresAPixel = () => metresAUnit(camera.y) / camera.scale;
 
 const bounded = (scale) => Math.min(Math.max(scale, LEAST_SCALE), MOST_SCALE);
 
+export function bounds(places) {
+  const edge = (pick, axis) => places.reduce((best, place) => pick(best, place[axis]), places[0][axis]);
+  return { left: edge(Math.min, "x"), right: edge(Math.max, "x"), top: edge(Math.min, "y"), bottom: edge(Math.max, "y") };
+}
+
 export function fit(places) {
-  const [left, right, top, bottom] = ["x", "y"].flatMap((axis) => [Math.min, Math.max].map((pick) => places.reduce((best, place) => pick(best, place[axis]), places[0][axis])));
+  const { left, right, top, bottom } = bounds(places);
   const least = NEIGHBOURHOOD_M / metresAUnit(top) / (places.length > 1 ? 4 : 1);
   const scale = Math.min((camera.width - 2 * MARGIN_PX) / Math.max(right - left, least), (camera.height - 2 * MARGIN_PX) / Math.max(bottom - top, least));
   Object.assign(camera, { x: (left + right) / 2, y: (top + bottom) / 2, scale: bounded(scale), isMoved: false });

@@ -4,7 +4,7 @@ import { go } from "../address.js";
 import { now } from "../clock.js";
 import { byId, element, onAction, patch } from "../dom.js";
 import { room } from "../room.js";
-import { camera, fit, isInView, onScreen, steer, zoom } from "./camera.js";
+import { bounds, camera, fit, isInView, onScreen, steer, zoom } from "./camera.js";
 import { drawGround } from "./ground.js";
 import { cleared } from "./pen.js";
 import { contents, extent } from "./scene.js";
@@ -14,6 +14,7 @@ import { drawTraffic } from "./traffic.js";
 const FRAME_MS = 80;
 // Moving buses may take about this share of the browser's time.
 const BUSY_SHARE = 0.15;
+const WIDE_RATIO = 1.6;
 const HIT_PX = 14;
 const [panel, canvas] = [byId("map-panel"), byId("map")];
 const isCalm = matchMedia("(prefers-reduced-motion: reduce)");
@@ -69,6 +70,10 @@ export function showMap(scene) {
   if (shown) shown.places = extent(shown);
   if (!shown?.places.length) shown = null;
   panel.hidden = !shown;
+  if (shown && shown.framing !== fitted.framing) {
+    const { left, right, top, bottom } = bounds(shown.places);
+    panel.classList.toggle("is-wide", right - left > WIDE_RATIO * (bottom - top));
+  }
   patch(byId("map-credit"), room.setup.tiles.credit);
   draw(true);
 }

@@ -9,6 +9,7 @@ import { circle, claim, colour, font, paint } from "./pen.js";
 // With more buses than fit at this many square pixels each, they are drawn small, with no labels.
 const ROOM_FOR_A_LABEL = 3500;
 const IDLE_LABELS_FROM_M_A_PIXEL = 20;
+const SMALL_FROM_M_A_PIXEL = 50;
 const LABEL_HEIGHT_PX = 17;
 const GAUGE_PX = 12;
 const BARS = { seats: 1, standing: 2, crowded: 3 };
@@ -48,7 +49,10 @@ function label(pen, placed, taken, isChosen) {
   let x = box.x + 4;
   for (const { text, hue, bars = 0, width } of parts) {
     pen.fillStyle = colour(hue);
-    for (let bar = 0; bar < bars; bar++) pen.fillRect(x + 3.5 * bar, box.y + 9 - 2.5 * bar, 2.5, 4 + 2.5 * bar);
+    for (let bar = 0; bars && bar < BARS.crowded; bar++) {
+      const height = bar < bars ? 4 + 2.5 * bar : 1;
+      pen.fillRect(x + 3.5 * bar, box.y + 13 - height, 2.5, height);
+    }
     pen.fillText(text, x + (bars ? GAUGE_PX : 0), box.y + 9);
     x += width;
   }
@@ -60,11 +64,17 @@ export function drawTraffic(pen, shown, stops, now) {
   const placed = shown.buses.flatMap((bus) => {
     const place = onMap(bus, now);
     const point = place && onScreen(place);
-    return point && isInView(point) ? [{ ...point, angle: place.angle, bus, rank: bus.id === shown.bus ? 99 : conditionsOf(bus).length + isRunning(bus) }] : [];
+    return point && isInView(point) ? [{ ...point, angle: place.angle, bus, rank: bus.id === shown.bus ? 99 : 2 * conditionsOf(bus).length + isRunning(bus) }] : [];
   });
   placed.sort((a, b) => a.rank - b.rank);
   const isCrowded = placed.length > (camera.width * camera.height) / ROOM_FOR_A_LABEL;
-  for (const one of placed) marker(pen, one, one.bus.id === shown.bus ? 11 : isCrowded ? 4 : 8);
+  const size = isCrowded ? (metresAPixel() > SMALL_FROM_M_A_PIXEL ? 2.5 : 4.5) : metresAPixel() > SMALL_FROM_M_A_PIXEL ? 6 : 8;
+  pen.fillStyle = colour("road");
+  for (const one of placed) {
+    // In a crowd, a bus with nothing wrong is a speck, so that trouble shows.
+    if (isCrowded && one.rank <= 1) pen.fillRect(one.x - size / 3, one.y - size / 3, size / 1.5, size / 1.5);
+    else marker(pen, one, one.bus.id === shown.bus ? 11 : size);
+  }
   const controls = [{ x: camera.width - 56, y: 0, width: 56, height: 120 }, { x: 0, y: 0, width: 110, height: 32 }, { x: 0, y: camera.height - 28, width: 300, height: 28 }];
   const taken = [...controls];
   drawMarks(pen, shown, taken);

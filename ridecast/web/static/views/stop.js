@@ -4,7 +4,8 @@ import { address, link } from "../address.js";
 import { now } from "../clock.js";
 import { delayInWords, loadInWords } from "../conditions.js";
 import { element, empty, table } from "../dom.js";
-import { hourAndMinute, wait } from "../format.js";
+import { duration, hourAndMinute, wait } from "../format.js";
+import { lineId } from "../room.js";
 
 const MOST_ARRIVALS = 20;
 const WITHDRAWALS = { cancelled: "Cancelled", skipped: "Will not stop" };
@@ -33,6 +34,7 @@ const COLUMNS = [
   { title: "To", class: "wide", cell: (row) => [element("span", "destination", row.is_last_stop ? "Ends here" : row.destination), element("div", "basis", basis(row))] },
   { title: "In", class: "number", cell: (row) => element("b", "wait", row.is_live ? wait(time(row) - now()) : hourAndMinute(time(row))) },
   { title: "Likely", cell: (row) => !row.reason && likely(row) },
+  { title: "Headway", class: "number optional", cell: (row) => row.afterS !== undefined && duration(row.afterS) },
   { title: "Timetable", class: "optional", cell: (row) => row.scheduled_time && [hourAndMinute(row.scheduled_time), element("div", "basis", row.is_live && delayInWords(row.arrival_time - row.scheduled_time))] },
   { title: "Load", cell: (row) => !row.reason && loadInWords(row) },
 ];
@@ -40,7 +42,11 @@ const COLUMNS = [
 export function draw(stop) {
   if (stop === undefined) return null;
   if (stop === null) return [element("h2", "", `Stop ${address.stop ?? ""}`), empty("The network has no such stop.")];
-  const rows = [...stop.arrivals, ...stop.withdrawn].sort((a, b) => time(a) - time(b)).slice(0, MOST_ARRIVALS);
+  const spaced = stop.arrivals.map((arrival, n) => {
+    const before = stop.arrivals.slice(0, n).findLast((other) => lineId(other) === lineId(arrival));
+    return { ...arrival, afterS: before && arrival.arrival_time - before.arrival_time };
+  });
+  const rows = [...spaced, ...stop.withdrawn].sort((a, b) => time(a) - time(b)).slice(0, MOST_ARRIVALS);
   const kind = (row) => ({ class: row.reason ? "withdrawn" : row.is_live ? "" : "timetabled" });
   return [
     element("h2", "", stop.name, element("small", "", `stop ${stop.stop_id}`)),

@@ -87,13 +87,14 @@ function track(line, buses, alerted, width) {
 export function strip(line, buses, alerted, width) {
   const running = buses.filter(isRunning);
   const others = buses.filter((bus) => !isRunning(bus) || onStrip(bus, now()) === null);
+  const named = (state) => element("span", "", `${state}:`, others.filter((bus) => stateInWords(bus) === state).map((bus) => [" ", link({ view: "bus", bus: bus.id }, {}, bus.id)]));
   const title = link({ view: "route", route: line.route_id, direction: line.direction_id }, { class: "name" }, element("b", "route", routeName(line)), destination(line));
   return element(
     "article",
     { class: "line", "data-key": line.id },
     element("h3", "", title, element("small", "", running.length ? counted(running.length, "bus", "buses") : "no bus running"), star(line)),
     running.length > 0 && track(line, running, alerted, width),
-    others.length > 0 && element("p", "others", others.map((bus) => element("span", "", link({ view: "bus", bus: bus.id }, {}, bus.id), ` ${stateInWords(bus)}`))),
+    others.length > 0 && element("p", "others", [...new Set(others.map(stateInWords))].map(named)),
   );
 }
 
