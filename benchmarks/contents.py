@@ -64,6 +64,7 @@ PAGES = [
         [
             Section("holding", "Holding buses", "Advice halves bunching, at no cost in riders' time"),
             Section("alerts", "Alerts on real buses", "An open hold names a stop that lies ahead"),
+            Section("page", "The page on a large city", "The page keeps up with 3,000 buses"),
         ],
     ),
     Page(
