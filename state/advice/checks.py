@@ -9,6 +9,7 @@ from state.advice.holds import plan_hold
 # An open alert stays open down to this share of what opened it.
 _KEEPING_SHARE = 0.8
 _FEWEST_STOPS = 3
+_WORTH_A_CALL_S = 50
 
 
 def check_spacing(review: Review) -> Finding | Closing | None:
@@ -18,9 +19,11 @@ def check_spacing(review: Review) -> Finding | Closing | None:
     if "spacing" not in bus.alerts and not line.usual_s <= settings.frequent_s:
         return None
     hold = plan_hold(bus, line, review.context, review.now)
-    least_s = 0 if "spacing" in bus.alerts else 60 * settings.least_saving_min
-    if hold is None or hold.saving_s < least_s:
+    if hold is None:
         return Closing("resolved", "A hold would no longer save riders time.")
+    is_slight = hold.saving_s < 60 * settings.least_saving_min or hold.seconds < _WORTH_A_CALL_S
+    if is_slight and "spacing" not in bus.alerts:
+        return None
     front, back = duration(hold.front_s), duration(hold.back_s)
     return Finding(
         f"{review.route}: bus {bus.name} is {front} behind the last bus, and {back} ahead of the next.",
@@ -42,7 +45,7 @@ def check_gap(review: Review) -> Finding | Closing | None:
         return None
     usual_s = line.usual_at(stop_id)
     if is_open or headway_s >= settings.gap_ratio * usual_s:
-        usual_s = max(usual_s, _timetabled_headway_s(review))
+        usual_s = max(usual_s, line.timetabled_headway_s(bus))
     longest_s = max(settings.gap_ratio * usual_s, usual_s + settings.least_gap_s)
     if headway_s < (max(_KEEPING_SHARE * longest_s, usual_s) if is_open else longest_s):
         return Closing("resolved", f"The headway is now {duration(headway_s)}, usually {duration(usual_s)}.")
@@ -56,12 +59,6 @@ def check_gap(review: Review) -> Finding | Closing | None:
         review.riders(headway_s / line.usual_s),
         details={"headway_s": float(headway_s), "usual_headway_s": round(usual_s)},
     )
-
-
-def _timetabled_headway_s(review: Review) -> float:
-    start = review.bus.scheduled_start
-    earlier = (other.scheduled_start for other in review.line.buses.values())
-    return min((start - at for at in earlier if at < start), default=0.0)
 
 
 def check_stalled(review: Review) -> Finding | Closing | None:

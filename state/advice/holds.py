@@ -5,6 +5,7 @@ for x lengthens the headway in front of it and shortens the one behind, at every
 costs the riders aboard x each. A bunched visit has a price too. The hold is the x at which the sum is least.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ _MOST_STOPS, _FADE = 25, 0.95
 # What each boarding rider costs everyone aboard, which is why uneven loads slow riders down.
 _BOARDING_S = 3.8
 # A predicted headway strays by this much at each stop, like a random walk.
-_STRAY_S = 25.0
+_STRAY_S = 35.0
 _SPREADS_S = _STRAY_S * np.sqrt(np.arange(1, _MOST_STOPS + 1))
 # Headways are steered this far above the bunching threshold.
 _CLEARANCE = 1.2
@@ -41,11 +42,12 @@ class Hold(NamedTuple):
 
 
 class Spacing(NamedTuple):
-    """At the stop of a hold and those after it: the headways, and what a second of each costs riders."""
+    """At the stop of a hold and those after it: the headway in front, and the riders who come a second."""
 
     fronts_s: list[float]
-    backs_s: list[float]
     rates: list[float]
+    # At the stop of the hold. How it is predicted to change further on tells nothing.
+    back_s: float
 
 
 def best_hold(
@@ -53,20 +55,20 @@ def best_hold(
 ) -> tuple[int, float]:
     """The hold and what it saves. An empty bus is held halfway to the next, and a loaded one less.
 
-    >>> spacing = Spacing([200.0], [500.0], [0.1])
+    >>> spacing = Spacing([200.0], [0.1], 500.0)
     >>> best_hold(spacing, 0, 75, 0, 180), best_hold(spacing, 20, 75, 0, 180)
     ((150, 2250.0), (50, 250.0))
     """
-    fronts_s, backs_s, rates = spacing
-    gain = sum(rate * (back - front) for front, back, rate in zip(*spacing, strict=True)) - aboard
-    is_near = bunched_cost_s and min(fronts_s) < _CLEARANCE * bunched_below_s + 4 * _STRAY_S
+    fronts_s, rates, back_s = spacing
+    gain = sum(rate * (back_s - front_s) for front_s, rate in zip(fronts_s, rates, strict=True)) - aboard
+    is_near = bunched_cost_s and min(fronts_s) < _CLEARANCE * bunched_below_s + 3 * _STRAY_S
     if longest_s <= 0 or not (is_near or gain > sum(rates) * _LEAST_HOLD_S):
         return 0, 0.0
     holds_s = np.array([0, *range(_LEAST_HOLD_S, longest_s, _STEP_S), longest_s], float)
     savings_s = holds_s * (gain - sum(rates) * holds_s)
     if is_near:
-        shifts_s = holds_s[:, None]
-        headways_s = np.array([fronts_s[1:] + shifts_s, backs_s[1:] - shifts_s])
+        headways_s = np.empty((2, len(holds_s), len(fronts_s) - 1))
+        headways_s[0], headways_s[1] = fronts_s[1:] + holds_s[:, None], back_s - holds_s[:, None]
         bunched = _chance_below(headways_s, _CLEARANCE * bunched_below_s).sum((0, 2))
         savings_s += bunched_cost_s * (bunched[0] - bunched)
     best = savings_s.argmax()
@@ -105,17 +107,18 @@ def plan_hold(bus: WatchedBus, line: WatchedLine, context: Context, now: float) 
         return None
     at = float(bus.fields["arrival_times"][place])
     front_s = at - leader.times()[stop_id]
-    behind = follower.times() if follower else {}
     # With no bus known behind, one is taken to come two usual headways after the one in front.
-    back_s = behind[stop_id] - at if behind else 2 * line.usual_at(stop_id) - front_s
+    back_s = follower.times()[stop_id] - at if follower else 2 * line.usual_at(stop_id) - front_s
     if back_s < front_s - line.usual_s / 4:
         return None
     is_empty = place == 0 and not bus.has_started
     aboard = 0.0 if is_empty else line.load_leaving(bus, place, settings.assumed_load)
     seconds, saving_s = best_hold(
-        _spacing(bus, line, place, leader, behind, back_s, context),
+        _spacing(bus, line, place, leader, back_s, context),
         settings.on_board_weight * aboard,
-        line.bunched_below_s(context, now),
+        # An hour's usual headway is too long for the part of it in which the peak begins.
+        line.bunched_below_s(context, now)
+        * min((line.timetabled_headway_s(bus) or math.inf) / line.usual_s, 1),
         60 * settings.bunched_visit_min,
         context.settings.bunching.max_hold_s,
     )
@@ -126,25 +129,17 @@ def plan_hold(bus: WatchedBus, line: WatchedLine, context: Context, now: float) 
 
 
 def _spacing(
-    bus: WatchedBus,
-    line: WatchedLine,
-    place: int,
-    leader: WatchedBus,
-    behind: dict[str, float],
-    back_s: float,
-    context: Context,
+    bus: WatchedBus, line: WatchedLine, place: int, leader: WatchedBus, back_s: float, context: Context
 ) -> Spacing:
     """It ends where the bus in front leaves the route."""
-    spacing, in_front, weight = Spacing([], [], []), leader.times(), 1 / line.usual_s
+    spacing, in_front, weight = Spacing([], [], back_s), leader.times(), 1.0
     usual = line.usual_riders(bus, context.settings.advice.assumed_load)
     ahead = list(zip(bus.stop_ids, plain_list(bus.fields["arrival_times"]), usual, strict=True))
     for stop_id, at, (boardings, load) in ahead[place : place + _MOST_STOPS]:
         if stop_id not in in_front:
             break
-        if stop_id in behind:
-            back_s = behind[stop_id] - at
         spacing.fronts_s.append(at - in_front[stop_id])
-        spacing.backs_s.append(back_s)
-        spacing.rates.append(weight * boardings * (1 + 2 * _BOARDING_S * load / line.usual_s))
+        headway_s = line.recent_headway_s(stop_id)
+        spacing.rates.append(weight * boardings / headway_s * (1 + 2 * _BOARDING_S * load / headway_s))
         weight *= _FADE
     return spacing

@@ -30,6 +30,7 @@ class WatchedLine:
         self._loads: dict[str, float] = {}
         # A stop's headway over the line's usual one, which is above 1 on a branch.
         self._stretches: dict[str, float] = {}
+        self._headways_s: dict[str, float] = {}
 
     @property
     def has_counts(self) -> bool:
@@ -45,6 +46,17 @@ class WatchedLine:
             _blend(self._loads, stop_id, load, _LOAD_RATE)
         if headway_s is not None and self.usual_s > 0:
             _blend(self._stretches, stop_id, min(headway_s / self.usual_s, 5), _HEADWAY_RATE)
+            _blend(self._headways_s, stop_id, min(headway_s, 5 * self.usual_s), _LOAD_RATE)
+
+    def recent_headway_s(self, stop_id: str) -> float:
+        """That of the buses whose loads `usual_riders` gives."""
+        recent_s = self._headways_s.get(stop_id, self.usual_s) if self._loads else self.usual_s
+        return max(recent_s, self.usual_s / 2)
+
+    def timetabled_headway_s(self, bus: WatchedBus) -> float:
+        """From the start of the trip before it. 0 if the timetable does not say."""
+        start, starts = bus.scheduled_start, (other.scheduled_start for other in self.buses.values())
+        return min((start - at for at in starts if at < start), default=0.0)
 
     def usual_at(self, stop_id: str) -> float:
         return self.usual_s * max(self._stretches.get(stop_id, 1.0), 1.0)

@@ -22,7 +22,7 @@ class AdviceSettings:
         2.0, "A spacing alert opens when its hold saves riders this many minutes in all.", low=0
     )
     bunched_visit_min: float = setting(
-        5.0, "Averting one bunched stop visit counts as saving this many riders' minutes.", low=0
+        4.0, "Averting one bunched stop visit counts as saving this many riders' minutes.", low=0
     )
     on_board_weight: float = setting(
         1.0, "What a minute held on board costs, in minutes of waiting at a stop.", low=0, high=10
