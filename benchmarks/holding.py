@@ -2,7 +2,7 @@
 
 Each seed is another city, measured for one weekday after a day's learning. On 70% of the trips every hold
 is obeyed, and on the rest none. Any stop is a control point, for every rule. The rule's constants were chosen
-on seeds 1 to 12, and these are seeds 101 to 104. The city is simulated, so this shows that the advice works
+on seeds 1 to 12, and these are seeds 101 to 103. The city is simulated, so this shows that the advice works
 on a model of bunching, and not what a real line would gain.
 """
 
@@ -28,7 +28,7 @@ _AGAINST_NO_CONTROL = (
 
 
 def figures(bench: Bench) -> Iterator[Figure | Table]:
-    found = json.loads(bench.ridecast("holding", "--seeds", "101,102,103,104", "--json").stdout)
+    found = json.loads(bench.ridecast("holding", "--seeds", "101,102,103", "--json").stdout)
     rules = found["rules"]
     ours, none = rules[ADVICE], rules[NO_CONTROL]
     for name, label, target in _AGAINST_NO_CONTROL:

@@ -46,6 +46,10 @@ class WatchedBus:
         return self.fields["stop_ids"]  # type: ignore[no-any-return]
 
     @property
+    def stops_passed(self) -> int:
+        return len(self._passed)
+
+    @property
     def seen_at(self) -> float:
         return self.fields.get("seen_at") or self.fields["arrived_at"] or -math.inf
 
@@ -64,7 +68,9 @@ class WatchedBus:
                 self._pass(before["stop_ids"][place], min(float(before["arrival_times"][place]), now))
         if fields["arrived_at"] is not None:
             self._pass(fields["stop_id"], fields["arrived_at"])
-        self.has_started |= fields["status"] == "running" or fields["arrived_at"] is not None
+        self.has_started |= fields["arrived_at"] is not None or (
+            fields["status"] == "running" and fields.get("seen_at") is not None
+        )
         self.has_left &= fields["arrived_at"] == before["arrived_at"]
         is_known = loads is not None and len(loads) == len(ahead) and not math.isnan(loads.sum())
         self.fields, self.loads, self._times = fields, loads if is_known else None, None

@@ -25,10 +25,6 @@ _DEPARTING_S = 180
 _KEPT_S = 2 * LONGEST_OPEN_S
 _MOST_RUNS_ON_LINE = 300
 _MOST_LINES = 4_000
-_ENDINGS = {
-    "finished": Closing("trip_ended", "The trip has ended."),
-    "cancelled": Closing("cancelled", "The trip is cancelled."),
-}
 _SILENT = Closing("lost", "The bus has gone silent.")
 _FOUND = Closing("resolved", "A bus is running the trip.")
 _MOVED_ON = Closing("trip_ended", "The bus is on another trip.")
@@ -63,8 +59,9 @@ class LineAdvice(Stage):
         elif line := self._lines.get((message.route_id, message.direction_id)):
             bus = line.buses.get((message.service_date, message.trip_id, message.start_time))
             # A stand at either end of the trip is a layover.
-            if bus and len(bus.stop_ids) > 1 and len(bus.times()) > len(bus.stop_ids) + 1:
-                bus.standstill = message
+            if bus and len(bus.stop_ids) > 1 and bus.stops_passed > 1:
+                is_waiting_for_time = message.phase == "at_stop" and (bus.fields.get("delay") or 1) < 0
+                bus.standstill = None if is_waiting_for_time and not bus.standstill else message
 
     def on_tick(self, out: Outbox) -> None:
         for line_key, line in list(self._lines.items()):
@@ -99,7 +96,7 @@ class LineAdvice(Stage):
         if bus.has_started:
             self._heard_at = max(self._heard_at, bus.seen_at)
         if bus.is_over or not bus.stop_ids:
-            self._close_all(line, bus, _ENDINGS.get(fields["status"], _ENDINGS["finished"]), out)
+            self._close_all(line, bus, _ending(bus), out)
         elif bus.has_started and (has_moved or bus.alerts or now >= bus.reviewed_at + _REVIEW_S):
             self._review(line, bus, out)
         elif not bus.has_started:
@@ -137,7 +134,7 @@ class LineAdvice(Stage):
     def _review_departure(self, line: WatchedLine, bus: WatchedBus, out: Outbox) -> None:
         """The cheapest hold is at the first stop, with nobody aboard. Its bus must be known."""
         fields = bus.fields
-        is_known = fields.get("live") and fields["vehicle_id"]
+        is_known = fields["status"] == "upcoming" and fields.get("live") and fields["vehicle_id"]
         if is_known and ("spacing" in bus.alerts or fields["arrival_times"][0] <= out.now + _DEPARTING_S):
             review = Review(bus, line, self.context, out.now)
             settle(review, "spacing", check_spacing(review), out)
@@ -184,3 +181,13 @@ class LineAdvice(Stage):
             calendar, fields["service_date"], fields["scheduled_trip_id"], fields["start_time"]
         )
         return run.arrivals[0] if run and run.is_exact else math.nan
+
+
+def _ending(bus: WatchedBus) -> Closing:
+    if bus.fields["status"] == "cancelled":
+        return Closing("cancelled", "The trip is cancelled.")
+    if not bus.has_started:
+        return Closing("superseded", "The trip is withdrawn, or runs under another id.")
+    if not bus.is_over:
+        return Closing("lost", "Its stops ahead are not known.")
+    return Closing("trip_ended", "The trip has ended.")

@@ -15,7 +15,18 @@ from state.outbox import Outbox
 from state.settings import Settings
 from state.standing.messages import StandingPrediction
 from state.vehicles.settings import CrowdingSettings
-from tests.state.vehicles.buses import DATE, SIX, in_order, noisy, run, steady, timetable, trip
+from tests.state.vehicles.buses import (
+    DATE,
+    SIX,
+    in_order,
+    noisy,
+    run,
+    said,
+    seconds_ahead,
+    steady,
+    timetable,
+    trip,
+)
 from tests.support import check_promises
 
 EIGHT = SIX + 7_200
@@ -169,3 +180,13 @@ def test_backtest_equals_live_and_every_alert_is_opened_once_and_current():
             assert alert["issued_at"] <= arrived_at[before["trip_id_performed"], before["hold_stop_id"]]
         if alert["status"] != "closed":
             standing[alert["alert_id"]] = alert
+
+
+def test_a_bus_that_is_reported_to_have_left_late_is_as_late_at_its_next_stops():
+    def as_left(visit):
+        left_at = visit.arrival + (110 if (visit.trip_id, visit.stop_id) == ("t11", "C") else 10)
+        return visit._replace(time=left_at, departure=left_at)
+
+    records = said(run(map(as_left, steady())), "t11")
+    record = next(record for record in records if record["stop_id"] == "C")
+    assert seconds_ahead(record) == pytest.approx([220, 340, 460], abs=12)
