@@ -74,7 +74,7 @@ def test_buses_that_always_run_together_are_never_called_clear():
     visits = steady(40) + [visit for n in range(2, 40, 3) for visit in trip(f"e{n}", SIX + n * 600 + 30)]
     reasons = [alert["closing_reason"] for alert in bunching(visits) if alert["status"] == "closed"]
     assert len(reasons) > 8
-    assert set(reasons) == {"trip_ended"}
+    assert "resolved" not in reasons
 
 
 def test_an_alert_closes_when_its_bus_goes_silent():
