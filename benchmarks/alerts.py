@@ -4,8 +4,8 @@ Washington is five hours of positions, and Geneva the stop visits of 1 and 2 Oct
 from the moment that its bus truly reached the named stop, however much later the feed showed it. That
 moment is the input's in Geneva. In Washington it is worked out apart from Ridecast, or else it is Ridecast's
 own visit. An all-clear is false if the pair was truly bunched at the last stop that the bus behind had
-reached. The notice that a hold needs on a feed of positions was chosen on Washington. Geneva's vehicles hold
-more than the default capacity, which is left as it is, so most of its `full` alerts are of trams with room.
+reached. The notice that a hold needs on a feed of positions was chosen on Washington. Capacity is left at its
+default, which Geneva's larger vehicles exceed, so `full` alerts are too many there.
 """
 
 from collections import defaultdict

@@ -17,6 +17,8 @@ _CLOCK_UNSET_BEFORE = 7 * DAY_S
 
 # A heading, a width, and the field to show or a function of the record.
 Column = tuple[str, int, str | Callable[[Record], str]]
+# Alerts of earlier releases have only the last two.
+_ALERT_BUS = ("vehicle_id", "trip_id_performed", "follower_vehicle_id", "follower_trip_id")
 
 
 class RecordTable:
@@ -97,7 +99,7 @@ class RecordTable:
             ("kind", 8, "kind"),
             ("status", 7, "status"),
             route,
-            ("bus", 10, lambda r: r.get("follower_vehicle_id") or r.get("follower_trip_id") or "-"),
+            ("bus", 10, lambda r: next(filter(None, map(r.get, _ALERT_BUS)), "-")),
             ("message", 0, lambda r: f"{r['message']} {r['action']}"),
         ]
         interval: Column = ("80% interval", 0, lambda r: f"{_plain(r['low'])} to {_plain(r['high'])}")
