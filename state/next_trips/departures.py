@@ -15,6 +15,7 @@ _TIMETABLED_SCATTER_S, _SCATTER_S = 45.0, 70.0
 # A bus that is long overdue is on a break, and likely to stay for this share as long again.
 _STAYING_SHARE = 0.2
 _SPEED_TO_TERMINAL = 7.0  # metres a second
+_FIRST_UNSEEN_S, _LEAVING_S, _STANDING_S, _AT_TERMINAL_M = 90.0, 60.0, 15.0, 100.0
 _HABIT_SPREAD_S = 200.0
 
 
@@ -97,8 +98,16 @@ def expect(
         turnaround_s = _or(usual.shortest_layover_s, _FIRST_TURNAROUND_S)
         due_at = max(due_at, free_at + min(max(turnaround_s, _LEAST_TURNAROUND_S), _MOST_TURNAROUND_S))
     earliest = now + _STAYING_SHARE * max(now - due_at, 0)
-    if bus and bus.waiting and not trips_before:
-        earliest += (bus.waiting.remaining_m or 0) / _SPEED_TO_TERMINAL
+    if bus and not trips_before:
+        # It may have left already, as that takes a while to be known.
+        unseen_since = now - _or(median.unseen_s, _FIRST_UNSEEN_S if bus.waiting else 0)
+        if not bus.waiting:
+            earliest += unseen_since - now
+        elif bus.near_at < bus.waiting.measured_at:
+            earliest = max(bus.near_at, unseen_since) - _LEAVING_S
+        else:
+            earliest += max(bus.near_at, unseen_since) - now - _STANDING_S
+            earliest += max(bus.nearest_m - _AT_TERMINAL_M, 0) / _SPEED_TO_TERMINAL * (bus.waiting.still_s < 30)
     leaves_at = not_before(due_at, earliest, scatter_s)
     headway_s = _or(trip.usual_headway_s, median.headway_s)
     return Departure(trip, bus, trips_before, due_at, leaves_at, clues, sharpness, headway_s, leader_at)

@@ -90,10 +90,12 @@ class Duties:
         key, replaced = key_of(fields), []
         trip = self._started.get(key)
         if trip is None:
-            trip, replaced = self._start(key, fields, forecast.start)
+            trip, replaced = self._start(key, fields, forecast.start, now)
         trip.seen_at, trip.has_ended = now, False
         if forecast.is_observed and len(trip.calls) < MAX_STOPS:
             trip.calls.append((fields["stop_id"], forecast.start))
+            if trip.schedule and forecast.scheduled > 0:
+                self._habits.learn_delay(trip, fields["stop_id"], forecast.start - forecast.scheduled)
         bus = self._bus(fields["vehicle_id"] or trip.bus, fields["vehicle_id"], now)
         if fields["vehicle_id"] and trip.bus != fields["vehicle_id"]:
             if (relieved := self.buses.get(trip.bus)) and relieved.trip is trip:
@@ -133,10 +135,8 @@ class Duties:
             return
         name = progress.vehicle_id or "/".join(key)
         if progress.phase == "waiting":
-            bus = self._bus(name, progress.vehicle_id, now)
-            if bus.waiting is None:
-                bus.waiting_since = progress.measured_at
-            bus.waiting, self.routes[progress.route_id] = progress, None
+            self._bus(name, progress.vehicle_id, now).wait(progress)
+            self.routes[progress.route_id] = None
         elif (known := self.buses.get(name)) and known.waiting and known.waiting.trip_id == progress.trip_id:
             # It has given the trip up, or is well on its way with no stop seen.
             known.waiting = None
@@ -233,7 +233,7 @@ class Duties:
         pattern = self._context.network.timetable.trips.get(pattern_trip_id)
         return Origin(line, pattern.stop_ids[0], pattern_trip_id) if pattern else Origin(line, stop_id)
 
-    def _start(self, key: RunKey, fields: dict[str, Any], at: float) -> tuple[StartedTrip, list[AwaitedTrip]]:
+    def _start(self, key: RunKey, fields: dict[str, Any], at: float, now: float) -> tuple[StartedTrip, list[AwaitedTrip]]:
         name = fields["vehicle_id"] or "/".join(key)
         bus, line = self._bus(name, fields["vehicle_id"], at), (fields["route_id"], fields["direction_id"])
         if bus.trip and bus.trip.key == key:
@@ -249,7 +249,7 @@ class Duties:
         if (last := bus.trip) and last.last_stop_id and at - last.seen_at < LONGEST_LAYOVER_S:
             before = last.end._replace(free_at=min(last.ends_at, at))
         held = [prediction for trip in shown for prediction in trip.held]
-        trip = self._started[key] = StartedTrip(key, origin, schedule, name, before, held)
+        trip = self._started[key] = StartedTrip(key, origin, schedule, name, before, held, now)
         self._just_started.append(trip)
         for one in key, scheduled_key:
             self._take(one, at + _REMEMBERED_S)

@@ -8,14 +8,16 @@ import numpy as np
 from state.arrays import Array
 from state.calendar import HOUR_S, Calendar
 from state.next_trips.departures import Departure
+from state.next_trips.habits import TerminalHabits
 
 # Drivers steer towards the timetable, so a trip runs between it and the usual link times.
 _TIMETABLE_SHARE = 0.5
 # A typical error: of a departure, and then for each second until it and each second of the trip.
-_TIMETABLED_ERROR_S, _ERROR_S, _ERROR_AHEAD, _ERROR_RUNNING = 60.0, 100.0, 0.1, 0.08
+_TIMETABLED_ERROR_S, _ERROR_S, _ERROR_AHEAD, _ERROR_RUNNING = 90.0, 130.0, 0.1, 0.08
 # A bus that is free this shortly before its timetabled departure, or later, may well leave late.
 _TIGHT_S = 180
-# Intervals are calibrated, and `auto` chooses, apart for each of these.
+# Intervals are calibrated, and `auto` chooses, apart for each of these, and for near stops and far ones.
+_NEAR_S = 720
 TIMETABLE_ONLY, IN_GOOD_TIME, TIGHT, WAITING, ON_TRIP_BEFORE, LAYING_OVER = range(6)
 
 FEATURES = {
@@ -25,6 +27,8 @@ FEATURES = {
     "usual_running_s": "The same, by the usual link times",
     "timetabled_running_s": "The same, by the timetable",
     "schedule_s": "Seconds until the timetable has it at this stop",
+    "stop_delay_s": "How late recent buses were at this stop",
+    "gained_delay_s": "How much of that came after they had left",
     "stops_before": "How many of the trip's stops come before this one",
     "free_s": "Seconds until its bus ends the trip before; negative if it has",
     "by_timetable_s": "Seconds until it leaves, by the timetable",
@@ -38,13 +42,14 @@ FEATURES = {
     "has_bus": "1 if a bus is expected to work the trip",
     "trips_before": "How many trips that bus must first finish",
     "terminal_m": "Metres from a waiting bus to the first stop",
+    "receded_m": "How much further that is than its nearest so far",
     "still_s": "How long a waiting bus has stood still",
     "hour": "The local hour, with its fraction",
     "is_weekend": "1 at a weekend or on a holiday",
 }
 
 
-def features_of(departures: Sequence[Departure], calendar: Calendar, now: float) -> dict[str, Array]:
+def features_of(departures: Sequence[Departure], habits: TerminalHabits, calendar: Calendar, now: float) -> dict[str, Array]:
     """A row for each stop of each trip."""
     described = [_describe(departure, now) for departure in departures]
     usual = [departure.trip.itinerary.usual_s for departure in departures]
@@ -53,24 +58,30 @@ def features_of(departures: Sequence[Departure], calendar: Calendar, now: float)
     features = dict(zip(described[0], table, strict=True))
     usual_s = np.concatenate(usual)
     scheduled: list[float] = []
+    delays: list[tuple[float, float, int]] = []
     for departure, size in zip(departures, sizes.tolist(), strict=True):
         scheduled += departure.trip.schedule.arrivals[:size] if departure.trip.schedule else [math.nan] * size
+        delays += habits.delays(departure.trip.itinerary) if departure.trip.schedule else [(math.nan, math.nan, 0)] * size
+    delay_s, gained_s, _ = np.array(delays).T
     schedule_s = np.array(scheduled) - now
     timetabled_s = schedule_s - features["by_timetable_s"]
     is_timetabled = schedule_s == schedule_s
     running_s = np.where(is_timetabled, usual_s + _TIMETABLE_SHARE * (timetabled_s - usual_s), usual_s)
     leaving_s = (
-        np.where(is_timetabled, _TIMETABLED_ERROR_S, _ERROR_S) + _ERROR_AHEAD * features["departure_s"]
+        np.where(is_timetabled, _TIMETABLED_ERROR_S, _ERROR_S) + _ERROR_AHEAD * features["departure_s"].clip(0)
     )
     day, second = calendar.local(now)
     return features | {
         "running_s": running_s,
+        "stop_delay_s": delay_s,
+        "gained_delay_s": gained_s,
         "usual_running_s": usual_s,
         "timetabled_running_s": timetabled_s,
         "schedule_s": schedule_s,
         "stops_before": np.arange(len(usual_s), dtype=float) - (sizes.cumsum() - sizes).repeat(sizes),
         "hour": np.full(len(usual_s), second / HOUR_S),
         "is_weekend": np.full(len(usual_s), float(calendar.is_weekend(day))),
+        "group": 2 * features["situation"] + (running_s > _NEAR_S),
         "scale": np.hypot(leaving_s, _ERROR_RUNNING * running_s),
     }
 
@@ -93,8 +104,9 @@ def _describe(departure: Departure, now: float) -> dict[str, float]:
         "has_bus": bus is not None,
         "trips_before": departure.trips_before,
         "terminal_m": waiting.remaining_m if waiting and waiting.remaining_m is not None else math.nan,
+        "receded_m": (waiting.remaining_m or 0) - bus.nearest_m if bus and waiting else math.nan,
         "still_s": waiting.still_s if waiting else math.nan,
-        "group": _situation(departure, now),
+        "situation": _situation(departure, now),
     }
 
 

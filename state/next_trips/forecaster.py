@@ -10,6 +10,7 @@ from state.context import Context
 from state.learning.model import joined
 from state.next_trips.departures import Departure
 from state.next_trips.features import features_of
+from state.next_trips.habits import TerminalHabits
 from state.next_trips.models import UPCOMING
 from state.next_trips.trips import HeldPrediction, StartedTrip
 from state.outbox import Outbox
@@ -34,8 +35,8 @@ class TripTimes(NamedTuple):
 class UpcomingForecaster:
     """A trip's first record is scored, at every stop. The models learn from all its records."""
 
-    def __init__(self, context: Context) -> None:
-        self._context = context
+    def __init__(self, habits: TerminalHabits, context: Context) -> None:
+        self._habits, self._context = habits, context
         self._lineup = Lineup(UPCOMING, context)
         self._ledger: Ledger[bool] = Ledger(UPCOMING, context, _NEVER_RESOLVED_S)
         self._random = np.random.default_rng(0)
@@ -43,7 +44,7 @@ class UpcomingForecaster:
         self._cases_learned = 0
 
     def predict(self, departures: Sequence[Departure], now: float) -> list[TripTimes]:
-        features = features_of(departures, self._context.calendar, now)
+        features = features_of(departures, self._habits, self._context.calendar, now)
         said = self._lineup.predict_many(features)
         choices, names = said.pop(CHOICE), self._lineup.names
         # No trip leaves before now, or before its bus is in.

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from state.arrays import Array
+from state.arrays import Array, bounded
 from state.context import Context
 from state.next_trips.terminal import NOTHING_USUAL, Terminal, Turnaround, UsualTurnaround
 from state.next_trips.trips import Bus, Itinerary, Origin, StartedTrip, TripEnd
@@ -27,6 +27,9 @@ _TIMETABLE_CASES, _UNKNOWN_LINK_S = 0.3, 90.0
 _HALT_S, _HALT_TIMES = 120, 3
 # From this few stops on, a departure that was not seen can still be worked out.
 _MISSED_STOPS = 3
+# A stop's usual delay moves by this share of each bus's difference from it, which counts up to a limit.
+_DELAY_RATE, _DELAY_STEP_S = 0.12, 200.0
+_NO_DELAYS = 0.0, 0.0, 0
 
 
 def _bound(table: dict[Any, Any], most: int) -> None:
@@ -52,6 +55,7 @@ class TerminalHabits:
         self._origins: dict[Place, Origin] = {}
         self._terminals: dict[tuple[LineKey, str], Terminal] = {}
         self._patterns: dict[LineKey, Patterns] = {}
+        self._delays: dict[tuple[LineKey, str], tuple[float, float, int]] = {}
         # Only for trips with no timetable: the arrivals stage announces the others with their times.
         self._links: dict[tuple[str, str], int] = {}
         self._link_profile = Profile(quantities=1)
@@ -67,6 +71,11 @@ class TerminalHabits:
     def usual(self, origin: Origin, at: float, before: TripEnd | None) -> UsualTurnaround:
         terminal = self.terminal(origin)
         return terminal.predict_one(at, origin_code(before)) if terminal else NOTHING_USUAL
+
+    def delays(self, itinerary: Itinerary) -> list[tuple[float, float, int]]:
+        """At each stop: recent buses' delay, how much of it came after they had left, and their number."""
+        line, known = itinerary.origin.line, self._delays.get
+        return [known((line, stop_id), _NO_DELAYS) for stop_id in itinerary.stop_ids]
 
     def itinerary(self, origin: Origin, start: float) -> Itinerary | None:
         """The stops of a trip with no timetable: its GTFS pattern's, or else its line's usual ones."""
@@ -97,6 +106,7 @@ class TerminalHabits:
             round_s=left_at - bus.departures.pop(origin.stop_id, math.nan) if before else math.nan,
             headway_s=headway_s if 0 <= headway_s < LONGEST_HEADWAY_S else math.nan,
             delay_s=left_at - due_at,
+            unseen_s=trip.known_at - left_at,
             timetabled_layover_s=due_at - before.schedule.arrivals[-1]
             if before and before.schedule
             else math.nan,
@@ -123,6 +133,19 @@ class TerminalHabits:
             patterns.learn_run(stop_ids)
             _bound(self._patterns, _MAX_LINES)
         self._learn_links(stop_ids, np.array(times))
+
+    def learn_delay(self, trip: StartedTrip, stop_id: str, delay_s: float) -> None:
+        if math.isnan(trip.first_delay_s):
+            trip.first_delay_s = delay_s
+        key = trip.origin.line, stop_id
+        usual_s, gained_s, cases = self._delays.pop(key, _NO_DELAYS)
+        rate = max(1 / (cases + 3), _DELAY_RATE)
+        self._delays[key] = (
+            usual_s + rate * bounded(delay_s - usual_s, _DELAY_STEP_S),
+            gained_s + rate * bounded(delay_s - trip.first_delay_s - gained_s, _DELAY_STEP_S),
+            cases + 1,
+        )
+        _bound(self._delays, _MAX_LINKS)
 
     def learn_going_home(self, end: TripEnd) -> None:
         self._successors.learn_one(*self._step(end), TERMINUS)

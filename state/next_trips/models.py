@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from state.arrays import Array
+from state.arrays import Array, or_zero
 from state.context import Context
 from state.learning.model import FeatureAsPrediction, Features
 from state.learning.perceptron import Perceptron, encode
+from state.learning.ridge import Ridge
 from state.next_trips.features import FEATURES
 from state.scoring.measures import errors_with_interval
 from state.scoring.settings import AUTO
@@ -23,7 +24,50 @@ _CLUES = (
     "by_habit_s",
 )
 _UNIT_S = 200.0
-_INPUTS = 2 * len(_CLUES) + 16
+_INPUTS = 2 * len(_CLUES) + 18
+
+
+PEN, GPEN, PE = 30.0, 30.0, 0.5
+
+
+@stored("next_trips.adjusted_timetable")
+class AdjustedTimetable:
+    """The rule's departure and running time, moved towards each other estimate as far as that has paid."""
+
+    def __init__(self, _context: Context) -> None:
+        self._ridge = Ridge(_ESTIMATES, penalty=PEN, group_penalty=GPEN, fade=0.999, plain_error=PE, plain_norm=4)
+
+    def predict_many(self, features: Features) -> Array:
+        base_s, groups = features["departure_s"] + features["running_s"], features["situation"].astype(np.intp)
+        seconds: Array = base_s + self._ridge.predict_many(_differences(features), groups) * features["scale"]
+        return seconds
+
+    def learn_many(self, features: Features, outcomes: Array) -> None:
+        errors = (outcomes - features["departure_s"] - features["running_s"]) / features["scale"]
+        self._ridge.learn_many(_differences(features), errors, features["situation"].astype(np.intp))
+
+
+_ESTIMATES = 13
+def _differences(features: Features) -> Array:
+    """Of each other estimate from the rule's, in typical errors."""
+    leaves_s, running_s, scale_s = features["departure_s"], features["running_s"], features["scale"]
+    late_s, timetabled_s = leaves_s - features["by_timetable_s"], features["timetabled_running_s"]
+    seconds = (
+        scale_s * 0.5,
+        running_s * 0.05,
+        features["usual_running_s"] - running_s,
+        timetabled_s + features["gained_delay_s"] - running_s,
+        features["schedule_s"] + features["stop_delay_s"] - leaves_s - running_s,
+        late_s,
+        late_s * np.minimum(running_s / 1_800, 1),
+        features["by_layover_s"] - leaves_s,
+        features["by_cycle_s"] - leaves_s,
+        features["by_round_s"] - leaves_s,
+        features["by_headway_s"] - leaves_s,
+        (features["by_habit_s"] - leaves_s) * features["habit_sharpness"] * 3,
+        np.minimum(features["receded_m"], 100),
+    )
+    return or_zero(np.array(seconds) / scale_s).clip(-2, 2).T.copy()
 
 
 @stored("next_trips.corrected_departure")
@@ -51,7 +95,7 @@ def _inputs(features: Features) -> Array:
         *np.arcsinh(apart),
         *(apart == apart),
         1.0,
-        np.sqrt(leaves_s / _UNIT_S) - 1.5,
+        np.sqrt(leaves_s.clip(0) / _UNIT_S) - 1.5,
         np.arcsinh(features["due_s"] / _UNIT_S),
         np.arcsinh(features["free_s"] / _UNIT_S),
         np.sqrt(features["running_s"] / _UNIT_S) - 1.5,
@@ -63,6 +107,8 @@ def _inputs(features: Features) -> Array:
         features["trips_before"],
         np.log1p(features["terminal_m"] / 50),
         np.log1p(features["still_s"] / 50),
+        np.log1p(features["receded_m"] / 20),
+        (features["stop_delay_s"] + features["schedule_s"] - features[RULE]) / features["scale"],
         np.sin(angle),
         np.cos(angle),
         features["is_weekend"],
@@ -72,14 +118,14 @@ def _inputs(features: Features) -> Array:
 
 _ROSTER = Roster(
     {
-        RULE: lambda _: FeatureAsPrediction("departure_s", "running_s"),
+        RULE: AdjustedTimetable,
         "corrected_departure": CorrectedDeparture,
         "schedule": lambda _: FeatureAsPrediction("schedule_s"),
     },
     FEATURES | {RULE: "That model's prediction"},
     outcome="seconds until a trip that has not left is at a stop",
     serve=AUTO,
-    selection={"margin": 0.02, "least_cases": 300},
+    selection={"margin": 0.02, "least_cases": 2_500},
     has_interval=True,
 )
 UPCOMING = Task(

@@ -43,7 +43,7 @@ class NextTrips(Stage):
         habits = TerminalHabits(context)
         self._duties = Duties(habits, context)
         self._assigner = TripAssigner(self._duties, habits, context)
-        self._forecaster = UpcomingForecaster(context)
+        self._forecaster = UpcomingForecaster(habits, context)
         # The trips whose records name a bus.
         self._live: dict[RunKey, AwaitedTrip] = {}
         self._line_shards: dict[tuple[str, str], int] = {}

@@ -32,6 +32,7 @@ class Turnaround(NamedTuple, Generic[Value]):
     headway_s: Value  # from the last departure here of any bus
     delay_s: Value  # from the timetabled departure
     timetabled_layover_s: Value  # between the two trips, in the timetable
+    unseen_s: Value  # and from the departure until it was known
 
 
 @stored("next_trips.usual_turnaround")

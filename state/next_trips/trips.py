@@ -12,6 +12,8 @@ from state.stored import stored
 from state.timetable import ScheduledRun
 from state.transit.runs import LineKey, RunKey
 
+_SAME_PLACE_M = 35.0
+
 
 @stored("next_trips.origin")
 class Origin(NamedTuple):
@@ -85,9 +87,11 @@ class StartedTrip:
     # The trip that its bus worked before, and what was said of this one before it started.
     before: TripEnd | None
     held: list[HeldPrediction]
+    known_at: float
     # The stops at which it has been seen, and when. At the first, that is when it left.
     calls: list[tuple[str, float]] = field(default_factory=list)
     left_at: float = math.nan
+    first_delay_s: float = math.nan
     last_stop_id: str = ""
     ends_at: float = math.nan
     has_ended: bool = False
@@ -116,12 +120,23 @@ class Bus:
     # Its latest report, if that is for a trip which has not left, and when it was first seen on that trip.
     waiting: Progress | None = None
     waiting_since: float = math.nan
+    # The least distance to its first stop while waiting, and when it was last about that near.
+    nearest_m: float = math.inf
+    near_at: float = math.nan
     provisional: list[AwaitedTrip] = field(default_factory=list)
     # Stop id -> when it last started a trip there.
     departures: dict[str, float] = field(default_factory=dict)
     seen_at: float = -math.inf
     # The departure last published for its next trip.
     due_out_at: float = math.inf
+
+    def wait(self, progress: Progress) -> None:
+        if self.waiting is None or self.waiting.next_stop_id != progress.next_stop_id:
+            self.waiting_since, self.nearest_m = progress.measured_at, math.inf
+        self.waiting, away_m = progress, progress.remaining_m or 0.0
+        self.nearest_m = min(self.nearest_m, away_m)
+        if away_m <= self.nearest_m + _SAME_PLACE_M:
+            self.near_at = progress.measured_at
 
     @property
     def last_seen_at(self) -> float:
