@@ -15,8 +15,9 @@ from state.timetable import clock_text
 from state.transit.runs import LineKey, RunKey
 
 _MOST_TRIPS_AHEAD = 3
-# As with a timetabled trip, the first record comes up to this much sooner than `upcoming_s` asks.
-_SPARE_S = 300
+# The first record comes this much sooner than `upcoming_s` asks, in case the bus is early.
+_SPARE_S = 120
+_ANNOUNCED_EARLY_S = 180
 # A bus that stands unseen is counted on for this long, or until this long after it is due out.
 _UNSEEN_S, _UNSEEN_AND_OVERDUE_S = 600, 300
 # A bus whose trip is still reported this lately is on it, whatever else it is said to wait for.
@@ -24,6 +25,10 @@ _STILL_ON_TRIP_S = 60
 # Without blocks, how far the timetabled layover before a bus's next trip may be from the usual one.
 _LAYOVER_TOLERANCE_S = 420
 _MOST_CANCELLED_IN_A_ROW = 4
+
+
+def _is_shown(trip: AwaitedTrip, horizon: float, now: float) -> bool:
+    return trip.schedule.arrivals[0] < horizon + _ANNOUNCED_EARLY_S if trip.schedule else trip.expires_at > now
 
 
 @stored("next_trips.assigner")
@@ -45,7 +50,7 @@ class TripAssigner:
             if start := self._first_end(bus, now):
                 end, trips_before = start
                 free_at = end.free_at if end else bus.waiting_since
-                if free_at < horizon:
+                if free_at < horizon or self._is_overdue(end, horizon):
                     queue.append((not bus.waiting, free_at, number, bus, end, trips_before, 0))
         heapq.heapify(queue)
         while queue:
@@ -60,7 +65,8 @@ class TripAssigner:
             departure = expect(
                 trip, bus, end, trips_before, leaders.get(terminal, math.nan), self._habits, now
             )
-            if departure.leaves_at > horizon + _SPARE_S or self._is_lost(bus, departure, now):
+            # One that is already shown stays, however late its bus becomes.
+            if (departure.leaves_at > horizon and not _is_shown(trip, horizon, now)) or self._is_lost(bus, departure, now):
                 continue
             dealt[trip.key], leaders[terminal] = departure, departure.leaves_at
             itinerary = trip.itinerary
@@ -95,6 +101,10 @@ class TripAssigner:
         if bus.waiting and trip.seen_at < bus.waiting.time - _STILL_ON_TRIP_S:
             return trip.end._replace(free_at=min(trip.ends_at, bus.waiting_since)), 0
         return (trip.end._replace(free_at=max(trip.ends_at, now)), 1) if now < trip.expires_at else None
+
+    def _is_overdue(self, end: TripEnd | None, horizon: float) -> bool:
+        """A late bus's next trip is due soon, and would otherwise be shown as on time."""
+        return bool(end and end.schedule and end.schedule.arrivals[-1] < horizon + _ANNOUNCED_EARLY_S)
 
     def _is_lost(self, bus: Bus, departure: Departure, now: float) -> bool:
         if departure.trips_before:

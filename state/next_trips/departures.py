@@ -16,7 +16,6 @@ _TIMETABLED_SCATTER_S, _SCATTER_S = 45.0, 70.0
 _STAYING_SHARE = 0.2
 _SPEED_TO_TERMINAL = 7.0  # metres a second
 _FIRST_UNSEEN_S, _LEAVING_S, _STANDING_S, _AT_TERMINAL_M = 90.0, 60.0, 15.0, 100.0
-_HABIT_SPREAD_S = 200.0
 
 
 class Clues(NamedTuple):
@@ -92,7 +91,7 @@ def expect(
     else:
         due_at, scatter_s = _blend(clues), _SCATTER_S
         if terminal:
-            habit, sharpness = terminal.habitual_departure(max(due_at, now), _HABIT_SPREAD_S)
+            habit, sharpness = terminal.habitual_departure(max(due_at, now))
             clues = clues._replace(habit=habit)
     if before:
         turnaround_s = _or(usual.shortest_layover_s, _FIRST_TURNAROUND_S)

@@ -19,7 +19,8 @@ _NEIGHBOURS = 40
 _PERIOD_S = 600
 # Departures of different days that are this close on the clock are taken for one timetabled trip.
 _SAME_TRIP_S = 60.0
-_CLOCK_STEPS_S = np.arange(-900.0, 901.0, 20.0)
+_CLOCK_STEPS_S = np.arange(-600.0, 601.0, 20.0)
+_NEARNESS = np.exp(-0.5 * (_CLOCK_STEPS_S / 200) ** 2)
 
 
 @stored("next_trips.turnaround")
@@ -72,7 +73,9 @@ class Terminal:
         # A column for each departure, oldest first. Rows: its day, kind of day, time of day and origin.
         self._moments = np.empty((4, 0), np.float32)
         self._turnarounds = np.empty((len(Turnaround._fields), 0), np.float32)
+        # Answers are kept, as each is asked for every minute and one more departure hardly changes it.
         self._usual: dict[tuple[float, float], UsualTurnaround] = {}
+        self._habits: dict[float, tuple[float, float]] = {}
 
     def learn_one(self, left_at: float, origin: float, turnaround: Turnaround[float]) -> None:
         """`origin` is a code for the stop at which the bus's trip before began."""
@@ -81,21 +84,31 @@ class Terminal:
         moment = np.append(moment, np.float32([[origin]]), 0)
         self._moments = np.concatenate((self._moments[:, kept], moment), 1)
         self._turnarounds = np.concatenate((self._turnarounds[:, kept], seconds), 1)
-        self.left_at, self._usual = max(self.left_at, left_at), {}
+        self.left_at = max(self.left_at, left_at)
+        if self._moments.shape[1] <= _NEIGHBOURS:
+            self._usual = {}
 
     def predict_one(self, at: float, origin: float) -> UsualTurnaround:
         key = at // _PERIOD_S, origin
         if key not in self._usual:
             if len(self._usual) >= _NEIGHBOURS:
-                self._usual = {}
+                del self._usual[next(iter(self._usual))]
             self._usual[key] = self._find_usual((key[0] + 0.5) * _PERIOD_S, origin)
         return self._usual[key]
 
-    def habitual_departure(self, near: float, spread_s: float) -> tuple[float, float]:
+    def habitual_departure(self, near: float) -> tuple[float, float]:
         """The time about `near` at which buses left on earlier days, and how sharply, from 0 to 1.
 
         An operator keeps a timetable even where none is published.
         """
+        minute = round(near / 60) * 60
+        if minute not in self._habits:
+            if len(self._habits) >= _NEIGHBOURS:
+                del self._habits[min(self._habits)]
+            self._habits[minute] = self._find_habit(minute)
+        return self._habits[minute]
+
+    def _find_habit(self, near: float) -> tuple[float, float]:
         day, kind, second = self._moment(near)
         days, kinds, seconds, _ = self._moments
         twins = np.flatnonzero(
@@ -105,7 +118,7 @@ class Terminal:
             return math.nan, 0.0
         weights = _DAILY_FADE ** (day - days[twins])
         apart = (_CLOCK_STEPS_S[:, None] - (seconds[twins] - second)) / _SAME_TRIP_S
-        likelihood = np.exp(-np.abs(apart)) @ weights * np.exp(-0.5 * (_CLOCK_STEPS_S / spread_s) ** 2)
+        likelihood = np.exp(-np.abs(apart)) @ weights * _NEARNESS
         shares = likelihood.cumsum() / (likelihood.sum() + 1e-30)
         low, middle, high = _CLOCK_STEPS_S.take(shares.searchsorted((0.25, 0.5, 0.75)), mode="clip").tolist()
         return near + middle, _SAME_TRIP_S / (_SAME_TRIP_S + high - low)
