@@ -105,6 +105,11 @@ def _trip_update(record: Record, crowding: Record | None, now: float, network: N
     if record["status"] == "cancelled":
         is_deleted = record.get("relationship") == "deleted"
         update.trip.schedule_relationship = _Trip.DELETED if is_deleted else _Trip.CANCELED
+        if is_deleted and (deleted := network.timetable.trips.get(named.trip_id)):
+            # Validators allow only a cancelled trip to have no stops.
+            add_stops(
+                update, [FeedStop(deleted.sequences[0], deleted.stop_ids[0], is_skipped=True)], None, {}
+            )
         return update if kind == _Trip.SCHEDULED else None
     if kind == _Trip.DUPLICATED:
         copy = update.trip_properties
@@ -117,6 +122,9 @@ def _trip_update(record: Record, crowding: Record | None, now: float, network: N
     ahead = [] if is_over else stops_ahead(record, crowding, trip, now)
     if ahead and record["arrival_times"][-1] < now - _RENEWED_S * ("cause" in record):
         ahead = []
+    if kind == _Trip.REPLACEMENT:
+        # Validators refuse a sequence that the replaced trip lacks.
+        ahead = [stop._replace(sequence=None) for stop in ahead]
     behind = stops_behind(record, ahead, trip, now)
     if not record.get("live", record["status"] != "upcoming"):
         ahead = _without_times(ahead, record, kind)

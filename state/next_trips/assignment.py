@@ -11,7 +11,6 @@ from state.next_trips.habits import TerminalHabits
 from state.next_trips.messages import GRACE_S
 from state.next_trips.trips import AwaitedTrip, Bus, Origin, TripEnd
 from state.stored import stored
-from state.timetable import clock_text
 from state.transit.runs import LineKey, RunKey
 
 _MOST_TRIPS_AHEAD = 3
@@ -28,7 +27,9 @@ _MOST_CANCELLED_IN_A_ROW = 4
 
 
 def _is_shown(trip: AwaitedTrip, horizon: float, now: float) -> bool:
-    return trip.schedule.arrivals[0] < horizon + _ANNOUNCED_EARLY_S if trip.schedule else trip.expires_at > now
+    return (
+        trip.schedule.arrivals[0] < horizon + _ANNOUNCED_EARLY_S if trip.schedule else trip.expires_at > now
+    )
 
 
 @stored("next_trips.assigner")
@@ -66,7 +67,9 @@ class TripAssigner:
                 trip, bus, end, trips_before, leaders.get(terminal, math.nan), self._habits, now
             )
             # One that is already shown stays, however late its bus becomes.
-            if (departure.leaves_at > horizon and not _is_shown(trip, horizon, now)) or self._is_lost(bus, departure, now):
+            if (departure.leaves_at > horizon and not _is_shown(trip, horizon, now)) or self._is_lost(
+                bus, departure, now
+            ):
                 continue
             dealt[trip.key], leaders[terminal] = departure, departure.leaves_at
             itinerary = trip.itinerary
@@ -124,7 +127,8 @@ class TripAssigner:
     def _after(
         self, end: TripEnd, bus: Bus, guessed: int, dealt: dict[RunKey, Departure], now: float
     ) -> AwaitedTrip | None:
-        if end.schedule and self._context.network.timetable.has_block(end.schedule.trip_id):
+        timetable = self._context.network.timetable
+        if end.schedule and end.schedule.block_id and timetable.has_block(end.schedule.trip_id):
             return self._next_in_block(end.schedule.service_date, end.schedule.trip_id)
         origin = self._habits.successor(end) if bus.vehicle_id else None
         if origin is None:
@@ -172,13 +176,6 @@ class TripAssigner:
             trip.itinerary = itinerary
             return trip
         self._provisional_trips += 1
-        calendar = self._context.calendar
-        service_date, start_time = calendar.service_date(now), ""
-        if origin.pattern_trip_id:
-            # GTFS-Realtime names a run that keeps only a headway by a start time, which must not change.
-            layover_s = self._habits.usual(origin, end.free_at, end).median.layover_s
-            start = end.free_at + (layover_s if layover_s > 0 else 0)
-            start_time = clock_text(max(int(start - calendar.service_origin(service_date)), 0))
-        key = service_date, f"{bus.vehicle_id}-next-{self._provisional_trips}", start_time
+        key = self._context.calendar.service_date(now), f"{bus.vehicle_id}-next-{self._provisional_trips}", ""
         bus.provisional[guessed:] = [AwaitedTrip(key, itinerary, is_provisional=True)]
         return bus.provisional[-1]

@@ -106,7 +106,9 @@ def expect(
             earliest = max(bus.near_at, unseen_since) - _LEAVING_S
         else:
             earliest += max(bus.near_at, unseen_since) - now - _STANDING_S
-            earliest += max(bus.nearest_m - _AT_TERMINAL_M, 0) / _SPEED_TO_TERMINAL * (bus.waiting.still_s < 30)
+            earliest += (
+                max(bus.nearest_m - _AT_TERMINAL_M, 0) / _SPEED_TO_TERMINAL * (bus.waiting.still_s < 30)
+            )
     leaves_at = not_before(due_at, earliest, scatter_s)
     headway_s = _or(trip.usual_headway_s, median.headway_s)
     return Departure(trip, bus, trips_before, due_at, leaves_at, clues, sharpness, headway_s, leader_at)

@@ -16,6 +16,7 @@ from state.stored import stored
 from state.timetable import ScheduledRun
 from state.transit.patterns import MAX_STOPS
 from state.transit.runs import LineKey, RunKey
+from state.vehicles.trip_changes import changed_schedule
 
 _MAX_TRIPS = 20_000
 # A finished trip may yet visit a further stop.
@@ -112,6 +113,8 @@ class Duties:
         trip = self._started.get(key)
         if trip is None:
             self._yield(key, fields, now)
+            if fields["scheduled_trip_id"] and fields["status"] != "finished":
+                self._yield(self._schedule(key, fields["scheduled_trip_id"])[0], fields, now)
         elif stop_ids := fields["stop_ids"]:
             trip.last_stop_id, trip.ends_at = stop_ids[-1], float(fields["arrival_times"][-1])
             trip.expires_at = fields["expires_at"]
@@ -223,6 +226,8 @@ class Duties:
         """The timetable's name for a run, and its schedule, or else the GTFS trip whose stops it has."""
         if (announced := self.awaited.get(key)) and announced.schedule:
             return key, announced.schedule, ""
+        if changed := changed_schedule(key, self.changes.get(key), self._context):
+            return key, changed, ""
         timetable, trip_id = self._context.network.timetable, scheduled_trip_id or key[1]
         schedule = timetable.run(self._context.calendar, key[0], trip_id, key[2])
         if schedule and schedule.is_exact:
@@ -233,7 +238,9 @@ class Duties:
         pattern = self._context.network.timetable.trips.get(pattern_trip_id)
         return Origin(line, pattern.stop_ids[0], pattern_trip_id) if pattern else Origin(line, stop_id)
 
-    def _start(self, key: RunKey, fields: dict[str, Any], at: float, now: float) -> tuple[StartedTrip, list[AwaitedTrip]]:
+    def _start(
+        self, key: RunKey, fields: dict[str, Any], at: float, now: float
+    ) -> tuple[StartedTrip, list[AwaitedTrip]]:
         name = fields["vehicle_id"] or "/".join(key)
         bus, line = self._bus(name, fields["vehicle_id"], at), (fields["route_id"], fields["direction_id"])
         if bus.trip and bus.trip.key == key:

@@ -12,7 +12,7 @@ from state.next_trips.habits import TerminalHabits
 
 # Drivers steer towards the timetable, so a trip runs between it and the usual link times.
 _TIMETABLE_SHARE = 0.5
-# A typical error: of a departure, and then for each second until it and each second of the trip.
+# A typical error of a departure, and what each second adds: until its bus is in, and of the trip.
 _TIMETABLED_ERROR_S, _ERROR_S, _ERROR_AHEAD, _ERROR_RUNNING = 90.0, 130.0, 0.1, 0.08
 # A bus that is free this shortly before its timetabled departure, or later, may well leave late.
 _TIGHT_S = 180
@@ -49,7 +49,9 @@ FEATURES = {
 }
 
 
-def features_of(departures: Sequence[Departure], habits: TerminalHabits, calendar: Calendar, now: float) -> dict[str, Array]:
+def features_of(
+    departures: Sequence[Departure], habits: TerminalHabits, calendar: Calendar, now: float
+) -> dict[str, Array]:
     """A row for each stop of each trip."""
     described = [_describe(departure, now) for departure in departures]
     usual = [departure.trip.itinerary.usual_s for departure in departures]
@@ -61,15 +63,19 @@ def features_of(departures: Sequence[Departure], habits: TerminalHabits, calenda
     delays: list[tuple[float, float, int]] = []
     for departure, size in zip(departures, sizes.tolist(), strict=True):
         scheduled += departure.trip.schedule.arrivals[:size] if departure.trip.schedule else [math.nan] * size
-        delays += habits.delays(departure.trip.itinerary) if departure.trip.schedule else [(math.nan, math.nan, 0)] * size
+        delays += (
+            habits.delays(departure.trip.itinerary)
+            if departure.trip.schedule
+            else [(math.nan, math.nan, 0)] * size
+        )
     delay_s, gained_s, _ = np.array(delays).T
     schedule_s = np.array(scheduled) - now
     timetabled_s = schedule_s - features["by_timetable_s"]
     is_timetabled = schedule_s == schedule_s
     running_s = np.where(is_timetabled, usual_s + _TIMETABLE_SHARE * (timetabled_s - usual_s), usual_s)
-    leaving_s = (
-        np.where(is_timetabled, _TIMETABLED_ERROR_S, _ERROR_S) + _ERROR_AHEAD * features["departure_s"].clip(0)
-    )
+    leaving_s = np.where(is_timetabled, _TIMETABLED_ERROR_S, _ERROR_S)
+    hangs_on_bus = ~is_timetabled | (features["situation"] == TIGHT)
+    leaving_s += _ERROR_AHEAD * np.fmax(features["free_s"], 0) * hangs_on_bus
     day, second = calendar.local(now)
     return features | {
         "running_s": running_s,

@@ -24,10 +24,8 @@ _CLUES = (
     "by_habit_s",
 )
 _UNIT_S = 200.0
+_ESTIMATES = 13
 _INPUTS = 2 * len(_CLUES) + 18
-
-
-PEN, GPEN, PE = 30.0, 30.0, 0.5
 
 
 @stored("next_trips.adjusted_timetable")
@@ -35,10 +33,15 @@ class AdjustedTimetable:
     """The rule's departure and running time, moved towards each other estimate as far as that has paid."""
 
     def __init__(self, _context: Context) -> None:
-        self._ridge = Ridge(_ESTIMATES, penalty=PEN, group_penalty=GPEN, fade=0.999, plain_error=PE, plain_norm=4)
+        self._ridge = Ridge(
+            _ESTIMATES, penalty=30, group_penalty=30, fade=0.999, plain_error=0.5, plain_norm=4
+        )
 
     def predict_many(self, features: Features) -> Array:
-        base_s, groups = features["departure_s"] + features["running_s"], features["situation"].astype(np.intp)
+        base_s, groups = (
+            features["departure_s"] + features["running_s"],
+            features["situation"].astype(np.intp),
+        )
         seconds: Array = base_s + self._ridge.predict_many(_differences(features), groups) * features["scale"]
         return seconds
 
@@ -47,7 +50,6 @@ class AdjustedTimetable:
         self._ridge.learn_many(_differences(features), errors, features["situation"].astype(np.intp))
 
 
-_ESTIMATES = 13
 def _differences(features: Features) -> Array:
     """Of each other estimate from the rule's, in typical errors."""
     leaves_s, running_s, scale_s = features["departure_s"], features["running_s"], features["scale"]

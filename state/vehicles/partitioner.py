@@ -85,7 +85,11 @@ class LinePartitioner(Stage):
                 out.send(RoutedProgress(self._shards[line], message))
             return
         if isinstance(message, TripUpdate):
-            line = self._runs[key][0] if key in self._runs else self._line_of(message, message.trip_id)
+            line = (
+                self._runs[key][0]
+                if key in self._runs
+                else self._line_of(message, message.scheduled_trip_id or message.trip_id)
+            )
             out.send(RoutedNotice(self._shard_of(line), line, message))
             return
         came_from = ""

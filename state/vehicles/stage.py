@@ -266,10 +266,10 @@ class ArrivalsStage(Stage):
 
     def _start(self, line: Line, key: RunKey, scheduled_trip_id: str, out: Outbox) -> Run:
         update = self._agency.updates.get(key)
-        scheduled_key, changed = (
-            (key[0], scheduled_trip_id or key[1], key[2]),
-            changed_schedule(key, update, self.context),
-        )
+        changed = changed_schedule(key, update, self.context)
+        if update and not scheduled_trip_id and update.relationship != "duplicated":
+            scheduled_trip_id = update.scheduled_trip_id
+        scheduled_key = key[0], scheduled_trip_id or key[1], key[2]
         if not changed and (awaited := line.runs.get(scheduled_key)) and not awaited.calls:
             # The timetabled trip is being run under another id.
             self._withdraw(line, awaited, "finished", out)
