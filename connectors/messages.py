@@ -68,6 +68,7 @@ EVENT_COLUMNS: dict[type, list[str]] = {
     for event_type in (Tap, StopVisit, TripUpdate, Position, Pickup)
 }
 EVENT_COLUMNS[StopVisit][0] = "known_at"
+EVENT_COLUMNS[StopVisit][StopVisit._fields.index("occupancy")] = "departure_occupancy"
 
 
 def encode_event(event: Event) -> bytes:

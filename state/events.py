@@ -92,6 +92,8 @@ class StopVisit(NamedTuple):
     by_category: tuple[tuple[str, int, int], ...] = ()
     # A GTFS trip with this run's stops, for a run that performs no timetabled trip.
     pattern_trip_id: str = ""
+    # Riders as a share of capacity, from the position report that revealed the visit.
+    occupancy: float | None = None
 
     def sort_key(self) -> tuple[object, ...]:
         return (self.time, 2, self.arrival, self.service_date, self.trip_id, self.start_time, self.sequence)

@@ -166,6 +166,7 @@ def _stop_visits(columns: Columns, times: Times) -> Built:
         _both_doors(columns, "alighting"),
         *(columns[name] for name in ("departure_load", "start_time", "trip_id_scheduled")),
         *(columns[name] for name in ("visit_origin", "by_category", "pattern_trip_id")),
+        columns["departure_occupancy"],
     )
     return (visits,)
 

@@ -91,6 +91,7 @@ COLUMNS = {
     "speed": Column("gauge", "Metres a second.", None, (0, 150)),
     "current_status": Column("id", "Stopped at, if the vehicle is at stop_id and not on the way to it."),
     "measured_at": Column("time", "When the vehicle was there, if before event_timestamp.", None),
+    "departure_occupancy": Column("gauge", "A share of capacity, where there is no load.", None, (0, 3)),
     "occupancy": Column("gauge", "Riders as a share of capacity.", None, (0, 3)),
     "occupancy_status": Column("id", "As in GTFS-Realtime. Used where there is no occupancy."),
     "route_type": Column("id", "A GTFS route type, by name or number."),
@@ -151,7 +152,7 @@ STOP_VISITS = Kind(
     (
         *("service_date", "trip_stop_sequence"),
         *(*_RUN, "schedule_arrival_time", "schedule_departure_time", "schedule_relationship"),
-        *("boarding_1", "alighting_1", "boarding_2", "alighting_2", "departure_load"),
+        *("boarding_1", "alighting_1", "boarding_2", "alighting_2", "departure_load", "departure_occupancy"),
         *("trip_id_scheduled", "start_time", "known_at", "visit_origin", "by_category", "pattern_trip_id"),
     ),
     clock=("known_at", "actual_arrival_time", "actual_departure_time"),

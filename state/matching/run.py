@@ -88,6 +88,7 @@ class VehicleRun:
             scheduled_trip_id=self.scheduled_trip_id if self.scheduled_trip_id != name.trip_id else "",
             origin="positions",
             pattern_trip_id=self.pattern_trip_id,
+            occupancy=report.occupancy,
         )
 
 

@@ -24,6 +24,8 @@ from state.transit.runs import RunKey
 from state.vehicles.partitioner import RoutedNotice
 
 _FORGET_EVERY_S = 300
+# With `use_agency`, an agency that predicts trips yet to leave on a route decides for this long which run.
+_AGENCY_DECIDES_S = 3_600
 # Of one event's messages, the visits come first, and last the record that was made of them.
 _TURNS = {RoutedNotice: 0, AnnouncedTrip: 0, VisitForecast: 0, Progress: 1, StandingPrediction: 2}
 
@@ -48,6 +50,8 @@ class NextTrips(Stage):
         self._live: dict[RunKey, AwaitedTrip] = {}
         self._line_shards: dict[tuple[str, str], int] = {}
         self._forget_at = 0.0
+        # Route -> until when its agency decides.
+        self._agency_routes: dict[str, float] = {}
 
     @classmethod
     def routes(cls, context: Context) -> Mapping[type, Route]:
@@ -79,6 +83,8 @@ class NextTrips(Stage):
     def on_message(self, message: Any, out: Outbox) -> None:
         duties, kind = self._duties, type(message)
         if kind is StandingPrediction:
+            if message.fields["status"] == "upcoming":
+                self._agency_routes[message.fields["route_id"]] = out.now + _AGENCY_DECIDES_S
             if late := duties.hear_record(message.fields, out.now):
                 self._revise(late, out)
         elif kind is Progress:
@@ -108,7 +114,16 @@ class NextTrips(Stage):
         for bus in duties.buses.values():
             bus.due_out_at = math.inf
         dealt = self._assigner.departures(duties.buses.values(), now)
-        self._publish([*dealt.values(), *self._assigner.timetable_only(dealt, now)], out)
+        timetabled = list(self._assigner.timetable_only(dealt, now))
+        if self._agency_routes:
+            # A trip of ours beside the agency's, under another id, would show one bus twice.
+            theirs = self._agency_routes = {
+                r: until for r, until in self._agency_routes.items() if until > now
+            }
+            dealt = {
+                key: one for key, one in dealt.items() if one.trip.itinerary.origin.line[0] not in theirs
+            }
+        self._publish([*dealt.values(), *timetabled], out)
         for key, trip in self._live.items():
             if trip.is_live and key not in dealt and duties.is_open(key):
                 self._withdraw(trip, out)

@@ -1,5 +1,6 @@
 """Corrections, learned online, to where a bus's progress and its agency put its arrivals."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -26,6 +27,8 @@ _FADE = 0.99
 # Intervals are calibrated apart between these seconds away, for each kind of bus.
 _WIDTH_EDGES_S = np.array([60, 180, 360, 600, 900])
 _KINDS = 3
+# An hour of quick or slow running must not pass for a vendor's bias, so its correction comes in over this long.
+_VENDOR_KNOWN_S = 12 * 3_600
 
 
 class _Correction:
@@ -36,8 +39,8 @@ class _Correction:
 
     name: str
     input_count: int
-    # For each input, how readily the first regression takes it up.
-    readiness: Array | float = 1.0
+    # The share of the learned correction that is applied.
+    trust = 1.0
 
     def __init__(self, context: Context) -> None:
         self._context = context
@@ -70,7 +73,7 @@ class _Correction:
         scale_s, slots = typical_error_s(base_s), _slots(kinds, base_s)
         inputs = encode(self.inputs(features, base_s, scale_s), len(base_s))
         values = inputs / _UNIT
-        middle = base_s + scale_s * self._error.predict_many(values * self.readiness, kinds)
+        middle = base_s + self.trust * scale_s * self._error.predict_many(values, kinds)
         spread_s = scale_s * np.maximum(1 + self._spread.predict_many(values, kinds), _LEAST_SPREAD)
         below, above = (spread_s * widths.predict_many(slots) for widths in (self._below, self._above))
         # A bus that comes before its time is missed.
@@ -92,7 +95,7 @@ class _Correction:
         self._above.learn_many(slots, outcomes > high)
         # Errors are learned in units of the scale, and weighted so that seconds count for more.
         values, weights = inputs / _UNIT, nearness * scale_s / 50
-        self._error.learn_many(values * self.readiness, (outcomes - base_s) / scale_s, kinds, weights)
+        self._error.learn_many(values, (outcomes - base_s) / scale_s, kinds, weights)
         self._spread.learn_many(values, np.abs(outcomes - middle) / scale_s - 1, kinds)
 
 
@@ -156,9 +159,12 @@ class CorrectedAgency(_Correction):
     """Starts halfway between the agency and our own prediction, and learns when to trust which."""
 
     name, input_count = "corrected_agency", 13
-    # The first inputs weigh the two against each other. The rest move both, and an hour of quick or slow
-    # running must not pass for a vendor's bias.
-    readiness = np.array([1.0] * 3 + [0.1] * 10)
+    trust, _learning_since = 0.0, math.inf
+
+    def learn_many(self, features: Features, outcomes: Array) -> None:
+        super().learn_many(features, outcomes)
+        self._learning_since = min(self._learning_since, features["now"].min().item())
+        self.trust = min((features["now"].max().item() - self._learning_since) / _VENDOR_KNOWN_S, 1.0)
 
     def caution(self, settings: ArrivalSettings) -> float:
         return settings.agency_caution

@@ -51,6 +51,9 @@ def call_of(
     if visit.load is None and (before or is_first_stop):
         total = (before.load if before else 0.0) + boardings - alightings
         load = _count(max(total, 0), capacity, out) if total == total else math.nan
+    is_gauged = visit.occupancy is not None and load != load
+    if visit.occupancy is not None and is_gauged:
+        load = visit.occupancy * capacity
     usual = line.usual_headway
     return Call(
         run.number,
@@ -73,6 +76,7 @@ def call_of(
         most_uncrowded,
         capacity,
         departure=math.nan if visit.departure is None else visit.departure,
+        is_load_gauged=is_gauged,
     )
 
 

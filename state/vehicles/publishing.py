@@ -81,7 +81,7 @@ def publish(
     out: Outbox,
 ) -> None:
     call, headway_s, (route_id, direction_id) = standing.call, standing.headway_s, line.key
-    load = round(call.load) if call and call.load >= 0 else None
+    load = round(call.load) if call and call.load >= 0 and not call.is_load_gauged else None
     shared: dict[str, Any] = {
         "service_date": run.key[0],
         "trip_id_performed": run.key[1],
@@ -135,6 +135,8 @@ def publish(
             standing.models.get(tasks.CROWDING.name, tasks.CROWDING.models[0] if call else model),
         )
         fields["data_level"] = "counts" if load is not None else "headways" if headway_s >= 0 else "history"
+        if call and call.is_load_gauged:
+            fields["data_level"] = "occupancy"
         fields["seats"], fields["capacity"] = context.settings.crowding.room(route_id, run.vehicle_id)
         fields["loads"] = columns.loads[rows]
         fields["levels"] = columns.levels[rows]

@@ -77,8 +77,9 @@ class ArrivalFields(RunFields):
 class CrowdingFields(RunFields):
     """How full a bus will be on leaving each stop ahead."""
 
-    # The richest data that this bus had: past loads alone, its headways too, or its own counts too.
-    data_level: Literal["history", "headways", "counts"]
+    # The richest data that this bus had: past loads alone, its headways too, or its own load too,
+    # from the feed's occupancy or from counts.
+    data_level: Literal["history", "headways", "occupancy", "counts"]
     seats: int
     capacity: int  # seated and standing
     loads: list[float]

@@ -53,6 +53,7 @@ class Call:
     leader_headway_s: float = math.nan
     # It may lie after the moment at which the call became known, and must not be used before then.
     departure: float = math.nan
+    is_load_gauged: bool = False  # from the feed's occupancy, and no count
 
 
 @stored("vehicles.trend")

@@ -30,6 +30,7 @@ def visits(draw):
             *(later, days, ids, st.integers(0, 2**32 - 1), ids, st.just(arrival), st.none() | later),
             *(texts, texts, texts, st.none() | later, counts, counts, counts, texts, texts),
             *(st.sampled_from(["feed", "positions", "taps", "inferred"]), categories, texts),
+            st.none() | st.floats(0, 3),
         )
     )
 

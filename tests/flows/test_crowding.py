@@ -86,3 +86,11 @@ def test_taps_alone_give_loads():
     record = said(run(taps, CROWDING), "t10", "crowding")[0]
     assert record["stop_ids"] == list("BCD")
     assert record["loads"] == pytest.approx([5, 3, 0], abs=0.6)
+
+
+def test_the_feeds_occupancy_stands_in_for_a_count():
+    visits = [*steady(occupancy=0.2), *trip("x", SIX + 7_200, "AB", occupancy=0.7)]
+    records = run(visits, ("crowding",))
+    usual, full = said(records, "t11", "crowding")[1], said(records, "x", "crowding")[1]
+    assert (full["load"], full["data_level"]) == (None, "occupancy")
+    assert (usual["levels"][0], full["levels"][0]) == ("seats", "crowded")

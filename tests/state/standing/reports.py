@@ -11,11 +11,14 @@ from state.settings import Settings
 from state.stage import Stage, first_shard
 from state.standing.stage import RunningTrips
 from state.vehicles.partitioner import LinePartitioner
+from state.vehicles.settings import ArrivalSettings
 from state.vehicles.stage import ArrivalsStage
 from tests.state.vehicles.buses import in_order
 from tests.support import run_wiring
 
 LINK_M = 600
+# Worked examples are plainer with no leaning early.
+MEDIAN = Settings(arrivals=ArrivalSettings(caution=0))
 
 
 def report(visit, next_stop_id, time, share, **changes):
@@ -55,7 +58,7 @@ def follow(events, progress=(), *, network=None, settings=None, **options):
             for message in script[position.time]:
                 out.send(message)
 
-    wiring = Wiring(Context(settings or Settings(), network or Network()))
+    wiring = Wiring(Context(settings or MEDIAN, network or Network()))
     partitioner = wiring.stage(LinePartitioner, EVENTS, wiring.stage(Scripted, EVENTS))
     wiring.stage(RunningTrips, wiring.stage(ArrivalsStage, partitioner), partitioner)
     others = [event for event in events if not isinstance(event, StopVisit)]

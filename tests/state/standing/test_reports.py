@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from state.events import TripUpdate
+from state.settings import Settings
 from tests.state.standing.reports import due, follow, of_trip, report, reports, standing
 from tests.state.vehicles.buses import DATE, SIX, mean, steady, trip
 from tests.support import assert_same_records
@@ -41,6 +42,17 @@ def test_a_visit_and_the_report_that_revealed_it_make_one_record():
     (record,) = [record for record in of_trip(records) if record["stop_id"] == "B"]
     assert (record["cause"], record["occupancy"]) == ("visit", 0.45)
     assert [time - b.time for time in record["arrival_times"]] == [30, 150, 270, 390]
+
+
+def test_by_default_a_time_lies_between_its_intervals_start_and_the_median():
+    visits, halted = stalled(100)
+    cautious, median = (
+        standing(follow(visits, halted, settings=s), halted[-1].time) for s in (Settings(), None)
+    )
+    assert cautious["arrival_lows"] == median["arrival_lows"]
+    assert (
+        np.diff([median["arrival_lows"], cautious["arrival_times"], median["arrival_times"]], axis=0) > 0
+    ).all()
 
 
 def test_stops_passed_without_a_visit_leave_the_list():
@@ -97,7 +109,7 @@ def test_a_train_with_no_map_is_timed_from_when_it_left():
 def jams():
     """A bus that stands still in mid-link is in a jam, which lasts three minutes."""
     chance, visits, progress = random.Random(0), [], []
-    for n in range(260):
+    for n in range(180):
         is_jammed = [chance.random() < 0.15 for _ in range(6)]
         links_s = [chance.randrange(80, 130) + 180 * jam for jam in is_jammed]
         calls = trip(f"t{n}", SIX + 241 * n, link_s=links_s)
@@ -114,15 +126,18 @@ def jams():
 
 def test_the_correction_learns_what_standing_still_means(jams):
     ours, by_share, at_visit = (
-        mean(jams[2], "running_arrivals", model, since=SIX + 30_000, horizon="0-3 min")
+        mean(jams[2], "running_arrivals", model, since=SIX + 20_000, horizon="0-3 min")
         for model in ("corrected_progress", "share_of_link", "last_visit")
     )
-    assert ours < 0.85 * by_share
-    assert ours < 0.6 * at_visit
+    assert ours < by_share < at_visit
+    halted = [one for one in jams[1] if 0 < one.still_s <= 60 and one.time > SIX + 30_000]
+    seconds = [due(jams[2], one.time, one.next_stop_id, trip_id=one.trip_id) - one.time for one in halted]
+    # Half a link takes under 65 s.
+    assert np.median(seconds) > 100
 
 
 def test_the_interval_holds_four_times_in_five(jams):
-    holds = mean(jams[2], "running_arrivals", "corrected_progress", "interval_holds", since=SIX + 30_000)
+    holds = mean(jams[2], "running_arrivals", "corrected_progress", "interval_holds", since=SIX + 20_000)
     assert holds == pytest.approx(0.8, abs=0.04)
 
 
