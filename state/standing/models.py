@@ -27,7 +27,7 @@ _FADE = 0.99
 # Intervals are calibrated apart between these seconds away, for each kind of bus.
 _WIDTH_EDGES_S = np.array([60, 180, 360, 600, 900])
 _KINDS = 3
-# An hour of quick or slow running must not pass for a vendor's bias, so its correction comes in over this long.
+# An hour of quick or slow running must not pass for a vendor's bias, so trust grows over this long.
 _VENDOR_KNOWN_S = 12 * 3_600
 
 

@@ -19,8 +19,8 @@ from state.stored import stored
 _YOUTH_CASES, _LEAST_SHARE = 40_000, 0.05
 _FURTHEST_S, _HELD_S = 1_500, 3_600
 _MOST_HELD, _MOST_A_MINUTE = 40_000, 2_000
-# Outcomes are taken this often: at first, and once the model is grown.
-_YOUNG_SETTLE_S, _SETTLE_S = 120, 900
+# Outcomes are taken this often at first, and a little less often each time.
+_FIRST_SETTLE_S, _SLOWER, _LAST_SETTLE_S = 120.0, 1.02, 900.0
 _LINKS = 2**20
 
 
@@ -36,7 +36,8 @@ class SampledTask:
         self._held: list[dict[str, Array]] = []
         self._fresh: list[dict[str, Array]] = []
         self._arrivals: list[tuple[float, float, float]] = []
-        self._share, self._learned, self._offered, self._settle_at = 1.0, 0, 0, 0.0
+        self._share, self._learned, self._offered = 1.0, 0, 0
+        self._settle_at, self._settle_s = 0.0, _FIRST_SETTLE_S
 
     def predict_many(self, features: Features, is_case: Array | bool = True) -> dict[str, Array]:
         said = self.lineup.predict_many(features)
@@ -59,7 +60,7 @@ class SampledTask:
         youth = _YOUTH_CASES / (_YOUTH_CASES + self._learned)
         if out.now >= self._settle_at:
             self._settle(routes, out.now)
-            self._settle_at = out.now + (_YOUNG_SETTLE_S if youth > 0.5 else _SETTLE_S)
+            self._settle_at = out.now + self._settle_s // 60 * 60
         self._share = min(max(youth, _LEAST_SHARE), _MOST_A_MINUTE / max(self._offered, 1))
         self._offered = 0
         self._ledger.tick(out)
@@ -99,6 +100,7 @@ class SampledTask:
             self._ledger.score_many(routes[route], table[rows], horizons[rows])
         self.lineup.learn_many(cases, lead_s)
         self._learned += len(lead_s)
+        self._settle_s = min(self._settle_s * _SLOWER, _LAST_SETTLE_S)
 
     def _give_up(self, route_numbers: Array, routes: list[str]) -> None:
         if len(route_numbers):

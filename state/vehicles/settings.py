@@ -29,7 +29,7 @@ class ArrivalSettings:
         0.18, "The same with `use_agency`. Agencies' own times lean early too.", low=0, high=1
     )
     noticeable_s: float = setting(
-        5.0,
+        8.0,
         "A report gives a new record if it moves a time by this, and as much again for each 5 minutes ahead.",
         low=0,
         high=600,
