@@ -49,10 +49,22 @@ class Calibration:
         cases = np.bincount(bins, minlength=size)
         self.cases = np.minimum(self.cases, self.remembered_cases) + cases
         self.gaps += (np.bincount(bins, came_true - said, size) - cases * self.gaps) / self.cases
-        rising = (self.knots + self.gaps).clip(0, 1)
-        if (rising[1:] < rising[:-1]).any():
-            # SciPy's optimisers take a while to import, which not every run needs.
-            from scipy.optimize import isotonic_regression
-
-            rising = isotonic_regression(rising, weights=self.cases).x
+        rising = _pooled((self.knots + self.gaps).clip(0, 1), self.cases)
         self.curve = rising + self.uncorrected * (self.knots - rising)
+
+
+def _pooled(values: Array, weights: Array) -> Array:
+    """Isotonic regression by pooling adjacent violators. SciPy's takes half a second to import.
+
+    >>> _pooled(np.array([0.1, 0.5, 0.2, 0.9]), np.array([1.0, 1.0, 2.0, 1.0])).round(2).tolist()
+    [0.1, 0.3, 0.3, 0.9]
+    """
+    pools: list[tuple[float, float, int]] = []
+    for mean, weight in zip(values.tolist(), weights.tolist(), strict=True):
+        size = 1
+        while pools and pools[-1][0] > mean:
+            other, its_weight, its_size = pools.pop()
+            weight, size = weight + its_weight, size + its_size
+            mean += (other - mean) * its_weight / weight
+        pools.append((mean, weight, size))
+    return np.array([mean for mean, _, size in pools for _ in range(size)])
