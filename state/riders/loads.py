@@ -34,17 +34,15 @@ class BusLoads:
         """Publish a bus. The view is scored if none of its riders is part of an earlier scored one."""
         stop_ids, progress = bus.line.stop_ids, bus.progress(out.now, is_entry_only)
         riders = np.zeros((max(is_entry_only * len(bus.posteriors), 1), len(stop_ids), len(MODELS)))
-        count, irregular, dropped = project_loads(
-            bus.line.table, bus.posteriors, progress, float(out.now), scratch, riders
+        rows = np.zeros((len(stop_ids), 1 + len(MODELS)))
+        count, aboard, irregular, dropped = project_loads(
+            bus.line.table, bus.posteriors, progress, float(out.now), scratch, riders, rows
         )
         if dropped:
             for ride in [ride for row, ride in bus.rides.items() if not bus.posteriors[row, RIDERS]]:
                 bus.remove(ride)
         bus.viewed_at, bus.was_carrying = out.now, bool(bus.rides)
-        columns = scratch.listed[:count]
-        shares = riders[:, :1] - riders.take(columns, 1).cumsum(axis=1)
-        staying = np.maximum(shares.sum(axis=0) if is_entry_only else shares[0], 0)
-        aboard, loads = sum(riders[:, 0, ROW_OF[MODEL]].tolist()), staying[:, ROW_OF[MODEL]]
+        columns, loads = scratch.listed[:count].tolist(), rows[:count, 1 + ROW_OF[MODEL]]
         fields: BusFields = {
             "bus": bus.name,
             "route_id": bus.route_id,
@@ -55,7 +53,7 @@ class BusLoads:
             "seen_at": bus.seen_at,
             "aboard": round(aboard, 1),
             "irregular_share": round(irregular / aboard, 3) if aboard else 0.0,
-            "stop_ids": [stop_ids[column] for column in columns.tolist()],
+            "stop_ids": [stop_ids[column] for column in columns],
             "arrival_times": scratch.listed[count : 2 * count].tolist(),
             "loads": loads.round(1).tolist(),
             "expansion": expansion,
@@ -67,13 +65,16 @@ class BusLoads:
         can_resolve = is_entry_only or any(bus.line.tapped_off)
         if count and can_resolve and not any(ride.load_case for ride in rides):
             self._cases += 1
-            rows = np.zeros((count, 1 + len(MODELS)))
-            rows[:, 1:] = staying
-            case = LoadCase(self._cases, columns.tolist(), rows, sum(r.riders for r in rides), len(rides))
-            case.viewed_at = out.now if is_entry_only else None
+            case = LoadCase(
+                self._cases, columns, rows[:count].copy(), sum(r.riders for r in rides), len(rides)
+            )
             for ride in rides:
                 ride.load_case = case
-                ride.load_share = shares[ride.row].astype(np.float32) if is_entry_only else None
+            if is_entry_only:
+                case.viewed_at = out.now
+                shares = (riders[:, :1] - riders[:, columns].cumsum(axis=1)).astype(np.float32)
+                for ride in rides:
+                    ride.load_share = shares[ride.row]
             self.ledger.issue(case.key, case, out.now, bus.route_id, count)
 
     def tick(self, out: Outbox) -> None:

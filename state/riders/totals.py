@@ -66,19 +66,25 @@ def add_expected(
 
 @compiled
 def project_loads(
-    table: Singles, posteriors: Singles, progress: BusProgress, at: float, scratch: Scratch, riders: Floats
-) -> tuple[int, float, int]:
-    """List the stops ahead, and add to `riders` those whom each model expects to get off at each stop.
+    table: Singles,
+    posteriors: Singles,
+    progress: BusProgress,
+    at: float,
+    scratch: Scratch,
+    riders: Floats,
+    loads: Floats,
+) -> tuple[int, float, float, int]:
+    """List the stops ahead, and write for each a row of `loads`: 0, then those staying by each model.
 
-    `riders` is by ride, stop and model, and starts as zeros. Stop 0 gets those aboard now. If it has one
-    row, that takes all rides. Give the number of stops listed, the irregular riders aboard, and the
-    number of rides dropped because their riders have probably left.
+    `riders` gets, by ride, stop and model, those expected to get off, and under stop 0 those aboard now.
+    With one row, that takes all rides. Both start as zeros. Give the number of stops listed, the riders
+    aboard, the irregular ones, and the number of rides dropped because their riders have probably left.
     """
     stops, sheet = posteriors.shape[1] - FACTS, scratch.sheet
     alighting, ahead_s = scratch.scores[0], scratch.scores[1]
     for stop in range(stops):
         alighting[stop] = ahead_s[stop] = 0
-    irregular, dropped = 0.0, 0
+    aboard, irregular, dropped = 0.0, 0.0, 0
     for row in range(len(posteriors)):
         posterior = posteriors[row]
         party = posterior[RIDERS]
@@ -89,6 +95,7 @@ def project_loads(
             posterior[RIDERS] = 0
             dropped += 1
             continue
+        aboard += party * presence
         irregular += party * presence * (1 - posterior[IS_REGULAR])
         for stop in range(1, stops):
             alighting[stop] += party * sheet[CHANCE, stop]
@@ -98,7 +105,15 @@ def project_loads(
         sheet[CHANCE, stop], sheet[AHEAD_S, stop] = alighting[stop], ahead_s[stop] / (alighting[stop] + 1e-30)
     count = list_stops(sheet, stops, _LEAST_ALIGHTING, 0)
     write_list(sheet, count, at, scratch.listed)
-    return count, irregular, dropped
+    for model in range(riders.shape[2]):
+        staying = 0.0
+        for row in range(len(riders)):
+            staying += riders[row, 0, model]
+        for place in range(count):
+            for row in range(len(riders)):
+                staying -= riders[row, scratch.listed[place], model]
+            loads[place, 1 + model] = max(staying, 0.0)
+    return count, aboard, irregular, dropped
 
 
 @compiled
