@@ -63,7 +63,7 @@ class Closures:
         self._reviewed_at = 0.0
 
     def take(self, closures: Sequence[Closure], snapshot: Snapshot, now: float) -> list[Run]:
-        """The runs for which something has changed."""
+        """The runs of which there may be something to say."""
         if not (closures or self._seen):
             return []
         entities = snapshot.entities
@@ -84,7 +84,7 @@ class Closures:
             name = closure.trip
             if name.trip_id or (name.route_id and name.start_time):
                 due = max(now, min((since for since, until in closure.periods if until > now), default=now))
-                of_run[self._runs.find(name, "", now, due)].append(closure)
+                of_run[self._runs.find(name, "", now, None if name.service_date else due)].append(closure)
             elif closure.holds(now, now + 2 * _AHEAD_S):
                 general[closure.stop_id, "" if closure.stop_id else name.route_id].append(closure)
         for due_run in (
@@ -109,7 +109,8 @@ class Closures:
                 and closure.trip.direction_id in ("", run.name.direction_id)
             ]
             state = self._effect(run, closures, now)
-            if state != (run.is_called_off, run.closed_stop_ids):
+            # With no update of its own, nothing else would restate it.
+            if state != (run.is_called_off, run.closed_stop_ids) or (any(state) and not run.forecast):
                 run.is_called_off, run.closed_stop_ids = state
                 yield run
 

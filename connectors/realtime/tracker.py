@@ -119,17 +119,23 @@ class Tracker:
     def _find(self, name: TripName, vehicle_id: str, active_at: float | None, source: str) -> Run:
         run = self._runs.find(name, vehicle_id, self._now, active_at)
         run.vehicle_id = run.vehicle_id or vehicle_id
-        trips = self._network.timetable.trips
-        is_unknown = trips and name.trip_id and name.trip_id not in trips and not run.name.relationship
-        if is_unknown and source and not self._has_warned:
+        if source and not self._has_warned and (doubt := self._disagreement(name, run)):
             self._has_warned = True
             log.warning(
-                "%s: trip %r is not in the GTFS, and is not marked as added. Such trips are matched by "
-                "route, place and time. If there are many, check that --network is the current timetable",
-                source,
-                name.trip_id,
+                "%s: trip %r %s. Check that --network is the current timetable", source, name.trip_id, doubt
             )
         return run
+
+    def _disagreement(self, name: TripName, run: Run) -> str:
+        trips = self._network.timetable.trips
+        if not trips or not name.trip_id or run.name.relationship:
+            return ""
+        if name.trip_id not in trips:
+            return "is not in the GTFS, so it and any like it are matched by route, place and time"
+        route_id = trips[name.trip_id].route_id
+        if name.route_id not in ("", route_id, self._network.route_names.get(route_id)):
+            return f"is on route {name.route_id!r} in the feed, and on {route_id!r} in the GTFS"
+        return ""
 
     def _position(self, run: Run | None, report: Report) -> Position:
         """It names its run as that run's trip updates do."""

@@ -163,7 +163,8 @@ class MappedRun(VehicleRun):
     ) -> list[StopVisit]:
         course, follower = routes.course(self.course_id), self.follower
         passages = follower.advance(course, time, point, places)
-        if follower.is_under_way and follower.last:
+        # A bus may drive back along its course before it signs off.
+        if follower.is_under_way and follower.last and not (self.is_finished and self.stop_id):
             self.is_finished = follower.last.low_m >= course.gates_m[-1]
         if not passages:
             return []

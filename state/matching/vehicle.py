@@ -60,7 +60,11 @@ class FollowedVehicle:
         self.point = point
         still_s = self._stand(point or report.stop_id or str(report.sequence), time)
         sightings: list[Sighting] = []
-        if silent_s > IDLE_S or not self._is_still_mapped(routes):
+        if (
+            silent_s > IDLE_S
+            or not self._is_still_mapped(routes)
+            or self._is_another_day(report, still_s, context)
+        ):
             self.run = self._on_route = None
         if not (self.run or self._on_route) or not self.names_its_run(report):
             was_working = self.run is not None and silent_s <= MAX_GAP_S
@@ -74,7 +78,8 @@ class FollowedVehicle:
             if still_s < PARKED_S:
                 self.run.follower.stand_until(time if report.speed == 0 else time - _REPEATED_S)
                 return [self._sighting(self.run, report, routes, still_s, [])]
-            time -= 0 if report.speed == 0 else _REPEATED_S
+            if report.speed != 0:
+                time = max(time - _REPEATED_S, last.time if (last := self.run.follower.last) else 0.0)
         if self._on_route:
             for run, visits, phase in self._on_route.advance(report, time, point, still_s, routes, context):
                 sightings.append(self._sighting(run, report, routes, still_s, visits, phase))
@@ -102,6 +107,17 @@ class FollowedVehicle:
         if routes.course(run.course_id).checksum != run.checksum:
             run.follow(routes, run.course_id)
         return True
+
+    def _is_another_day(self, report: Position, still_s: float, context: Context) -> bool:
+        """Whether a bus that has shown one trip all night is now waiting to run it again."""
+        run, time = self.run, self.measured_at
+        if run is None or self._on_route or not (run.is_finished or still_s > HOUR_S):
+            return False
+        if time - run.arrival < IDLE_S:
+            return False
+        named = self.named._replace(service_date=report.service_date)
+        name = complete(named, context.network.timetable, context.calendar, time, is_active=True)
+        return (name.service_date or context.calendar.service_date(time)) != run.name.service_date
 
     def _advance(
         self, report: Position, time: float, still_s: float, routes: RouteMap, context: Context

@@ -145,3 +145,12 @@ def test_an_id_that_the_gtfs_lacks_gets_one_warning_and_its_trip_by_its_start(to
 def test_two_operators_vehicles_with_one_id_are_both_read(town):
     polls = [message(720 + n, bus(10 * n), bus(2500 - 10 * n, 15, trip="home")) for n in range(0, 250, 25)]
     assert len(Tracked(town, polls).positions) == 20
+
+
+def test_an_alert_for_a_later_day_leaves_today_alone_and_is_restated(town):
+    alert = no_service({"trip": {"trip_id": "next", "start_date": "20250604"}})
+    updates = Tracked(town, every_30_s(*[alert] * 22)).updates
+    assert [(event.time - EIGHT, event.service_date) for event in updates] == [
+        (0, "2025-06-04"),
+        (600, "2025-06-04"),
+    ]

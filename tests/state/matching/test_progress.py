@@ -133,3 +133,11 @@ def test_backtest_equals_live_on_positions_and_visits_are_near_the_truth():
         found[row.trip_id_performed, row.stop_id] - row.actual_arrival_time for row in truth.itertuples()
     ]
     assert len(errors_s) > 100 and max(map(abs, errors_s)) < 30
+
+
+def test_a_bus_that_shows_one_trip_all_night_runs_it_again_the_next_day():
+    day = trail("ABCDEF", "EDCBA", trip_id="T")
+    night = [day[-1]._replace(time=EIGHT + hour * 3600) for hour in range(1, 24)]
+    runs = Runs(TIMETABLED, day, night, trail("ABCDEF", trip_id="T", start=86_400))
+    assert [visit.service_date for visit in runs.visits] == ["2025-06-02"] * 6 + ["2025-06-03"] * 6
+    assert {told.phase for told in runs.progress if 520 < told.time - EIGHT < 7200} == {"finished"}
