@@ -26,7 +26,7 @@ class ArrivalSettings:
         high=1,
     )
     agency_caution: float = setting(
-        0.18, "The same with `use_agency`. Agencies' own times lean early too.", low=0, high=1
+        0.15, "The same with `use_agency`. Agencies' own times lean early too.", low=0, high=1
     )
     noticeable_s: float = setting(
         8.0,
