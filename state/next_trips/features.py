@@ -13,7 +13,7 @@ from state.next_trips.habits import TerminalHabits
 # Drivers steer towards the timetable, so a trip runs between it and the usual link times.
 _TIMETABLE_SHARE = 0.5
 # A typical error of a departure, and what each second adds: until its bus is in, and of the trip.
-_TIMETABLED_ERROR_S, _ERROR_S, _ERROR_AHEAD, _ERROR_RUNNING = 90.0, 130.0, 0.1, 0.08
+_TIMETABLED_ERROR_S, _ERROR_S, _ERROR_AHEAD, _ERROR_RUNNING = 120.0, 150.0, 0.12, 0.1
 # A bus that is free this shortly before its timetabled departure, or later, may well leave late.
 _TIGHT_S = 180
 # Intervals are calibrated, and `auto` chooses, apart for each of these, and for near stops and far ones.

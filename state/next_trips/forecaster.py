@@ -20,7 +20,8 @@ from state.scoring.task import HIGH, LOW, SERVED
 from state.stored import stored
 
 # A trip's stops, and its records from minute to minute, are much alike, so few are kept to learn from.
-_STOPS_LEARNED, _MOST_HELD = 3, 40
+_FIRST_STOPS_LEARNED, _STOPS_LEARNED, _MOST_HELD = 12, 3, 40
+_SOONEST_S = 20
 _LONGEST_LESSON = 480
 _NEVER_RESOLVED_S = 6 * 3_600
 
@@ -47,8 +48,8 @@ class UpcomingForecaster:
         features = features_of(departures, self._habits, self._context.calendar, now)
         said = self._lineup.predict_many(features)
         choices, names = said.pop(CHOICE), self._lineup.names
-        # No trip leaves before now, or before its bus is in.
-        earliest_s = np.fmax(features["free_s"], 0)
+        # No trip leaves before its bus is in, nor this instant unless it may have left unseen.
+        earliest_s = np.fmax(features["free_s"], features["departure_s"].clip(0, _SOONEST_S))
         times = np.ceil(now + np.maximum((said[LOW], said[SERVED], said[HIGH]), earliest_s)).astype(np.int64)
         cases = features | said
         columns, table = tuple(cases), np.array(list(cases.values()), np.float32)
@@ -86,7 +87,7 @@ class UpcomingForecaster:
             if first.ledger_key:
                 if self._ledger.case(first.ledger_key):
                     self._ledger.score_many(first.ledger_key, self._ledger.task.rows(cases["outcome"], cases))
-                step = max(len(cases["outcome"]) // (2 * _STOPS_LEARNED), 1)
+                step = max(len(cases["outcome"]) // _FIRST_STOPS_LEARNED, 1)
                 cases = {name: column[::step] for name, column in cases.items()}
             self._lessons.append(cases)
         for one in held:

@@ -34,7 +34,7 @@ class AdjustedTimetable:
 
     def __init__(self, _context: Context) -> None:
         self._ridge = Ridge(
-            _ESTIMATES, penalty=30, group_penalty=30, fade=0.999, plain_error=0.5, plain_norm=4
+            _ESTIMATES, penalty=10, group_penalty=80, fade=0.975, plain_error=0.15, plain_norm=4
         )
 
     def predict_many(self, features: Features) -> Array:
