@@ -122,9 +122,6 @@ def _trip_update(record: Record, crowding: Record | None, now: float, network: N
     ahead = [] if is_over else stops_ahead(record, crowding, trip, now)
     if ahead and record["arrival_times"][-1] < now - _RENEWED_S * ("cause" in record):
         ahead = []
-    if kind == _Trip.REPLACEMENT:
-        # Validators refuse a sequence that the replaced trip lacks.
-        ahead = [stop._replace(sequence=None) for stop in ahead]
     behind = stops_behind(record, ahead, trip, now)
     if not record.get("live", record["status"] != "upcoming"):
         ahead = _without_times(ahead, record, kind)

@@ -58,9 +58,12 @@ def changed_schedule(key: RunKey, update: TripUpdate | None, context: Context) -
     replaced = timetable.run(calendar, *key)
     if replaced is None or not 0 < len(update.stop_ids) == len(update.arrival_times):
         return None
+    # Its stops keep their timetabled numbers, if it only leaves some out.
+    calls = zip(replaced.sequences, replaced.stop_ids, strict=True)
+    kept = tuple(next((n for n, called in calls if called == stop_id), -1) for stop_id in update.stop_ids)
     return replaced._replace(
         stop_ids=update.stop_ids,
-        sequences=tuple(range(1, len(update.stop_ids) + 1)),
+        sequences=tuple(range(1, len(kept) + 1)) if -1 in kept else kept,
         arrivals=update.arrival_times,
         departures=update.departure_times if len(update.departure_times) == len(update.stop_ids) else (),
     )
