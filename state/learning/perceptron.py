@@ -47,12 +47,11 @@ class Perceptron:
         There is one output for each, under the pinball loss. With none, the one output is a log-odds.
     memory, batch
         How many cases are kept, and how many make one step.
-    rates, replays
-        The learning rate, and the cases replayed for each new one: at first, and in the long run.
+    rates, replays, weight_decays
+        The learning rate, the cases replayed for each new one, and the multiple of the rate that each step
+        takes off every weight, as a share: at first, and in the long run.
     youth_steps
-        After this many steps, both are halfway from their first values to their last.
-    weight_decay
-        Each step takes this times the rate off every weight, as a share.
+        After this many steps, all three are halfway from their first values to their last.
     averaged_steps
         Predictions use the mean weights of about this many steps.
     seed
@@ -77,8 +76,8 @@ class Perceptron:
         batch: int = 256,
         rates: tuple[float, float] = (0.004, 0.001),
         replays: tuple[float, float] = (3.0, 1.0),
+        weight_decays: tuple[float, float] = (0.4, 0.4),
         youth_steps: int = 500,
-        weight_decay: float = 0.4,
         averaged_steps: int = 200,
         seed: int = 0,
     ) -> None:
@@ -87,7 +86,7 @@ class Perceptron:
                 f"a perceptron has at most {_MOST_INPUTS} inputs and {_MOST_UNITS} units a layer"
             )
         self.memory, self.batch, self.rates, self.replays = memory, batch, rates, replays
-        self.youth_steps, self.weight_decay, self.averaged_steps = youth_steps, weight_decay, averaged_steps
+        self.youth_steps, self.weight_decays, self.averaged_steps = youth_steps, weight_decays, averaged_steps
         outputs = max(len(quantiles), 1)
         self._shapes = list(pairwise((inputs, *hidden, outputs)))
         self._quantiles = np.array(quantiles, np.float32)
@@ -121,14 +120,15 @@ class Perceptron:
         answers[:, 0], answers[:, 1], answers[:, 2:] = targets, weights, base
         self._remember(inputs, answers)
         youth = self.youth_steps / (self.youth_steps + self._steps)
-        rate, replays = (last + (first - last) * youth for first, last in (self.rates, self.replays))
+        schedules = self.rates, self.replays, self.weight_decays
+        rate, replays, decay = (last + (first - last) * youth for first, last in schedules)
         self._cases_owed += len(targets) * replays
         steps, self._cases_owed = divmod(self._cases_owed, self.batch)
         if not steps:
             return
         for cases in self._draw(int(steps) * self.batch).reshape(-1, self.batch):
             self._find_gradient(self._inputs.take(cases, 0), self._answers.take(cases, 0))
-            self._step(rate)
+            self._step(rate, decay)
         self._numbers[2] = np.rint(self._numbers[3] * _WEIGHT_STEPS).clip(-_LARGEST_WEIGHT, _LARGEST_WEIGHT)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -182,13 +182,13 @@ class Perceptron:
         slope *= is_early_on
         inputs.T.dot(slope, self._gradients[0])
 
-    def _step(self, rate: float) -> None:
+    def _step(self, rate: float, decay: float) -> None:
         weights, gradient, _, average, mean, square = self._numbers
         self._steps += 1
         # The small constant keeps the numbers of idle weights out of the slow subnormal range.
         gradient += 1e-12
         mean += 0.1 * (gradient - mean)
         square += max(0.005, 1 / self._steps) * (gradient * gradient - square)
-        weights *= 1 - rate * self.weight_decay
+        weights *= 1 - rate * decay
         weights -= rate * mean / (np.sqrt(square) + 1e-4)
         average += max(1 / self.averaged_steps, 3 / (self._steps + 2)) * (weights - average)

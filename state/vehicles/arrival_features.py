@@ -8,29 +8,34 @@ from state.arrays import Array
 from state.calendar import SATURDAY, SUNDAY
 from state.learning.perceptron import encode
 from state.scoring.eta_benchmark import LEAD_EDGES_S
-from state.vehicles.index import CODE_SIZE
+from state.vehicles.index import CODE_SIZE, StopLinkIndex
+from state.vehicles.timepoints import LONGEST_WAIT_S
 
 if TYPE_CHECKING:
     from state.vehicles.batch import VisitBatch
 
-_RECENT_SHARE, _HISTORY_SHARE = 0.4, 0.7
+# How much of each kind of surprise is expected again, until the perceptron knows better.
+_RECENT_SHARE, _HISTORY_SHARE, _NETWORK_SHARE, _DRIVER_SHARE = 0.4, 0.3, 0.3, 0.7
 _SINES, _COSINES = (wave(np.arange(24) * np.pi / 12) for wave in (np.sin, np.cos))
 
 # Of the perceptron. Those that come from the bus's door counts are the last few.
 COUNT_INPUTS = 4
-INPUTS = 12 + 2 * CODE_SIZE + 23 + COUNT_INPUTS
+INPUTS = 14 + 2 * CODE_SIZE + 23 + COUNT_INPUTS
 
 
-def arrival_features(batch: "VisitBatch", codes: Array) -> dict[str, Array]:
+def arrival_features(batch: "VisitBatch", index: StopLinkIndex) -> dict[str, Array]:
     """Predictions are seconds from the visit's arrival. `base_s` leaves out the layover at a first stop."""
     bus, ahead, residuals, spread = batch.bus, batch.ahead, batch.residuals, batch.spread
-    surprise_s = _RECENT_SHARE * (residuals.slow_s + residuals.other_lines_s)
-    base_s = ahead.base_s + surprise_s + _HISTORY_SHARE * batch.history_s
+    recent_s = _RECENT_SHARE * (residuals.slow_s + residuals.other_lines_s) + _HISTORY_SHARE * batch.history_s
+    pace = _NETWORK_SHARE * bus.network_pace + _DRIVER_SHARE * bus.driver_pace
+    base_s = ahead.base_s * (1 + spread(pace)) + recent_s
+    if index.timepoints:
+        base_s += index.timepoints.predict_many(batch.links(), _earliness_s(batch), batch.visit)
     layover_s = spread(bus.start - bus.arrival)
     usual_s, regression_s = ahead.base_s + layover_s, ahead.base_s + ahead.regression_s
     trip_rule_s = regression_s * spread(bus.trip_factor) + layover_s
     return {
-        "inputs": _inputs(batch, codes),
+        "inputs": _inputs(batch, index.codes),
         "base_s": base_s,
         "scale": batch.scale_s,
         # What `auto` chooses by. The time that the bus really took would favour whichever model errs its way.
@@ -62,6 +67,16 @@ def headway_features(batch: "VisitBatch", gaps_s: Array) -> dict[str, Array]:
         "stop_rule": np.abs(trip_rule_s + batch.spread(batch.bus.stop_rule_shift_s)),
         "headway_persists": batch.spread(batch.bus.headway_s),
     }
+
+
+def _earliness_s(batch: "VisitBatch") -> Array:
+    """How early usual times bring the bus to the stop before each stop ahead, as far as that is known."""
+    bus, spread = batch.bus, batch.spread
+    here_s = spread(bus.scheduled - bus.start)
+    ahead_s = here_s + batch.timetable_s - batch.ahead.base_s
+    # The wait at a first stop is in the layover.
+    here_s[spread(bus.calls_before == 0)] = np.nan
+    return np.minimum(np.where(batch.stops_ahead == 1, here_s, np.roll(ahead_s, 1)), LONGEST_WAIT_S)
 
 
 def _inputs(batch: "VisitBatch", codes: Array) -> Array:
@@ -99,6 +114,8 @@ def _inputs(batch: "VisitBatch", codes: Array) -> Array:
         (bus.alightings - here.alightings) / (3 + 0.4 * here.alightings),
     )
     differences_s = (
+        batch.spread(bus.network_pace * 2) * ahead.base_s,
+        batch.spread(bus.driver_pace * 2) * ahead.base_s,
         residuals.last_s,
         residuals.quick_s,
         residuals.slow_s,

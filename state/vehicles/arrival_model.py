@@ -52,10 +52,10 @@ class ArrivalModel:
     def __init__(
         self,
         context: Context,
-        quantiles: tuple[float, float, float] = (0.1, 0.47, 0.9),
+        quantiles: tuple[float, float, float] = (0.1, 0.455, 0.9),
         hidden: tuple[int, int] = (48, 24),
     ) -> None:
-        self.learner = Perceptron(INPUTS, hidden, quantiles)
+        self.learner = Perceptron(INPUTS, hidden, quantiles, weight_decays=(3.0, 0.05))
         self.widths = IntervalWidths(
             rate=0.2, damping=500, narrowest=0.3, widest=4.0, coverage=quantiles[-1] - quantiles[0]
         )

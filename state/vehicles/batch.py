@@ -37,6 +37,7 @@ class VisitColumns(NamedTuple):
     is_observed: Array
     scheduled: Array
     load: Array
+    known_load: Array
     boardings: Array
     alightings: Array
     halts: Array
@@ -46,6 +47,8 @@ class VisitColumns(NamedTuple):
     last_link: Array
     recent_links: Array
     lost_s: Array
+    network_pace: Array
+    driver_pace: Array
     headway: Array
     headway_drift: Array
     recent_change: Array
@@ -69,7 +72,11 @@ _SOURCES = {
     "run": {"trip_factor": "trip_factor", "stop_rule_correction_s": "stop_rule.correction_s"}
     | {"stop_rule_shift_s": "stop_rule.shift_s"}
     | {name: f"trend.{name}" for name in VisitColumns._fields if name in Trend.__dataclass_fields__},
-    "call": {name: name for name in VisitColumns._fields if name in Call.__dataclass_fields__},
+}
+_SOURCES["call"] = {
+    name: name
+    for name in VisitColumns._fields
+    if name in Call.__dataclass_fields__ and name not in _SOURCES["run"]
 }
 _OF_LINE, _OF_RUN, _OF_CALL = (attrgetter(*_SOURCES[source].values()) for source in ("line", "run", "call"))
 _KNOWN = ("now", *_SOURCES["line"], *_SOURCES["run"], *_SOURCES["call"])
@@ -130,6 +137,7 @@ class VisitBatch:
         here, ahead = table.take(rows_here, 1), table.take(rows_ahead, 1)
         ahead[:TOTALS] -= here[:TOTALS].repeat(self.sizes, 1)
         self.stops = np.concatenate([step.plan.stops for step in courses]).take(rows_ahead)
+        self._courses, self._rows_ahead = courses, rows_ahead
         offline_s = np.concatenate([step.offline_headways_s for step in courses])
         self.offline_headways_s = offline_s.take(rows_ahead, 0).T
         self.here: HistoricalProfile[Array] = HistoricalProfile(*here)
@@ -154,6 +162,10 @@ class VisitBatch:
     def spread(self, values: Array) -> Array:
         """From a value or row for each visit to one for each stop ahead."""
         return values.take(self.visit, 0)
+
+    def links(self) -> Array:
+        """The number of the link that leads to each stop ahead."""
+        return np.concatenate([step.plan.links for step in self._courses]).take(self._rows_ahead)
 
     def agency_times(self) -> Array:
         times = np.full(self.size, np.nan)

@@ -54,7 +54,8 @@ def call_of(
     is_gauged = visit.occupancy is not None and load != load
     if visit.occupancy is not None and is_gauged:
         load = visit.occupancy * capacity
-    usual = line.usual_headway
+    usual, departure = line.usual_headway, math.nan if visit.departure is None else visit.departure
+    is_counted_later = origin == "feed" and departure > visit.time and load >= 0
     return Call(
         run.number,
         len(run.calls),
@@ -75,8 +76,10 @@ def call_of(
         most_seated,
         most_uncrowded,
         capacity,
-        departure=math.nan if visit.departure is None else visit.departure,
         is_load_gauged=is_gauged,
+        departure=departure,
+        counted_at=departure if is_counted_later else -math.inf,
+        known_load=load if not is_counted_later else before.load if before else math.nan,
     )
 
 

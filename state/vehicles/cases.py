@@ -91,6 +91,7 @@ class ObservedVisits(NamedTuple):
     alightings: Array
     link_s: Array
     surprise_s: Array
+    early_s: Array
     halts: Array
     headway_s: Array
     is_headway_observed: Array

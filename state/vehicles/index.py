@@ -14,9 +14,11 @@ from state.transit.patterns import Place
 from state.vehicles.expected_arrivals import ExpectedArrivals
 from state.vehicles.lasso import LoadLasso
 from state.vehicles.line import Line
+from state.vehicles.pace import Paces
 from state.vehicles.profile import Profile
 from state.vehicles.residuals import RecentResiduals
 from state.vehicles.run import Call
+from state.vehicles.timepoints import Timepoints
 from state.vehicles.trip_history import TripHistory
 
 MAX_STOPS_KNOWN = 20_000
@@ -33,6 +35,8 @@ class StopLinkIndex:
         self.link_profile = Profile(2)
         self.stop_profile = Profile(5)
         self.recent = RecentResiduals()
+        self.paces = Paces()
+        self.timepoints = Timepoints()
         self.trips = TripHistory(calendar)
         self.expected = ExpectedArrivals()
         self.lasso = LoadLasso(calendar)
@@ -70,8 +74,13 @@ class StopLinkIndex:
             link = self._links.add((line.number, from_stop_id, to_stop_id))
             self.link_profile.reset(link)
             self.recent.reset(link)
+            self.timepoints.reset(link)
             self.usual_link_s.pop(link, None)
         return link
+
+    def fade(self, seconds: float, now: float) -> None:
+        self.recent.fade(seconds)
+        self.paces.fade(seconds, now)
 
     def trim(self) -> None:
         self._stops.trim(MAX_STOPS_KNOWN)

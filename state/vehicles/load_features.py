@@ -74,7 +74,7 @@ def load_features(
         "stops_ahead": batch.stops_ahead,
         "lasso_inputs": lasso_inputs,
         "lasso_counts": lasso_loads["lasso_counts"] + 0 * present,
-        "load_persists": present,
+        "load_persists": batch.spread(bus.known_load),
         "load_plus_usual_change": np.maximum(present + usual_change, 0),
     }
 

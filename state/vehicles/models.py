@@ -65,7 +65,7 @@ class VehicleModels:
             tables[task.name] = cases if rows is None else _scattered(cases, rows, batch.size)
             return tables[task.name]
 
-        arrivals, visited_at = ask(ARRIVALS, arrival_features(batch, self._index.codes)), spread(bus.arrival)
+        arrivals, visited_at = ask(ARRIVALS, arrival_features(batch, self._index)), spread(bus.arrival)
         times = np.rint(visited_at + np.array([arrivals[part] for part in (LOW, SERVED, HIGH)]))
         times = rising_within(np.maximum(times, np.ceil(spread(bus.now))), batch.visit)
         # What is scored is what is published.

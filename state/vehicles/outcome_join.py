@@ -72,11 +72,12 @@ class OutcomeJoin:
         if self._lines and (
             is_new_window or len(self._calls) >= min(_ENOUGH_CALLS, self._calls_settled / 10)
         ):
-            self._settle()
+            self._settle(out.now)
         self.scores.tick(out)
         self._models.tick(out)
 
-    def _settle(self) -> None:
+    def _settle(self, now: float) -> None:
+        later, later_scored = self._set_aside_uncounted(now)
         self._calls_settled += len(self._calls)
         visits = observed_visits([call for _, call in self._calls])
         matched = self._open.match(visits)
@@ -88,7 +89,19 @@ class OutcomeJoin:
         if self._calls:
             learn_usual(self._index, ObservedVisits(*visits), self._context.calendar)
             learn_regressions(self._calls, self._context.calendar)
-        self._calls, self._closed_runs, self._calls_scored, self._lines = [], [], 0, {}
+        self._calls, self._closed_runs, self._calls_scored = later, [], later_scored
+        self._lines = {line.number: line for line, _ in later}
+
+    def _set_aside_uncounted(self, now: float) -> tuple[list[tuple[Line, Call]], int]:
+        """Take out the calls whose counts are not known yet. Gives them, and how many have been scored."""
+        places = [
+            place
+            for place, (_, call) in enumerate(self._calls)
+            if call.counted_at > now and call.run not in self._closed_runs
+        ]
+        scored = sum(place < self._calls_scored for place in places)
+        self._calls_scored -= scored
+        return [self._calls.pop(place) for place in reversed(places)][::-1], scored
 
     def _routes(self) -> dict[int, str]:
         return {number: line.key[0] for number, line in self._lines.items()}

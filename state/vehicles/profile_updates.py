@@ -25,6 +25,10 @@ def learn_usual(index: StopLinkIndex, calls: ObservedVisits, calendar: Calendar)
     if len(rows := np.flatnonzero(calls.link_s >= 0)):
         values = np.column_stack((calls.link_s[rows], np.abs(calls.surprise_s[rows])))
         index.link_profile.learn_many(calls.link[rows].astype(np.intp), cells[rows], values)
+    if len(rows := np.flatnonzero(calls.early_s >= 0)):
+        index.timepoints.learn_many(
+            calls.link[rows].astype(np.intp), calls.early_s[rows], calls.surprise_s[rows]
+        )
     headway_s = np.where(calls.is_headway_observed, calls.headway_s, np.nan)
     is_bunched = np.heaviside(calls.bunched_below_s - headway_s, 0)
     capped_s = np.minimum(headway_s, _LONGEST_GAP * calls.usual_headway_s)

@@ -81,7 +81,7 @@ def publish(
     out: Outbox,
 ) -> None:
     call, headway_s, (route_id, direction_id) = standing.call, standing.headway_s, line.key
-    load = round(call.load) if call and call.load >= 0 and not call.is_load_gauged else None
+    load = round(call.known_load) if call and call.known_load >= 0 and not call.is_load_gauged else None
     shared: dict[str, Any] = {
         "service_date": run.key[0],
         "trip_id_performed": run.key[1],

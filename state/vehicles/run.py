@@ -14,7 +14,8 @@ from state.transit.branches import RunClues
 from state.transit.patterns import Place
 from state.transit.runs import RunKey
 from state.vehicles.delta_rules import StopRule
-from state.vehicles.plan import Plan
+from state.vehicles.pace import Pace
+from state.vehicles.plan import HistoricalProfile, Plan
 
 
 @stored("vehicles.call")
@@ -54,6 +55,11 @@ class Call:
     # It may lie after the moment at which the call became known, and must not be used before then.
     departure: float = math.nan
     is_load_gauged: bool = False  # from the feed's occupancy, and no count
+    # How early the bus was at the stop before, or 0 if late. Unknown at the end of a layover.
+    early_s: float = math.nan
+    # A row's counts are known only from its departure. Until then the load is that on arriving.
+    counted_at: float = -math.inf
+    known_load: float = math.nan
 
 
 @stored("vehicles.trend")
@@ -65,9 +71,18 @@ class Trend:
     last_link: float = 0.0
     recent_links: float = 0.0
     lost_s: float = 0.0
+    # As shares of the usual link times, at its last call.
+    network_pace: float = 0.0
+    driver_pace: float = 0.0
     # Its headway as a share of the usual one at the stop, less 1.
     headway: float = 0.0
     headway_drift: float = 0.0
+    # On leaving the last stop. If its counts are not known yet, the load is an estimate.
+    load: float = math.nan
+    boardings: float = math.nan
+    alightings: float = math.nan
+    # The call whose counts are awaited, and what is usual at its stop.
+    uncounted: tuple[Call, HistoricalProfile[float]] | None = None
     surplus: float = math.nan  # riders above the usual
     recent_change: float = 0.0
     boarded: float = 0.0
@@ -94,6 +109,7 @@ class Run:
     calls: list[Call] = field(default_factory=list)
     visited: dict[Place, None] = field(default_factory=dict)
     trend: Trend = field(default_factory=Trend)
+    driver: Pace = field(default_factory=Pace)
     plan: Plan | None = None
     position: int = 0  # of the last call, in the plan
     # For each row of the plan: the headway as the regression, and as the trip rule, gave it beforehand.

@@ -92,7 +92,7 @@ class ArrivalsStage(Stage):
             self._close(line, run, out)
         self._join.on_tick(out)
         self._tracker.planner.refresh()
-        self._index.recent.fade(max(out.now - self._ticked_at, 0))
+        self._index.fade(max(out.now - self._ticked_at, 0), out.now)
         self._index.trim()
         self._agency.forget(out.now)
         self._open.forget_idle_lines(out.now)

@@ -13,7 +13,8 @@ from state.vehicles.line import Line
 from state.vehicles.paths import clues_of, has_turn_changed, learn_step
 from state.vehicles.plan import HistoricalProfile, Plan
 from state.vehicles.planning import RunPlanner
-from state.vehicles.run import Call, Run
+from state.vehicles.run import Call, Run, Trend
+from state.vehicles.timepoints import LONGEST_WAIT_S
 
 # A link that takes this much longer than usual had a parked or silent bus on it.
 _HALT_S, _HALT_TIMES = 300, 3
@@ -38,6 +39,7 @@ class RunTracker:
         run.calls.append(call)
         if not before:
             run.clues = clues_of(run, came_from, self.planner.calendar)
+            run.driver = self._index.paces.of_driver(call.vehicle_id, call.place[0], call.arrival)
         self.pass_stop(line, call)
         plan, left = run.plan, run.position
         if before and plan:
@@ -49,6 +51,9 @@ class RunTracker:
         if plan is None or not is_on_plan or _is_outdated(plan, line, run):
             plan = self.planner.plan(line, run, call.place, call.start)
         usual, trend = plan.rows[run.position], run.trend
+        trend.network_pace, trend.driver_pace = self._index.paces.network.share, run.driver.share
+        if not call.vehicle_id and run.position + 1 == len(plan.rows):
+            self._index.paces.end_at(call.place[0], run.driver)
         headway = bounded(call.headway_s / usual.headway_s - 1, 2.0)
         if before:
             trend.headway_drift += _DRIFT_SHARE * (headway - trend.headway - trend.headway_drift)
@@ -95,6 +100,9 @@ class RunTracker:
             surprise_s = call.surprise_s = bounded(seconds - usual_s, _LARGEST_SURPRISE * reached.spread_s)
             call.link_s = usual_s + surprise_s
             recent.learn_time(link, surprise_s)
+            self._index.paces.learn_one(run.driver, surprise_s, usual_s, call.arrival)
+            if before.calls_before and before.scheduled > 0:
+                call.early_s = min(max(before.scheduled - before.start, 0), LONGEST_WAIT_S)
             trend.last_link = surprise_s / reached.spread_s
             trend.recent_links += _RUN_SHARE * (trend.last_link - trend.recent_links)
             trend.lost_s += surprise_s
@@ -103,14 +111,27 @@ class RunTracker:
             line.pace += _LINE_SHARE * (trend.last_link - line.pace)
 
     def _learn_riders(self, line: Line, run: Run, call: Call, usual: HistoricalProfile[float]) -> None:
-        trend, load = run.trend, call.load
-        latest = trend.headway, trend.headway**2, 0.0, 0.0
-        surplus = load - usual.load
-        if load >= 0:
+        trend = run.trend
+        if trend.uncounted:
+            self._learn_counts(line, trend, *trend.uncounted)
+        if call.load >= 0:
             line.has_loads = True
+        if call.counted_at > call.arrival:
+            trend.uncounted, load = (call, usual), usual.load + trend.surplus
+            trend.load, trend.boardings, trend.alightings = 0.0 if load < 0 else load, math.nan, math.nan
+        else:
+            self._learn_counts(line, trend, call, usual)
+            trend.load, trend.boardings, trend.alightings = call.load, call.boardings, call.alightings
+        latest = trend.headway, trend.headway**2, 0.0, 0.0
+        if trend.load >= 0:
+            latest = latest[0], latest[1], trend.load - usual.time_of_day_load, trend.load <= call.most_seated
+        trend.latest = latest + (trend.latest[: -len(latest)] or latest * (LATEST_STOPS - 1))
+
+    def _learn_counts(self, line: Line, trend: Trend, call: Call, usual: HistoricalProfile[float]) -> None:
+        load, surplus = call.load, call.load - usual.load
+        if load >= 0:
             if usual.time_of_day_load:
                 line.learn_demand(load, usual.time_of_day_load)
-            latest = latest[0], latest[1], load - usual.time_of_day_load, load <= call.most_seated
             if call.boardings >= 0:
                 trend.boarded += call.boardings
                 trend.usual_boarded += usual.boardings
@@ -121,8 +142,7 @@ class RunTracker:
                 # A longer gap explains some of the boardings, and that part does not last.
                 boarded = bounded(call.boardings - usual.boardings * (1 + trend.headway / 2), limit)
                 self._index.recent.learn_riders(call.link, change, boarded)
-        trend.surplus = surplus
-        trend.latest = latest + (trend.latest[: -len(latest)] or latest * (LATEST_STOPS - 1))
+        trend.surplus, trend.uncounted = surplus, None
 
 
 def _starts_as_announced(run: Run, call: Call) -> bool:

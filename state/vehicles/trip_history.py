@@ -9,6 +9,7 @@ from state.arrays import Array, bounded
 from state.calendar import DAY_S, Calendar
 from state.stored import stored
 from state.vehicles.line import Line
+from state.vehicles.profile import kind_of_day
 from state.vehicles.run import Run
 
 Seconds = TypeVar("Seconds", float, Array)
@@ -52,15 +53,25 @@ class TripHistory:
                 surprises_s = surprises_s * _FADE + bounded(call.surprise_s, math.inf)
                 usual += bounded(_clock_gap_s(time_of_day - usual), _LARGEST_DELAY_S) / days
             rows += call.stop, days, surprises_s, usual
-        key = line.number, *run.key[1:]
+        key = self._key(line, run)
         self._trips.pop(key, None)
         self._trips[key] = last.arrival, np.array(rows, np.float32).tobytes()
         oldest = last.arrival - _IDLE_S
         while len(self._trips) > _MAX_TRIPS or next(iter(self._trips.values()))[0] < oldest:
             del self._trips[next(iter(self._trips))]
 
+    def _key(self, line: Line, run: Run) -> tuple[int, str, str]:
+        """Some feeds give each day's trips new ids, but a timetabled time names a trip just as well."""
+        if run.schedule or not (run.calls and run.calls[0].scheduled > 0):
+            return line.number, run.key[1], run.key[2]
+        day, second = self._calendar.local(run.calls[0].scheduled)
+        return line.number, "", f"{kind_of_day(self._calendar, day)} {second:.0f}"
+
     def _of(self, line: Line, run: Run) -> dict[int, list[float]]:
-        if not (known := self._trips.get((line.number, *run.key[1:]))):
+        # A state folder of format 1 knows every trip by its id.
+        if not (
+            known := self._trips.get(self._key(line, run)) or self._trips.get((line.number, *run.key[1:]))
+        ):
             return {}
         return {
             int(stop): rest for stop, *rest in np.frombuffer(known[1], np.float32).reshape(-1, 4).tolist()

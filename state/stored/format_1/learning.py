@@ -23,7 +23,7 @@ def _perceptron(old: Old, context: Context) -> Old:
         rates=(0.004, 0.001),
         replays=(3.0, 1.0),
         youth_steps=500,
-        weight_decay=0.4,
+        weight_decays=(0.4, 0.4),
         averaged_steps=200,
     )
 

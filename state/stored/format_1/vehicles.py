@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from state.arrays import or_zero
+from state.arrays import Array, or_zero
 from state.context import Context
 from state.learning.thinning import Thinning
 from state.scoring.eta_benchmark import LEAD_EDGES_S
@@ -14,8 +14,12 @@ from state.stored.format_1.old import Old, converter, fields_of, rename
 from state.vehicles.arrival_model import LINE_SLOTS
 from state.vehicles.cases import VISIT, HeldCases
 from state.vehicles.load_features import LOAD_LEAD_EDGES_S
+from state.vehicles.pace import Paces
 from state.vehicles.tasks import BY_STOP
+from state.vehicles.timepoints import Timepoints
 
+# The network's pace and the driver's now come first among a perceptron's inputs.
+_NEW_INPUTS = 2
 # The columns of an open prediction, which were known by their order.
 _TOLD = """
     line stop stops_ahead issued_s layover_s halts is_observed base_s scale_s low_s served_s high_s hourly_s
@@ -65,6 +69,7 @@ def _stage(old: Old, context: Context) -> Old:
 
 @converter("vehicles.stop_index")
 def _index(old: Old, context: Context) -> Old:
+    old.paces, old.timepoints = Paces(), Timepoints()
     return rename(old, board="expected", habits="trips")
 
 
@@ -90,14 +95,27 @@ def _tracker(old: Old, context: Context) -> Old:
     return rename(old, _atlas="_index")
 
 
+def _padded(inputs: Array, new: int = _NEW_INPUTS) -> Array:
+    return np.pad(inputs, ((0, 0), (new, 0)))
+
+
+def _with_paces(perceptron: Old) -> Old:
+    """The new inputs start with no weight."""
+    (inputs, units), *others = perceptron._shapes
+    perceptron._shapes = [(inputs + _NEW_INPUTS, units), *others]
+    perceptron._numbers = _padded(perceptron._numbers, _NEW_INPUTS * units)
+    perceptron._inputs = _padded(perceptron._inputs)
+    return perceptron
+
+
 @converter("vehicles.forecaster")
 def _models(old: Old, context: Context) -> Old:
     lineups = {task.name: Lineup(task, context) for task in BY_STOP}
     arrivals, bunching, loads = (
         vars(next(iter(lineups[name].models.values()))) for name in ("arrivals", "bunching", "crowding")
     )
-    arrivals["learner"], bunching["learner"] = old._arrivals._learner, old._bunching._learner
-    loads["learner"], loads["uncounted_share"] = old._loads._learner, old._loads._uncounted_share
+    arrivals["learner"], bunching["learner"] = _with_paces(old._arrivals._learner), old._bunching._learner
+    loads["learner"], loads["uncounted_share"] = _with_paces(old._loads._learner), old._loads._uncounted_share
     for name in ("cases", "gaps", "curve"):
         setattr(bunching["calibration"], name, getattr(old._bunching.calibration, f"_{name}"))
     stretches = vars(old).get("stretches", {})
@@ -118,6 +136,12 @@ def _outcome_join(old: Old, context: Context) -> Old:
     return rename(old, _atlas="_index", _forecaster="_models", _waiting="_open")
 
 
+@converter("vehicles.call")
+def _call(old: Old, context: Context) -> Old:
+    old.known_load = old.load
+    return old
+
+
 @converter("vehicles.run")
 def _run(old: Old, context: Context) -> Old:
     del old.outlook
@@ -130,7 +154,7 @@ def _cases(old: Any, context: Context) -> HeldCases:
     tables = {task: {new: told[name] for new, name in names.items()} for task, names in _COLUMNS.items()}
     share, present = told["present_headway_s"] / told["bunched_below_s"], told["present_load"]
     tables["arrivals"] |= {
-        "inputs": old.arrival_inputs,
+        "inputs": _padded(old.arrival_inputs),
         "horizon": LEAD_EDGES_S.searchsorted(told["base_s"] + told["layover_s"], "right"),
     }
     tables["headways"] = {name: np.abs(column) for name, column in tables["headways"].items()}
@@ -141,7 +165,7 @@ def _cases(old: Any, context: Context) -> HeldCases:
         "headway_persists": or_zero(1 / (1 + share**4)),
     }
     tables["crowding"] |= {
-        "inputs": old.load_inputs,
+        "inputs": _padded(old.load_inputs),
         "lasso_inputs": old.lasso_inputs,
         "horizon": LOAD_LEAD_EDGES_S.searchsorted(told["base_s"], "right"),
         "lasso_counts": told["lasso_counts"] + 0 * present,
