@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from state.vehicles.batch import VisitBatch
 
 # How much of each kind of surprise is expected again, until the perceptron knows better.
-_RECENT_SHARE, _HISTORY_SHARE, _NETWORK_SHARE, _DRIVER_SHARE = 0.4, 0.3, 0.3, 0.7
+_RECENT_SHARE, _HISTORY_SHARE, _NETWORK_SHARE, _DRIVER_SHARE = 0.4, 0.4, 0.3, 0.7
 _SINES, _COSINES = (wave(np.arange(24) * np.pi / 12) for wave in (np.sin, np.cos))
 
 # Of the perceptron. Those that come from the bus's door counts are the last few.

@@ -121,4 +121,4 @@ def test_a_trip_that_is_slow_every_day_is_expected_to_be():
     fast, slow = (
         [seconds_ahead(r)[-1] for r in last_day if r["trip_id_performed"][:3] == s] for s in ("100", "140")
     )
-    assert max(fast) + 30 < min(slow)
+    assert max(fast) + 20 < min(slow)

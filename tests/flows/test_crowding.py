@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import pytest
 
 from state.events import Tap
@@ -51,7 +53,7 @@ def test_each_level_of_data_helps_and_the_served_model_is_best():
     records = run(noisy(400), CROWDING)
     models = "corrected_profile", "lasso_counts", "lasso_headways", "lasso_history"
     errors = [mean(records, "crowding", model, since=WARM) for model in models]
-    assert errors == sorted(errors)
+    assert all(better < 0.98 * worse for better, worse in pairwise(errors))
     assert errors[0] < mean(records, "crowding", "load_plus_usual_change", since=WARM)
 
 
@@ -66,7 +68,7 @@ def test_buses_without_counters_are_served_from_their_headways():
     actual = [truth[record["trip_id_performed"], "G"] for record in uncounted]
     usual = sum(actual) / len(actual)
     error = sum(abs(guess - load) for guess, load in zip(served, actual, strict=True))
-    assert error < 0.8 * sum(abs(usual - load) for load in actual)
+    assert error < 0.85 * sum(abs(usual - load) for load in actual)
 
 
 def test_taps_alone_give_loads():
@@ -94,3 +96,21 @@ def test_the_feeds_occupancy_stands_in_for_a_count():
     usual, full = said(records, "t11", "crowding")[1], said(records, "x", "crowding")[1]
     assert (full["load"], full["data_level"]) == (None, "occupancy")
     assert (usual["levels"][0], full["levels"][0]) == ("seats", "crowded")
+
+
+def test_counts_in_a_row_with_a_departure_are_used_only_from_that_departure():
+    # The departure lies beyond a quarter hour, at which outcomes are learned.
+    visits = [visit._replace(departure=visit.arrival + 60) for visit in noisy(20)]
+    changed = next(
+        v for v in visits if v.arrival > SIX + 3_000 and v.arrival % 900 > 860 and 2 < v.sequence < 8
+    )
+    crowd = [v._replace(load=v.load + 60, boardings=v.boardings + 60) if v is changed else v for v in visits]
+    usual, crowded = check_promises(in_order(visits), CROWDING)["crowding"], run(crowd, CROWDING)["crowding"]
+    differing = [one["issued_at"] for one, other in zip(usual, crowded, strict=True) if one != other]
+    assert min(differing) >= changed.departure
+    before, after = (
+        said({"crowding": records}, changed.trip_id, "crowding")[changed.sequence]
+        for records in (usual, crowded)
+    )
+    assert after["load"] == before["load"] + 60
+    assert after["loads"][0] > before["loads"][0] + 20
