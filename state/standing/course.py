@@ -51,7 +51,8 @@ def course_of(
     table[LINK] = links
     table[DWELL_S] = history.means[:, DWELL][links]
     course = Course(fields["stop_ids"], fields["stop_sequences"], table)
-    if schedule and schedule.is_exact and course.sequences:
+    # A duplicated or replaced trip keeps its id, but not its times.
+    if schedule and schedule.is_exact and course.sequences and visit.scheduled in schedule.arrivals:
         _add_timetable(course, schedule, history, links)
     return course
 

@@ -41,9 +41,9 @@ class SampledTask:
 
     def predict_many(self, features: Features, is_case: Array | bool = True) -> dict[str, Array]:
         said = self.lineup.predict_many(features)
-        is_wanted = is_case & (features["progress_s"] < _FURTHEST_S)
-        self._offered += int(np.count_nonzero(is_wanted))
-        taken = np.flatnonzero(is_wanted & (self._random.random(len(is_wanted)) < self._share))
+        wanted = np.flatnonzero(is_case & (features["progress_s"] < _FURTHEST_S))
+        self._offered += len(wanted)
+        taken = wanted[self._random.random(len(wanted)) < self._share]
         if len(taken):
             assert self.lineup.task.roster
             names = (*self.lineup.task.roster.features, "scale", "route")

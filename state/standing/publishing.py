@@ -1,7 +1,6 @@
 """The `arrivals` records of a followed run, and when one is worth publishing."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -90,12 +89,8 @@ class Restatements:
         fields = visit.fields.copy()
         fields["cause"], fields["stop_ids"] = step.cause, stop_ids
         fields["stop_sequences"] = course.sequences and course.sequences[step.first - 1 + passed :]
-        fields["arrival_lows"], fields["arrival_times"], fields["arrival_highs"] = (
-            times[0],
-            times[1],
-            times[2],
-        )
-        fields["departure_times"] = times[3]
+        fields["arrival_lows"], fields["arrival_times"] = times[0], times[1]
+        fields["arrival_highs"], fields["departure_times"] = times[2], times[3]
         fields["headways"], fields["bunching_probabilities"] = self._fresh.headways[ahead], table[rows.RISK]
         if stop_ids:
             fields["delay"] = _delay_s(visit, times.item(1, 0), table.item(rows.SCHEDULED, 0))
@@ -112,13 +107,15 @@ class Restatements:
 
     @staticmethod
     def _is_news(step: Step, stop_ids: list[str], times: Array, noticeable_s: Array) -> bool:
-        run: Any = step.run
+        run = step.run
         if stop_ids != run.shown_stop_ids or (run.is_shown_at_stop and not _is_at_stop(step)):
             return True
-        # By its next report, the record would be too old or its first time past.
+        if not stop_ids or run.shown_times is None:
+            return False
+        # By its next report, the record would be too old.
         next_report_at = step.now + (step.gap_s if step.gap_s == step.gap_s else 0)
-        if not stop_ids or next_report_at > run.shown_at + RESTATE_S or run.shown_times[0] < step.now:
-            return bool(stop_ids)
+        if next_report_at > run.shown_at + RESTATE_S or run.shown_times[0] < step.now:
+            return True
         return bool((np.abs(times - run.shown_times) >= noticeable_s).any())
 
 

@@ -53,6 +53,8 @@ class RunningTrips(Stage):
         self._links = LinkHistory()
         self._models = RunningModels(context)
         self._agency = Agency()
+        # Runs that have just ended, which the agency may go on telling of, and when. Oldest first.
+        self._ended: dict[RunKey, float] = {}
         # Both are empty when `on_messages` returns. A visit is kept back until the rest of its event's
         # messages are in, as the report that revealed it says more, and the two make one record.
         self._waiting: list[Step | _Ready] = []
@@ -85,18 +87,17 @@ class RunningTrips(Stage):
         self._publish(out)
 
     def on_tick(self, out: Outbox) -> None:
-        now, silence_s = out.now, self.context.settings.arrivals.silence_s
+        now, settings = out.now, self.context.settings.arrivals
         self._links.settle()
         self._models.on_tick(out)
         self._agency.forget(now)
+        self._ended = {key: at for key, at in list(self._ended.items())[-MAX_RUNS:] if at > now - FRESH_S}
         for key, run in list(self._runs.items()):
-            if run.update and (
-                run.update.time < now - FRESH_S or not self.context.settings.arrivals.use_agency
-            ):
+            if run.update and (run.update.time < now - FRESH_S or not settings.use_agency):
                 run.hear(None)
             if run.expires_at <= now:
                 # It is kept a while longer, in case its bus is heard of again.
-                if run.expires_at <= now - silence_s:
+                if run.expires_at <= now - settings.silence_s:
                     del self._runs[key]
             elif run.shown_stop_ids and _is_stale(run, now):
                 self._predict(run, "clock", out, must_publish=True)
@@ -125,7 +126,7 @@ class RunningTrips(Stage):
         if run and status == "running":
             self._just_visited[key] = run
         else:
-            self._runs.pop(key, None)
+            self._drop(key, out.now)
             self._waiting.append(_Ready(out.order, out.now, as_forecast(forecast), run))
 
     def _release_visit(self, key: RunKey, out: Outbox, *, is_overtaken: bool = False) -> None:
@@ -149,8 +150,9 @@ class RunningTrips(Stage):
             self._end(key, "position", out)
             return
         run.move(progress, self._links)
-        if key not in self._just_visited:
-            self._predict(run, "position", out)
+        has_stops = bool(run.course(self._links).stop_ids)
+        if key not in self._just_visited and has_stops and not self._predict(run, "position", out):
+            self._end(key, "position", out)
 
     def _on_update(self, notice: RoutedNotice, out: Outbox) -> None:
         update = notice.news
@@ -160,6 +162,8 @@ class RunningTrips(Stage):
             return
         self._models.expect_agency()
         run = self._runs.get(key)
+        if run is None and key in self._ended:
+            return
         if run is None or not run.passed:
             if not update.stop_ids:
                 if run:
@@ -189,8 +193,14 @@ class RunningTrips(Stage):
         return run
 
     def _end(self, key: RunKey, cause: Cause, out: Outbox) -> None:
-        run = self._runs.pop(key)
+        run = self._runs[key]
+        self._drop(key, out.now)
         self._waiting.append(_Ready(out.order, out.now, as_ended(run.visit, cause, out.now), run))
+
+    def _drop(self, key: RunKey, now: float) -> None:
+        run = self._runs.pop(key, None)
+        if run and run.passed and self.context.settings.arrivals.use_agency:
+            self._ended[key] = now
 
     def _predict(self, run: FollowedRun, cause: Cause, out: Outbox, *, must_publish: bool = False) -> bool:
         """Says whether there is a stop ahead to predict."""
@@ -199,21 +209,8 @@ class RunningTrips(Stage):
         if first > len(course.stop_ids):
             return False
         bus = locate(run, course, first, self._links, out.now)
-        self._waiting.append(
-            Step(
-                out.order,
-                out.now,
-                cause,
-                must_publish,
-                run,
-                run.visit,
-                run.progress,
-                run.gap_s,
-                course,
-                first,
-                bus,
-            )
-        )
+        then = run.visit, run.progress, run.gap_s, course, first, bus
+        self._waiting.append(Step(out.order, out.now, cause, must_publish, run, *then))
         return True
 
     def _publish(self, out: Outbox) -> None:

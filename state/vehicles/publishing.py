@@ -159,6 +159,8 @@ def restate_changes(line: Line, run: Run, out: Outbox) -> None:
         if topic == "arrivals":
             fields = {name: value for name, value in fields.items() if name not in _CHANGES} | changes
             fields["skipped_stop_ids"], fields["cause"] = list(run.skipped_stop_ids), "agency"
+            # A record that an earlier release stored has no departures.
+            fields.setdefault("departure_times", fields["arrival_times"])
             fields |= {name: [max(time, math.ceil(out.now)) for time in fields[name]] for name in _TIMES}
         run.records[topic] = model, fields
         if topic == "arrivals":

@@ -6,7 +6,8 @@ from state.events import TripUpdate
 from state.settings import Settings
 from state.vehicles.settings import ArrivalSettings
 from tests.state.standing.reports import due, follow, of_trip, standing
-from tests.state.vehicles.buses import DATE, SIX, mean, steady, trip
+from tests.state.vehicles.buses import DATE, SIX, in_order, mean, noisy, steady, trip
+from tests.support import check_promises
 
 EIGHT = SIX + 7_200
 ON = Settings(arrivals=ArrivalSettings(use_agency=True, caution=0, agency_caution=0))
@@ -81,3 +82,19 @@ def test_a_vendor_that_knows_each_bus_but_is_always_late_is_corrected():
         for model in ("corrected_agency", "agency", "on_our_own")
     )
     assert ours < min(agency, alone) * 0.7
+
+
+def test_a_run_that_has_ended_is_not_started_again_by_a_late_update():
+    events = [*steady(), *trip("x", EIGHT), update(EIGHT + 620, "F", EIGHT + 630)]
+    assert of_trip(follow(events, settings=ON))[-1]["status"] == "finished"
+
+
+def test_backtest_equals_live():
+    visits = [visit for visit in noisy(14) if visit.stop_id < "G"]
+    told = [
+        update(visit.time + 5, "ABCDEF"[visit.sequence :], visit.time + 100, visit.trip_id, 85)
+        for visit in visits[::4]
+    ]
+    records = check_promises(in_order([*visits, *told]), ("arrivals",), ON)
+    assert {record["cause"] for record in records["arrivals"]} >= {"visit", "agency", "clock"}
+    assert mean(records, "agency_arrivals", "corrected_agency")
