@@ -40,7 +40,7 @@ class _Forecaster(Stage):
 
     def on_tick(self, out: Outbox) -> None:
         for start in sorted(self._counts):
-            step = StepCounts(start, self._counts[start], self._grains_s[start])
+            step = StepCounts(start, dict(self._counts[start]), self._grains_s[start])
             self._cadence.learn(step.grain_s)
             self._fit_periods_to_feed(start, out)
             for run in self._runs:
