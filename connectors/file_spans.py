@@ -20,23 +20,22 @@ from state.calendar import DAY_S
 from state.errors import RidecastError
 
 _ISSUED_AT = re.compile(rb'"issued_at": ?(\d+\.?\d*)')
-_BUFFER_BYTES = 2**15
+_BLOCK_BYTES = 2**16
 
 
 def lines_between(
-    folder: Path, name: str, after: float, until: float, most_bytes: float = math.inf
+    folder: Path, name: str, after: float, until: float, most_bytes: float = math.inf, holding: bytes = b""
 ) -> Iterator[Line]:
-    """Those issued in (after, until]. Of each file, only the last `most_bytes` of them."""
+    """Those issued in (after, until] that hold the text. Of each file, the last `most_bytes` are read."""
     first, last = _date(after - DAY_S), _date(until + DAY_S)
     with _reading(folder):
         for day in record_folders(folder):
             if (day == folder or first <= day.name <= last) and (path := topic_file(day, name)).exists():
-                with path.open("rb", buffering=_BUFFER_BYTES) as file:
+                with path.open("rb") as file:
                     start, end = _offset_after(file, after), _offset_after(file, until)
-                    offset, place = _seek_line(file, int(max(start, end - most_bytes))), f"{path} byte "
-                    while offset < end and (line := file.readline(LONGEST_LINE)):
-                        yield name, place + str(offset), line
-                        offset += len(line)
+                    _seek_line(file, int(max(start, end - most_bytes)))
+                    place = f"{path} byte "
+                    yield from ((name, place + str(at), line) for at, line in _lines(file, end, holding))
 
 
 def sampled_times(folder: Path, name: str, samples: int) -> list[float]:
@@ -60,6 +59,17 @@ def _reading(folder: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise RidecastError(f"{error.filename or folder}: cannot read: {error.strerror}") from None
+
+
+def _lines(file: BinaryIO, end: int, holding: bytes) -> Iterator[tuple[int, bytes]]:
+    """With their offsets. Blocks are searched whole, so a line without the text costs next to nothing."""
+    while (offset := file.tell()) < end and (block := file.read(min(_BLOCK_BYTES, end - offset))):
+        if not block.endswith(b"\n"):
+            block += file.readline(LONGEST_LINE)
+        stop = 0
+        while stop < len(block) and (found := block.find(holding, stop)) >= 0:
+            start, stop = block.rfind(b"\n", 0, found) + 1, block.find(b"\n", found) + 1 or len(block)
+            yield offset + start, block[start:stop]
 
 
 def _date(moment: float) -> str:

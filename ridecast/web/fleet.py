@@ -93,6 +93,8 @@ class Fleet:
         run = self.runs.get(key) or Run()
         earlier = getattr(run, topic)
         if earlier and earlier["issued_at"] > at:
+            if topic == "arrivals" and earlier["status"] == "cancelled" and record["stop_ids"]:
+                run.withdrawn = record
             return
         stops = [record["stop_id"], *record["stop_ids"]] if record["stop_id"] else record["stop_ids"]
         if run.latest:

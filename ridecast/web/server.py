@@ -101,12 +101,17 @@ def listen(host: str, port: int) -> socket.socket:
             f"to serve on {host}, set {TOKEN_VARIABLE} to a secret of {SHORTEST_TOKEN} or more characters"
         )
     try:
-        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+        listener = socket.create_server(
+            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
+        )
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
         raise RidecastError(
             f"cannot listen on {host}:{port}: {cause}; choose another --port or --host"
         ) from None
+    # Connections inherit this. Without it, each answer's body waits 40 ms for its headers to be acknowledged.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
 
 
 def _server(board: Board, folder: Path | None, tiles: Tiles) -> uvicorn.Server:

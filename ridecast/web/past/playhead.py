@@ -3,7 +3,6 @@
 import re
 import threading
 from collections.abc import Iterator
-from itertools import chain
 from pathlib import Path
 
 import orjson
@@ -25,8 +24,10 @@ _LOOK_BACK_S = {
     "demand": 4 * HOUR_S,
     "metro": HOUR_S,
 }
+# Of one topic. That is all of the hour in most cities, and ten minutes of 3,000 buses.
+_MOST_BYTES = 2**27
 # A cancellation can come many hours early. The search for those reads at most this much.
-_CANCELLATION_BYTES = 2**27
+_CANCELLATION_BYTES = 2**29
 # Records with the same match replace each other.
 _RUN = re.compile(rb'"service_date":"[^"]*","trip_id_performed":"[^"\\]*","start_time":"[^"]*"')
 _SUBJECTS = {
@@ -49,12 +50,14 @@ class Playhead:
         with self._lock:
             if moment <= self.moment:
                 return
+            span = max(self.moment, moment - DAY_S), moment
+            for record in records_of(
+                lines_between(self._folder, "arrivals", *span, _CANCELLATION_BYTES, b'"cancelled"')
+            ):
+                self.board.add("arrivals", record)
             for topic, look_back_s in _LOOK_BACK_S.items():
                 after = max(self.moment, moment - look_back_s)
-                lines = lines_between(self._folder, topic, after, moment)
-                if topic == "arrivals" and not self.moment:
-                    early = lines_between(self._folder, topic, moment - DAY_S, after, _CANCELLATION_BYTES)
-                    lines = chain(_holding(b'"status":"cancelled"', early), lines)
+                lines = lines_between(self._folder, topic, after, moment, _MOST_BYTES)
                 for record in records_of(_thinned(lines, _SUBJECTS[topic]) if topic in _SUBJECTS else lines):
                     self.board.add(topic, record)
             with self.board.lock:
@@ -64,8 +67,11 @@ class Playhead:
     def recall_visits(self, route_id: str) -> None:
         with self._lock:
             after = max(self._visits_until.get(route_id, 0), self.moment - HISTORY_S)
-            lines = lines_between(self._folder, "arrivals", after, self.moment)
-            for record in records_of(_holding(b'"route_id":' + orjson.dumps(route_id), lines)):
+            named = b'"route_id":' + orjson.dumps(route_id)
+            for record in records_of(
+                lines_between(self._folder, "arrivals", after, self.moment, holding=named)
+            ):
+                self.board.add("arrivals", record)
                 with self.board.lock:
                     if run := self.board.fleet.runs.get(run_key(record)):
                         run.note_visit(record)
@@ -77,10 +83,6 @@ class Playhead:
             for record in records_of(lines_between(self._folder, "scores", after, self.moment)):
                 self.board.add("scores", record)
             self._scores_until = self.moment
-
-
-def _holding(text: bytes, lines: Iterator[Line]) -> Iterator[Line]:
-    return (line for line in lines if text in line[2])
 
 
 def _thinned(lines: Iterator[Line], subject: re.Pattern[bytes]) -> Iterator[Line]:

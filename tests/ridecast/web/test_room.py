@@ -184,3 +184,11 @@ def test_a_leg_follows_the_shape_also_past_a_stop_that_the_pattern_lacks(town):
 def test_a_tile_url_is_checked(town, cli, url):
     status, _, error = cli("serve", town.out, "--tiles", url)
     assert (status, "--tiles needs" in error, "u:p" in error) == (2, True, False)
+
+
+def test_a_cancellation_made_hours_before_still_shows_after_a_jump(town, tmp_path):
+    at, stop = town.bus["issued_at"], town.bus["stop_ids"][3]
+    cancelled = town.bus | {"issued_at": at - 5 * 3600, "status": "cancelled", "stop_ids": []}
+    (tmp_path / "arrivals.jsonl").write_bytes(orjson.dumps(cancelled) + b"\n")
+    found = client(Board(town.context), tmp_path).get(f"/api/stops/{stop}/arrivals?at={at}").json()
+    assert [one["reason"] for one in found["withdrawn"]] == ["cancelled"]
