@@ -55,7 +55,10 @@ def figures(bench: Bench) -> Iterator[Figure]:
             yield Figure("The same, uncompressed", decoded / elapsed_s / 1000, "simulated")
             share = (sum(server.cpu_times()[:2]) - cpu_s) / elapsed_s
             yield Figure("Server's share of one core", share, "simulated")
+            cpu_s = sum(server.cpu_times()[:2])
             yield from _stop_boards(port)
+            cpu_ms = 1000 * (sum(server.cpu_times()[:2]) - cpu_s) / _REQUESTS
+            yield Figure("All the server's CPU meanwhile, ms a request", cpu_ms, "simulated")
             yield Figure("Server's memory, MB", resident_mb(server), "simulated")
             page.click("#play")
             page.get_by_text("Replay, paused").wait_for()

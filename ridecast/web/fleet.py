@@ -57,7 +57,7 @@ class Run:
 
     def next_call(self, pattern: Sequence[str]) -> int | None:
         """Where its next stop lies on a pattern. None on a branch."""
-        next_stop_id, after, *_ = *self.latest["stop_ids"][:2], ""
+        next_stop_id, after = [*self.latest["stop_ids"][:2], ""][:2]
         return place_in(pattern, next_stop_id, after)
 
     def junction(self, pattern: Sequence[str]) -> int | None:

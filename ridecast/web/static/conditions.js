@@ -10,7 +10,7 @@ const LATE_S = 300;
 const GAP_SHARE = 2;
 const SILENT_S = 300;
 const PHASES = { waiting: "waiting to start", off_route: "off its route", finished: "at the end of its trip" };
-const LEVELS = { seats: "seats free", standing: "standing", crowded: "crowded" };
+const LEVELS = { seats: "all seated", standing: "some standing", crowded: "crowded" };
 
 const headwayShare = (bus) => (bus.headway_s === null || !bus.usual_headway_s ? NaN : bus.headway_s / bus.usual_headway_s);
 
@@ -50,7 +50,7 @@ export function headwayInWords(bus) {
 
 export function loadInWords({ load, level, occupancy = null }) {
   if (load === null) return occupancy === null ? null : [`${Math.round(100 * occupancy)}% `, element("small", "", "full now")];
-  return element("span", "load", level && gauge(level), `${Math.round(load)} `, element("small", "", LEVELS[level] ?? "riders"));
+  return element("span", "load", level && gauge(level), `${Math.round(load)} `, element("small", "", level ? `aboard, ${LEVELS[level]}` : "aboard"));
 }
 
 export function stateInWords(bus) {

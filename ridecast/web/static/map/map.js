@@ -14,7 +14,7 @@ import { drawTraffic } from "./traffic.js";
 const FRAME_MS = 80;
 // Moving buses may take about this share of the browser's time.
 const BUSY_SHARE = 0.15;
-const WIDE_RATIO = 1.6;
+const WIDE_RATIO = 1.9;
 const HIT_PX = 14;
 const [panel, canvas] = [byId("map-panel"), byId("map")];
 const isCalm = matchMedia("(prefers-reduced-motion: reduce)");
