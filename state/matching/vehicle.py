@@ -143,7 +143,7 @@ class FollowedVehicle:
         if run and not run.is_finished:
             time = self.measured_at - still_s
             visits = run.finish_near(routes, report, time, self.point) if isinstance(run, MappedRun) else []
-            phase = None if run.is_finished else "abandoned"
+            phase: Phase | None = None if run.is_finished else "abandoned"
             sightings.append(self._sighting(run, report, routes, still_s, visits, phase))
         self.run = self._on_route = None
         return sightings
