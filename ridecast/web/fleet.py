@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from ridecast.outputs import Record
 from state.calendar import HOUR_S
 from state.timetable import Timetable
-from state.vehicles.records import ArrivalFields, CrowdingFields
 
 # How far back the time-distance chart goes.
 HISTORY_S = HOUR_S
@@ -14,7 +13,15 @@ _MOST_RUNS = 50_000
 _MOST_VISITS_A_RUN = 300
 # A line is drawn on its longest pattern seen in this time, so that a changed route shows within a day.
 _PATTERN_LASTS_S = 12 * HOUR_S
-_FIELDS = {"arrivals": ArrivalFields.__required_keys__, "crowding": CrowdingFields.__required_keys__}
+# What the views take for granted. Every release has written these.
+_RUN_FIELDS = {"scheduled_trip_id", "route_id", "direction_id", "vehicle_id", "status", "expires_at", "load"}
+_RUN_FIELDS |= {"stop_id", "arrived_at", "stop_ids", "stop_sequences"}
+_TIME_FIELDS = {"arrival_times", "arrival_lows", "arrival_highs", "skipped_stop_ids"}
+_HEADWAY_FIELDS = {"headway", "usual_headway", "headways", "bunching_probabilities"}
+_FIELDS = {
+    "arrivals": _RUN_FIELDS | _TIME_FIELDS | _HEADWAY_FIELDS,
+    "crowding": _RUN_FIELDS | {"loads", "levels"},
+}
 
 LineKey = tuple[str, str]
 RunKey = tuple[str, str, str]

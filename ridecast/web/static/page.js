@@ -109,7 +109,14 @@ for (;;) {
     console.warn(error);
     room.fault = error.message === "refused" ? error.cause : "Connection lost: this page is out of date. Trying again…";
   }
-  draw();
+  try {
+    draw();
+  } catch (error) {
+    // A page that stopped here would look live for ever.
+    reportError(error);
+    room.fault = "Part of this page could not be drawn, so it is out of date.";
+    showHeader(viewName());
+  }
   const pauseMs = Math.max(isPlaying() && room.status.is_replay ? PLAYING_MS : REFRESH_MS, owedMs());
   if (!isWanted) await new Promise((resolve) => setTimeout((wake = resolve), pauseMs));
 }
