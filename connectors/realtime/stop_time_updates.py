@@ -33,7 +33,7 @@ def stops_ahead(record: Record, crowding: Record | None, trip: Trip | None, now:
         record["stop_sequences"] or [None] * len(stop_ids),
         stop_ids,
         (max(time, now) for time in arrivals),
-        (max(time, now) for time in record.get("departure_times", arrivals)),
+        (max(time, now) for time in record.get("departure_times") or arrivals),
         (
             max((high - low) / 2, 1)
             for low, high in zip(record["arrival_lows"], record["arrival_highs"], strict=True)
@@ -55,7 +55,11 @@ def stops_behind(record: Record, ahead: list[FeedStop], trip: Trip | None, now: 
     calls = dict(zip(trip.sequences, trip.stop_ids, strict=True)) if trip else {}
     stops = [
         FeedStop(
-            call["stop_sequence"], calls[call["stop_sequence"]], *[call["arrived_at"]] * 2, has_arrived=True
+            call["stop_sequence"],
+            calls[call["stop_sequence"]],
+            call["arrived_at"],
+            call["arrived_at"],
+            has_arrived=True,
         )
         for call in record.get("passed_early", ())
         if call["due_at"] > now and call["stop_sequence"] in calls

@@ -15,7 +15,12 @@ _TIMETABLED_SCATTER_S, _SCATTER_S = 45.0, 70.0
 # A bus that is long overdue is on a break, and likely to stay for this share as long again.
 _STAYING_SHARE = 0.2
 _SPEED_TO_TERMINAL = 7.0  # metres a second
-_FIRST_UNSEEN_S, _LEAVING_S, _STANDING_S, _AT_TERMINAL_M = 90.0, 60.0, 15.0, 100.0
+# From a departure until reports confirm it, before a terminal has shown that.
+_FIRST_UNSEEN_S = 90.0
+# How long before it was last near its first stop a bus may have left: if it has moved off since, and if not.
+_LEAVING_S, _STANDING_S = 60.0, 15.0
+# A bus further off than this, that has not stood for this long, is still on its way to the first stop.
+_AT_TERMINAL_M, _PARKED_S = 100.0, 30.0
 
 
 class Clues(NamedTuple):
@@ -107,7 +112,9 @@ def expect(
         else:
             earliest += max(bus.near_at, unseen_since) - now - _STANDING_S
             earliest += (
-                max(bus.nearest_m - _AT_TERMINAL_M, 0) / _SPEED_TO_TERMINAL * (bus.waiting.still_s < 30)
+                max(bus.nearest_m - _AT_TERMINAL_M, 0)
+                / _SPEED_TO_TERMINAL
+                * (bus.waiting.still_s < _PARKED_S)
             )
     leaves_at = not_before(due_at, earliest, scatter_s)
     headway_s = _or(trip.usual_headway_s, median.headway_s)

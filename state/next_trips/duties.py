@@ -88,7 +88,8 @@ class Duties:
     def hear_visit(self, forecast: VisitForecast, now: float) -> list[AwaitedTrip]:
         """Gives the trips that were shown under another name, and are now known to be this one."""
         fields = forecast.fields
-        key, replaced = key_of(fields), []
+        key = key_of(fields)
+        replaced: list[AwaitedTrip] = []
         trip = self._started.get(key)
         if trip is None:
             trip, replaced = self._start(key, fields, forecast.start, now)
@@ -249,7 +250,7 @@ class Duties:
             return bus.trip, []
         scheduled_key, schedule, pattern_id = self._schedule(key, fields["scheduled_trip_id"])
         origin = _origin_of(schedule) if schedule else self._origin(line, pattern_id, fields["stop_id"])
-        shown = [trip for one in (key, scheduled_key) if (trip := self.awaited.pop(one, None))]
+        shown = [found for one in (key, scheduled_key) if (found := self.awaited.pop(one, None))]
         if not shown and bus.provisional:
             shown.append(bus.provisional.pop(0))
         before = None

@@ -96,7 +96,8 @@ class TerminalHabits:
         if math.isnan(left_at):
             return
         key = origin.line, origin.stop_id
-        terminal = self._terminals[key] = self._terminals.pop(key, None) or Terminal(self._context.calendar)
+        known = self._terminals.pop(key, None)
+        terminal = self._terminals[key] = known or Terminal(self._context.calendar)
         _bound(self._terminals, _MAX_TERMINALS)
         due_at = trip.schedule.arrivals[0] if trip.schedule else math.nan
         headway_s = left_at - terminal.left_at

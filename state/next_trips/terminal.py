@@ -80,8 +80,8 @@ class Terminal:
     def learn_one(self, left_at: float, origin: float, turnaround: Turnaround[float]) -> None:
         """`origin` is a code for the stop at which the bus's trip before began."""
         kept = slice(1 - self.departures_kept, None)
-        moment, seconds = (np.array(one, np.float32)[:, None] for one in (self._moment(left_at), turnaround))
-        moment = np.append(moment, np.float32([[origin]]), 0)
+        moment = np.array((*self._moment(left_at), origin), np.float32)[:, None]
+        seconds = np.array(turnaround, np.float32)[:, None]
         self._moments = np.concatenate((self._moments[:, kept], moment), 1)
         self._turnarounds = np.concatenate((self._turnarounds[:, kept], seconds), 1)
         self.left_at = max(self.left_at, left_at)

@@ -182,6 +182,8 @@ class RunningTrips(Stage):
         if len(self._runs) >= MAX_RUNS:
             del self._runs[next(iter(self._runs))]
         context, trip_id = self.context, visit.fields["scheduled_trip_id"]
+        if visit.fields.get("relationship") in ("duplicated", "replacement"):
+            trip_id = ""  # its times are not those of the trip that it names
         schedule = (
             context.network.timetable.run(context.calendar, key[0], trip_id, key[2]) if trip_id else None
         )
