@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.support import Bench, Figure
+from ridecast.outputs import read_records
 from state.demand.models import BASELINES
 from state.scoring.settings import AUTO
 
@@ -60,6 +61,13 @@ def _added_and_served(bench: Bench, source: Path) -> Iterator[Figure]:
     yield Figure("MAE of a River pipeline added in YAML", first["linear"]["abs_error"], "real", target)
     scored = bench.score("demand", source, out, "--since", "2019-03-01", "--timezone", ZONE)
     yield Figure("With `serve: ensemble`, MAE of what is published", scored["mae"], "real")
+    named = [record["model"] == "ensemble" for record in read_records(out, "demand")]
+    yield Figure(
+        "With `serve: ensemble`, share of records that it made",
+        float(np.mean(named)),
+        "real",
+        "at least 0.99",
+    )
     yield Figure(
         "With `serve: ensemble`, share inside the interval",
         first["ensemble"]["interval_holds"],

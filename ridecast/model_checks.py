@@ -10,7 +10,7 @@ from state.scoring.settings import AUTO, TaskModels
 from state.scoring.task import SERVED, Roster, all_tasks
 
 MOST_ADDED = 16
-_RESERVED = (AUTO, SERVED, "horizon", "group", "scale")
+_RESERVED = (AUTO, SERVED, "horizon", "group", "scale", "is_scored")
 
 
 def rosters() -> dict[str, Roster]:

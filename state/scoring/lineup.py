@@ -24,6 +24,8 @@ Part = TypeVar("Part")
 CHOICE = "served.choice"
 # A Gaussian's 80% interval, in standard deviations.
 _FIRST_WIDTH = 1.28
+# The second shares no factor with the hours of a day, so that each hour gets its turn.
+_FIRST_LESSONS, _JUDGED_EVERY = 60, 7
 
 log = logging.getLogger(__name__)
 
@@ -49,6 +51,8 @@ class Lineup:
     >>> said["served"][0].item(), lineup.served_by(said)[0]
     (5.0, 'usual')
     """
+
+    _lessons = 0
 
     def __init__(self, task: Task, context: Context, **shape: Any) -> None:
         self.task, self._context, self._shape = task.configured(context.settings), context, shape
@@ -109,7 +113,7 @@ class Lineup:
 
     def others_served(self, said: Features, records: Array) -> list[tuple[int, str]]:
         """`records` numbers each case's record. Gives those mostly served by another than the first model."""
-        if not said[CHOICE].any():
+        if not np.count_nonzero(said[CHOICE]):
             return []
         names = self.names
         votes = np.bincount(records * len(names) + said[CHOICE], minlength=(records.max() + 1) * len(names))
@@ -117,11 +121,17 @@ class Lineup:
         return [(record, names[choice]) for record, choice in enumerate(choices) if choice]
 
     def learn_many(self, cases: Features, outcomes: Array) -> None:
-        """`cases` holds the features and what `predict_many` said. Score them first."""
+        """`cases` holds the features and what `predict_many` said. Score them first.
+
+        Where its optional column `is_scored` is false, a case teaches the models but does not judge them.
+        """
         if not len(outcomes):
             return
-        if self._default in cases:
-            self._judge(cases, outcomes)
+        self._lessons += 1
+        if self._default in cases and self._is_worth_judging():
+            self._judge(
+                cases, np.where(cases["is_scored"], outcomes, np.nan) if "is_scored" in cases else outcomes
+            )
         for model in self.models.values():
             if not isinstance(model, RiverAdapter):
                 model.learn_many(cases, outcomes)
@@ -189,7 +199,7 @@ class Lineup:
         served = self._as_served(self._default, seen) | {CHOICE: np.zeros(size, np.intp)}
         chosen: dict[str, Any] = {}
         if self._serving == AUTO:
-            chosen = self._selection.predict_many(self._slots(seen, size))
+            chosen = self._selection.predict_many(self._slots(seen, size)) if self._selection else {}
         elif self._serving != self._default:
             chosen = {self._serving: True}
         for name, wanted in chosen.items():
@@ -211,6 +221,12 @@ class Lineup:
         half = scale * self._widths[name].predict_many(self._slots(cases, len(value)))
         parts = {SERVED: value, LOW: value - half, HIGH: value + half}
         return {part: roster.as_published(column) for part, column in parts.items()}
+
+    def _is_worth_judging(self) -> bool:
+        """A task with many cases looks less often once its default has long led all its own rivals."""
+        if not self._roster.judged_cases or self.has_added or self._serving != AUTO or self._selection:
+            return True
+        return self._lessons < _FIRST_LESSONS or self._lessons % _JUDGED_EVERY == 0
 
     def _judge(self, cases: Features, outcomes: Array) -> None:
         """Learn how far to trust each model that may be served."""

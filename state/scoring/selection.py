@@ -29,6 +29,10 @@ class Selection:
         # Challenger -> whether it leads each slot, and False for those beyond. Only leaders are listed.
         self._leads: dict[str, Array] = {}
 
+    def __bool__(self) -> bool:
+        """Whether any challenger leads anywhere."""
+        return bool(self._leads)
+
     def predict_many(self, slots: Array) -> dict[str, Array]:
         """For each challenger that leads anywhere, the cases that it should serve."""
         return {name: leads.take(slots, mode="clip") for name, leads in self._leads.items()}

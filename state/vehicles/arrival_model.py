@@ -19,6 +19,9 @@ _NEAR_S = 800.0
 _TYPICAL_SCALE_S = 60.0
 # Lines whose numbers differ by this share an interval's width, which bounds the table of widths.
 LINE_SLOTS = 2_048
+# A line has a width for stops up to each of these times ahead, and one for those beyond.
+_REACH_EDGES_S = np.array([900, 1_800], np.float32)
+REACHES = len(_REACH_EDGES_S) + 1
 
 
 @stored("vehicles.arrival_model")
@@ -26,8 +29,8 @@ class ArrivalModel:
     """A perceptron corrects a base estimate under the pinball loss, in units of that estimate's spread.
 
     One serves all the lines of a shard, so that a new or quiet line gains from the others. Each line then
-    widens or narrows its intervals until 80% of the nearer outcomes fall inside. Source: Koenker and
-    Bassett, "Regression Quantiles" (1978). Its features are those of `arrival_features`.
+    widens or narrows its intervals until 80% of outcomes fall inside, near and far.
+    Source: Koenker and Bassett, "Regression Quantiles" (1978). Its features are those of `arrival_features`.
 
     Parameters
     ----------
@@ -73,8 +76,7 @@ class ArrivalModel:
     def learn_many(self, features: Features, outcomes: Array) -> None:
         base_s = features["base_s"]
         missed = (outcomes < features[f"{NAME}.low"]) | (outcomes > features[f"{NAME}.high"])
-        weights = nearness(base_s) ** 2 * (features["issued_s"] <= outcomes)
-        self.widths.learn_many(_slots(features), missed, weights)
+        self.widths.learn_many(_slots(features), missed, features["issued_s"] <= outcomes)
 
         draws = self._thinning.draws(len(outcomes))
         rows = np.flatnonzero((features["is_sound"] > 0) & (draws < nearness(outcomes)))
@@ -91,4 +93,6 @@ def nearness(lead_s: Array) -> Array:
 
 
 def _slots(features: Features) -> Array:
-    return features["line"].astype(np.intp) % LINE_SLOTS
+    lines = features["line"].astype(np.intp) % LINE_SLOTS
+    slots: Array = lines * REACHES + _REACH_EDGES_S.searchsorted(features["base_s"])
+    return slots

@@ -125,6 +125,8 @@ class MatchedPredictions:
         self.tables, self.visited_at = held.tables(), held.visited_at
         self.visit = ObservedVisits(*visits.take(calls, 1))
         self.lead_s: Array = self.visit.arrival - self.visited_at
+        # A visit that is heard of late may be predicted from after the next one has happened.
+        self.is_in_time: Array = self.tables["arrivals"]["issued_s"] <= self.lead_s.astype(np.float32)
         self._by_line = rows_by(self.tables[VISIT]["line"])
 
     def on_line(self, number: int) -> Array:

@@ -92,7 +92,9 @@ class VehicleModels:
         for task, lineup in self.lineups.items():
             if task in outcomes and outcomes[task].is_known.any():
                 values = np.where(outcomes[task].is_known, outcomes[task].values, np.nan)
-                lineup.learn_many(matched.tables[task] | {"is_sound": is_sound}, values)
+                lineup.learn_many(
+                    matched.tables[task] | {"is_sound": is_sound, "is_scored": matched.is_in_time}, values
+                )
         if CROWDING.name in outcomes:
             self._teach_lasso(matched.tables[CROWDING.name], outcomes[CROWDING.name])
 

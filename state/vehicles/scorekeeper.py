@@ -92,8 +92,7 @@ class Scorekeeper:
         """Gives how many were scored on each line. One issued after its outcome is given up."""
         ledger, tables = self._ledgers[task.name], matched.tables
         is_due = (matched.calls >= first) & _was_issued(task, tables)
-        is_in_time = tables[tasks.ARRIVALS.name]["issued_s"] <= matched.lead_s.astype(np.float32)
-        is_scored = outcomes.is_known & is_due & is_in_time
+        is_scored = outcomes.is_known & is_due & matched.is_in_time
         said = tables[task.name] | outcomes.in_hindsight
         table, horizons, scored = (
             ledger.task.rows(outcomes.values, said, **outcomes.facts).T,

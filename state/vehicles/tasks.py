@@ -71,6 +71,8 @@ _BUNCHING = _roster(
     {bunching_model.NAME: bunching_model.BunchingModel} | _from_features("headway_persists"),
     BUS_FEATURES | _GAP | {"bunched_below_s": "The headway below which it is bunched"},
     outcome="whether a bus will be bunched at a stop ahead",
+    # It can have the lower Brier score on a line's first day, but it never warns of an onset.
+    never_auto=("headway_persists",),
     is_probability=True,
 )
 _bunching_task = partial(Task, models=(*_BUNCHING.models,), baselines=("headway_persists",))

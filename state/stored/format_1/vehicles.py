@@ -11,7 +11,7 @@ from state.scoring.eta_benchmark import LEAD_EDGES_S
 from state.scoring.lineup import Lineup
 from state.scoring.task import HIGH, LOW, SERVED
 from state.stored.format_1.old import Old, converter, fields_of, rename
-from state.vehicles.arrival_model import LINE_SLOTS
+from state.vehicles.arrival_model import LINE_SLOTS, REACHES
 from state.vehicles.cases import VISIT, HeldCases
 from state.vehicles.load_features import LOAD_LEAD_EDGES_S
 from state.vehicles.pace import Paces
@@ -119,9 +119,8 @@ def _models(old: Old, context: Context) -> Old:
     for name in ("cases", "gaps", "curve"):
         setattr(bunching["calibration"], name, getattr(old._bunching.calibration, f"_{name}"))
     stretches = vars(old).get("stretches", {})
-    arrivals["widths"].widths = np.array(
-        [stretches.get(slot, 1.0) for slot in range(1 + max([0, *stretches]))]
-    )
+    by_line = [stretches.get(slot, 1.0) for slot in range(1 + max([0, *stretches]))]
+    arrivals["widths"].widths = np.repeat(by_line, REACHES)
     return fields_of(
         "vehicles.forecaster",
         _index=old._atlas,
