@@ -39,7 +39,7 @@ class CrowdAlerts:
         self._context = context
         self._detector = detector
         self._crowds: list[Crowd] = []
-        self._told: dict[str, _LastAlert] = {}
+        self._last_alerts: dict[str, _LastAlert] = {}
         self._start_times = StartTimes()
         self._period_s = 0
 
@@ -55,7 +55,7 @@ class CrowdAlerts:
             crowd.end_step(out.now)
             if self._detector.kind == "event":
                 crowd.expected_at = round(self._start_times.predict(crowd, out.now) / step_s) * step_s
-            if crowd.alert_id not in self._told:
+            if crowd.alert_id not in self._last_alerts:
                 self._publish(crowd, "open", out)
             elif self._has_news(crowd):
                 self._publish(crowd, "updated", out)
@@ -69,7 +69,7 @@ class CrowdAlerts:
             self._publish(crowd, "closed", out)
             self._start_times.learn(crowd)
             self._crowds.remove(crowd)
-            del self._told[crowd.alert_id]
+            del self._last_alerts[crowd.alert_id]
 
     def _crowd_of(self, sighting: Anomaly) -> Crowd | None:
         position = self._context.network.position(sighting.stop_id)
@@ -98,13 +98,13 @@ class CrowdAlerts:
         return crowd
 
     def _has_news(self, crowd: Crowd) -> bool:
-        told, position = self._told[crowd.alert_id], crowd.position
-        moved_m = distance_m(told.position, position) if told.position and position else 0.0
-        moved_s = abs(crowd.expected_at - told.expected_at)
-        return crowd.extra >= 2 * told.extra or moved_s >= _MOVED_S or moved_m >= _MOVED_M
+        last, position = self._last_alerts[crowd.alert_id], crowd.position
+        moved_m = distance_m(last.position, position) if last.position and position else 0.0
+        moved_s = abs(crowd.expected_at - last.expected_at)
+        return crowd.extra >= 2 * last.extra or moved_s >= _MOVED_S or moved_m >= _MOVED_M
 
     def _publish(self, crowd: Crowd, status: Status, out: Outbox) -> None:
-        self._told[crowd.alert_id] = _LastAlert(crowd.extra, crowd.expected_at, crowd.position)
+        self._last_alerts[crowd.alert_id] = _LastAlert(crowd.extra, crowd.expected_at, crowd.position)
         place = self._context.network.stop_name(crowd.stop_ids[0]) or crowd.stop_ids[0]
         lat, lon = crowd.position or (None, None)
         message, action = self._words(crowd, status, place)

@@ -27,9 +27,9 @@ class CardHistories:
 
     Each kind of evidence earns its own trust from how its guesses turn out. This is not in PIPE.
 
-    >>> habits = CardHistories(MetroSettings())
-    >>> habits.learn(b"card", 0.0, origin=3, destination=7)
-    >>> habits.guess(b"card", 3)[0], habits.guess(b"card", 7)[0], habits.guess(b"other", 3)[0]
+    >>> histories = CardHistories(MetroSettings())
+    >>> histories.learn(b"card", 0.0, origin=3, destination=7)
+    >>> histories.guess(b"card", 3)[0], histories.guess(b"card", 7)[0], histories.guess(b"other", 3)[0]
     (7, 3, -1)
     """
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from state.arrays import Ints, totals, widened
+from state.arrays import Array, Ints, totals, widened
 from state.context import Context
 from state.metro.arrays import normalised
 from state.metro.count_forecaster import CountForecast, CountForecaster, served
@@ -101,7 +101,7 @@ class MetroDemand:
             self.entries.echoes(numbers),
             self.gate_surprises(),
         )
-        stations = np.arange(usual.shape[1])
+        stations: Array = np.arange(usual.shape[1])
         columns = extra_riders(usual, **gates) | extra_riders(usual, entries=echoes) | self.entries.lags()
         entry_forecast = self.entry_forecaster.forecast(
             first,

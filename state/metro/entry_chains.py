@@ -44,8 +44,8 @@ class EntryChains:
     [9, 4]
     """
 
-    def __init__(self, habits: CardHistories, ends_at: float) -> None:
-        self._habits, self.ends_at = habits, ends_at
+    def __init__(self, histories: CardHistories, ends_at: float) -> None:
+        self._histories, self.ends_at = histories, ends_at
         # Card -> its last entry, and the station of its first.
         self._last: dict[bytes, tuple[Entry, int]] = {}
         # The rows of `InferredTrips`, end to end.
@@ -90,6 +90,6 @@ class EntryChains:
         at, origin, riders, _, guess, evidence = entry
         self._counts[how] = self._counts.get(how, 0) + 1
         if destination != UNKNOWN:
-            self._habits.learn(card, out.now, origin, destination)
+            self._histories.learn(card, out.now, origin, destination)
         if len(self._trips) < _MAX_TRIPS * len(InferredTrips._fields):
             self._trips.extend((at, origin, riders, guess, evidence, destination))

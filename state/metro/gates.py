@@ -69,7 +69,7 @@ class Gates:
         self._context = context
         self.stations: dict[str, int] = {}
         self.categories: dict[str, int] = {}
-        self.habits = CardHistories(settings)
+        self.histories = CardHistories(settings)
         # By card, or by transaction for a table of rides that names no cards.
         self._inside: dict[bytes | str, Entry] = {}
         self._just_left: dict[bytes | str, tuple[float, int]] = {}
@@ -97,7 +97,7 @@ class Gates:
         if tap.is_exit:
             self._exit_seen_at, self._chains = out.now, None
         elif self._chains is None and self._is_entry_only(out.now):
-            self._chains = EntryChains(self.habits, service_day_end(self._context.calendar, out.now))
+            self._chains = EntryChains(self.histories, service_day_end(self._context.calendar, out.now))
         if tap.time >= window_start:
             self._counts[tap.is_exit][station] += tap.riders
         else:
@@ -125,7 +125,7 @@ class Gates:
         self._just_left = {
             rider: left for rider, left in self._just_left.items() if left[0] >= now - _DOUBLE_TAP_S
         }
-        self.habits.expire(now)
+        self.histories.expire(now)
         entries, exits = np.array([counts[: len(self.stations)] for counts in self._counts], float)
         exit_time, destination = np.array(self._exits).reshape(-1, 2).T
         finished, inside, anonymous = map(_table, (self._finished, self._inside.values(), self._anonymous))
@@ -163,7 +163,7 @@ class Gates:
             station,
             tap.riders,
             category,
-            *self.habits.guess(tap.token, station),
+            *self.histories.guess(tap.token, station),
         )
         if self._chains:
             self._chains.enter(tap.token, self._inside[rider], out)
@@ -183,7 +183,7 @@ class Gates:
             self._finished.append(self._inside.pop(rider))
             self._exits.append((tap.time, station))
             if tap.token:
-                self.habits.learn(tap.token, out.now, entry[1], station)
+                self.histories.learn(tap.token, out.now, entry[1], station)
 
     def _lose(self, rider: bytes | str, out: Outbox, reason: str = "metro_entry_without_exit") -> None:
         del self._inside[rider]

@@ -52,12 +52,12 @@ class MetroModel:
     awaiting: dict[int, float] | None = None
 
     def __init__(
-        self, context: Context, windows: Windows, choice_sets: ChoiceSets, habits: CardHistories
+        self, context: Context, windows: Windows, choice_sets: ChoiceSets, histories: CardHistories
     ) -> None:
         self._settings = context.settings.metro
         self._windows = windows
         self._choice_sets = choice_sets
-        self._habits = habits
+        self._histories = histories
         # Windows until everyone who entered in one has left.
         self.delay = -(-self._settings.max_trip_min * 60 // WINDOW_S)
         self.demand = MetroDemand(context, windows)
@@ -158,7 +158,7 @@ class MetroModel:
             self._spread.staying(route_shares),
             1.0 if seen.is_entry_only else max(self._lost / (self._ended + 1), _LEAST_LOST_SHARE),
         )
-        trust = self._habits.trust(seen.inside.evidence) * guesses
+        trust = self._histories.trust(seen.inside.evidence) * guesses
         entered = past.by_pair(seen.inside, guessed, trust, seen.anonymous, len(stations))
         to_enter = by_bin(
             served(demand.entries)[:, pairs.origin] * destinations[self.delay :] / BINS_PER_WINDOW
@@ -194,7 +194,7 @@ class MetroModel:
         pairs, guesses = self.demand.pairs, guess != NO_GUESS
         guessed = pairs.find(origin[guesses], guess[guesses])
         chance = np.append(pairs.shares(number), 0.0)[guessed]
-        self._habits.judge(evidence[guesses], (guessed == pair[guesses]).astype(float), chance)
+        self._histories.judge(evidence[guesses], (guessed == pair[guesses]).astype(float), chance)
 
     def _learn_trips(self, number: int, seen: GateWindow, stations: list[str]) -> int:
         trips, pairs = seen.finished, self.demand.pairs

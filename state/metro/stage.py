@@ -69,7 +69,7 @@ class MetroStage(Stage):
         self._windows = Windows(self.context.calendar, now)
         self._number = self._windows.number(now)
         self._window_start = self._windows.start(self._number)
-        self.model = MetroModel(self.context, self._windows, self.choice_sets, self.gates.habits)
+        self.model = MetroModel(self.context, self._windows, self.choice_sets, self.gates.histories)
         self._scores = MetroScores(self.context, self.model.delay)
 
     def _close(self, number: int, out: Outbox) -> GateWindow:

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from state.events import Tap
-from state.riders.line import NEVER, LineFlows
+from state.riders.line import LineFlows
 from state.riders.places import Singles, one_copy
 from state.riders.posteriors import FACTS, RIDERS, BusProgress
 from state.riders.table import ELSEWHERE, learn_visit
 from state.scoring.task import Floats
 from state.stored import stored
+from state.transit.stop_order import NEVER
 
 # A bus that is silent this long may have been parked, so no travel time is learned across the gap.
 SILENCE_S = 1_800

@@ -41,7 +41,7 @@ class Trajectories(Stage):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._reporting = ReportingBuses()
-        self._fleet = RunFinder(context)
+        self._runs = RunFinder(context)
         # A heap of (due at, serial number, run, call) for the calls that are open.
         self._open: list[tuple[float, int, TappedRun, TappedCall]] = []
         self._serial = 0
@@ -67,14 +67,14 @@ class Trajectories(Stage):
             return
         self._swept_at = out.now
         idle_since = out.now - self.context.settings.trajectories.run_gap_s
-        for run in self._fleet.runs:
+        for run in self._runs.runs:
             if not run.is_ended and run.last_tap_at < idle_since:
                 self._end(run, out.now, out)
-        self._fleet.forget(out.now)
+        self._runs.forget(out.now)
         self._reporting.expire(out.now)
 
     def _add(self, tap: Tap, out: Outbox) -> None:
-        run = self._fleet.run_for(tap)
+        run = self._runs.run_for(tap)
         if run.is_repeat(tap):
             return
         call = run.call_for(tap)
@@ -133,11 +133,11 @@ class Trajectories(Stage):
 
     def _hand_over(self, run: TappedRun, out: Outbox) -> None:
         """End the vehicle's previous run."""
-        previous = self._fleet.by_vehicle.get(run.vehicle_id)
+        previous = self._runs.by_vehicle.get(run.vehicle_id)
         if previous is not None and previous.last_tap_at > run.last_tap_at + _OUT_OF_PLACE_S:
             return
         if run.vehicle_id:
-            self._fleet.by_vehicle[run.vehicle_id] = run
+            self._runs.by_vehicle[run.vehicle_id] = run
         if previous is not None and not previous.is_ended:
             self._end(previous, run.calls[0].arrival, out)
 
@@ -169,9 +169,9 @@ def _fields(visit: StopVisit) -> VisitFields:
         "origin": "taps" if visit.origin == "taps" else "inferred",
         "arrival_time": visit.arrival,
         "dwell_s": round((visit.departure or visit.arrival) - visit.arrival, 1),
-        "boardings": visit.boardings or 0,
-        "alightings": visit.alightings,
-        "load": visit.load,
+        "boardings": round(visit.boardings or 0),
+        "alightings": None if visit.alightings is None else round(visit.alightings),
+        "load": None if visit.load is None else round(visit.load),
         "rider_categories": [category for category, _, _ in visit.by_category],
         "category_boardings": [boardings for _, boardings, _ in visit.by_category],
         "category_alightings": [alightings for _, _, alightings in visit.by_category],

@@ -30,7 +30,12 @@ def _history(old: Old, context: Context) -> Old:
 
 @converter("metro.metro_model")
 def _model(old: Old, context: Context) -> Old:
-    return rename(old, _outflow="outflow")
+    return rename(old, _outflow="outflow", _habits="_histories")
+
+
+@converter("metro.gates")
+def _gates(old: Old, context: Context) -> Old:
+    return rename(old, habits="histories")
 
 
 @converter("metro.demand")

@@ -1,4 +1,4 @@
-"""The riders flow of format 1."""
+"""The flows of format 1 that read bus taps."""
 
 import numpy as np
 
@@ -67,3 +67,13 @@ def _stop_demand(old: Old, context: Context) -> Old:
         columns |= {"usual": columns["historical_volume"], "by_time_and_buses": columns["regression"]}
         entry[0] = StopForecasts(issued.rows, columns)
     return old
+
+
+@converter("trajectories.trajectories")
+def _trajectories(old: Old, context: Context) -> Old:
+    return rename(old, _fleet="_runs")
+
+
+@converter("events.alert_book")
+def _crowd_alerts(old: Old, context: Context) -> Old:
+    return rename(old, _told="_last_alerts")
