@@ -3,16 +3,17 @@
 import gzip
 import time
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
-from connectors.days.folders import COMPACTED, record_folders
+from connectors.days.folders import COMPACTED, is_by_day, record_folders
 from connectors.file_writer import topic_file
+from connectors.parquet_output.parts import is_parquet_output
 from state.errors import RidecastError
 
 _POLL_S = 0.2
 _LINES_A_TURN = 2_000
-_USUAL_LINE = 1_000
+USUAL_LINE = 1_000
 LONGEST_LINE = 16 * 2**20
 
 # A topic's name, where the line was found, and the line.
@@ -82,6 +83,20 @@ def _compacted_lines(path: Path) -> list[Line]:
     return [("scores", f"{path} line {number}", line) for number, line in enumerate(lines, 1)]
 
 
+def _has_begun(folder: Path) -> bool:
+    return is_parquet_output(folder) or is_by_day(folder) or any(folder.glob("*.jsonl*"))
+
+
+def _follower(folder: Path, name: str, recent: int | None) -> Callable[[], list[Line]]:
+    """Each call gives the next lines."""
+    if is_parquet_output(folder):
+        from connectors.parquet_output.reader import ParquetFollower
+
+        return ParquetFollower(folder, name, recent).more
+    follower = _TopicFollower(name, record_folders(folder), None if recent is None else recent * USUAL_LINE)
+    return lambda: follower.more(record_folders(folder))
+
+
 def file_lines(
     folder: Path, names: Iterable[str], *, follow: bool, recent: int | None = None
 ) -> Iterator[Line | None]:
@@ -89,14 +104,18 @@ def file_lines(
 
     When following, None says that all that is there has been read.
     """
-    last_bytes = None if recent is None else recent * _USUAL_LINE
     try:
-        days = record_folders(folder)
-        followers = [_TopicFollower(name, days, last_bytes) for name in names]
+        # Its format is not known until its run has begun.
+        while follow and not _has_begun(folder):
+            # So all that comes is new.
+            recent = None
+            yield None
+            time.sleep(_POLL_S)
+        followers = [_follower(folder, name, recent) for name in names]
         while True:
-            idle, days = True, record_folders(folder)
-            for follower in followers:
-                for line in follower.more(days):
+            idle = True
+            for more in followers:
+                for line in more():
                     idle = False
                     yield line
             if idle:

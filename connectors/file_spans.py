@@ -14,8 +14,9 @@ from pathlib import Path
 from typing import BinaryIO
 
 from connectors.days.folders import record_folders
-from connectors.file_records import LONGEST_LINE, Line
+from connectors.file_records import LONGEST_LINE, USUAL_LINE, Line
 from connectors.file_writer import topic_file
+from connectors.parquet_output.parts import is_parquet_output
 from state.calendar import DAY_S
 from state.errors import RidecastError
 
@@ -29,6 +30,12 @@ def lines_between(
     """Those issued in (after, until] that hold the text. Of each file, the last `most_bytes` are read."""
     first, last = _date(after - DAY_S), _date(until + DAY_S)
     with _reading(folder):
+        if is_parquet_output(folder):
+            from connectors.parquet_output.reader import parquet_lines_between
+
+            yield from parquet_lines_between(
+                folder, name, (first, last), after, until, most_bytes / USUAL_LINE
+            )
         for day in record_folders(folder):
             if (day == folder or first <= day.name <= last) and (path := topic_file(day, name)).exists():
                 with path.open("rb") as file:
@@ -42,6 +49,10 @@ def sampled_times(folder: Path, name: str, samples: int) -> list[float]:
     """Times of issue at even steps through a topic's bytes, in order, with each file's first and last."""
     times = []
     with _reading(folder):
+        if is_parquet_output(folder):
+            from connectors.parquet_output.reader import parquet_times
+
+            times += parquet_times(folder, name, samples)
         paths = [path for day in record_folders(folder) if (path := topic_file(day, name)).exists()]
         step = sum(path.stat().st_size for path in paths) // samples + 1
         for path in paths:

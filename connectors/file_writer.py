@@ -10,10 +10,8 @@ from connectors.folder_lock import lock_folder
 from connectors.source import Positions
 from state.errors import RidecastError
 from state.outbox import Published
-from state.records import TOPICS
+from state.records import ALWAYS_WRITTEN, TOPICS
 
-# These exist after every run, if only empty. The rest appear with their first record.
-_ALWAYS_WRITTEN = ("scores", "rejected")
 _STARTED_FROM = ".started-from"
 _CHECKED_BYTES = 4_096
 
@@ -50,7 +48,8 @@ class FileWriter:
             self._lock = lock
             lengths = self._lengths_to_keep(positions.get(self.name, {}))
             for topic in TOPICS:
-                if topic in lengths or topic in _ALWAYS_WRITTEN:
+                # Those exist after every run, if only empty. The rest appear with their first record.
+                if topic in lengths or topic in ALWAYS_WRITTEN:
                     self._open(topic, lengths.get(topic, 0))
                 else:
                     topic_file(folder, topic).unlink(missing_ok=True)

@@ -5,6 +5,8 @@ from pathlib import Path
 
 import orjson
 
+from connectors.parquet_output.parts import is_parquet_output
+from connectors.snapshot_files import FOLDER as SNAPSHOTS
 from state.records import TOPICS
 
 _TOPIC_FILES = frozenset(f"{topic}.jsonl" for topic in TOPICS)
@@ -42,4 +44,8 @@ def input_files(folder: Path) -> list[Path]:
 def _is_ours(path: Path) -> bool:
     if path.name in _TOPIC_FILES:
         return holds_records(path)
+    if path.parent.parent.name in TOPICS and is_parquet_output(path.parent.parent.parent):
+        return True
+    if path.parent.name == SNAPSHOTS:
+        return (path.parent.parent / "part-0.sqlite3").exists()
     return bool(_STATE_FILE.fullmatch(path.name)) and (path.parent / "part-0.sqlite3").exists()

@@ -65,7 +65,9 @@ class _StageLogic(StatefulBatchLogic[Addressed, Emitted, bytes]):
     ) -> None:
         self._name = stage.name
         self._barrier = Barrier(parts_a_frame)
-        self._out = Outbox(wanted=wanted, encode=encode_record)
+        self._out = Outbox(
+            wanted=wanted, encode=encode_record, unwritten=host.context.settings.unwritten_topics
+        )
         self._shard = shard = Shard(stage, host.context_of, self._out, host.editions_in(stored))
         host.load(shard, stored)
         self._checkpointed = host.checkpointer.join(lambda: host.store(shard, shard.context, shard.editions))

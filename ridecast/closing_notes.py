@@ -43,7 +43,11 @@ def missing_predictions(progress: Progress, config: Config) -> Iterator[str]:
     totals = progress.totals
     if not progress.rows_read or progress.stop.is_set():
         return
-    if not any(progress.records[topic] for topic in _PREDICTIONS):
+    if config.unwritten_topics:
+        for topic in config.topics:
+            if not progress.records[topic] and topic != "rejected":
+                yield f"nothing was written to {topic}"
+    elif not any(progress.records[topic] for topic in _PREDICTIONS):
         yield f"nothing was predicted: {_why(progress, config)}"
     elif config.flows != FLOW_NAMES and totals.events:
         for flow in config.flows:

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 class RunSettings:
     inputs: tuple[Path, ...] = setting((), "Files or folders to read. Default: the input topics on Kafka.")
     out: Path | None = setting(None, "The output folder. Default: Kafka if brokers are set, or else `out`.")
+    format: Literal["jsonl", "parquet"] = setting("jsonl", "The format of the files in that folder.")
     state: Path | None = setting(None, "The folder that keeps what is learned, and survives a crash.")
     until_end: bool = setting(False, "Stop at the input topics' present ends.")
     workers: int = setting(1, "Threads in each process. They share one core.", low=1, high=32)
@@ -93,6 +94,9 @@ class Config(Settings):
         for name in self.flows or ("",):
             if name not in FLOW_NAMES:
                 raise RidecastError(f"there is no flow {name!r}{suggestion(name, FLOW_NAMES)}")
+        for name in self.topics:
+            if name not in TOPICS:
+                raise RidecastError(f"there is no output topic {name!r}{suggestion(name, TOPICS)}")
         names = (*KINDS.values(), *TOPICS)
         for name in self.kafka.topics:
             if name not in names:

@@ -11,6 +11,7 @@ from connectors.days.folders import COMPACTED, is_by_day
 from connectors.file_records import Line, file_lines
 from connectors.file_writer import topic_file
 from connectors.kafka.settings import KafkaSettings
+from connectors.parquet_output.parts import is_parquet_output
 from state.errors import RidecastError
 from state.records import FORMAT_VERSION
 
@@ -61,7 +62,8 @@ def require_output_folder(folder: Path) -> None:
     if not folder.is_dir():
         fault = "is not a folder" if folder.exists() else "does not exist"
         raise RidecastError(f"{folder} {fault}: give the --out folder of `ridecast run`")
-    if not (topic_file(folder, "scores").is_file() or is_by_day(folder) or (folder / COMPACTED).is_file()):
+    has_scores = topic_file(folder, "scores").is_file() or (folder / COMPACTED).is_file()
+    if not (has_scores or is_by_day(folder) or is_parquet_output(folder)):
         raise RidecastError(f"{folder} has no scores.jsonl: give the --out folder of `ridecast run`")
 
 

@@ -102,9 +102,11 @@ def output_schema(topic: str, kinds: list[Any]) -> Schema:
     return {"$schema": _DIALECT, "title": topic, **body, **({"$defs": definitions} if definitions else {})}
 
 
+def output_schemas() -> dict[str, Schema]:
+    return {topic: output_schema(topic, kinds) for topic, kinds in record_types().items()}
+
+
 def all_schemas() -> dict[str, Schema]:
     """By the name of the record, such as `input/taps` or `output/arrivals`."""
     inputs = {f"input/{name}": input_schema(kind) for name, kind in INPUT_KINDS.items()}
-    return inputs | {
-        f"output/{topic}": output_schema(topic, kinds) for topic, kinds in record_types().items()
-    }
+    return inputs | {f"output/{topic}": schema for topic, schema in output_schemas().items()}

@@ -27,6 +27,7 @@ class Outbox:
         origin: str = "stage",
         wanted: frozenset[type] | None = None,
         encode: Callable[[dict[str, Any]], Any] = dict,
+        unwritten: frozenset[str] = frozenset(),
     ) -> None:
         self.order = 0
         self.now = 0.0
@@ -37,7 +38,7 @@ class Outbox:
         self.pending: dict[str, int] = {}
         self.origin = origin
         self._wanted = wanted
-        self._encode = encode
+        self._encode, self._unwritten = encode, unwritten
         self._stamped_at = -1.0
         self._stamp = ""
         self._serial = 0
@@ -64,6 +65,9 @@ class Outbox:
         else:
             record_id = f"{self._stamp}{self._serial}"
             self._serial += 1
+        # It has used up its id, so that the choice of topics changes no other record.
+        if topic in self._unwritten:
+            return
         record = {"v": FORMAT_VERSION, "id": record_id, "issued_at": now, "model": model, **fields}
         self.published.append((self.order, topic, key, self._encode(record)))
 

@@ -22,6 +22,7 @@ TOPICS = (
     "scores",
     "rejected",
 )
+ALWAYS_WRITTEN = ("scores", "rejected")
 
 
 class Envelope(TypedDict):

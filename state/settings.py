@@ -10,6 +10,7 @@ from state.event_detection.settings import EventSettings
 from state.fares.settings import FareSettings
 from state.metro.settings import MetroSettings
 from state.neural.settings import NeuralSettings
+from state.records import ALWAYS_WRITTEN, TOPICS
 from state.riders.settings import RiderSettings
 from state.scoring.settings import TaskModels
 from state.setting import setting
@@ -43,6 +44,9 @@ class Settings:
     models: dict[str, TaskModels] = setting(
         {}, "By task: models to `add`, the one to `serve`, and each one's `sample`. See `ridecast models`."
     )
+    topics: tuple[str, ...] = setting(
+        (), "The topics to write, besides `scores` and `rejected`. Default: all."
+    )
     ordering: OrderingSettings = field(default_factory=OrderingSettings)
     scores: ScoreSettings = field(default_factory=ScoreSettings)
     riders: RiderSettings = field(default_factory=RiderSettings)
@@ -56,3 +60,7 @@ class Settings:
     events: EventSettings = field(default_factory=EventSettings)
     metro: MetroSettings = field(default_factory=MetroSettings)
     neural: NeuralSettings = field(default_factory=NeuralSettings)
+
+    @property
+    def unwritten_topics(self) -> frozenset[str]:
+        return frozenset(TOPICS).difference(self.topics or TOPICS, ALWAYS_WRITTEN)

@@ -30,6 +30,7 @@ from ridecast.running.output_folder import DEFAULT_OUT
 from ridecast.web.server import listen, serving_beside
 from ridecast.web.tiles import parse_tiles
 from state.context import FLOW_NAMES
+from state.errors import RidecastError
 
 DEFAULT_KEEP_DAYS = 7
 # Riders wait on this feed, so a failed one is tried again within this many polls' time.
@@ -78,6 +79,8 @@ def main(args: argparse.Namespace) -> int:
 
 def _configured(args: argparse.Namespace) -> Config:
     config = configure(args)
+    if config.run.format != "jsonl":
+        raise RidecastError("`live` serves from JSON Lines; for Parquet, `run --format parquet` its archive")
     run = replace(config.run, inputs=(), **given(args, "out", "state", "keep_days", "processes"))
     out = run.out or DEFAULT_OUT
     run = replace(

@@ -31,6 +31,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="write files here (default: Kafka with --brokers, or else out)",
     )
+    add("--format", choices=["jsonl", "parquet"], help="of those files (default: jsonl)")
+    add("--topics", type=_listed, help="write only these, besides scores and rejected (default: all)")
     add_reading_options(parser)
     add("--flows", type=_listed, help=f"any of {','.join(FLOW_NAMES)} (default: all that the input can feed)")
     add("--state", type=Path, metavar="DIR", help="keep what is learned here, and resume from it")
@@ -52,10 +54,20 @@ def main(args: argparse.Namespace) -> int:
     run = replace(
         config.run,
         **given(
-            args, "inputs", "out", "state", "keep_days", "until_end", "workers", "processes", "batch_size"
+            args,
+            "inputs",
+            "out",
+            "format",
+            "state",
+            "keep_days",
+            "until_end",
+            "workers",
+            "processes",
+            "batch_size",
         ),
     )
     config = replace(config, run=run, monitor=replace(config.monitor, **given(args, "port", "logs")))
+    config = replace(config, topics=args.topics).checked() if args.topics else config
     _check_cluster(args.addresses, args.process_id, run.processes)
     start_logging(config.monitor.logs)
     run_and_summarise(config, args.addresses, args.process_id)

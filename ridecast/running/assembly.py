@@ -74,10 +74,18 @@ def prepare_writer(
 
         def open_files(positions: Positions) -> Writer:
             # A state that has only ever written to Kafka starts the folder afresh.
-            if is_empty and not positions.get(FileWriter.name):
+            if is_empty and not (positions.get(FileWriter.name) or positions.get("parquet")):
                 refuse_replacing_with_nothing(config)
             writer: Writer
-            if keep_days := config.run.keep_days:
+            keep_days = config.run.keep_days
+            if config.run.format == "parquet":
+                from connectors.parquet_output.writer import ParquetWriter
+                from ridecast.schemas import output_schemas
+
+                writer = ParquetWriter(
+                    folder, positions, output_schemas(), context.calendar, keep_days, durable=durable
+                )
+            elif keep_days:
                 writer = DailyWriter(folder, positions, context.calendar, keep_days, durable=durable)
             else:
                 writer = FileWriter(folder, positions, durable=durable)

@@ -1,0 +1,1 @@
+"""An output folder of Parquet files, by topic and day."""
