@@ -1,6 +1,7 @@
 """The `arrivals` records of a followed run, and when one is worth publishing."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -64,7 +65,7 @@ def as_forecast(visit: VisitForecast, course: Course | None = None, now: float =
 
 
 def as_ended(visit: VisitForecast, cause: str, now: float) -> StandingPrediction:
-    fields = visit.fields | {name: [] for name in _LISTS}
+    fields: dict[str, Any] = visit.fields | {name: [] for name in _LISTS}
     fields |= {"status": "finished", "cause": cause, "expires_at": math.ceil(now)}
     fields["stop_sequences"] = None if fields["stop_sequences"] is None else []
     return StandingPrediction(visit.shard, visit.model, fields)

@@ -6,7 +6,7 @@ from state.events import TripUpdate
 from state.settings import Settings
 from state.vehicles.settings import ArrivalSettings
 from tests.state.standing.reports import due, follow, of_trip, standing
-from tests.state.vehicles.buses import DATE, SIX, in_order, mean, noisy, steady, trip
+from tests.state.vehicles.buses import DATE, SIX, in_order, mean, noisy, run, steady, trip
 from tests.support import check_promises
 
 EIGHT = SIX + 7_200
@@ -98,3 +98,17 @@ def test_backtest_equals_live():
     records = check_promises(in_order([*visits, *told]), ("arrivals",), ON)
     assert {record["cause"] for record in records["arrivals"]} >= {"visit", "agency", "clock"}
     assert mean(records, "agency_arrivals", "corrected_agency")
+
+
+@pytest.mark.parametrize("predicts_departures", [True, False])
+def test_an_agency_that_predicts_departures_decides_which_trips_are_shown(predicts_departures):
+    out, back = "ABC", "cba"
+    visits = [
+        visit
+        for n in range(16)
+        for visit in trip(f"t{n}", SIX + 480 * n, (out, back)[n % 2], vehicle_id="7", direction_id=str(n % 2))
+    ]
+    told = [update(EIGHT - 1_200, out, EIGHT + 900)] * predicts_departures
+    late = [r for r in run([*visits, *told], settings=ON)["arrivals"] if r["issued_at"] > EIGHT - 1_000]
+    guessed = [r for r in late if r["status"] == "upcoming" and r["vehicle_id"] == "7"]
+    assert bool(guessed) != predicts_departures
