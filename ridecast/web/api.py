@@ -4,6 +4,7 @@ from http import HTTPStatus
 from typing import Annotated, Any
 
 from fastapi import FastAPI, HTTPException, Query, Response
+from fastapi.concurrency import run_in_threadpool
 
 from ridecast.web import calls, line_views, views
 from ridecast.web.accuracy import accuracy
@@ -60,16 +61,28 @@ def add_service(app: FastAPI, boards: Boards) -> None:
 def add_buses(app: FastAPI, boards: Boards) -> None:
     platforms = calls.Platforms()
 
-    @app.get("/api/stops/{stop_id:path}/arrivals")
-    def stop_arrivals(stop_id: str, limit: Limit = 10, at: At = None) -> views.StopArrivals:
-        """The next arrivals at a stop or station, with their intervals and crowding."""
-        with boards.at(at) as board, board.lock:
-            network = board.context.network
-            wanted = platforms.of(stop_id, network)
-            arrivals, withdrawn = calls.at_stops(board.fleet, board.context, wanted, board.clock, limit)
+    def stop_board(board: Board, stop_id: str, limit: int) -> views.StopArrivals:
+        network = board.context.network
+        wanted = platforms.of(stop_id, network)
+        arrivals, withdrawn = calls.at_stops(board.fleet, board.context, wanted, board.clock, limit)
         if not arrivals and network.stops and stop_id not in network.stops:
             raise HTTPException(HTTPStatus.NOT_FOUND, "the network has no such stop")
         return {**line_views.place(network, stop_id), "arrivals": arrivals, "withdrawn": withdrawn}
+
+    def awaited_stop_board(stop_id: str, limit: int, at: float | None) -> views.StopArrivals:
+        with boards.at(at) as board, board.lock:
+            return stop_board(board, stop_id, limit)
+
+    @app.get("/api/stops/{stop_id:path}/arrivals")
+    async def stop_arrivals(stop_id: str, limit: Limit = 10, at: At = None) -> views.StopArrivals:
+        """The next arrivals at a stop or station, with their intervals and crowding."""
+        # Passing to a worker thread and back takes longer than the answer, so it is only for waiting.
+        if at is not None or not boards.present.lock.acquire(blocking=False):
+            return await run_in_threadpool(awaited_stop_board, stop_id, limit, at)
+        try:
+            return stop_board(boards.present, stop_id, limit)
+        finally:
+            boards.present.lock.release()
 
     @app.get("/api/buses/{vehicle_id:path}/calls")
     def bus_calls(vehicle_id: str, at: At = None) -> views.BusCalls:

@@ -29,6 +29,8 @@ _CATCH_UP_S = 20.0
 _SHUT_DOWN_S = 2
 # A request passes between threads several times, and waits this long for a busy one at each.
 _THREAD_TURN_S = 0.0005
+# New objects. Records hold no cycles, and a jump in time makes a great many.
+_COLLECT_AFTER = 20_000
 
 
 def serve(
@@ -50,6 +52,7 @@ def serve(
         sys.setswitchinterval(_THREAD_TURN_S)
         # So that no request waits while the collector walks a large timetable.
         gc.freeze()
+        gc.set_threshold(_COLLECT_AFTER)
         board, ready, stop = Board(context, is_replay=bool(replay)), threading.Event(), threading.Event()
         target, source = (play, (outputs, replay)) if replay else (follow, (outputs,))
         threading.Thread(target=target, args=(board, *source, ready, stop), daemon=True).start()
