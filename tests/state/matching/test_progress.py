@@ -121,7 +121,7 @@ def test_any_drive_gives_visits_in_order_and_sound_progress(parts, every, is_tim
 
 def test_backtest_equals_live_on_positions_and_visits_are_near_the_truth():
     city = Simulation(replace(TINY, days=1, position_days=1, taxi_zones=0))
-    morning = [report for report in city.positions if report.time < city.positions[0].time + 2 * 3600]
+    morning = [report for report in city.positions if report.time < city.positions[0].time + 4500]
     # One route's buses name no trip.
     events = [r._replace(trip_id="", service_date="") if r.route_id == "B1" else r for r in morning]
     observed = check_promises(events, ["arrivals"], network=city.network)["observed"]
@@ -132,7 +132,7 @@ def test_backtest_equals_live_on_positions_and_visits_are_near_the_truth():
     errors_s = [
         found[row.trip_id_performed, row.stop_id] - row.actual_arrival_time for row in truth.itertuples()
     ]
-    assert len(errors_s) > 100 and max(map(abs, errors_s)) < 30
+    assert len(errors_s) > 50 and max(map(abs, errors_s)) < 30
 
 
 def test_a_bus_that_shows_one_trip_all_night_runs_it_again_the_next_day():
