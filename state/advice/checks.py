@@ -24,9 +24,9 @@ def check_spacing(review: Review) -> Finding | Closing | None:
     is_slight = hold.saving_s < 60 * settings.least_saving_min or hold.seconds < _WORTH_A_CALL_S
     if is_slight and "spacing" not in bus.alerts:
         return None
-    front, back = duration(hold.front_s), duration(hold.back_s)
+    back = "none is known behind it" if hold.back_s is None else f"{duration(hold.back_s)} ahead of the next"
     return Finding(
-        f"{review.route}: bus {bus.name} is {front} behind the last bus, and {back} ahead of the next.",
+        f"{review.route}: bus {bus.name} is {duration(hold.front_s)} behind the last bus, and {back}.",
         review.instruction(hold),
         [hold.stop_id],
         hold.until - hold.seconds,
@@ -87,7 +87,7 @@ def check_full(review: Review) -> Finding | Closing | None:
         return Closing("lost", "Its load is no longer known.")
     capacity = settings.crowding.room(review.line.route_id, bus.fields["vehicle_id"])[1]
     limit = settings.advice.full_share * capacity * (_KEEPING_SHARE if is_open else 1)
-    loads = [occupancy * capacity] if bus.loads is None else plain_list(bus.loads)
+    loads = [(occupancy or 0) * capacity] if bus.loads is None else plain_list(bus.loads)
     if max(loads) >= limit:
         loads = loads[: bus.stops_within(review.now + settings.advice.horizon_s)]
     places = [place for place, load in enumerate(loads) if load >= limit]

@@ -36,9 +36,9 @@ class Hold(NamedTuple):
     until: float
     # In riders' seconds, with the price of the bunched visits that it averts.
     saving_s: float
-    # The headways at the stop, with no hold.
+    # The headways at the stop, with no hold. None with no bus known behind.
     front_s: float
-    back_s: float
+    back_s: float | None
 
 
 class Spacing(NamedTuple):
@@ -125,7 +125,7 @@ def plan_hold(bus: WatchedBus, line: WatchedLine, context: Context, now: float) 
     if not seconds:
         return None
     ready_at = bus.fields.get("departure_times", bus.fields["arrival_times"])[place]
-    return Hold(stop_id, seconds, round(ready_at) + seconds, saving_s, front_s, back_s)
+    return Hold(stop_id, seconds, round(ready_at) + seconds, saving_s, front_s, back_s if follower else None)
 
 
 def _spacing(

@@ -103,7 +103,7 @@ class WatchedLine:
 
     def riders(self, bus: WatchedBus, assumed: float, headways: float = 1.0) -> int:
         """Those aboard, and those who gather at its stops ahead in so many usual headways."""
-        aboard = bus.fields["load"]
+        aboard: float | None = bus.fields["load"]
         if aboard is None:
             aboard = self.load_leaving(bus, 0, assumed) if bus.has_started and bus.stop_ids else 0
         return round(aboard + headways * sum(boardings for boardings, _ in self.usual_riders(bus, assumed)))

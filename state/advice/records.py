@@ -38,7 +38,7 @@ class SpacingAlertFields(AlertFields, _LineFields):
 
     # At the stop of the hold, without it.
     headway_s: float
-    headway_behind_s: float
+    headway_behind_s: float | None  # null with no bus known behind
     usual_headway_s: float
 
 

@@ -39,8 +39,8 @@ class LineAdvice(Stage):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._lines: dict[LineKey, WatchedLine] = {}
-        # Vehicle -> the run on which it was last seen at a stop.
-        self._runs: dict[str, tuple[LineKey, RunKey]] = {}
+        # Route and vehicle -> the run on which it was last seen at a stop.
+        self._runs: dict[tuple[str, str], tuple[LineKey, RunKey]] = {}
         self._heard_at = -math.inf
 
     @classmethod
@@ -111,7 +111,7 @@ class LineAdvice(Stage):
                 self._close_all(line, awaited, _FOUND, out)
                 del line.buses[awaited.key]
         place = (line.route_id, line.direction_id), bus.key
-        if vehicle_id and (before := self._runs.get(vehicle_id, place)) != place:
+        if vehicle_id and (before := self._runs.get((line.route_id, vehicle_id), place)) != place:
             other_line = self._lines[before[0]]
             other = other_line.buses[before[1]]
             if other.fields["vehicle_id"] == vehicle_id:
@@ -120,7 +120,7 @@ class LineAdvice(Stage):
         if vehicle_id:
             if bus.listed_as != vehicle_id:
                 self._unlist(line, bus)
-            self._runs[vehicle_id], bus.listed_as = place, vehicle_id
+            self._runs[line.route_id, vehicle_id], bus.listed_as = place, vehicle_id
 
     def _review(self, line: WatchedLine, bus: WatchedBus, out: Outbox) -> None:
         review, bus.reviewed_at = Review(bus, line, self.context, out.now), out.now
@@ -135,6 +135,8 @@ class LineAdvice(Stage):
         """The cheapest hold is at the first stop, with nobody aboard. Its bus must be known."""
         fields = bus.fields
         is_known = fields["status"] == "upcoming" and fields.get("live") and fields["vehicle_id"]
+        # A trip that is only guessed from a bus's habits may never be run.
+        is_known = is_known and not fields.get("provisional")
         if is_known and ("spacing" in bus.alerts or fields["arrival_times"][0] <= out.now + _DEPARTING_S):
             review = Review(bus, line, self.context, out.now)
             settle(review, "spacing", check_spacing(review), out)
@@ -172,8 +174,8 @@ class LineAdvice(Stage):
         del line.buses[bus.key]
 
     def _unlist(self, line: WatchedLine, bus: WatchedBus) -> None:
-        if self._runs.get(bus.listed_as) == ((line.route_id, line.direction_id), bus.key):
-            del self._runs[bus.listed_as]
+        if self._runs.get((line.route_id, bus.listed_as)) == ((line.route_id, line.direction_id), bus.key):
+            del self._runs[line.route_id, bus.listed_as]
 
     def _scheduled_start(self, fields: dict[str, Any]) -> float:
         timetable, calendar = self.context.network.timetable, self.context.calendar

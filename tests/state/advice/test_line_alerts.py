@@ -44,7 +44,7 @@ def of_kind(kind, events, **options):
 def test_a_bus_too_near_the_one_in_front_is_held_before_they_bunch():
     visits = steady(stops=LONG) + trip("y", EIGHT - 360, LONG, vehicle_id="8")
     opened, *_, closed = of_kind("spacing", visits)
-    assert opened["message"].startswith("Route 1: bus 8 is 4 min behind the last bus, and ")
+    assert opened["message"] == "Route 1: bus 8 is 4 min behind the last bus, and none is known behind it."
     assert opened["hold_stop_id"] == "B" and opened["hold_s"] >= 100
     assert closed["closing_reason"] == "resolved"
 
