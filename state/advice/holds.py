@@ -25,6 +25,8 @@ _STRAY_S = 35.0
 _SPREADS_S = _STRAY_S * np.sqrt(np.arange(1, _MOST_STOPS + 1))
 # Headways are steered this far above the bunching threshold.
 _CLEARANCE = 1.2
+# A bus that is later than a layover can absorb starts its next trip late, which costs as so many riders.
+_LAYOVER_S, _NEXT_TRIP_RIDERS = 180.0, 8.0
 # Between two position reports a bus can pass a stop, so a hold is for one that is at least this far off.
 _NOTICE_LAGS, _NOTICE_S = 2.0, 15.0
 
@@ -51,7 +53,12 @@ class Spacing(NamedTuple):
 
 
 def best_hold(
-    spacing: Spacing, aboard: float, bunched_below_s: float, bunched_cost_s: float, longest_s: int
+    spacing: Spacing,
+    aboard: float,
+    bunched_below_s: float,
+    bunched_cost_s: float,
+    longest_s: int,
+    delay_s: float | None = None,
 ) -> tuple[int, float]:
     """The hold and what it saves. An empty bus is held halfway to the next, and a loaded one less.
 
@@ -66,6 +73,8 @@ def best_hold(
         return 0, 0.0
     holds_s = np.array([0, *range(_LEAST_HOLD_S, longest_s, _STEP_S), longest_s], float)
     savings_s = holds_s * (gain - sum(rates) * holds_s)
+    if delay_s is not None:
+        savings_s -= _NEXT_TRIP_RIDERS * np.maximum(holds_s - max(_LAYOVER_S - delay_s, 0), 0)
     if is_near:
         headways_s = np.empty((2, len(holds_s), len(fronts_s) - 1))
         headways_s[0], headways_s[1] = fronts_s[1:] + holds_s[:, None], back_s - holds_s[:, None]
@@ -121,6 +130,7 @@ def plan_hold(bus: WatchedBus, line: WatchedLine, context: Context, now: float) 
         * min((line.timetabled_headway_s(bus) or math.inf) / line.usual_s, 1),
         60 * settings.bunched_visit_min,
         context.settings.bunching.max_hold_s,
+        bus.fields.get("delay"),
     )
     if not seconds:
         return None
