@@ -10,6 +10,7 @@ from state.advice.holds import plan_hold
 _KEEPING_SHARE = 0.8
 _FEWEST_STOPS = 3
 _WORTH_A_CALL_S = 50
+_NO_SAVING = Closing("resolved", "A hold would no longer save riders time.")
 
 
 def check_spacing(review: Review) -> Finding | Closing | None:
@@ -18,9 +19,11 @@ def check_spacing(review: Review) -> Finding | Closing | None:
         return Closing("superseded", "A bunching alert now carries the hold.")
     if "spacing" not in bus.alerts and not line.usual_s <= settings.frequent_s:
         return None
-    hold = plan_hold(bus, line, review.context, review.now)
+    # A hold is at most about half the difference of the two headways, so most buses need no more thought.
+    least_s = None if "spacing" in bus.alerts else _WORTH_A_CALL_S
+    hold = plan_hold(bus, line, review.context, review.now, least_s)
     if hold is None:
-        return Closing("resolved", "A hold would no longer save riders time.")
+        return _NO_SAVING
     is_slight = hold.saving_s < 60 * settings.least_saving_min or hold.seconds < _WORTH_A_CALL_S
     if is_slight and "spacing" not in bus.alerts:
         return None

@@ -6,6 +6,8 @@ costs the riders aboard x each. A bunched visit has a price too. The hold is the
 """
 
 import math
+from functools import cache
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -71,7 +73,7 @@ def best_hold(
     is_near = bunched_cost_s and min(fronts_s) < _CLEARANCE * bunched_below_s + 3 * _STRAY_S
     if longest_s <= 0 or not (is_near or gain > sum(rates) * _LEAST_HOLD_S):
         return 0, 0.0
-    holds_s = np.array([0, *range(_LEAST_HOLD_S, longest_s, _STEP_S), longest_s], float)
+    holds_s = _holds_s(longest_s)
     savings_s = holds_s * (gain - sum(rates) * holds_s)
     if delay_s is not None:
         savings_s -= _NEXT_TRIP_RIDERS * np.maximum(holds_s - max(_LAYOVER_S - delay_s, 0), 0)
@@ -82,6 +84,11 @@ def best_hold(
         savings_s += bunched_cost_s * (bunched[0] - bunched)
     best = savings_s.argmax()
     return int(holds_s[best]), savings_s.item(best)
+
+
+@cache
+def _holds_s(longest_s: int) -> Array:
+    return np.array([0, *range(_LEAST_HOLD_S, longest_s, _STEP_S), longest_s], float)
 
 
 def _chance_below(headways_s: Array, limit_s: float) -> Array:
@@ -100,13 +107,17 @@ def control_point(bus: WatchedBus, line: WatchedLine, context: Context, now: flo
             allowed = tuple(trip.stop_ids[call] for call in trip.timepoints)
     earliest = now + _NOTICE_LAGS * line.lag_s + _NOTICE_S if line.has_positions else 0.0
     for place, stop_id in enumerate(bus.stop_ids[:-1]):
-        if (allowed is None or stop_id in allowed) and fields["arrival_lows"][place] >= earliest:
+        if (allowed is None or stop_id in allowed) and (
+            not earliest or fields["arrival_lows"][place] >= earliest
+        ):
             return place if fields["arrival_times"][place] <= now + settings.horizon_s else None
     return None
 
 
-def plan_hold(bus: WatchedBus, line: WatchedLine, context: Context, now: float) -> Hold | None:
-    """None where no hold would help."""
+def plan_hold(
+    bus: WatchedBus, line: WatchedLine, context: Context, now: float, least_s: float | None = None
+) -> Hold | None:
+    """None where no hold would help, or where the headway behind is not `least_s` longer than in front."""
     place = control_point(bus, line, context, now)
     if place is None:
         return None
@@ -118,7 +129,7 @@ def plan_hold(bus: WatchedBus, line: WatchedLine, context: Context, now: float) 
     front_s = at - leader.times()[stop_id]
     # With no bus known behind, one is taken to come two usual headways after the one in front.
     back_s = follower.times()[stop_id] - at if follower else 2 * line.usual_at(stop_id) - front_s
-    if back_s < front_s - line.usual_s / 4:
+    if back_s - front_s < (-line.usual_s / 4 if least_s is None else least_s):
         return None
     is_empty = place == 0 and not bus.has_started
     aboard = 0.0 if is_empty else line.load_leaving(bus, place, settings.assumed_load)
@@ -144,8 +155,8 @@ def _spacing(
     """It ends where the bus in front leaves the route."""
     spacing, in_front, weight = Spacing([], [], back_s), leader.times(), 1.0
     usual = line.usual_riders(bus, context.settings.advice.assumed_load)
-    ahead = list(zip(bus.stop_ids, plain_list(bus.fields["arrival_times"]), usual, strict=True))
-    for stop_id, at, (boardings, load) in ahead[place : place + _MOST_STOPS]:
+    ahead = zip(bus.stop_ids, plain_list(bus.fields["arrival_times"]), usual, strict=True)
+    for stop_id, at, (boardings, load) in islice(ahead, place, place + _MOST_STOPS):
         if stop_id not in in_front:
             break
         spacing.fronts_s.append(at - in_front[stop_id])

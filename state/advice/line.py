@@ -51,11 +51,13 @@ class WatchedLine:
     def recent_headway_s(self, stop_id: str) -> float:
         """That of the buses whose loads `usual_riders` gives."""
         recent_s = self._headways_s.get(stop_id, self.usual_s) if self._loads else self.usual_s
-        return max(recent_s, self.usual_s / 2)
+        return recent_s if 2 * recent_s > self.usual_s else self.usual_s / 2
 
     def timetabled_headway_s(self, bus: WatchedBus) -> float:
         """From the start of the trip before it. 0 if the timetable does not say."""
         start, starts = bus.scheduled_start, (other.scheduled_start for other in self.buses.values())
+        if math.isnan(start):
+            return 0.0
         return min((start - at for at in starts if at < start), default=0.0)
 
     def usual_at(self, stop_id: str) -> float:
@@ -93,10 +95,11 @@ class WatchedLine:
         if not loads:
             found = [(assumed * _TURNOVER, assumed)] * len(stop_ids)
         else:
-            aboard, found = loads.get(bus.fields["stop_id"], 0.0), []
+            aboard, found, staying = loads.get(bus.fields["stop_id"], 0.0), [], 1 - _TURNOVER
             for stop_id in stop_ids:
                 load = loads.get(stop_id, aboard)
-                found.append((max(load - aboard * (1 - _TURNOVER), 0.0), load))
+                boardings = load - aboard * staying
+                found.append((boardings if boardings > 0 else 0.0, load))
                 aboard = load
         found[-1] = 0.0, 0.0
         return found

@@ -18,7 +18,7 @@ from state.standing.messages import StandingPrediction
 from state.stored import stored
 from state.transit.runs import LineKey, RunKey
 
-# Between two stops, a bus with no alert is looked at this often.
+# Between two stops, a bus is looked at this often, and on each prediction if it has an alert.
 _REVIEW_S = 55
 _DEPARTING_S = 180
 # A run is kept this long after its prediction ends: it is still the bus in front, or the missing one.
@@ -152,7 +152,7 @@ class LineAdvice(Stage):
         if now >= expires_at + _KEPT_S:
             self._drop(line, bus, out)
         elif bus.has_started and not bus.is_over:
-            if bus.stop_ids and bus.alerts and bus.reviewed_at < now:
+            if bus.stop_ids and bus.alerts and bus.reviewed_at <= now - _REVIEW_S:
                 self._review(line, bus, out)
             if bus.stop_ids and bus.standstill:
                 review = Review(bus, line, self.context, now)
