@@ -10,6 +10,7 @@ from typing import NoReturn
 
 import orjson
 
+from connectors.errands import Errands
 from connectors.tables.tally import RejectionTally
 from state.calendar import Calendar
 from state.ordering.frames import Output, Totals
@@ -55,6 +56,8 @@ class Progress:
     # Of a sample of the files: their kinds, and the traits of `Contents`.
     kinds: set[str] = field(default_factory=set)
     traits: set[str] = field(default_factory=set)
+    # Set where a cluster's processes share the reading.
+    errands: Errands | None = None
     watchers: list[Callable[[Output], None]] = field(default_factory=list)
     # Bytewax wraps what a step raises, so a fault that the user should read is left here.
     fault: Exception | None = None
@@ -73,7 +76,7 @@ class Progress:
                 self.rejections.note(record["reason"], record["position"])
         self.totals, self.pending = output.totals, output.pending
         self.is_saving = output.saving is not None
-        self.records.update([record[1] for record in output.records])
+        self.records.update(output.written or [record[1] for record in output.records])
         for watch in self.watchers:
             watch(output)
         self.frames_written, self.moved_at = output.frame + 1, time.monotonic()

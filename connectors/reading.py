@@ -24,6 +24,11 @@ def keyed_hasher(key: bytes) -> CardHasher:
     return hash_card
 
 
+def key_check(key: bytes) -> str:
+    """Tells one card key from another."""
+    return keyed_hasher(key)("key check").hex()
+
+
 @dataclass(frozen=True)
 class Reading:
     # `replay` stands in for the agency's feed, so it passes `str.encode` and publishes ids as they are.

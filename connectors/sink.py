@@ -69,7 +69,8 @@ class _Partition(StatefulSinkPartition[Output, Positions]):
 
     def write_batch(self, values: list[Output]) -> None:
         for output in values:
-            self._guarded(self._writer.write, output.records)
+            if output.written is None:
+                self._guarded(self._writer.write, output.records)
             if output.saving and output.saving.fault:
                 remedy = "mend that, and run the same command to go on"
                 self._progress.fail(RidecastError(f"a snapshot failed: {output.saving.fault}; {remedy}"))

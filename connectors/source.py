@@ -16,10 +16,14 @@ from connectors.checkpoint_clock import CheckpointClock
 from connectors.progress import Progress
 from state.errors import RidecastError
 from state.events import Batch, Checkpoint, Row
+from state.ordering.frames import Errand
 
 # Bytewax holds a source back only between epochs. This keeps it from outrunning a slow worker.
 _FRAMES_IN_FLIGHT = 6
 _BUSY_WAIT = timedelta(milliseconds=2)
+# Where other processes read, there are more steps to keep busy, and looking less often spares process 0.
+_FRAMES_IN_A_CLUSTER = 12
+_CLUSTER_WAIT = timedelta(milliseconds=10)
 # A live feed is read this often when it has no backlog: each frame has a fixed cost.
 _LIVE_WAIT = timedelta(milliseconds=100)
 
@@ -40,7 +44,7 @@ class Feed(Protocol):
     def close(self) -> None: ...
 
 
-class FeedSource(FixedPartitionedSource[Batch, Positions]):
+class FeedSource(FixedPartitionedSource[Batch | Errand, Positions]):
     """Delivery: with recovery, each row enters the state exactly once.
 
     `open_feed` is None in a process that does not read. With `checkpoint_s`, the length of an epoch,
@@ -77,7 +81,7 @@ class FeedSource(FixedPartitionedSource[Batch, Positions]):
         )
 
 
-class _Partition(StatefulSourcePartition[Batch, Positions]):
+class _Partition(StatefulSourcePartition[Batch | Errand, Positions]):
     def __init__(
         self,
         open_feed: Callable[[Positions], Feed],
@@ -92,12 +96,22 @@ class _Partition(StatefulSourcePartition[Batch, Positions]):
         self._feed: Feed | None = None
         self._wait: timedelta | None = None
         self._ended = False
-        self._checkpoints = checkpoints
+        self._checkpoints, self._errands = checkpoints, progress.errands
+        self._most_frames = _FRAMES_IN_A_CLUSTER if self._errands else _FRAMES_IN_FLIGHT
+        self._busy_wait = _CLUSTER_WAIT if self._errands else _BUSY_WAIT
         # Where the feed was at the checkpoint under way, and at the one in force.
         self._taken: Positions | None = None
         self._kept: Positions | None = None
 
-    def next_batch(self) -> list[Batch]:
+    def next_batch(self) -> list[Batch | Errand]:
+        batches = self._next_frames()
+        if not self._errands:
+            return [*batches]
+        if self._wait and self._errands.is_waiting:
+            self._wait = self._busy_wait
+        return [*self._errands.take_unsent(), *batches]
+
+    def _next_frames(self) -> list[Batch]:
         progress, checkpoints = self._progress, self._checkpoints
         if self._ended:
             raise StopIteration
@@ -108,8 +122,8 @@ class _Partition(StatefulSourcePartition[Batch, Positions]):
             return self._emit([], "final")
         if mark := checkpoints.next_mark():
             return self._emit([], mark)
-        if progress.frames_read - progress.frames_written >= _FRAMES_IN_FLIGHT or checkpoints.is_due:
-            self._wait = _BUSY_WAIT
+        if progress.frames_read - progress.frames_written >= self._most_frames or checkpoints.is_due:
+            self._wait = self._busy_wait
             return []
         try:
             self._feed = feed = self._feed or self._open_feed(self._positions)

@@ -41,18 +41,33 @@ class _CollectLogic(StatefulBatchLogic[Bundle, Output, bytes]):
     def on_batch(self, values: list[Bundle]) -> tuple[list[Output], bool]:
         outputs = []
         for parts in self._barrier.complete(values):
-            totals, timing = next((part.totals, part.timing) for part in parts if part.totals and part.timing)
-            saving = max((part.saving for part in parts if part.saving), default=None)
-            pending: Counter[str] = Counter()
-            for part in parts:
-                if part.pending:
-                    pending.update(part.pending)
-            records = in_order(part.published for part in parts)
-            outputs.append(Output(parts[0].frame, records, totals, pending, timing.checkpoint, saving))
+            whole = gathered(parts)
+            assert whole.timing and whole.totals
+            state = whole.totals, whole.pending or {}, whole.timing.checkpoint, whole.saving
+            outputs.append(Output(whole.frame, whole.published, *state, whole.written))
         return outputs, self.RETAIN
 
     def snapshot(self) -> bytes:
         return b""
+
+
+def gathered(parts: list[Emitted]) -> Emitted:
+    """Parts of one frame as one, without their messages."""
+    clock = next((part for part in parts if part.totals), parts[0])
+    return clock._replace(
+        sent=[],
+        published=in_order(part.published for part in parts),
+        pending=_added([part.pending for part in parts if part.pending]),
+        saving=max((part.saving for part in parts if part.saving), default=None),
+        written=_added([part.written for part in parts if part.written is not None]),
+    )
+
+
+def _added(counts: list[dict[str, int]]) -> dict[str, int] | None:
+    total: Counter[str] = Counter()
+    for some in counts:
+        total.update(some)
+    return dict(total) if counts else None
 
 
 def _bundle_records(keyed: list[tuple[str, Emitted]]) -> list[tuple[str, Bundle]]:
@@ -61,7 +76,7 @@ def _bundle_records(keyed: list[tuple[str, Emitted]]) -> list[tuple[str, Bundle]
         told = [
             part._replace(sent=[])
             for part in parts
-            if part.published or part.pending or part.saving or part.totals
+            if part.published or part.pending or part.saving or part.totals or part.written
         ]
         bundles.append((FIRST_WORKER, Bundle(frame, len(parts), told)))
     return bundles

@@ -9,10 +9,9 @@ from bytewax.dataflow import operator
 from bytewax.operators import KeyedStream, StatefulBatchLogic
 
 from operators.hosting import Host, encode_record
-from operators.keys import SHARD_KEYS
-from operators.parcel import Parcel
 from state.ordering.barrier import Barrier, by_frame, in_order
 from state.ordering.frames import Bundle, Emitted
+from state.ordering.parcel import Parcel
 from state.ordering.shard import Shard
 from state.outbox import Item, Outbox
 from state.stage import EVERY_SHARD, Route, Stage
@@ -95,16 +94,16 @@ def run_stage(
     step_id: str,
     emitted: KeyedStream[Emitted],
     stage: type[Stage],
+    keys: Sequence[str],
     host: Host,
     parts_a_frame: int,
     wanted: frozenset[type],
 ) -> KeyedStream[Emitted]:
-    """Route messages to the stage's shards, and run each on whole frames.
+    """Route messages to the stage's shards, which have these `keys`, and run each on whole frames.
 
     `emitted` must include the ordering step's parts, as they carry the ticks. `wanted` names the
     types of message that later stages take from this one.
     """
-    keys = [SHARD_KEYS[shard * stage.worker_step] for shard in range(stage.shards)]
     routed = op.flat_map_batch("route", emitted, partial(_route, stage.routes(host.context), keys))
     return op.stateful_batch("state", routed, partial(_StageLogic, stage, host, parts_a_frame, wanted))
 

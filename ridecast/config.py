@@ -31,6 +31,9 @@ class RunSettings:
     until_end: bool = setting(False, "Stop at the input topics' present ends.")
     workers: int = setting(1, "Threads in each process. They share one core.", low=1, high=32)
     processes: int = setting(1, "Processes on this machine.", low=1, high=32)
+    reserve_first_from: int = setting(
+        4, "With this many processes or more, process 0 hosts no stage. It changes no record.", low=2
+    )
     batch_size: int = setting(
         4096, "The most rows read at a time. It changes no record.", low=1, high=100_000
     )

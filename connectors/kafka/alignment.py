@@ -3,8 +3,10 @@
 import heapq
 import math
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import islice, repeat
+from operator import sub
 
 from state.events import Rejection, Row
 
@@ -12,14 +14,9 @@ from state.events import Rejection, Row
 _LONGEST_BURST = 200
 _DEVICES_IN_A_BURST = 2
 
-
-@dataclass(slots=True)
-class Waiting:
-    # Its place in the merge: its own time, unless that is plainly wrong.
-    merge_time: float
-    received_at: float
-    offset: int
-    rows: list[Row]
+# A message: its place in the merge (its own time, unless that is plainly wrong), when it came, its offset
+# and its rows. A plain tuple, as there is one for every message and this step cannot be spread.
+Waiting = tuple[float, float, int, Sequence[Row]]
 
 
 @dataclass
@@ -38,7 +35,11 @@ class Lane:
     @property
     def next_offset(self) -> int:
         """The first message not passed on."""
-        return self.waiting[0].offset if self.waiting else self.fetched_until
+        return self.waiting[0][2] if self.waiting else self.fetched_until
+
+    @property
+    def last_time(self) -> float:
+        return self.waiting[-1][0] if self.waiting else self.passed_time
 
 
 class Aligner:
@@ -63,37 +64,59 @@ class Aligner:
     def deferred(self) -> list[Row]:
         return [row for _, _, row in sorted(self._deferred)]
 
-    def add(self, lane: Lane, offset: int, rows: list[Row], now: float) -> None:
+    def add(self, lane: Lane, offset: int, rows: Sequence[Row], now: float) -> None:
         lane.is_drained, lane.fetched_until = False, offset + 1
-        previous = lane.waiting[-1].merge_time if lane.waiting else lane.passed_time
+        previous = lane.last_time
         at = previous if not rows or isinstance(rows[0][0], Rejection) else rows[0][0].time
         if at < previous - self._max_jump_s:
             self._unblock(lane, at)
-        lane.waiting.append(Waiting(at, now, offset, rows))
+        lane.waiting.append((at, now, offset, rows))
+
+    def add_many(self, lane: Lane, offsets: list[int], rows: list[Row], now: float) -> None:
+        """The same, for messages of one row each."""
+        times = [row[0].time for row in rows]
+        # A rejection's time is 0.
+        if all(times) and max(map(sub, [lane.last_time, *times], times)) < self._max_jump_s:
+            lane.is_drained, lane.fetched_until = False, offsets[-1] + 1
+            lane.waiting.extend(zip(times, repeat(now), offsets, zip(rows)))
+        else:
+            for offset, row in zip(offsets, rows, strict=True):
+                self.add(lane, offset, [row], now)
 
     def remove(self, lane: Lane) -> None:
         """Its offsets mean nothing any more, so what it had fetched waits with the deferred rows."""
         self.lanes = [other for other in self.lanes if other is not lane]
-        self._defer([row for entry in lane.waiting for row in entry.rows])
+        self._defer([row for *_, rows in lane.waiting for row in rows])
 
-    def take(self, limit: int, now: float, *, trust_drained: bool = True) -> list[Row]:
-        while len(self._history) > 1 and self._history[1][0] <= now - self._idle_s:
+    def take(
+        self, limit: int, now: float, *, trust_drained: bool = True, heard_at: float = math.inf
+    ) -> list[Row]:
+        """A partition is known to have been drained at `heard_at`, and may not have been since."""
+        settled_at = min(now, heard_at) - self._idle_s
+        while len(self._history) > 1 and self._history[1][0] <= settled_at:
             self._history.popleft()
-        harmless_until, settled_at = self._history[0][1] + self._window_s, now - self._idle_s
-        heads = [(lane.waiting[0].merge_time, n) for n, lane in enumerate(self.lanes) if lane.waiting]
+        lanes, deferred, harmless_until = self.lanes, self._deferred, self._history[0][1] + self._window_s
+        heads = [(lane.waiting[0][0], n) for n, lane in enumerate(lanes) if lane.waiting]
         heapq.heapify(heads)
-        empty = [lane for lane in self.lanes if not lane.waiting and not lane.is_finished]
+        empty = [lane for lane in lanes if not lane.waiting and not lane.is_finished]
         blocked = not all(lane.is_drained and trust_drained for lane in empty)
         rows: list[Row] = []
         while heads and not blocked and len(rows) < limit:
-            number = heads[0][1]
-            lane = self.lanes[number]
-            head = lane.waiting[0]
-            if empty and head.merge_time > harmless_until and head.received_at > settled_at:
+            at, number = heads[0]
+            lane = lanes[number]
+            waiting = lane.waiting
+            if empty and at > harmless_until and waiting[0][1] > settled_at:
                 break
-            self._pass(lane, rows)
-            if lane.waiting:
-                heapq.heapreplace(heads, (lane.waiting[0].merge_time, number))
+            own = waiting.popleft()[3]
+            lane.passed_time = self._passed_time = at
+            while deferred and deferred[0][0] <= at:
+                rows.append(heapq.heappop(deferred)[2])
+            if len(own) > 1:
+                self._defer(own[1:])
+                own = own[:1]
+            rows += own
+            if waiting:
+                heapq.heapreplace(heads, (waiting[0][0], number))
                 continue
             heapq.heappop(heads)
             if not lane.is_finished:
@@ -101,19 +124,11 @@ class Aligner:
                 blocked = not (lane.is_drained and trust_drained)
         if rows:
             self._history.append((now, self._passed_time))
-        elif all(lane.is_finished and not lane.waiting for lane in self.lanes):
+        elif all(lane.is_finished and not lane.waiting for lane in lanes):
             rows, self._deferred = self.deferred, []
         return rows
 
-    def _pass(self, lane: Lane, rows: list[Row]) -> None:
-        head = lane.waiting.popleft()
-        lane.passed_time = self._passed_time = head.merge_time
-        while self._deferred and self._deferred[0][0] <= head.merge_time:
-            rows.append(heapq.heappop(self._deferred)[2])
-        rows += head.rows[:1]
-        self._defer(head.rows[1:])
-
-    def _defer(self, rows: list[Row]) -> None:
+    def _defer(self, rows: Sequence[Row]) -> None:
         for row in rows:
             self._arrivals += 1
             heapq.heappush(self._deferred, (row[0].time, self._arrivals, row))
@@ -123,16 +138,16 @@ class Aligner:
         spike: list[Waiting] = []
         before = lane.passed_time
         for entry in islice(reversed(lane.waiting), _LONGEST_BURST + 1):
-            if entry.merge_time <= at + self._max_jump_s:
-                before = entry.merge_time
+            if entry[0] <= at + self._max_jump_s:
+                before = entry[0]
                 break
             spike.append(entry)
-        if not spike or len(spike) > _LONGEST_BURST or spike[-1].merge_time - before <= self._max_jump_s:
+        if not spike or len(spike) > _LONGEST_BURST or spike[-1][0] - before <= self._max_jump_s:
             return
-        if math.isinf(before) and spike[0].merge_time - spike[-1].merge_time > self._max_jump_s:
+        if math.isinf(before) and spike[0][0] - spike[-1][0] > self._max_jump_s:
             # Nothing came before it, and it is no short burst: more likely the newcomer is late.
             return
-        devices = {e.device() for entry in spike for e, _, _ in entry.rows if not isinstance(e, Rejection)}
+        devices = {e.device() for *_, rows in spike for e, _, _ in rows if not isinstance(e, Rejection)}
         if before <= at + self._max_jump_s and len(devices) <= _DEVICES_IN_A_BURST:
-            for entry in spike:
-                entry.merge_time = at
+            for back, (_, received_at, offset, rows) in enumerate(spike, 1):
+                lane.waiting[-back] = at, received_at, offset, rows

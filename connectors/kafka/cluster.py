@@ -6,7 +6,7 @@ from concurrent.futures import Future
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
-from confluent_kafka import KafkaError, KafkaException, TopicCollection, TopicPartition
+from confluent_kafka import IsolationLevel, KafkaError, KafkaException, TopicCollection, TopicPartition
 from confluent_kafka.admin import AdminClient, OffsetSpec  # type: ignore[attr-defined]
 from confluent_kafka.cimpl import NewTopic
 
@@ -125,11 +125,19 @@ class Cluster:
             if (topic := self._explained(f"topic {name}", described_topic, answer))
         }
 
-    def ask_offsets(self, keys: Iterable[Partition], *, end: bool) -> dict[Partition, Future[Any]]:
-        """Does not wait. Each answer has the `offset` of the partition's first message, or of its end."""
+    def ask_offsets(
+        self, keys: Iterable[Partition], *, end: bool, committed: bool = False
+    ) -> dict[Partition, Future[Any]]:
+        """Does not wait. Each answer has the `offset` of the partition's first message, or of its end.
+
+        With `committed`, a partition ends where its first open transaction begins.
+        """
+        level = IsolationLevel.READ_COMMITTED if committed else IsolationLevel.READ_UNCOMMITTED
         which: Any = OffsetSpec.latest if end else OffsetSpec.earliest
         wanted = {TopicPartition(*key): which() for key in keys}
-        answers = self._polled_admin().list_offsets(wanted, request_timeout=CONNECT_S) if wanted else {}
+        if not wanted:
+            return {}
+        answers = self._polled_admin().list_offsets(wanted, isolation_level=level, request_timeout=CONNECT_S)
         return {(place.topic, place.partition): answer for place, answer in answers.items()}
 
     def offsets(self, keys: Iterable[Partition], *, end: bool) -> dict[Partition, int]:

@@ -3,19 +3,21 @@
 import logging
 import math
 import time
-from collections import deque
-from concurrent.futures import Future
+from bisect import bisect_left
+from itertools import islice, repeat
 from typing import Any
-
-from confluent_kafka import Message
 
 from connectors.kafka.alignment import Aligner, Lane
 from connectors.kafka.cluster import Cluster, Partition, partition_name
+from connectors.kafka.consumer import Drained, PartitionConsumer
+from connectors.kafka.decoding import Decoded, DecodingConsumer
+from connectors.kafka.ends import PartitionEnds
 from connectors.kafka.framing import RegistryAwayError, ValueDecoder
 from connectors.kafka.inputs import input_topics
-from connectors.kafka.reader import Drained, Gap, News, Opened, Replaced, TopicReader
+from connectors.kafka.reader import Gap, Opened, Replaced, TopicReader
 from connectors.kafka.rejections import RejectionWatch
 from connectors.kafka.resuming import is_other_cluster, starting_offsets
+from connectors.kafka.rounds import RoundConsumer, message_count
 from connectors.kafka.settings import KafkaSettings
 from connectors.kafka.watch import BrokerWatch
 from connectors.progress import Progress
@@ -32,6 +34,8 @@ _WAITING_MESSAGES = 200_000
 _SMALLEST_SHARE = 1_000
 _COMMIT_EVERY_S = 5.0
 _MEASURE_EVERY_S = 1.0
+_ENDS_IN_A_CLUSTER_S = 0.5
+_FRAMES_STOCKED = 8
 # After an outage partitions come back one by one, so none is taken for idle until this has passed.
 _SETTLING_S = 10.0
 # Long enough for a probe to see it. The counter keeps it after that.
@@ -39,7 +43,10 @@ _UNHEALTHY_AFTER_LOSS_S = 60.0
 
 
 class KafkaFeed:
-    """Delivery: the offsets in the snapshot are the truth. Those committed to the group are for lag tools."""
+    """Delivery: the offsets in the snapshot are the truth. Those committed to the group are for lag tools.
+
+    With `progress.errands`, other processes fetch and decode, hashing with `card_key`, and this one aligns.
+    """
 
     name = "kafka"
     is_live = True
@@ -53,13 +60,14 @@ class KafkaFeed:
         positions: Positions,
         *,
         until_end: bool,
+        card_key: bytes = b"",
     ) -> None:
         self._cluster = cluster = Cluster(settings)
         self._progress, self._until_end = progress, until_end
         self._kinds, left_out = input_topics(cluster)
         for reason in left_out:
             log.warning(reason)
-        self._decoder = ValueDecoder(settings, reading)
+        decoder = ValueDecoder(settings, reading)
         self._rejections = RejectionWatch(progress)
         self._cluster_id, stored = cluster.cluster_id(), positions.get(self.name, {})
         topics = cluster.topics(self._kinds)
@@ -76,31 +84,47 @@ class KafkaFeed:
             self._open(key, offset)
         self._started_ms = time.time() * 1000
         self._ends_at_start = cluster.offsets(offsets, end=True)
-        self._ends = dict(self._ends_at_start)
-        self._asked_ends: dict[Partition, Future[Any]] = {}
-        self._unhandled: deque[News] = deque()
+        self._ends = PartitionEnds(
+            cluster, self._ends_at_start, _ENDS_IN_A_CLUSTER_S if progress.errands else _MEASURE_EVERY_S
+        )
         self._committed: dict[Partition, int] = {}
         self._committed_at = time.monotonic()
         self._measured_at = self._resumed_at = self._lost_at = -math.inf
         self._watch = BrokerWatch(cluster, next(iter(self._kinds)), progress)
-        self._reader = TopicReader(cluster, topics, offsets, self._watch.lost, follow=not until_end)
+        own = PartitionConsumer(cluster, self._watch.lost)
+        self._consumer: RoundConsumer | DecodingConsumer = (
+            RoundConsumer(progress.errands, card_key, self._kinds, own, progress)
+            if progress.errands
+            else DecodingConsumer(own, decoder, self._kinds)
+        )
+        self._is_spread, self._is_stocked = progress.errands is not None, False
+        self._reader = TopicReader[Decoded](cluster, topics, offsets, self._consumer, follow=not until_end)
         self._watch.start()
 
     def read(self, limit: int) -> list[Row] | None:
-        if not self._unhandled:
-            self._unhandled.extend(self._reader.read(limit))
-        fetched, now = len(self._unhandled), time.monotonic()
-        self._handle(now)
+        news, now = self._reader.read(0 if self._is_stocked else limit), time.monotonic()
+        for key, item in news:
+            if isinstance(item, (Opened, Replaced)):
+                self._rearrange(key, item)
+            elif not (lane := self._lanes[key]).is_finished:
+                self._receive(key, lane, item, now)
+        if (outage := self._consumer.registry_outage) and self._until_end:
+            raise RegistryAwayError(outage)
+        self._progress.set_problem("registry unreachable", outage and f"{outage}; waiting for it")
+        heard_at = self._check_ends(now)
         self._throttle()
         if now - self._measured_at >= _MEASURE_EVERY_S:
             self._keep_house(now)
         # Nothing may fail after this, or a snapshot would count rows that were never handed on.
-        is_settled = self._has_settled(now, bool(fetched)) and not self._unhandled
-        rows = self._aligner.take(limit, now, trust_drained=is_settled)
+        is_settled = self._has_settled(now, bool(news)) and not outage
+        rows = self._aligner.take(limit, now, trust_drained=is_settled, heard_at=heard_at)
         if rows:
             self._rejections.passed(rows)
-        self._progress.has_backlog = max(fetched - len(self._unhandled), len(rows)) >= limit // 2
-        done = all(lane.is_finished and not lane.waiting for lane in self._lanes.values())
+        self._progress.has_backlog = max(message_count(news), len(rows)) >= limit // 2
+        waiting = sum(len(lane.waiting) for lane in self._lanes.values())
+        # Several readers fetch more in a round than one frame takes.
+        self._is_stocked = self._is_spread and len(rows) >= limit and waiting > _FRAMES_STOCKED * limit
+        done = not waiting and all(lane.is_finished for lane in self._lanes.values())
         return None if done and not rows else rows
 
     def position(self) -> dict[str, Any]:
@@ -121,23 +145,7 @@ class KafkaFeed:
         self._lanes[key] = lane = Lane(offset)
         self._aligner.lanes.append(lane)
 
-    def _handle(self, now: float) -> None:
-        try:
-            while self._unhandled:
-                key, item = self._unhandled[0]
-                if isinstance(item, (Opened, Replaced)):
-                    self._rearrange(key, item)
-                elif not (lane := self._lanes[key]).is_finished:
-                    self._receive(key, lane, item, now)
-                self._unhandled.popleft()
-        except RegistryAwayError as fault:
-            if self._until_end:
-                raise
-            self._progress.set_problem("registry unreachable", f"{fault}; waiting for it")
-        else:
-            self._progress.set_problem("registry unreachable", "")
-
-    def _receive(self, key: Partition, lane: Lane, item: Message | Drained | Gap, now: float) -> None:
+    def _receive(self, key: Partition, lane: Lane, item: Decoded | Drained | Gap, now: float) -> None:
         source = partition_name(key)
         if isinstance(item, Drained):
             lane.is_drained, lane.is_finished, lane.fetched_until = True, self._until_end, item.offset
@@ -147,17 +155,24 @@ class KafkaFeed:
             lane.fetched_until, self._lost_at = item.until, now
             self._progress.lost[key] += item.until - item.first
             self._progress.problems["messages lost"] = f"{source}: {item.describe()}"
-        elif self._until_end and self._is_past_end(key, item):
-            lane.is_finished = True
         else:
-            offset, decoded = item.offset() or 0, self._decoder.decode(item, self._kinds[key[0]])
-            self._aligner.add(lane, offset, [(event, source, offset) for event in decoded], now)
-            self._progress.rows_read += 1
+            if self._until_end and (count := self._count_before_end(key, item)) < len(item.offsets):
+                lane.is_finished, item = True, item.first(count)
+            self._progress.rows_read += len(item.offsets)
+            if item.counts is not None:
+                events = iter(item.events)
+                for offset, count in zip(item.offsets, item.counts, strict=True):
+                    rows = [(event, source, offset) for event in islice(events, count)]
+                    self._aligner.add(lane, offset, rows, now)
+            elif item.offsets:
+                self._aligner.add_many(
+                    lane, item.offsets, [*zip(item.events, repeat(source), item.offsets)], now
+                )
 
-    def _is_past_end(self, key: Partition, message: Message) -> bool:
-        # Some brokers give too low an end, so the message must also be newer than this run.
-        is_new = message.timestamp()[1] > self._started_ms
-        return is_new and (message.offset() or 0) >= self._ends_at_start.get(key, 0)
+    def _count_before_end(self, key: Partition, messages: Decoded) -> int:
+        # Some brokers give too low an end, so a message past it must also be newer than this run.
+        count, stamps = bisect_left(messages.offsets, self._ends_at_start.get(key, 0)), messages.stamps
+        return next((n for n in range(count, len(stamps)) if stamps[n] > self._started_ms), len(stamps))
 
     def _rearrange(self, key: Partition, change: Opened | Replaced) -> None:
         topic = key[0]
@@ -173,10 +188,9 @@ class KafkaFeed:
             stale = [key] if change.is_restart else []
         for other in stale:
             self._aligner.remove(self._lanes.pop(other))
-            self._ends.pop(other, None)
         if stale:
             self._progress.restarts[topic] += 1
-            self._asked_ends = {}
+            self._ends.forget(stale)
         if isinstance(change, Opened):
             self._open(key, change.offset)
 
@@ -193,7 +207,10 @@ class KafkaFeed:
 
     def _keep_house(self, now: float) -> None:
         progress, self._measured_at = self._progress, now
-        self._measure_lag()
+        progress.lag = {
+            key: len(lane.waiting) + max(self._ends.offsets.get(key, 0) - lane.fetched_until, 0)
+            for key, lane in self._lanes.items()
+        }
         self._rejections.judge(now)
         if gone := ", ".join(sorted(self._reader.missing)):
             progress.problems["topic missing"] = f"{gone} was deleted"
@@ -207,16 +224,14 @@ class KafkaFeed:
                 self._committed = offsets
                 self._reader.commit(offsets)
 
-    def _measure_lag(self) -> None:
-        """The ends are asked for, as the consumer hears nothing of a partition that it has paused."""
-        if all(answer.done() for answer in self._asked_ends.values()):
-            self._ends |= {k: a.result().offset for k, a in self._asked_ends.items() if not a.exception()}
-            present = [key for key in self._lanes if key[0] not in self._reader.missing]
-            self._asked_ends = self._cluster.ask_offsets(present, end=True)
-        self._progress.lag = {
-            key: len(lane.waiting) + max(self._ends.get(key, 0) - lane.fetched_until, 0)
-            for key, lane in self._lanes.items()
-        }
+    def _check_ends(self, now: float) -> float:
+        """Gives the time at which the partitions that seem drained were known to be."""
+        ends, missing = self._ends, self._reader.missing
+        if ends.refresh((key for key in self._lanes if key[0] not in missing), now) and self._is_spread:
+            # A host that is cut off from the brokers is slow to notice. Its messages must not come late.
+            for key, lane in self._lanes.items():
+                lane.is_drained &= lane.is_finished or ends.offsets.get(key, 0) <= lane.fetched_until
+        return min(self._consumer.heard_at, ends.as_of) if isinstance(self._consumer, RoundConsumer) else now
 
     def _offsets(self) -> dict[Partition, int]:
         return {key: lane.next_offset for key, lane in self._lanes.items()}

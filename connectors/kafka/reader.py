@@ -3,32 +3,18 @@
 import logging
 import re
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from concurrent.futures import Future
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
-from confluent_kafka import Consumer, KafkaError, KafkaException, Message, TopicPartition
+from confluent_kafka import KafkaError, KafkaException
 
 from connectors.kafka.cluster import Cluster, Partition, Topic, described_topic, partition_name
+from connectors.kafka.consumer import Consuming, Drained, FetchFault, Stretch
 
 log = logging.getLogger("ridecast")
 
-_DEFAULTS = {
-    "fetch.wait.max.ms": 200,
-    "fetch.queue.backoff.ms": 20,
-    "queued.max.messages.kbytes": 16_384,
-    # No group is joined, so this only bounds how long closing waits for a commit that cannot be made.
-    "session.timeout.ms": 5_000,
-}
-_FIXED = {
-    "group.protocol": "classic",
-    "enable.auto.commit": False,
-    "enable.auto.offset.store": False,
-    "enable.partition.eof": True,
-    # Any other value jumps over deleted messages in silence.
-    "auto.offset.reset": "error",
-}
 _LOOK_EVERY_S = 2.0
 # After an unclean leader election. The client gives the place in its error's text alone.
 _CUT_BACK_TO = re.compile(r"broker end offset is (\d+)")
@@ -38,12 +24,6 @@ _NO_SUCH_TOPIC = (
     KafkaError.UNKNOWN_TOPIC_OR_PART,
     KafkaError.UNKNOWN_TOPIC_ID,
 )
-
-
-class Drained(NamedTuple):
-    """There is nothing more for now. Transaction markers can put `offset` past the last message."""
-
-    offset: int
 
 
 class Gap(NamedTuple):
@@ -70,14 +50,15 @@ class Replaced(NamedTuple):
     id: str
 
 
-News = tuple[Partition, Message | Drained | Gap | Opened | Replaced]
+Change = Gap | Opened | Replaced
+Changes = list[tuple[Partition, Change]]
+Fetched = TypeVar("Fetched", bound=Stretch)
 
 
-class TopicReader:
+class TopicReader(Generic[Fetched]):
     """Starts each partition at its entry in `offsets`, which are of `topics` as given.
 
-    It joins no group, so it needs no access to one. With `follow` it takes up partitions that are
-    added and topics that are made again.
+    With `follow` it takes up partitions that are added and topics that are made again.
     """
 
     def __init__(
@@ -85,12 +66,12 @@ class TopicReader:
         cluster: Cluster,
         topics: dict[str, Topic],
         offsets: dict[Partition, int],
-        on_outage: Callable[[], None],
+        consumer: Consuming[Fetched],
         *,
         follow: bool,
     ) -> None:
         self._cluster, self._topics, self._offsets = cluster, dict(topics), dict(offsets)
-        self._on_outage, self._follow = on_outage, follow
+        self._consumer, self._follow = consumer, follow
         # Topics that have been deleted and not made again.
         self.missing: set[str] = set()
         self._paused: set[Partition] = set()
@@ -98,66 +79,52 @@ class TopicReader:
         self._out_of_range: dict[Partition, int] = {}
         self._asked: dict[str, Future[Any]] = {}
         self._looked_at = time.monotonic()
-        self._is_commit_failing = False
-        self._consumer = self._connect()
+        consumer.assign(dict(offsets), self._paused)
 
-    def read(self, limit: int, wait_s: float = 0) -> list[News]:
-        news: list[News] = []
+    def read(self, limit: int, wait_s: float = 0) -> list[tuple[Partition, Fetched | Drained | Change]]:
         try:
             if self._out_of_range or (self._follow and self._topics_changed()):
-                return self._reconnect()
-            for message in self._consumer.consume(limit, wait_s):
-                key, offset = (message.topic() or "", message.partition() or 0), message.offset() or 0
-                if (error := message.error()) is None:
-                    self._offsets[key] = offset + 1
-                    news.append((key, message))
-                elif error.code() == KafkaError._PARTITION_EOF:
-                    self._offsets[key] = max(offset, self._offsets[key])
-                    news.append((key, Drained(self._offsets[key])))
-                else:
-                    self._note(key, error)
+                return [*self._reconnect()]
         except KafkaException as error:
             raise self._cluster.unreadable(", ".join(self._topics), error.args[0]) from None
+        news: list[tuple[Partition, Fetched | Drained | Change]] = []
+        for key, item in self._consumer.consume(limit, wait_s):
+            if isinstance(item, FetchFault):
+                self._note(key, item)
+            elif isinstance(item, Drained):
+                self._offsets[key] = max(item.offset, self._offsets[key])
+                news.append((key, Drained(self._offsets[key])))
+            else:
+                self._offsets[key] = item.until
+                news.append((key, item))
         return news
 
     def pause(self, key: Partition, paused: bool) -> None:
         if paused != (key in self._paused):
             self._paused ^= {key}
             if key[0] not in self.missing:
-                (self._consumer.pause if paused else self._consumer.resume)([TopicPartition(*key)])
+                self._consumer.pause(key, paused)
 
     def commit(self, offsets: dict[Partition, int]) -> None:
-        """To the group, for lag tools. Closing waits for it."""
-        places = [TopicPartition(*key, at) for key, at in offsets.items() if key[0] not in self.missing]
-        try:
-            if places:
-                self._consumer.commit(offsets=places, asynchronous=True)
-        except KafkaException as error:
-            self._committed(error.args[0], places)
+        self._consumer.commit(self._present(offsets))
 
     def close(self) -> None:
         self._consumer.close()
 
-    def _connect(self) -> Consumer:
-        # The client wants a group's name even to read without one.
-        own = {"group.id": self._cluster.settings.group, "error_cb": self._on_error}
-        consumer = self._cluster.client(Consumer, _DEFAULTS | own | {"on_commit": self._committed}, _FIXED)
-        keys = [key for key in self._offsets if key[0] not in self.missing]
-        consumer.assign([TopicPartition(*key, self._offsets[key]) for key in keys])
-        consumer.pause([TopicPartition(*key) for key in keys if key in self._paused])
-        return consumer
+    def _present(self, offsets: dict[Partition, int]) -> dict[Partition, int]:
+        return {key: offset for key, offset in offsets.items() if key[0] not in self.missing}
 
-    def _note(self, key: Partition, error: KafkaError) -> None:
-        code = error.code()
+    def _note(self, key: Partition, fault: FetchFault) -> None:
+        code = fault.code
         if code in (KafkaError._AUTO_OFFSET_RESET, KafkaError._LOG_TRUNCATION):
-            cut = _CUT_BACK_TO.search(error.str())
+            cut = _CUT_BACK_TO.search(fault.text)
             self._out_of_range[key] = int(cut[1]) if cut else 0
         elif code == KafkaError.GROUP_AUTHORIZATION_FAILED or (self._follow and code in _NO_SUCH_TOPIC):
             return
-        elif error.fatal() or code == KafkaError.TOPIC_AUTHORIZATION_FAILED or code in _NO_SUCH_TOPIC:
-            raise self._cluster.unreadable(partition_name(key), error)
+        elif fault.is_fatal or code == KafkaError.TOPIC_AUTHORIZATION_FAILED or code in _NO_SUCH_TOPIC:
+            raise self._cluster.unreadable(partition_name(key), KafkaError(code, fault.text))
         else:
-            log.warning(self._cluster.explain(error), extra={"source": partition_name(key)})
+            log.warning(fault.text, extra={"source": partition_name(key)})
 
     def _topics_changed(self) -> bool:
         """Asks every few seconds, and never waits for the answer."""
@@ -176,8 +143,7 @@ class TopicReader:
         known = self._topics[name]
         return is_replaced(known.id, found) or found.partitions > known.partitions
 
-    def _reconnect(self) -> list[News]:
-        """A new consumer, so that nothing fetched under the old offsets is left in its queue."""
+    def _reconnect(self) -> Changes:
         found = self._cluster.topics(self._topics)
         deleted = self._topics.keys() - found.keys() - self.missing
         self.missing, self._asked = self._topics.keys() - found.keys(), {}
@@ -188,12 +154,11 @@ class TopicReader:
         news = [item for name, topic in found.items() for item in self._adopt(name, topic)]
         news += self._back_in_range(key for key in sorted(self._out_of_range) if key[0] in found)
         self._out_of_range.clear()
-        self._consumer.close()
-        self._consumer = self._connect()
+        self._consumer.assign(self._present(self._offsets), self._paused)
         return news
 
-    def _adopt(self, name: str, topic: Topic) -> list[News]:
-        news: list[News] = []
+    def _adopt(self, name: str, topic: Topic) -> Changes:
+        news: Changes = []
         if is_replaced(self._topics[name].id, topic):
             warn_replaced(name)
             news.append(((name, 0), Replaced(topic.id)))
@@ -212,8 +177,8 @@ class TopicReader:
                 news.append((key, Opened(0, is_restart=False)))
         return news
 
-    def _back_in_range(self, strays: Iterable[Partition]) -> list[News]:
-        news: list[News] = []
+    def _back_in_range(self, strays: Iterable[Partition]) -> Changes:
+        news: Changes = []
         for key, first in self._cluster.offsets(strays, end=False).items():
             name, offset = partition_name(key), self._offsets[key]
             self._offsets[key] = start = max(first, self._out_of_range[key])
@@ -229,16 +194,6 @@ class TopicReader:
                 self._paused.discard(key)
                 news.append((key, Opened(start, is_restart=True)))
         return news
-
-    def _committed(self, error: KafkaError | None, _: list[TopicPartition]) -> None:
-        if error and not self._is_commit_failing:
-            group, cause = self._cluster.settings.group, self._cluster.explain(error)
-            log.warning(f"offsets were not committed to group {group}, so lag tools are misled: {cause}")
-        self._is_commit_failing = error is not None
-
-    def _on_error(self, error: KafkaError) -> None:
-        if error.code() == KafkaError._ALL_BROKERS_DOWN:
-            self._on_outage()
 
 
 def partitions_of(topics: dict[str, Topic]) -> list[Partition]:

@@ -3,11 +3,10 @@
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 
-from confluent_kafka import Message
-
 from connectors.file_records import Line
 from connectors.kafka.cluster import Cluster, partition_name
-from connectors.kafka.reader import Drained, Opened, Replaced, TopicReader, partitions_of
+from connectors.kafka.consumer import Drained, PartitionConsumer, Undecoded
+from connectors.kafka.reader import Opened, Replaced, TopicReader, partitions_of
 from connectors.kafka.settings import KafkaSettings
 from state.errors import RidecastError
 
@@ -29,19 +28,23 @@ def kafka_lines(
     if recent is not None:
         offsets = {k: max(offsets[k], end - recent) for k, end in cluster.offsets(offsets, end=True).items()}
     unfinished, outages = set(offsets), set[bool]()
-    with closing(TopicReader(cluster, topics, offsets, lambda: outages.add(True), follow=follow)) as reader:
+    consumer = PartitionConsumer(cluster, lambda: outages.add(True))
+    with closing(TopicReader(cluster, topics, offsets, consumer, follow=follow)) as reader:
         while follow or unfinished:
-            news = reader.read(_MESSAGES_A_POLL, _POLL_S)
+            news, count = reader.read(_MESSAGES_A_POLL, _POLL_S), 0
             if outages and not follow:
                 raise RidecastError(f"lost the connection to Kafka at {settings.brokers}")
             for key, item in news:
-                if isinstance(item, Message):
-                    yield short[key[0]], f"{partition_name(key)} offset {item.offset()}", item.value() or b""
+                count += len(item.messages) if isinstance(item, Undecoded) else 1
+                if isinstance(item, Undecoded):
+                    name, place = short[key[0]], partition_name(key)
+                    for message in item.messages:
+                        yield name, f"{place} offset {message.offset()}", message.value() or b""
                 elif isinstance(item, Drained):
                     unfinished.discard(key)
                 elif isinstance(item, Replaced):
                     unfinished = {other for other in unfinished if other[0] != key[0]}
                 elif isinstance(item, Opened):
                     unfinished.add(key)
-            if follow and len(news) < _MESSAGES_A_POLL:
+            if follow and count < _MESSAGES_A_POLL:
                 yield None

@@ -22,6 +22,9 @@ class KafkaSettings:
     idle_s: float = setting(
         1.0, "Wall time for which a partition with nothing to read holds the others back.", low=0, high=600
     )
+    spread: bool = setting(
+        True, "With several processes, each reads and writes its share. Otherwise only process 0 connects."
+    )
     client: dict[str, str] = setting({}, "librdkafka settings. `${NAME}` reads the environment.")
     token_callback: str = setting("", "MODULE:FUNCTION that returns an OAUTHBEARER token and its expiry.")
     registry: dict[str, str] = setting(

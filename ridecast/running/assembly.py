@@ -25,6 +25,7 @@ from ridecast.input_notes import sample_warnings
 from ridecast.logs import log
 from ridecast.run_note import timetable_noter, write_note
 from ridecast.running.output_folder import output_folder, refuse_replacing_with_nothing
+from ridecast.running.sharing import Sharing, run_reading
 from ridecast.running.state_folder import StateFolder, card_key_from_environment
 from ridecast.running.timetables import Following, timetable_contexts
 from state.context import FLOW_NAMES, Context
@@ -44,14 +45,14 @@ def prepare_ends(
 ) -> tuple[OpenFeed, OpenWriter]:
     """Checks the input and the brokers now, so that a fault shows before anything is overwritten."""
     key = state.card_key if state else card_key_from_environment() or secrets.token_bytes(32)
-    reading = replace(config.reading(context, keyed_hasher(key)), gives_remarks=True)
+    reading = run_reading(config, context, keyed_hasher(key))
     inputs = open_inputs(config.run.inputs, reading)
     progress.kinds = {kind for source in inputs for kind in source.kinds}
     progress.traits = combined(s.sample for s in inputs if isinstance(s, TableInput)).traits
     is_empty = bool(inputs) and all(isinstance(s, TableInput) and not s.survey.rows for s in inputs)
     if is_empty and not (state and state.has_learned):
         refuse_replacing_with_nothing(config)
-    open_feed = _prepare_feed(config, context, inputs, reading, progress)
+    open_feed = _prepare_feed(config, context, inputs, reading, key, progress)
     if following:
         open_feed = following.switching(open_feed, config, progress)
         config = replace(config, network=following.path)
@@ -109,13 +110,15 @@ def assemble(
     recoverable: bool,
     checkpoint_s: float | None = None,
     shelf: SnapshotFiles | None = None,
+    sharing: Sharing | None = None,
 ) -> Dataflow:
-    """`ends` is None in every process but the first, which alone reads and writes."""
+    """`ends` is None in every process but the first, which alone has a source and a sink."""
     if context.settings.neural.enabled:
         from state.neural.extra import require_extra
 
         require_extra()
     open_feed, open_writer = ends or (None, None)
+    placement, reading, writing = sharing or Sharing()
     source = FeedSource(
         open_feed,
         progress,
@@ -130,11 +133,19 @@ def assemble(
         recoverable=recoverable,
         contexts=timetable_contexts(config, context),
         shelf=shelf,
+        placement=placement,
+        reading=reading,
+        writing=writing,
     )
 
 
 def _prepare_feed(
-    config: Config, context: Context, inputs: list[Input], reading: Reading, progress: Progress
+    config: Config,
+    context: Context,
+    inputs: list[Input],
+    reading: Reading,
+    card_key: bytes,
+    progress: Progress,
 ) -> OpenFeed:
     if config.run.inputs:
         _check_flows_are_fed(context, {kind for source in inputs for kind in source.kinds})
@@ -149,7 +160,13 @@ def _prepare_feed(
 
     input_topics(Cluster(config.kafka))
     return partial(
-        KafkaFeed, config.kafka, config.ordering, reading, progress, until_end=config.run.until_end
+        KafkaFeed,
+        config.kafka,
+        config.ordering,
+        reading,
+        progress,
+        until_end=config.run.until_end,
+        card_key=card_key,
     )
 
 

@@ -22,10 +22,13 @@ def main() -> None:
     config, addresses, number = pickle.load(sys.stdin.buffer)
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     # Only now, as loading the engine takes seconds in which a signal would end this process.
+    from ridecast.logs import start_logging
+    from ridecast.running.console import exit_with_fault
     from ridecast.running.engine import run_dataflow
 
+    start_logging(config.monitor.logs)
     try:
-        run_dataflow(config, config.load_context(), Progress(), addresses, number)
+        run_dataflow(config, config.load_context(), Progress(abort=exit_with_fault), addresses, number)
     except RidecastError:
         # Process 0 meets the same fault and reports it.
         _exit_with_parent()

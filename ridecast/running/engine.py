@@ -13,12 +13,14 @@ from threadpoolctl import threadpool_limits
 
 from connectors.progress import Progress
 from connectors.snapshot_files import SnapshotFiles
+from flows.dataflow import placed_keys, wire_flows
 from ridecast.config import Config
 from ridecast.running.assembly import OpenFeed, OpenWriter, assemble, prepare_ends
 from ridecast.running.full_disk import explaining_disk_faults
 from ridecast.running.output_folder import refuse_overwriting
 from ridecast.running.peers import waiting_for_peers
 from ridecast.running.processes import local_processes
+from ridecast.running.sharing import placement_of, sharing_kafka
 from ridecast.running.state_folder import StateFolder
 from ridecast.running.timezone import with_input_timezone
 from state.context import Context
@@ -38,12 +40,14 @@ def run_dataflow(
     process_id: int = 0,
     prepare: Prepare = prepare_ends,
 ) -> None:
-    """Process 0 reads, writes and keeps the state folder. With no `addresses` it starts the others."""
+    """Process 0 orders the input and keeps the state folder. With no `addresses` it starts the others."""
     run, recoverable = config.run, config.run.state is not None
     with ExitStack() as stack:
         ends, recovery, checkpoint_s = None, None, None
         # Processes that this one starts are watched as its children.
         has_peers = len(addresses) > 1 and run.processes == 1
+        placement = placement_of(config, len(addresses) or run.processes)
+        sharing = stack.enter_context(sharing_kafka(config, context, progress, placement))
         if process_id == 0:
             refuse_overwriting(config)
             if not addresses:
@@ -51,7 +55,11 @@ def run_dataflow(
             progress.calendar = context.calendar
             if run.state:
                 stack.enter_context(explaining_disk_faults(run.state, progress))
-            state = StateFolder(run.state, context) if run.state else None
+            state = (
+                StateFolder(run.state, context, placed_keys(wire_flows(context), placement))
+                if run.state
+                else None
+            )
             if state:
                 stack.callback(state.close)
                 recovery = RecoveryConfig(state.path)
@@ -66,7 +74,14 @@ def run_dataflow(
             recovery = RecoveryConfig(Path(stack.enter_context(tempfile.TemporaryDirectory())))
         shelf = SnapshotFiles(run.state) if run.state and not (process_id and has_peers) else None
         flow = assemble(
-            config, context, ends, progress, recoverable=recoverable, checkpoint_s=checkpoint_s, shelf=shelf
+            config,
+            context,
+            ends,
+            progress,
+            recoverable=recoverable,
+            checkpoint_s=checkpoint_s,
+            shelf=shelf,
+            sharing=sharing,
         )
         options = {"epoch_interval": timedelta(seconds=run.snapshot_s), "recovery_config": recovery}
         stack.enter_context(tuned_for_streaming())

@@ -3,10 +3,12 @@
 import pickle
 import re
 import sqlite3
+from collections.abc import Mapping
 from contextlib import closing
 from pathlib import Path
 
 from connectors.snapshot_files import SnapshotFiles, names_files
+from operators.keys import plain_key
 from state.errors import RidecastError
 
 _PART = re.compile(r"part-(0|[1-9]\d*)\.sqlite3")
@@ -15,6 +17,8 @@ _SHORT_STAGE_ROWS = (
     "SELECT rowid, step_id, state_key, ser_change FROM snaps "
     "WHERE step_id LIKE '%.state' AND length(ser_change) < ?"
 )
+_STAGE_KEYS = "SELECT DISTINCT step_id, state_key FROM snaps WHERE step_id LIKE '%.state'"
+_REKEY = "UPDATE snaps SET state_key = ? WHERE step_id = ? AND state_key = ?"
 _NEWEST_ROW = "SELECT rowid FROM snaps WHERE step_id = ? AND state_key = ? ORDER BY snap_epoch DESC LIMIT 1"
 
 
@@ -68,6 +72,14 @@ def gather_snapshots(database: sqlite3.Connection, files: SnapshotFiles) -> None
                 database.execute("UPDATE snaps SET ser_change = ? WHERE rowid = ?", (change, row))
             else:
                 database.execute("DELETE FROM snaps WHERE rowid = ?", (row,))
+
+
+def place_shards(database: sqlite3.Connection, keys: Mapping[tuple[str, str], str]) -> None:
+    """A shard's key says where it runs. Give each its entry in `keys`, or else its plain key, at one go."""
+    with database:
+        for step, key in database.execute(_STAGE_KEYS).fetchall():
+            if (placed := keys.get((step, plain_key(key)), plain_key(key))) != key:
+                database.execute(_REKEY, (placed, step, key))
 
 
 def _resume_epoch(database: sqlite3.Connection) -> int:

@@ -4,20 +4,22 @@ import json
 import os
 import secrets
 import sqlite3
-from contextlib import closing
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
 from bytewax.recovery import init_db_dir
 
 from connectors.folder_lock import lock_folder
-from connectors.reading import keyed_hasher
+from connectors.reading import key_check
 from connectors.snapshot_files import SnapshotFiles
 from ridecast.config_file import all_settings
 from ridecast.logs import log
 from ridecast.running.recovery_store import (
     drop_unfinished_snapshots,
     gather_snapshots,
+    place_shards,
     refuse_stray_databases,
 )
 from ridecast.running.state_migration import migrate_database
@@ -48,9 +50,14 @@ def stored_timezone(path: Path) -> str:
 
 
 class StateFolder:
-    """Opens or creates the folder, and holds it against other processes until closed."""
+    """Opens or creates the folder, and holds it against other processes until closed.
 
-    def __init__(self, path: Path, context: Context) -> None:
+    `keys` are those of the shards that this run moves off their usual workers.
+    """
+
+    def __init__(
+        self, path: Path, context: Context, keys: Mapping[tuple[str, str], str] | None = None
+    ) -> None:
         self.path = path
         try:
             path.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -65,6 +72,7 @@ class StateFolder:
             self.card_key = self._resume(context) if (path / MANIFEST).exists() else self._create(context)
             self.has_learned = self._snapshots()
             self.gather_snapshots()
+            self._place_shards(keys or {})
         except BaseException:
             self.close()
             raise
@@ -81,12 +89,27 @@ class StateFolder:
         """Move those that were taken in the background into the database, which any host can be sent."""
         files = SnapshotFiles(self.path)
         if files.folder.exists():
-            try:
-                with closing(sqlite3.connect(self.path / DATABASE)) as database:
-                    gather_snapshots(database, files)
-            except sqlite3.Error as error:
-                raise RidecastError(f"{self.path / DATABASE}: cannot write: {error}") from None
+            with self._changing() as database:
+                gather_snapshots(database, files)
             files.clear()
+
+    def _place_shards(self, keys: Mapping[tuple[str, str], str]) -> None:
+        if keys and not self.is_one_part:
+            raise RidecastError(
+                f"{self.path} has several recovery partitions, so its shards cannot leave process 0; "
+                "set run.reserve_first_from above the number of processes"
+            )
+        if self.has_learned:
+            with self._changing() as database:
+                place_shards(database, keys)
+
+    @contextmanager
+    def _changing(self) -> Iterator[sqlite3.Connection]:
+        try:
+            with closing(sqlite3.connect(self.path / DATABASE)) as database:
+                yield database
+        except sqlite3.Error as error:
+            raise RidecastError(f"{self.path / DATABASE}: cannot write: {error}") from None
 
     def _create(self, context: Context) -> bytes:
         if (self.path / "__init__.py").exists():
@@ -110,7 +133,7 @@ class StateFolder:
             for leftover in self.path.glob(f"{DATABASE}*"):
                 leftover.unlink()
             init_db_dir(self.path, 1)
-        manifest = {"format": STATE_FORMAT, "card_key_check": _check(key), "settings": _shaping(context)}
+        manifest = {"format": STATE_FORMAT, "card_key_check": key_check(key), "settings": _shaping(context)}
         self._write(MANIFEST, json.dumps(manifest, indent=2).encode())
         return key
 
@@ -125,7 +148,7 @@ class StateFolder:
                 )
         key_file = self.path / _KEY_FILE
         key = card_key_from_environment() or (key_file.read_bytes().strip() if key_file.exists() else b"")
-        if _check(key) != manifest["card_key_check"]:
+        if key_check(key) != manifest["card_key_check"]:
             remedy = (
                 f"unset {CARD_KEY_VARIABLE}" if key_file.exists() else f"set {CARD_KEY_VARIABLE} to that key"
             )
@@ -186,10 +209,6 @@ class StateFolder:
             os.fsync(file.fileno())
         draft.replace(self.path / name)
         os.fsync(self.lock)
-
-
-def _check(key: bytes) -> str:
-    return keyed_hasher(key)("key check").hex()
 
 
 def _shaping(context: Context) -> dict[str, Any]:

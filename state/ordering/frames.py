@@ -1,6 +1,6 @@
 """The unit in which work moves through a dataflow: all that one batch of input released."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from state.events import Checkpoint
 from state.outbox import Item, Published
@@ -65,6 +65,8 @@ class Emitted(NamedTuple):
     # From a shard only.
     pending: dict[str, int] | None = None
     saving: Saving | None = None
+    # From a process that has written its share only: how many records, by topic.
+    written: dict[str, int] | None = None
 
 
 class Bundle(NamedTuple):
@@ -76,7 +78,7 @@ class Bundle(NamedTuple):
 
 
 class Output(NamedTuple):
-    """Every record of one frame, in order."""
+    """Every record of one frame, in order. If they are `written` already, only scores and rejections."""
 
     frame: int
     records: list[Published]
@@ -84,3 +86,11 @@ class Output(NamedTuple):
     pending: dict[str, int]
     checkpoint: Checkpoint | None = None
     saving: Saving | None = None
+    written: dict[str, int] | None = None
+
+
+class Errand(NamedTuple):
+    """What the source asks of another process. It is no frame, and changes no state."""
+
+    process: int
+    request: Any

@@ -1,11 +1,9 @@
-"""Messages on their way to a shard that may be in another process."""
+"""Messages on their way to a step that may be in another process."""
 
 from collections.abc import Callable, Iterable, Sequence
 from itertools import compress, repeat
 from operator import is_
 from typing import Any
-
-from state.outbox import Item
 
 # Packing has a fixed cost, which so few values do not repay.
 _FEWEST_PACKED = 8
@@ -14,7 +12,7 @@ _FEWEST_PACKED = 8
 Packed = tuple[Callable[..., Iterable[Any]], tuple[Any, ...]]
 
 
-class Parcel(list[Item]):
+class Parcel(list[Any]):
     """Pickled by column, as pickling named tuples one by one costs three Python calls for each.
 
     >>> import pickle
