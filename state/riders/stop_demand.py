@@ -10,6 +10,7 @@ from state.context import Context
 from state.fares.service_day import service_day_end
 from state.learning.model import Features, joined, rows_of
 from state.outbox import Outbox
+from state.riders.models import MODEL
 from state.riders.outlook import BUSES, HORIZONS, WINDOW_S, StopOutlook
 from state.riders.places import Integers, Singles
 from state.riders.records import StopDemandFields
@@ -21,7 +22,7 @@ from state.scoring.task import HIGH, LOW, SERVED, Floats
 from state.stage import Route, Stage, first_shard
 from state.stored import stored
 
-# A stop gets a record if the served model or the historical volume expects this many in some window.
+# A stop gets a record if our model, the served one or the historical volume expects this many in a window.
 _LEAST_EXPECTED = 0.1
 # A window with no tap in the whole city is an outage, unless fewer riders than this are usual.
 _QUIET_RIDERS = 3
@@ -155,7 +156,7 @@ class StopDemand(Stage):
         cases["horizon"] = np.arange(HORIZONS, dtype=np.int8).repeat(stops)
         cases["windows_ahead"] = cases["horizon"] + 1
         cases |= self.lineup.predict_many(cases)
-        is_busy = (cases[SERVED] >= _LEAST_EXPECTED) | (cases["usual"] >= _LEAST_EXPECTED)
+        is_busy = np.fmax(np.fmax(cases[SERVED], cases[MODEL]), cases["usual"]) >= _LEAST_EXPECTED
         rows = np.flatnonzero(is_busy.reshape(HORIZONS, stops).any(axis=0))
         if not len(rows):
             return
