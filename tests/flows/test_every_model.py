@@ -21,7 +21,9 @@ from state.stored.snapshots import freeze, thaw
 from tests.processes import TEST_CITY
 
 # Alightings are forecast in one compiled call, and not by a `Lineup`: `test_riders.py` checks their models.
-ROSTERS = {name: one for name, one in rosters().items() if not name.startswith(("example", "alightings"))}
+# The city has no agency's predictions to correct: `test_use_agency.py` has.
+ELSEWHERE = ("example", "alightings", "agency_arrivals")
+ROSTERS = {name: one for name, one in rosters().items() if not name.startswith(ELSEWHERE)}
 # The calls of each task that are looked into. The first comes before any learning.
 WATCHED = {0, 3, 20, 80, 320}
 MOST_REPEATS = 4_096
