@@ -127,3 +127,9 @@ def test_busy_weekends_an_outage_and_a_new_station_raise_no_surge():
 
     events = [event for event in hourly(count, [*range(8), 19, 20, 21]) if event.pickups]
     assert run_flows(events, ["events"])["alerts"] == []
+
+
+def test_strangers_who_come_every_evening_are_learned_and_not_counted_in_a_crowd():
+    taps = city(lambda line, leaves: [3, *concert(line, leaves)])
+    last = run_flows(taps, ["events"], SETTINGS, NETWORK)["alerts"][-1]
+    assert 0 < last["evidence"]["extra"] <= 6 * 12
