@@ -16,6 +16,7 @@ import numpy as np
 import orjson
 import psutil
 
+from benchmarks.released import released
 from benchmarks.support import Bench, Figure
 from connectors.kafka.publisher import EventPublisher
 from connectors.kafka.records import kafka_lines
@@ -39,25 +40,27 @@ def figures(bench: Bench) -> Iterator[Figure]:
     taps, window_s = city.taps[: RATE * LOAD_S], OrderingSettings().reorder_window_s
     assert len(taps) == RATE * LOAD_S
     with apache_kafka(bench.scratch) as broker:
-        for name, options in {
-            "Without state": (),
-            "With state": ("--state", bench.scratch / "state"),
+        for name, (source, options) in {
+            "The first release with state": (released(bench).source, ("--state", bench.scratch / "old")),
+            "Without state": (None, ()),
+            "With state": (None, ("--state", bench.scratch / "state")),
         }.items():
             kafka = KafkaSettings(brokers=broker.address, prefix=f"{name.replace(' ', '-')}.")
             (config := bench.scratch / "kafka.yaml").write_text(f"kafka: {{prefix: {kafka.prefix}}}")
-            flow = start_until(0, "--brokers", broker.address, "--config", config, *options)
+            flow = start_until(0, "--brokers", broker.address, "--config", config, *options, cwd=source)
             try:
                 wait_until(lambda flow=flow: fetch(flow.port, "/health")[0] == 200, flow)
                 delays = np.array(_delays(kafka, taps)) - window_s
-                if options:
+                if options and not source:
                     time.sleep(RunSettings().snapshot_s)
                     idle_percent = psutil.Process(flow.pid).cpu_percent(IDLE_S)
             finally:
                 flow.terminate()
             finish(flow)
+            target = "" if source else "under 0.5"
             yield Figure(f"{name}: predictions timed", len(delays), "simulated")
             yield Figure(f"{name}: median delay beyond the window, s", np.median(delays), "simulated")
-            yield Figure(f"{name}: 99th percentile, s", np.percentile(delays, 99), "simulated", "under 0.5")
+            yield Figure(f"{name}: 99th percentile, s", np.percentile(delays, 99), "simulated", target)
     yield Figure("Idle with state, % of a core", idle_percent, "simulated", "under 5")
     yield Figure("Time to report an unreachable broker, s", _time_to_fail(), "simulated", "under 15")
 

@@ -69,10 +69,10 @@ def wait_until(condition, process=None):
         time.sleep(0.02)
 
 
-def start_until(moment, *arguments):
+def start_until(moment, *arguments, **options):
     """A run, once its event-time clock has reached `moment`. Its metrics are on `process.port`."""
     port = free_port()
-    process = start("run", *arguments, "--metrics-port", port)
+    process = start("run", *arguments, "--metrics-port", port, **options)
     process.port = port
     try:
         wait_until(lambda: clock(port) >= moment, process)

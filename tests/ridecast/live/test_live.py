@@ -18,6 +18,15 @@ def live(cli, server, out, polls, *options):
     )
 
 
+def announced(out):
+    """The trips whose latest record says that they are yet to leave, and stands."""
+    records = list(read_records(out, "arrivals"))
+    latest, now = {record["trip_id_performed"]: record for record in records}, records[-1]["issued_at"]
+    return {
+        trip for trip, last in latest.items() if last["status"] == "upcoming" and last["expires_at"] > now
+    }
+
+
 def test_a_day_of_trouble_leaves_the_records_that_its_archive_gives(tmp_path, cli):
     gtfs, out = write_gtfs(tmp_path), tmp_path / "out"
     (tmp_path / "quick.yaml").write_text("run: {snapshot_s: 0.1}")
@@ -49,14 +58,13 @@ def test_a_day_of_trouble_leaves_the_records_that_its_archive_gives(tmp_path, cl
             assert service.health()["status"] == "source failing"
             show(service, 310, bus(1300))
             service.wait(lambda: service.health()["status"] == "ok")
-            assert {"next", "home"} <= service.trips().keys()
+            assert {"next", "home"} <= announced(out)
 
             write_gtfs(tmp_path, **renamed_trips("2"))
             service.wait(lambda: not service.health()["warnings"])
             show(service, 370, bus(1600))
-            service.wait(lambda: "next2" in service.trips())
-            trips = service.trips()
-            assert (trips["day"], trips.keys() & {"next", "home", "day2"}) == ("EF", set())
+            service.wait(lambda: "next2" in announced(out))
+            assert (service.trips()["day"], announced(out) & {"next", "home", "day2"}) == ("EF", set())
             assert "switching to a new timetable" in service.stop()
     visited = [r["stop_id"] for r in read_records(out, "arrivals") if r["trip_id_performed"] == "day"]
     assert list(dict.fromkeys(filter(None, visited))) == list("ABCD")
