@@ -6,11 +6,12 @@ from tests.connectors.realtime.feeds import Tracked, bus, call, drive, every_30_
 from tests.support import run_flows
 
 WHOLE_TRIP = [*range(0, 2500, 125), 2500]  # on schedule
+EVERY_CAUSE = ("visit", "position", "clock", "agency")
 
 
-def predictions(town, messages):
+def predictions(town, messages, causes=("visit",)):
     records = run_flows(Tracked(town, messages).events, ["arrivals"], network=town)["arrivals"]
-    return [record for record in records if record["status"] == "running"]
+    return [record for record in records if record["status"] == "running" and record["cause"] in causes]
 
 
 def test_a_trip_at_28_10_keeps_being_predicted(town):
@@ -29,7 +30,7 @@ def test_an_added_trip_counts_in_headways(town):
 
 def test_a_skipped_stop_is_not_predicted(town):
     skip = update(call("E", kind="SKIPPED"))
-    found = predictions(town, every_30_s(*([bus(east), skip] for east in WHOLE_TRIP)))
+    found = predictions(town, every_30_s(*([bus(east), skip] for east in WHOLE_TRIP)), EVERY_CAUSE)
     assert len(found) >= 4 and not any("E" in record["stop_ids"] for record in found)
 
 
@@ -48,5 +49,9 @@ def test_the_agencys_predictions_are_scored_and_change_none_of_ours(town):
     messages = every_30_s(*([bus(east), late] for east in WHOLE_TRIP))
     records = run_flows(Tracked(town, messages).events, ["arrivals"], network=town)
     assert "agency" in {score["model"] for score in records["scores"]}
-    ours = [record["arrival_times"] for record in predictions(town, messages)]
-    assert ours == [record["arrival_times"] for record in predictions(town, drive(*WHOLE_TRIP))]
+    # Any message starts a stage's ticks, so the other feed has updates too, with no times.
+    silent = every_30_s(*([bus(east), update()] for east in WHOLE_TRIP))
+    ours, alone = (
+        [r["arrival_times"] for r in predictions(town, m, EVERY_CAUSE)] for m in (messages, silent)
+    )
+    assert ours == alone != []
