@@ -90,6 +90,7 @@ PAGES = [
             Section("latency", "Live delay", "Live predictions follow within half a second"),
             Section("fleet_live", "6,000 buses live", "A large fleet runs live on half a core"),
             Section("processes", "Two processes", "A second process speeds it up and changes nothing"),
+            Section("serial_share", "A cluster", "Under a tenth of a cluster's work is tied to process 0"),
             Section("growth", "Ten times the input"),
             Section("learners", "Our learners beside River's"),
         ],
@@ -101,6 +102,9 @@ PAGES = [
             Section("live", "A day of trouble", "A kill, an outage and a new timetable lose no trip"),
             Section("thirty_days", "Thirty days live", "Memory and disk level off"),
             Section("soak", "Kills", "A kill loses and changes nothing"),
+            Section(
+                "hosts", "Lost hosts and cut links", "A cluster says what it lost, and resumes unchanged"
+            ),
             Section("upgrade", "An upgrade", "The first release's state goes on with what it had learned"),
             Section("sixty_days", "Sixty days"),
         ],

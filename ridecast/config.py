@@ -34,6 +34,9 @@ class RunSettings:
     reserve_first_from: int = setting(
         4, "With this many processes or more, process 0 hosts no stage. It changes no record.", low=2
     )
+    peer_timeout_s: float = setting(
+        120.0, "A cluster stops when one of its hosts has been silent for this long.", low=10, high=360
+    )
     batch_size: int = setting(
         4096, "The most rows read at a time. It changes no record.", low=1, high=100_000
     )

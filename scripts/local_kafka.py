@@ -62,8 +62,8 @@ def fetch_jars() -> None:
     draft.rename(JARS)
 
 
-def properties(port: int, data: Path) -> dict[str, object]:
-    listeners = f"PLAINTEXT://127.0.0.1:{port}"
+def properties(host: str, port: int, data: Path) -> dict[str, object]:
+    listeners = f"PLAINTEXT://{host}:{port}"
     sasl = {}
     if password := os.environ.get("KAFKA_SASL_PASSWORD"):
         listeners += f",SASL_PLAINTEXT://127.0.0.1:{port + 2}"
@@ -104,6 +104,7 @@ def properties(port: int, data: Path) -> dict[str, object]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--port", type=int, default=9092, help="the next port is the controller's")
+    parser.add_argument("--host", default="127.0.0.1", help="the address to serve on, with no login")
     parser.add_argument("--data", type=Path, default=HOME / "data", help="where the topics are kept")
     parser.add_argument("--fetch-only", action="store_true", help="fetch the jars and stop")
     args = parser.parse_args()
@@ -114,13 +115,15 @@ def main() -> None:
     data = args.data.resolve()
     data.mkdir(mode=0o700, parents=True, exist_ok=True)
     config = data / "server.properties"
-    config.write_text("".join(f"{name}={value}\n" for name, value in properties(args.port, data).items()))
+    config.write_text(
+        "".join(f"{name}={value}\n" for name, value in properties(args.host, args.port, data).items())
+    )
     if not (data / "logs" / "meta.properties").exists():
         cluster_id = urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
         formatting = ["kafka.tools.StorageTool", "format", f"--cluster-id={cluster_id}", "-c", str(config)]
         if subprocess.run([*JAVA, *formatting], check=False, stdout=subprocess.DEVNULL).returncode:
             sys.exit(f"Kafka could not prepare {data}")
-    print(f"Starting Kafka on 127.0.0.1:{args.port}", flush=True)
+    print(f"Starting Kafka on {args.host}:{args.port}", flush=True)
     os.execvp("java", [*JAVA, "kafka.Kafka", str(config)])
 
 

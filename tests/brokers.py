@@ -28,12 +28,12 @@ def free_port(count=1):
     raise RuntimeError("no free port")
 
 
-def wait_for_port(port, process, log):
+def wait_for_port(port, process, log, host="127.0.0.1"):
     deadline = time.monotonic() + _START_S
     while True:
         assert process.poll() is None, log.read_text()[-2000:]
         try:
-            socket.create_connection(("127.0.0.1", port), timeout=1).close()
+            socket.create_connection((host, port), timeout=1).close()
             return
         except OSError:
             assert time.monotonic() < deadline, f"nothing listens on port {port}"
@@ -41,15 +41,15 @@ def wait_for_port(port, process, log):
 
 
 class Broker:
-    def __init__(self, command, port, folder):
+    def __init__(self, command, port, folder, host="127.0.0.1"):
         self._command, self.port, self._log = command, port, folder / "broker.log"
-        self.address, self.folder = f"127.0.0.1:{port}", folder
+        self.address, self.folder, self._host = f"{host}:{port}", folder, host
 
     def start(self):
         environment = os.environ | {"KAFKA_SASL_PASSWORD": SASL_PASSWORD}
         with self._log.open("ab") as log:
             self._process = subprocess.Popen(self._command, stdout=log, stderr=log, env=environment)
-        wait_for_port(self.port, self._process, self._log)
+        wait_for_port(self.port, self._process, self._log, self._host)
 
     def stop(self):
         self._process.terminate()
@@ -84,8 +84,7 @@ def tansu(folder):
     )
 
 
-def apache_kafka(folder):
+def apache_kafka(folder, host="127.0.0.1"):
     port = free_port(3)
-    return Broker(
-        [sys.executable, str(_SCRIPT), "--port", str(port), "--data", str(folder / "kafka")], port, folder
-    )
+    options = ["--host", host, "--port", str(port), "--data", str(folder / "kafka")]
+    return Broker([sys.executable, str(_SCRIPT), *options], port, folder, host)

@@ -17,6 +17,7 @@ from flows.dataflow import placed_keys, wire_flows
 from ridecast.config import Config
 from ridecast.running.assembly import OpenFeed, OpenWriter, assemble, prepare_ends
 from ridecast.running.full_disk import explaining_disk_faults
+from ridecast.running.links import explaining_lost_peers, watching_links
 from ridecast.running.output_folder import refuse_overwriting
 from ridecast.running.peers import waiting_for_peers
 from ridecast.running.processes import local_processes
@@ -87,6 +88,8 @@ def run_dataflow(
         stack.enter_context(tuned_for_streaming())
         if has_peers:
             stack.enter_context(waiting_for_peers(addresses, process_id, progress))
+            stack.enter_context(watching_links(addresses, process_id, progress, run.peer_timeout_s))
+        stack.enter_context(explaining_lost_peers())
         try:
             if addresses or run.workers > 1:
                 cluster_main(flow, list(addresses), process_id, worker_count_per_proc=run.workers, **options)

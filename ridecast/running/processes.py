@@ -5,15 +5,18 @@ import socket
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
 from connectors.progress import Progress
 from ridecast.config import Config
+from ridecast.running.links import LostPeerError
 from state.errors import RidecastError
 
 _CHILD = "ridecast.running.child"
 _EXIT_WAIT_S = 30
+_REPORT_WAIT_S = 3
 
 
 @contextmanager
@@ -42,6 +45,10 @@ def local_processes(config: Config, progress: Progress) -> Iterator[list[str]]:
         for child in children:
             with suppress(subprocess.TimeoutExpired):
                 child.wait(_EXIT_WAIT_S)
+    except LostPeerError:
+        # A child's watcher knows which it was.
+        time.sleep(_REPORT_WAIT_S)
+        raise
     finally:
         leaving.set()
         for child in children:

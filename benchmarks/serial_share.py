@@ -1,0 +1,144 @@
+"""A simulated city of 72 routes goes from Apache Kafka to Apache Kafka with `--state`, in one process and in
+a cluster of 17. Each topic has 16 partitions. Taps are one day, through the riders flow with
+`riders.line_groups: 16`. Positions are one morning, through the arrivals flow with `arrivals.lines_a_shard:
+8`. All processes share this machine's cores, so the figures are CPU times, with Kafka's client threads and
+the snapshots. They are counted from when the clock has passed a tenth of the input, which leaves out
+start-up.
+
+Process 0 hosts no stage, so its time is what cannot leave it. The time of one process over that of the
+cluster's busiest is the most that 17 cores could gain. It is worked out, not measured.
+"""
+
+import json
+import os
+import re
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from itertools import takewhile
+from pathlib import Path
+from typing import NamedTuple
+
+import orjson
+import pandas as pd
+import psutil
+
+from benchmarks.support import Bench, Figure, Table
+from connectors.kafka.records import kafka_lines
+from connectors.kafka.settings import KafkaSettings
+from replay.city import SMALL, write_city
+from replay.city.city import POSITIONS, TAPS
+from state.records import TOPICS
+from tests.brokers import apache_kafka, free_port
+from tests.processes import clock, fetch
+
+PROCESSES = 17
+_CITY = replace(SMALL.scaled(12), days=1, position_days=1, taxi_zones=0, metro_rides_per_weekday=0)
+_LOOK_EVERY_S = 0.5
+
+
+class Load(NamedTuple):
+    name: str
+    flow: str
+    source: Path
+    network: Path
+
+
+class Spent(NamedTuple):
+    cpu_s: list[float]
+    events: int
+    # Of every record that was written.
+    digest: int
+
+
+def figures(bench: Bench) -> Iterator[Figure | Table]:
+    city, morning = bench.scratch / "city", bench.scratch / "morning.jsonl"
+    write_city(_CITY, city)
+    with (city / POSITIONS).open("rb") as lines:
+        morning.write_bytes(b"".join(takewhile(lambda line: b"T08:" not in line, lines)))
+    loads = (
+        Load("Taps", "riders", city / TAPS, city / "gtfs"),
+        Load("Positions", "arrivals", morning, city / "gtfs"),
+    )
+    rows: list[list[float | str]] = []
+    with apache_kafka(bench.scratch) as broker:
+        for load in loads:
+            bench.ridecast("replay", load.source, "--config", configure(bench, broker.address, load, 1))
+            one, many = (measure(bench, broker.address, load, count) for count in (1, PROCESSES))
+            alone, first, busiest, total = (
+                1e6 * cpu_s / run.events
+                for cpu_s, run in (
+                    (one.cpu_s[0], one),
+                    (many.cpu_s[0], many),
+                    (max(many.cpu_s[1:]), many),
+                    (sum(many.cpu_s), many),
+                )
+            )
+            name, same = load.name, "yes" if one.digest == many.digest else "no"
+            yield Figure(
+                f"{name}: process 0's share of all CPU time, %", 100 * first / total, "simulated", "under 10"
+            )
+            yield Figure(f"{name}: the same, of one process's time, %", 100 * first / alone, "simulated")
+            yield Figure(
+                f"{name}: most that process 0 can order a second", round(1e6 / first, -3), "simulated"
+            )
+            yield Figure(f"{name}: most that 17 cores could gain", alone / max(first, busiest), "simulated")
+            yield Figure(f"{name}: the same records", same, "simulated", "yes")
+            rows.append(
+                [name, many.events, alone, total, first, busiest, min(many.cpu_s[1:]) * 1e6 / many.events]
+            )
+    header = ["Input", "Events", "One process", "All 17", "Process 0", "Busiest other", "Idlest other"]
+    yield Table("CPU microseconds an event", "simulated", header, rows)
+
+
+def _kafka(brokers: str, load: Load, processes: int) -> KafkaSettings:
+    """Every run reads the same topic, and writes its own."""
+    kind = load.name.lower()
+    return KafkaSettings(brokers, f"{kind}{processes}.", {kind: kind}, partitions=16)
+
+
+def configure(bench: Bench, brokers: str, load: Load, processes: int) -> Path:
+    kafka, path = _kafka(brokers, load, processes), bench.scratch / "cluster.yaml"
+    settings = {
+        "kafka": {name: getattr(kafka, name) for name in ("brokers", "prefix", "topics", "partitions")},
+        "network": str(load.network),
+        "flows": [load.flow],
+        "riders": {"line_groups": 16},
+        "arrivals": {"lines_a_shard": 8},
+        "run": {"until_end": True, "state": str(bench.scratch / f"{kafka.prefix}state")},
+    }
+    path.write_text(json.dumps(settings))
+    return path
+
+
+def measure(bench: Bench, brokers: str, load: Load, processes: int) -> Spent:
+    lines = load.source.read_bytes().splitlines()
+    tenth = pd.Timestamp(orjson.loads(lines[len(lines) // 10])["event_timestamp"]).timestamp()
+    port = free_port(processes + 1)
+    command = [sys.executable, "-m", "ridecast", "run", "--metrics-port", str(port + processes)]
+    command += ["--config", str(configure(bench, brokers, load, processes))]
+    if processes > 1:
+        command += ["--addresses", ",".join(f"127.0.0.1:{port + n}" for n in range(processes))]
+    with (bench.scratch / "log").open("w+") as log:
+        running = [
+            psutil.Popen([*command, "--process-id", str(n)], stdout=log, stderr=log) for n in range(processes)
+        ]
+        try:
+            while clock(port + processes) < tenth:
+                assert all(process.poll() is None for process in running), Path(log.name).read_text()
+                time.sleep(_LOOK_EVERY_S)
+            done = re.findall(r"(?m)^ridecast_events_total (\S+)", fetch(port + processes, "/metrics")[1])
+            events = len(lines) - round(float(done[0]))
+            before = [sum(process.cpu_times()[:4]) for process in running]
+            ends = [os.wait4(process.pid, 0) for process in running]
+        except BaseException:
+            for process in running:
+                with suppress(psutil.NoSuchProcess):
+                    process.kill()
+            raise
+        assert not any(status for _, status, _ in ends), Path(log.name).read_text()
+    cpu_s = [used.ru_utime + used.ru_stime - at for (*_, used), at in zip(ends, before, strict=True)]
+    written = kafka_lines(_kafka(brokers, load, processes), TOPICS, follow=False, recent=None)
+    return Spent(cpu_s, events, sum(hash(found[::2]) for found in written if found))
