@@ -196,7 +196,7 @@ def means(counts: list[Batch], visits: pd.DataFrame) -> Iterator[Figure]:
         trips(visits, "link_s"),
         Side(
             "`Profile`",
-            lambda b: profile.predict_many(b.groups, np.full_like(b.groups, b.slot))[0][SHARP, 0],
+            lambda b: profile.smoothed_means(b.groups, np.full_like(b.groups, b.slot))[0][SHARP, 0],
             lambda b: profile.learn_many(b.groups, np.full_like(b.groups, b.slot), b.outcomes[:, None]),
         ),
         river_statistics("`Mean` by hour", stats.Mean, lambda stop, slot: (stop, slot // 2)),

@@ -173,7 +173,7 @@ class TerminalHabits:
     def _link_times(self, stop_ids: tuple[str, ...], cells: Array) -> tuple[Array, Array, Array]:
         """Each link's row, its mean time, and the cases behind that. Row 0 never has any."""
         rows = np.array([self._links.get(link, 0) for link in pairwise(stop_ids)], np.intp)
-        means, cases = self._link_profile.predict_many(rows, cells)
+        means, cases = self._link_profile.smoothed_means(rows, cells)
         return rows, means[BROAD, 0], cases[BROAD, 0]
 
     def _usual_s(self, stop_ids: tuple[str, ...], start: float, prior_s: Array | None) -> Array:

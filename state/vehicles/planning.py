@@ -134,7 +134,7 @@ class RunPlanner:
             prior_s, prior_cases = timetable_s, _TIMETABLE_CASES
         prior_s[0] = 0
         cells = cells_of(self.calendar, start, prior_s.cumsum())
-        means, cases = index.link_profile.predict_many(links, cells)
+        means, cases = index.link_profile.smoothed_means(links, cells)
         (mean_s, spread_s), (timed, spreads) = means[BROAD], cases[BROAD]
         link_s = (mean_s * timed + prior_s * prior_cases) / (timed + prior_cases)
         spread_s = (spread_s * spreads + _FIRST_SPREAD * link_s) / (spreads + 1) + _LEAST_SPREAD_S
@@ -145,7 +145,7 @@ class RunPlanner:
         predict, hour, is_weekend = line.regression.predict_one, usual_headway.hour, usual_headway.is_weekend
         regression_s = np.array([predict(link, hour, is_weekend, seconds) for link, seconds in pairs])
 
-        means, cases = index.stop_profile.predict_many(stops, cells)
+        means, cases = index.stop_profile.smoothed_means(stops, cells)
         headway_s, _, load, boardings, alightings = means[SHARP]
         otherwise_s = usual_headway.seconds if usual_headway.seconds > 0 else _UNKNOWN_HEADWAY_S
         if 0 < len(counted := np.flatnonzero(cases[SHARP, 2])) < len(stops):

@@ -62,7 +62,7 @@ class Profile(SeasonalMean):
     >>> profile = Profile(quantities=1)
     >>> profile.reset(0)
     >>> profile.learn_many(np.array([0, 0]), np.array([16, 16]), np.array([[80.0], [100.0]]))
-    >>> means, cases = profile.predict_many(np.array([0]), np.array([17]))
+    >>> means, cases = profile.smoothed_means(np.array([0]), np.array([17]))
     >>> round(float(means[SHARP, 0, 0]))
     90
     """
@@ -70,7 +70,7 @@ class Profile(SeasonalMean):
     def __init__(self, quantities: int, cases_kept: int = 50) -> None:
         super().__init__(_CELLS, alpha=1 / (cases_kept + 1), quantities=quantities)
 
-    def predict_many(self, rows: Array, cells: Array) -> tuple[Array, Array]:
+    def smoothed_means(self, rows: Array, cells: Array) -> tuple[Array, Array]:
         """Means and the cases behind them, by kernel, quantity and row. A mean of no cases is 0."""
         sums, cases = self.smoothed_totals(rows, _KERNELS.take(cells, 0))
         return (sums / (cases + 1e-20)).transpose(1, 2, 0), cases.transpose(1, 2, 0)

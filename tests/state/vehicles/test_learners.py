@@ -107,7 +107,7 @@ def test_profile_borrows_only_where_it_has_no_cases():
     profile.reset(0)
     profile.learn_many(np.zeros(40, int), np.array([eight, fourteen] * 20), np.array([[150.0], [90.0]] * 20))
     profile.learn_many(np.zeros(1, int), np.array([eight]), np.array([[np.nan]]))
-    means, cases = profile.predict_many(np.zeros(3, int), np.array([eight, fourteen, sunday_eight]))
+    means, cases = profile.smoothed_means(np.zeros(3, int), np.array([eight, fourteen, sunday_eight]))
     assert means[SHARP, 0] == pytest.approx([150, 90, 150], abs=1)
     assert cases[HOURLY, 0] == pytest.approx([20, 20, 0], abs=0.01)
 
