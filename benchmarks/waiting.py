@@ -6,7 +6,8 @@ Each feed runs from a cold start, and is scored against arrivals worked out apar
 gradient-boosted model in Toronto, which was told each run's pattern, and the agency's own predictions in
 Boston. With `use_agency` they are the agency's coverage and ETA benchmark, and 5% under its error. The
 models' constants were chosen on Washington, on Boston and on Toronto before 15 December, so only Toronto's
-figures are from days that had no say.
+figures are from days that had no say. With `use_agency`, trips yet to leave are shown only where the agency
+shows them, which gives up some coverage and the large errors that come with it.
 """
 
 from collections.abc import Iterator
@@ -85,8 +86,7 @@ def figures(bench: Bench) -> Iterator[Figure | Table]:
         for metric, target in (feed.targets | _EVERYWHERE).items():
             yield Figure(f"{feed.name}: {_NAMES[metric]}", scores[-1][metric], "real", target)
     rows: list[list[float | str]] = [
-        [name.capitalize() if name.islower() else name, *(score[metric] for score in scores)]
-        for metric, name in _NAMES.items()
+        [name[0].upper() + name[1:], *(score[metric] for score in scores)] for metric, name in _NAMES.items()
     ]
     yield Table("Side by side", "real", ["", *(feed.name for feed in FEEDS)], rows)
 
