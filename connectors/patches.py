@@ -37,7 +37,7 @@ def index_of(base: bytes) -> bytes:
     """Its chunks' hashes in order, and then where each of those starts."""
     starts, hashes = _chunks(base)
     hashes, firsts = np.unique(hashes, return_index=True)
-    return np.r_[hashes, starts[firsts]].astype(_NUMBER).tobytes()
+    return np.concatenate([hashes, starts[firsts]], dtype=_NUMBER).tobytes()
 
 
 def make_patch(content: bytes, base: bytes, index: bytes) -> bytes:

@@ -38,6 +38,11 @@ def succeeding(networks: Sequence[Network]) -> Network:
     return current
 
 
+def is_withdrawn(timetable: Timetable, trip_id: str) -> bool:
+    trip = timetable.trips.get(trip_id)
+    return trip is None or trip.service_id.startswith(_WITHDRAWN)
+
+
 def _topped_up(new: dict[str, Value], old: dict[str, Value], needed: Iterable[str]) -> dict[str, Value]:
     return new | {key: old[key] for key in needed if key in old and key not in new}
 

@@ -188,7 +188,7 @@ def _drive(
                 flow_s = max(on * _BOARDING_S, off * _ALIGHTING_S) * (1 + _CRUSH * (load / capacity) ** 2)
                 now += _DOORS_S + flow_s * fumbling[call]
             if control and (hold_s := control(day, call, now)) > 0:
-                held_s[call], departure_s[call] = hold_s, now
+                day.held_s[call], departure_s[call] = hold_s, now
                 heapreplace(road, (arrival_s[call] + hold_s, call, trip, load))
                 continue
         departure_s[call] = now

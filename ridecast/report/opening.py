@@ -84,7 +84,7 @@ def _of_agency(task: dict[str, Any]) -> str:
     errors = (
         f"{number(found['baseline_value'])} seconds, where Ridecast's were by {number(found['served_value'])}"
     )
-    said = f" The agency's were off by {errors}." * (found != task["verdict"])
+    said = "" if found == task["verdict"] else f" The agency's were off by {errors}."
     coverage = task["models"]["agency"].get("coverage")
     return said + (f" The agency covered {coverage:.0%} of outcomes." if coverage is not None else "")
 

@@ -113,7 +113,7 @@ def verdicts(task: dict[str, Any]) -> list[dict[str, Any]]:
 
 
 def verdict_sentence(task: dict[str, Any]) -> str:
-    return " ".join(_comparison(task, found) for found in verdicts(task) or [None])
+    return " ".join(_comparison(task, found) for found in verdicts(task)) or _comparison(task, None)
 
 
 def _comparison(task: dict[str, Any], found: dict[str, Any] | None) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from state.context import Context
+from state.editions import is_withdrawn
 from state.events import TripUpdate
 from state.matching.messages import Progress
 from state.next_trips.habits import LONGEST_LAYOVER_S, TerminalHabits
@@ -65,6 +66,16 @@ class Duties:
         trip.itinerary = Itinerary(_origin_of(told.schedule), stop_ids, sequences, told.usual_s, told.loads)
         trip.schedule, trip.usual_headway_s, trip.leaves_at = told.schedule, told.usual_headway_s, -math.inf
         self.routes[told.schedule.route_id] = None
+
+    def drop_withdrawn(self) -> list[AwaitedTrip]:
+        """The awaited trips that a new timetable lacks. One that a bus still names is awaited again."""
+        timetable = self._context.network.timetable
+        gone = [
+            key
+            for key, trip in self.awaited.items()
+            if trip.schedule and is_withdrawn(timetable, trip.schedule.trip_id)
+        ]
+        return [self.awaited.pop(key) for key in gone]
 
     def timetabled(self, key: RunKey, schedule: ScheduledRun) -> AwaitedTrip:
         """One that has not been announced takes its times from the timetable."""

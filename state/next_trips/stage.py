@@ -129,6 +129,10 @@ class NextTrips(Stage):
                 self._withdraw(trip, out)
         self._live = {key: departure.trip for key, departure in dealt.items()}
 
+    def on_timetable(self, out: Outbox) -> None:
+        for trip in self._duties.drop_withdrawn():
+            self._withdraw(trip, out)
+
     def on_end(self, out: Outbox) -> None:
         self._forecaster.flush(out)
 

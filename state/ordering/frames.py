@@ -73,7 +73,7 @@ class Bundle(NamedTuple):
     """Several parts of one frame, on their way to one shard. Those with nothing for it are only counted."""
 
     frame: int
-    count: int
+    parts_covered: int
     parts: list[Emitted]
 
 

@@ -125,10 +125,10 @@ class VisitBatch:
         self.size = self.ends.item(-1)
         # The index of each row's visit.
         self.visit = np.arange(len(steps)).repeat(self.sizes)
-        self.stops_ahead = np.arange(1, self.size + 1) - self.spread(self.starts)
+        self.stops_ahead: Array = np.arange(1, self.size + 1) - self.spread(self.starts)
 
         known = np.frombuffer(b"".join([step.known for step in steps])).reshape(len(steps), -1)
-        self.bus = VisitColumns(**dict(zip(_KNOWN, known.T[: len(_KNOWN)].copy(), strict=True)))
+        self.bus: VisitColumns = VisitColumns(**dict(zip(_KNOWN, known.T[: len(_KNOWN)].copy(), strict=True)))
         self.latest = known[:, len(_KNOWN) :]
 
         courses, rows_here = _courses(steps)
@@ -143,7 +143,7 @@ class VisitBatch:
         self.here: HistoricalProfile[Array] = HistoricalProfile(*here)
         # Its totals run from the visit.
         self.ahead: HistoricalProfile[Array] = HistoricalProfile(*ahead)
-        self.scale_s = np.sqrt(self.ahead.variance + 1)
+        self.scale_s: Array = np.sqrt(self.ahead.variance + 1)
         # The timetable's seconds from the visit, or NaN.
         is_timetabled = self.spread(np.array([step.plan.sequences is not None for step in steps]))
         self.timetable_s = np.where(is_timetabled, self.ahead.base_s + self.ahead.timetable_s, np.nan)
@@ -151,12 +151,12 @@ class VisitBatch:
         residuals = np.concatenate([step.residuals for step in steps]).T.copy()
         LinkResiduals(*residuals).last_s[:] -= self.ahead.link_s
         # Summed from the visit, with the last vehicle's time as a surprise too.
-        self.residuals = LinkResiduals(*self.running_sums(residuals))
+        self.residuals: LinkResiduals = LinkResiduals(*self.running_sums(residuals))
 
         lost_s, usual_arrivals = np.concatenate([_history(step) for step in courses]).T
         # Seconds that each trip has usually lost here, usually loses to each stop ahead, and is late.
         self.history_lost_s = lost_s.take(rows_here)
-        self.history_s = or_zero(lost_s.take(rows_ahead) - self.spread(self.history_lost_s))
+        self.history_s: Array = or_zero(lost_s.take(rows_ahead) - self.spread(self.history_lost_s))
         self.history_delay_s = self.bus.start - usual_arrivals.take(rows_here)
 
     def spread(self, values: Array) -> Array:
@@ -165,7 +165,8 @@ class VisitBatch:
 
     def links(self) -> Array:
         """The number of the link that leads to each stop ahead."""
-        return np.concatenate([step.plan.links for step in self._courses]).take(self._rows_ahead)
+        links: Array = np.concatenate([step.plan.links for step in self._courses])
+        return links.take(self._rows_ahead)
 
     def agency_times(self) -> Array:
         times = np.full(self.size, np.nan)

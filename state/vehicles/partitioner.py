@@ -129,6 +129,10 @@ class LinePartitioner(Stage):
                     out.send(RoutedNotice(self._shard_of(line), line, run))
             self._announced_until = max(until, after)
 
+    def on_timetable(self, out: Outbox) -> None:
+        self._announced_until = 0.0
+        self.on_tick(out)
+
     def _line_of(self, event: StopVisit | TripUpdate, scheduled_trip_id: str) -> LineKey:
         trip = self.context.network.timetable.trips.get(scheduled_trip_id)
         return (trip.route_id, trip.direction_id) if trip else (event.route_id, event.direction_id)

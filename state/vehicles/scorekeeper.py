@@ -93,7 +93,7 @@ class Scorekeeper:
         ledger, tables = self._ledgers[task.name], matched.tables
         is_due = (matched.calls >= first) & _was_issued(task, tables)
         is_scored = outcomes.is_known & is_due & matched.is_in_time
-        said = tables[task.name] | outcomes.in_hindsight
+        said = {**tables[task.name], **outcomes.in_hindsight}
         table, horizons, scored = (
             ledger.task.rows(outcomes.values, said, **outcomes.facts).T,
             outcomes.horizons,

@@ -79,8 +79,8 @@ class _Migrator(Freezer):
             self._converted[id(obj)] = obj, convert(obj, self._context) if convert else obj
         if (new := self._converted[id(obj)][1]) is not obj:
             return restore, ("same", new)
-        kind = kind_named(type(obj).stored_as)
-        fields = obj._asdict() if hasattr(obj, "_asdict") else vars(obj)
+        old: Any = obj
+        kind, fields = kind_named(old.stored_as), old._asdict() if hasattr(old, "_asdict") else vars(old)
         if kind.put_together or issubclass(kind.cls, tuple):
             return self.layout(kind, tuple(fields))[0], tuple(fields.values())
         maker, filler = self.layout(kind)
