@@ -25,6 +25,7 @@ from ridecast.cli import main
 from ridecast.commands import demo
 from ridecast.config import Config
 from ridecast.config_file import load_config
+from ridecast.schemas import output_schemas
 from state.context import Context
 from state.events import Pickup
 from tests.brokers import free_port
@@ -173,6 +174,16 @@ def test_configurations(page, tmp_path):
         (tmp_path / "example.yaml").write_text(text)
         is_the_reference = "Fixed by a state folder" in text
         assert (load_config(tmp_path / "example.yaml").checked() == Config()) == is_the_reference
+
+
+@pytest.mark.parametrize(("topic", "schema"), output_schemas().items(), ids=output_schemas())
+def test_every_record_field_is_described(topic, schema):
+    sections = dict(
+        re.findall(r"(?ms)^## (\w+)\n(.*?)(?=^## |\Z)", (ROOT / "docs" / "fields.md").read_text())
+    )
+    text = sections[topic.removeprefix("baseline_")] + sections["arrivals"] * (topic == "crowding")
+    fields = {name for shape in schema.get("anyOf", [schema]) for name in shape["properties"]}
+    assert {name for name in fields if f"`{name}`" not in text} <= {"v", "id", "issued_at", "model"}
 
 
 def test_the_configuration_page_is_up_to_date(cli):
