@@ -3,22 +3,18 @@
 import argparse
 import inspect
 import os
-import pkgutil
 import sys
 import tempfile
 from importlib import import_module
 from pathlib import Path
 
-from benchmarks.contents import find
+from benchmarks.contents import PAGES
 from benchmarks.pages import section_text, write_claims, write_section
 from benchmarks.support import ONE_THREAD, Bench, MissingDataError
 
-HERE = Path(__file__).parent
-
 
 def main() -> int:
-    names = [m.name for m in pkgutil.iter_modules([str(HERE)]) if not m.ispkg]
-    names = [name for name in names if "\ndef figures(" in (HERE / f"{name}.py").read_text()]
+    names = [section.benchmark for page in PAGES for section in page.sections]
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(names)}; default: all")
     parser.add_argument("--data", type=Path, help="the folder of real data sets")
@@ -33,11 +29,6 @@ def main() -> int:
     if args.claims:
         write_claims()
         return 0
-    for name in args.names or names:
-        try:
-            find(name)
-        except LookupError as error:
-            parser.error(str(error))
     os.environ.update(ONE_THREAD)
     data = args.data and args.data.resolve()
     for name in args.names or names:

@@ -24,6 +24,7 @@ PAGES = [
         [
             Section("waiting", "What a waiting rider sees", "Standing predictions are right at every minute"),
             Section("vehicles", "At each stop visit", "Arrivals, bunching and loads beat an offline model"),
+            Section("offline", "The offline boosted model"),
             Section("vehicles_timetable", "With a timetable", "Arrivals beat the timetable within hours"),
             Section("next_trips", "Trips yet to leave", "Trips yet to leave are no worse than the timetable"),
             Section("vehicles_counters", "With few door counters"),

@@ -14,7 +14,7 @@ _FLOW_OUTPUT = {
         "arrivals",
         "a line that is run more than once, or its timetable, with vehicles or trips named",
     ),
-    "crowding": ("crowding", "door counts, or bus taps with a vehicle or trip"),
+    "crowding": ("crowding", "door counts, or bus tap-ons and tap-offs with a vehicle or trip"),
     "demand": ("demand", "pick-ups, over at least one whole period"),
     "events": ("alerts", "bus taps or pick-ups, and an unusual crowd among them"),
     "metro": ("metro", "taps whose mode is metro"),
@@ -47,7 +47,7 @@ def missing_predictions(progress: Progress, config: Config) -> Iterator[str]:
         for topic in config.topics:
             if not progress.records[topic] and topic != "rejected":
                 yield f"nothing was written to {topic}"
-    elif not any(progress.records[topic] for topic in _PREDICTIONS):
+    elif not any(progress.records[topic] for topic in (*_PREDICTIONS, "alerts")):
         yield f"nothing was predicted: {_why(progress, config)}"
     elif config.flows != FLOW_NAMES and totals.events:
         for flow in config.flows:

@@ -143,6 +143,6 @@ def _flows(source: Input, traits: set[str], context: Context) -> list[str]:
         "metro": "metro" in traits,
         "riders": "bus" in traits,
         "arrivals": gives_visits or "taps" not in source.kinds,
-        "crowding": "counts" in traits or gives_visits,
+        "crowding": "counts" in traits or (gives_visits and "exits" in traits),
     }
     return [name for name in flows_fed_by(set(source.kinds), context) if is_possible.get(name, True)]

@@ -1,5 +1,6 @@
 import pytest
 
+from benchmarks.contents import PAGES
 from benchmarks.pages import DOCS, claims_table, section_text, write_claims, write_section
 from benchmarks.support import Figure
 from benchmarks.targets import verdict
@@ -35,3 +36,9 @@ def test_a_claim_names_its_missed_figures(tmp_path):
 
 def test_the_table_of_claims_agrees_with_the_pages():
     assert claims_table() in (DOCS / "benchmarks.md").read_text()
+
+
+def test_every_benchmark_has_its_place_in_the_manual():
+    modules = (DOCS.parent / "benchmarks").glob("*.py")
+    with_figures = {module.stem for module in modules if "\ndef figures(" in module.read_text()}
+    assert {section.benchmark for page in PAGES for section in page.sections} == with_figures

@@ -111,18 +111,26 @@ def test_check_keeps_short_and_long_rows_apart(cli, tmp_path):
     assert "1 like the one at line 13: the row has 8 cells and" in printed
 
 
-@pytest.mark.parametrize("vehicle", ["vehicle_id", "other"])
-def test_check_lists_arrivals_and_crowding_where_a_run_writes_them(cli, tmp_path, vehicle):
+@pytest.mark.parametrize(
+    ("vehicle", "actions", "flows"),
+    [
+        ("vehicle_id", ["Enter", "Exit"], {"arrivals", "crowding"}),
+        ("vehicle_id", ["Enter"], {"arrivals"}),
+        ("other", ["Enter", "Exit"], set()),
+    ],
+)
+def test_check_lists_arrivals_and_crowding_where_a_run_writes_them(cli, tmp_path, vehicle, actions, flows):
     taps = [
-        f"2024-03-04T1{trip}:{stop}0:00Z,Enter,S{stop},c{trip}{stop},7,V{trip}"
+        f"2024-03-04T1{trip}:{stop + later}0:00Z,{action},S{stop + later},c{trip}{stop},7,V{trip}"
         for trip in range(6)
         for stop in range(4)
+        for later, action in enumerate(actions)
     ]
     path = write(tmp_path, [HEADER.replace("vehicle_id", vehicle), *taps])
     [found] = json.loads(cli("check", path, "--json")[1])
     cli("run", path)
     for flow in ("arrivals", "crowding"):
-        assert (flow in found["flows"]) == (tmp_path / f"out/{flow}.jsonl").exists() == (vehicle != "other")
+        assert (flow in found["flows"]) == (tmp_path / f"out/{flow}.jsonl").exists() == (flow in flows)
 
 
 @pytest.mark.parametrize("zone", ["CEST", "GMT+1", "PDT"])
