@@ -36,8 +36,8 @@ def first_shard(_message: object) -> int:
 class Stage:
     # Names the step, its stored state and its record ids: renaming it orphans users' state.
     name: ClassVar[str]
-    # Shard k runs on worker k * worker_step, modulo the workers. Both numbers are part of the stored
-    # format too, and their product is at most 32.
+    # Shard k runs on worker k * worker_step, modulo the workers, unless `operators/placement.py` moves it.
+    # Both numbers are part of the stored format too, and their product is at most 32.
     shards: ClassVar[int] = 8
     worker_step: ClassVar[int] = 1
     # A multiple of 60 that divides 900, so that ticks fall on local quarter hours.

@@ -36,7 +36,7 @@ class Stretch(Protocol):
         """The offset after the last."""
 
 
-Fetched_co = TypeVar("Fetched_co", bound=Stretch, covariant=True)
+Fetched = TypeVar("Fetched", bound=Stretch)
 
 
 class Undecoded(NamedTuple):
@@ -61,7 +61,7 @@ class FetchFault(NamedTuple):
     is_fatal: bool
 
 
-class Consuming(Protocol[Fetched_co]):
+class Consuming(Protocol[Fetched]):
     def assign(self, offsets: dict[Partition, int], paused: Set[Partition]) -> None:
         """Start afresh: nothing fetched under earlier offsets is given after this."""
 
@@ -69,7 +69,7 @@ class Consuming(Protocol[Fetched_co]):
 
     def consume(
         self, limit: int, wait_s: float
-    ) -> list[tuple[Partition, Fetched_co | Drained | FetchFault]]: ...
+    ) -> list[tuple[Partition, Fetched | Drained | FetchFault]]: ...
 
     def commit(self, offsets: dict[Partition, int]) -> None:
         """To the group, for lag tools. Closing waits for it."""

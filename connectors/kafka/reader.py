@@ -6,12 +6,12 @@ import time
 from collections.abc import Iterable
 from concurrent.futures import Future
 from contextlib import suppress
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple
 
 from confluent_kafka import KafkaError, KafkaException
 
 from connectors.kafka.cluster import Cluster, Partition, Topic, described_topic, partition_name
-from connectors.kafka.consumer import Consuming, Drained, FetchFault, Stretch
+from connectors.kafka.consumer import Consuming, Drained, Fetched, FetchFault
 
 log = logging.getLogger("ridecast")
 
@@ -52,7 +52,6 @@ class Replaced(NamedTuple):
 
 Change = Gap | Opened | Replaced
 Changes = list[tuple[Partition, Change]]
-Fetched = TypeVar("Fetched", bound=Stretch)
 
 
 class TopicReader(Generic[Fetched]):

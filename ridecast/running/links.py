@@ -52,7 +52,7 @@ def watching_links(
     ended: dict[str, float] = {}
 
     def look() -> dict[str, float]:
-        silences, now = {}, time.monotonic()
+        silences, now = dict[str, float](), time.monotonic()
         for link, peer in links.items():
             state, *ages_ms = _TCP_INFO.unpack(
                 link.getsockopt(socket.SOL_TCP, socket.TCP_INFO, _TCP_INFO.size)

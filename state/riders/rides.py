@@ -31,6 +31,7 @@ class Rides(Stage):
     """It publishes nothing if only another flow needs it."""
 
     name = "rides"
+    shards = 17
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
@@ -44,10 +45,11 @@ class Rides(Stage):
     @classmethod
     def routes(cls, context: Context) -> Mapping[type, Route]:
         groups = context.settings.riders.line_groups
+        # Shard 0's worker also orders. Only the last of 8 groups is there, where state folders have it.
+        shards = 8 if groups == 8 else cls.shards
 
         def group_of(message: TapOn | TapOff | NextBoarding | DoubleTap | StopVisit) -> int:
-            # Shard 0 is used last, as its worker also reads and writes.
-            return 1 + shard_of(message.route_id) % groups
+            return (1 + shard_of(message.route_id) % groups) % shards
 
         def if_counted(visit: StopVisit) -> int | None:
             return None if visit.boardings is None else group_of(visit)

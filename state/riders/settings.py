@@ -27,6 +27,6 @@ class RiderSettings:
         "Routes are split into this many groups, which can run on different workers. Groups do not "
         "share what they learn, so raise it only when one core cannot keep up.",
         low=1,
-        high=8,
+        high=16,
         shapes_state=True,
     )

@@ -5,7 +5,7 @@ from state.stored import stored
 from state.transit.runs import LineKey, RunKey
 from state.vehicles.delta_rules import StopRule
 from state.vehicles.line import Line
-from state.vehicles.partitioner import LINE_SHARDS, MAX_LINES
+from state.vehicles.partitioner import FIRST_SHARDS, MAX_LINES
 from state.vehicles.planning import scheduled_places
 from state.vehicles.run import Run
 
@@ -65,5 +65,5 @@ class OpenRuns:
         """Call when no prediction waits for a run that has closed."""
         idle = sorted((line for line in self.lines.values() if not line.runs), key=lambda line: line.seen_at)
         for line in idle:
-            if len(self.lines) > MAX_LINES // (LINE_SHARDS - 1) or line.seen_at < now - _IDLE_LINE_S:
+            if len(self.lines) > MAX_LINES // FIRST_SHARDS or line.seen_at < now - _IDLE_LINE_S:
                 del self.lines[line.key]

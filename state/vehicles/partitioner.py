@@ -13,10 +13,11 @@ from state.stored import stored
 from state.timetable import ScheduledRun
 from state.transit.runs import LineKey, RunKey
 
-# Few, since a shard predicts faster and learns sooner the more lines it has.
-LINE_SHARDS = 4
-# Shard 0 gets no lines: its worker also reads, orders, deals and writes. Of two workers, that one has
-# shard 2 as well and the other has 1 and 3, so their work is even when shard 2 has two lines in five.
+# Shard 0 gets no lines, as its worker also orders. A shard predicts faster and learns sooner the more lines
+# it has, so the rest are opened only as `arrivals.lines_a_shard` says.
+LINE_SHARDS = 17
+FIRST_SHARDS = 3
+# Of two workers, one has shard 2 and the other 1 and 3, so they are even when 2 has two lines in five.
 _DEAL = (1, 2, 3, 1, 2, 3, 1, 2, 3, 2)
 # A feed of a few lines needs no second core, and learns soonest on one shard. The others then catch up.
 _FIRST_DEAL = (1,) * 18 + (2, 3, 2, 3, 2, 3, 2) * 6
@@ -51,6 +52,14 @@ class LinkTime(NamedTuple):
     line: LineKey
     link: tuple[str, str]
     seconds: float
+
+
+def _dealt_shard(lines_dealt: int, lines_a_shard: int) -> int:
+    filled = lines_dealt // lines_a_shard
+    if filled < FIRST_SHARDS:
+        deal = _FIRST_DEAL if lines_dealt < len(_FIRST_DEAL) else _DEAL
+        return deal[lines_dealt % len(deal)]
+    return 1 + (filled if filled < LINE_SHARDS - 1 else lines_dealt % (LINE_SHARDS - 1))
 
 
 @stored("vehicles.line_partitioner")
@@ -140,8 +149,7 @@ class LinePartitioner(Stage):
     def _shard_of(self, line: LineKey) -> int:
         shard = self._shards.pop(line, None)
         if shard is None:
-            deal = _FIRST_DEAL if self._lines_dealt < len(_FIRST_DEAL) else _DEAL
-            shard = deal[self._lines_dealt % len(deal)]
+            shard = _dealt_shard(self._lines_dealt, self.context.settings.arrivals.lines_a_shard)
             self._lines_dealt += 1
             if len(self._shards) >= MAX_LINES:
                 del self._shards[next(iter(self._shards))]

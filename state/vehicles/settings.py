@@ -16,6 +16,13 @@ class ArrivalSettings:
         low=0,
         high=3600,
     )
+    lines_a_shard: int = setting(
+        48,
+        "Past three times this many lines, each further so many learn together on another shard, of 16. "
+        "Fewer spread a city over more processes, and learn later.",
+        low=6,
+        high=1000,
+    )
     use_agency: bool = setting(
         False, "Take the agency's trip updates as an input: correct them, and cover whatever they cover."
     )

@@ -112,7 +112,9 @@ def test_a_bad_message_is_rejected_without_being_quoted(settings, registry, taps
     assert (len(run.reasons), run.seconds, "4411" in repr(run.items[:4])) == (4, [0], False)
 
 
-def test_messages_wait_while_the_registry_is_away(settings, registry, taps, monkeypatch):
+@pytest.mark.parametrize("spread", [False, True])
+def test_messages_wait_while_the_registry_is_away(settings, registry, taps, monkeypatch, spread):
+    settings = replace(settings, spread=spread)
     taps.send([written(registry, "avro")[0]] * 3)
     with (
         monkeypatch.context() as patch,

@@ -15,6 +15,11 @@ from tests.processes import wait_until
 pytestmark = pytest.mark.apache
 
 
+@pytest.fixture(params=["alone", "in a cluster"])
+def broker(broker, request):
+    return replace(broker, spread=request.param != "alone")
+
+
 def as_release_0_1_kept_it(position):
     return {"offsets": {key: at for key, at in position["offsets"].items() if at}, "deferred": []}
 

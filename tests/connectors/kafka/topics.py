@@ -1,13 +1,16 @@
 """A feed on a real broker, and the things that an operator does to its topics."""
 
 import json
+import pickle
 from contextlib import closing, contextmanager
 
 from confluent_kafka import Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, NewPartitions, NewTopic
 
+from connectors.errands import Errands
 from connectors.kafka.cluster import Cluster
 from connectors.kafka.feed import KafkaFeed
+from connectors.kafka.shares import ShareReader
 from connectors.progress import Progress
 from connectors.reading import Reading
 from state.events import Rejection
@@ -15,6 +18,7 @@ from state.settings import OrderingSettings
 from tests.processes import wait_until
 
 START = 1_746_000_000
+CARD_KEY = b"the key of process 0"
 
 
 def pickup(second):
@@ -70,18 +74,47 @@ class Operator:
 
 
 class Run:
-    """What a feed has given so far."""
+    """What a feed has given so far. With `settings.spread`, two readers stand in for other processes."""
 
-    def __init__(self, settings, position, until_end):
-        self.progress, self.items = Progress(), []
+    def __init__(self, settings, position, until_end, own_key=None, elsewhere=None):
+        self.progress, self.items, self.readers = Progress(), [], {}
+        # All that has passed between processes, and the topics whose messages are kept from process 0.
+        self.sent, self.withheld, self._kept_back = b"", set(), []
+        if settings.spread:
+            self.progress.errands = errands = Errands([1, 2])
+            self.readers = {n: ShareReader(elsewhere or settings, Reading, own_key, errands) for n in (1, 2)}
         positions = {"kafka": position} if position else {}
         self.feed = KafkaFeed(
-            settings, OrderingSettings(), Reading(str.encode), self.progress, positions, until_end=until_end
+            settings,
+            OrderingSettings(),
+            Reading(str.encode),
+            self.progress,
+            positions,
+            until_end=until_end,
+            card_key=CARD_KEY,
         )
+
+    def close(self):
+        for each in (self.feed, *self.readers.values()):
+            each.close()
+
+    def _run_errands(self):
+        for process, order in self.progress.errands.take_unsent():
+            answer = self._carried(self.readers[process].run_errand(self._carried(order)))
+            arrivals = self._kept_back + answer.arrivals
+            self._kept_back = [arrival for arrival in arrivals if arrival[0][0] in self.withheld]
+            passed = [arrival for arrival in arrivals if arrival[0][0] not in self.withheld]
+            self.progress.errands.deliver(answer._replace(arrivals=passed))
+
+    def _carried(self, message):
+        self.sent += (pickled := pickle.dumps(message))
+        return pickle.loads(pickled)
 
     def read_until(self, condition, limit=1000):
         def step():
             rows = self.feed.read(limit)
+            if self.readers:
+                self._run_errands()
             self.items += [row[0] for row in rows or []]
             return rows is None or condition()
 
@@ -97,15 +130,15 @@ class Run:
 
 
 @contextmanager
-def live_run(settings, position=None):
-    run = Run(settings, position, until_end=False)
-    with closing(run.feed):
+def live_run(settings, position=None, **options):
+    run = Run(settings, position, until_end=False, **options)
+    with closing(run):
         yield run
 
 
 def run_to_end(settings, position=None):
     run = Run(settings, position, until_end=True)
-    with closing(run.feed):
+    with closing(run):
         run.read_until(lambda: False)
         run.position = run.feed.position()
     return run

@@ -54,18 +54,24 @@ def test_replayed_topics_give_the_records_that_files_give(city, city_run, broker
     assert sum(max(p.offset, 0) for p in committed) == len((city / "taps.jsonl").read_bytes().splitlines())
 
 
-def test_kill_9_repeats_records_only_under_their_own_ids(
+def test_kill_9_and_a_change_of_process_count_repeat_records_only_under_their_own_ids(
     city, city_run, broker, broker_config, on_kafka, tmp_path, cli
 ):
     cli("replay", city, *on_kafka)
-    broker_config.write_text(broker_config.read_text() + "run: {snapshot_s: 1, batch_size: 100}")
+    broker_config.write_text(
+        broker_config.read_text() + "run: {snapshot_s: 1, batch_size: 300, reserve_first_from: 3}"
+    )
     arguments = [*on_kafka, "--until-end", "--state", tmp_path / "state"]
-    kill_repeatedly(arguments, time_span(city_run), kills=2, seed=2)
-    ridecast("run", *arguments, "--batch-size", 4096)
+    kill_repeatedly(arguments, time_span(city_run), kills=2, seed=2, processes=(1, 3))
+    summary = ridecast("run", *arguments, "--batch-size", 4096, "--processes", 2)
+    assert "0 late, 0 duplicate, 0 rejected" in summary and " arrivals, " in summary
     whole = records_by_id(city_run)
     assert records_by_id(broker) == whole
     copies = [json.loads(line) for _, _, line in kafka_lines(broker, ["arrivals"], follow=False, recent=None)]
     assert all(copy == whole["arrivals"][copy["id"]] for copy in copies)
+    for route in {copy["route_id"] for copy in copies}:
+        in_order = [one["id"] for one in read_records(city_run, "arrivals") if one["route_id"] == route]
+        assert [*dict.fromkeys(copy["id"] for copy in copies if copy["route_id"] == route)] == in_order
 
 
 def test_files_then_live_with_bad_messages(broker, broker_config, tmp_path):

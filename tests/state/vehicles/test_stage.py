@@ -9,7 +9,7 @@ from state.standing.messages import VisitForecast
 from state.stored.snapshots import freeze
 from state.vehicles import index, open_runs, partitioner, stage, trip_history
 from state.vehicles.batch import VisitBatch
-from state.vehicles.partitioner import LinePartitioner
+from state.vehicles.partitioner import LinePartitioner, RoutedVisit
 from state.vehicles.stage import ArrivalsStage
 from tests.state.vehicles.buses import SIX, in_order, noisy, steady, timetable, trip
 
@@ -46,6 +46,15 @@ def test_lines_are_dealt_to_one_shard_while_few_and_then_spare_the_first_worker(
     shards = [message.shard for _, _, message in out.sent]
     assert Counter(shards) == {1: 30, 2: 40, 3: 30}
     assert set(shards[:18]) == {1}
+
+
+def test_a_large_city_fills_sixteen_shards_in_turn():
+    router, out = LinePartitioner(Context()), Outbox()
+    for route in range(800):
+        router.on_message(trip(f"t{route}", SIX, route_id=str(route))[0], out)
+    shards = [message.shard for _, _, message in out.sent if isinstance(message, RoutedVisit)]
+    assert (set(shards[:144]), set(shards[144:192])) == ({1, 2, 3}, {4})
+    assert set(shards) == set(range(1, ArrivalsStage.shards)) and min(Counter(shards).values()) > 40
 
 
 def test_link_times_go_only_to_the_other_lines_on_that_link():

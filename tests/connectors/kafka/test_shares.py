@@ -1,0 +1,58 @@
+"""Reading that several processes share."""
+
+import json
+import time
+from dataclasses import replace
+
+import pytest
+
+from connectors.reading import keyed_hasher
+from state.errors import RidecastError
+from tests.connectors.kafka.topics import CARD_KEY, START, Operator, live_run
+
+
+@pytest.fixture
+def broker(broker):
+    return replace(broker, spread=True)
+
+
+@pytest.mark.parametrize("own_key", [CARD_KEY, b"another key", None])
+def test_cards_are_hashed_by_the_reader_which_is_sent_the_key_only_if_it_lacks_it(broker, own_key):
+    tap = {"event_timestamp": START, "fare_action": "Enter", "stop_id": "A", "token_id": "4929117700"}
+    Operator(broker, "taps").send([json.dumps(tap)])
+    with live_run(broker, own_key=own_key) as run:
+        run.read_until(lambda: run.items)
+    assert run.items[0].token == keyed_hasher(CARD_KEY)("4929117700")
+    assert b"4929117700" not in run.sent
+    assert run.sent.count(CARD_KEY) == (0 if own_key == CARD_KEY else len(run.readers))
+
+
+def test_a_reader_that_fetches_nothing_is_not_taken_for_idle(broker, pickups):
+    visits = Operator(broker, "stop_visits")
+    pickups.send(range(3))
+    with live_run(broker) as run:
+        run.read_until(lambda: len(run.seconds) == 3)
+        # As on a host that has lost the brokers and does not know it yet.
+        run.withheld = {pickups.topic}
+        pickups.send(range(3, 6))
+        pickups.send(range(6, 9))
+        visit = {
+            "service_date": "2025-04-30",
+            "trip_id_performed": "T",
+            "trip_stop_sequence": 1,
+            "stop_id": "A",
+        }
+        visits.send([json.dumps(visit | {"actual_arrival_time": START + 100})])
+        until = time.monotonic() + 1.5
+        run.read_until(lambda: time.monotonic() > until)
+        assert run.seconds == [0, 1, 2]
+        run.withheld = set()
+        run.read_until(lambda: len(run.seconds) == 10)
+    assert run.seconds == [*range(9), 100]
+
+
+def test_a_fault_of_another_process_is_reported_with_its_number(broker):
+    lacking = replace(broker, client={"sasl.password": "${NOT_SET_ON_THAT_HOST}"})
+    with live_run(broker, elsewhere=lacking) as run, pytest.raises(RidecastError) as fault:
+        run.read_until(lambda: False)
+    assert fault.match(r"process \d: kafka.client.sasl.password needs the environment variable")
