@@ -1,16 +1,19 @@
 """The first stage of the bunching paper: one line's link travel times, by hour and kind of day."""
 
-from functools import lru_cache
-from typing import Any
-
+from state.arrays import bounded
 from state.stored import stored
 
 _HOURS_IN_BAND = 3
+# The indicator of an hour, which all links share. Those of a link and of its band of hours are 1.
+_HOUR_VALUE = 0.5
 
 
 @stored("vehicles.link_regression")
 class LinkRegression:
-    """River's online linear regression on indicators, in place of the paper's nightly random forest.
+    """An online linear regression on indicators, in place of the paper's nightly random forest.
+
+    Its steps are those of River's `LinearRegression`, written out for three weights: River takes ten times
+    as long over each, and most of a second to import.
 
     It learns each link's difference from the first time that it was given, so it needs no warm-up.
     Source: Moreira-Matias et al., as docs/methods/arrivals.md cites them.
@@ -33,46 +36,34 @@ class LinkRegression:
 
     def __init__(self, rate: float = 0.02, robust_s: float = 120.0) -> None:
         self.rate, self.robust_s = rate, robust_s
-        self._first_s: dict[int, float] = {}
-        self._model = _regression(rate, robust_s)
+        self.first_s: dict[int, float] = {}
+        self.weights: dict[int, float] = {}
 
     def __len__(self) -> int:
-        return len(self._first_s)
+        return len(self.first_s)
 
     def predict_one(self, link: int, hour: int, is_weekend: bool, otherwise_s: float) -> float:
-        first_s = self._first_s.get(link)
+        first_s = self.first_s.get(link)
         if first_s is None:
             return otherwise_s
-        seconds: float = first_s + self._model.predict_one(_indicators(link, hour, is_weekend))
+        seconds = first_s + self._difference_s(*_indicators(link, hour, is_weekend))
         return seconds if seconds > 0 else 0.0
 
     def learn_one(self, link: int, hour: int, is_weekend: bool, seconds: float) -> None:
-        first_s = self._first_s.setdefault(link, seconds)
-        self._model.learn_one(_indicators(link, hour, is_weekend), seconds - first_s)
+        first_s, weights = self.first_s.setdefault(link, seconds), self.weights
+        of_link, of_band, of_hour = _indicators(link, hour, is_weekend)
+        error_s = self._difference_s(of_link, of_band, of_hour) - (seconds - first_s)
+        step = self.rate * 2 * bounded(error_s, self.robust_s)
+        weights[of_link] = weights.get(of_link, 0.0) - step
+        weights[of_band] = weights.get(of_band, 0.0) - step
+        weights[of_hour] = weights.get(of_hour, 0.0) - step * _HOUR_VALUE
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {
-            "first_s": self._first_s,
-            "weights": self._model.weights,
-            "rate": self.rate,
-            "robust_s": self.robust_s,
-        }
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self._first_s, self.rate, self.robust_s = state["first_s"], state["rate"], state["robust_s"]
-        self._model = _regression(self.rate, self.robust_s)
-        self._model._weights.update(state["weights"])
+    def _difference_s(self, of_link: int, of_band: int, of_hour: int) -> float:
+        weight = self.weights.get
+        return weight(of_link, 0.0) + weight(of_band, 0.0) + weight(of_hour, 0.0) * _HOUR_VALUE
 
 
-def _regression(rate: float, robust_s: float) -> Any:
-    # River takes a second to import, which a run with no buses need not spend.
-    from river import linear_model, optim
-
-    return linear_model.LinearRegression(optim.SGD(rate), intercept_lr=0.0, clip_gradient=2 * robust_s)
-
-
-@lru_cache(maxsize=4_096)
-def _indicators(link: int, hour: int, is_weekend: bool) -> dict[Any, float]:
-    """Features are named by numbers, which River looks up fastest: the link, its band, and the hour."""
+def _indicators(link: int, hour: int, is_weekend: bool) -> tuple[int, int, int]:
+    """The numbers of the weights of the link, its band, and the hour."""
     hour += 24 * is_weekend
-    return {link * 32: 1.0, link * 32 + 1 + hour // _HOURS_IN_BAND: 1.0, -1 - hour: 0.5}
+    return link * 32, link * 32 + 1 + hour // _HOURS_IN_BAND, -1 - hour
