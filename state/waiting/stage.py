@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 
 import numpy as np
 
+from state.arrays import Array
 from state.context import Context
 from state.events import StopVisit, TripUpdate
 from state.outbox import Outbox
@@ -105,7 +107,7 @@ class WaitingScorer(Stage):
         run, times = self._run(key, fields["route_id"], now), fields["arrival_times"]
         if fields["vehicle_id"] != run.vehicle_id:
             self._assign(run, fields["vehicle_id"])
-        hourly = np.full(len(times), np.nan) if prediction.hourly_times is None else prediction.hourly_times
+        hourly = _unknown(len(times)) if prediction.hourly_times is None else prediction.hourly_times
         columns = times, fields["arrival_lows"], fields["arrival_highs"], hourly
         run.ours.replace(now, fields["expires_at"], fields["stop_ids"], columns)
         if not run.reached and len(times) and times[0] < now + 60 * MINUTES_BEFORE and run.promise != "live":
@@ -179,6 +181,11 @@ class WaitingScorer(Stage):
 
     def _forget(self, key: RunKey) -> None:
         self._assign(self._runs.pop(key), "")
+
+
+@lru_cache(maxsize=256)
+def _unknown(stops: int) -> Array:
+    return np.full(stops, np.nan)
 
 
 def _has_no_public_id(visit: StopVisit) -> bool:
