@@ -97,7 +97,8 @@ class ReportBatch:
         table[rows.FLOOR, self.starts[bus.has_left > 0]] = np.nan
         held_s = held_back_s(now + next_s + beyond_s, table[rows.FLOOR], self.step)
         links = table[rows.LINK].astype(np.intp)
-        cases, link_s = history.cases[:, WHOLE][links], np.diff(table[rows.TIME], prepend=0.0)
+        cases, link_s = history.cases[:, WHOLE][links], table[rows.TIME].copy()
+        link_s[1:] -= table[rows.TIME, :-1]
         surprise_s = (history.means[:, WHOLE][links] - link_s) * (cases / (cases + _HALF_CASES))
         surprise_s[self.starts] = 0
         # Whole numbers add up exactly.

@@ -31,7 +31,7 @@ def publish(prediction: StandingPrediction, run: FollowedRun | None, out: Outbox
     out.publish("arrivals", prediction.model, fields["route_id"], fields)
     out.send(prediction)
     if run:
-        run.shown_stop_ids, run.shown_times = fields["stop_ids"], fields["arrival_times"]
+        run.shown_stop_ids, run.shown_times = fields["stop_ids"], np.asarray(fields["arrival_times"])
         run.is_shown_at_stop = fields["leaves_at"] is not None
         run.shown_at, run.expires_at = out.now, fields["expires_at"]
 
@@ -75,39 +75,42 @@ class Restatements:
     """The records that a batch can give."""
 
     def __init__(self, batch: ReportBatch, fresh: FreshTimes, noticeable_s: float) -> None:
-        self._table, self._fresh = batch.table, fresh
+        self._fresh = fresh
+        self._lows, self._times, self._highs, self._departures = fresh.times
+        self._risks, self._loads = batch.table[rows.RISK], batch.table[rows.LOAD]
+        self._scheduled, self._hourly = batch.table[rows.SCHEDULED], batch.table[rows.HOURLY]
         self._spans = list(zip(batch.starts.tolist(), batch.ends.tolist(), strict=True))
         self._noticeable_s: Array = noticeable_s * (1 + (fresh.times[1] - batch.features["now"]) / _FURTHER_S)
 
     def publish_if_due(self, number: int, step: Step, out: Outbox) -> None:
         (first, last), passed = self._spans[number], self._fresh.passed[number]
-        run, course, ahead = step.run, step.course, slice(first + passed, last)
-        stop_ids = course.stop_ids[step.first - 1 + passed :]
-        times = self._fresh.times[:, ahead]
-        if not (step.must_publish or self._is_news(step, stop_ids, times[1], self._noticeable_s[ahead])):
+        first += passed
+        run, course, ahead = step.run, step.course, slice(first, last)
+        stop_ids, times = course.stop_ids[step.first - 1 + passed :], self._times[ahead]
+        if not (step.must_publish or self._is_news(step, stop_ids, times, ahead)):
             return
-        visit, progress, table = step.visit, step.progress, self._table[:, ahead]
+        visit, progress = step.visit, step.progress
         fields = visit.fields.copy()
         fields["cause"], fields["stop_ids"] = step.cause, stop_ids
         fields["stop_sequences"] = course.sequences and course.sequences[step.first - 1 + passed :]
-        fields["arrival_lows"], fields["arrival_times"] = times[0], times[1]
-        fields["arrival_highs"], fields["departure_times"] = times[2], times[3]
-        fields["headways"], fields["bunching_probabilities"] = self._fresh.headways[ahead], table[rows.RISK]
+        fields["arrival_lows"], fields["arrival_times"] = self._lows[ahead], times
+        fields["arrival_highs"], fields["departure_times"] = self._highs[ahead], self._departures[ahead]
+        fields["headways"], fields["bunching_probabilities"] = self._fresh.headways[ahead], self._risks[ahead]
         if stop_ids:
-            fields["delay"] = _delay_s(visit, times.item(1, 0), table.item(rows.SCHEDULED, 0))
-            fields["leaves_at"] = _leaves_at(step, times.item(1, 0)) if _is_at_stop(step) else None
-            fields["expires_at"] = _expires_at(step, times.item(2, 0))
+            arrival = times.item(0)
+            fields["delay"] = _delay_s(visit, arrival, self._scheduled.item(first))
+            fields["leaves_at"] = _leaves_at(step, arrival) if _is_at_stop(step) else None
+            fields["expires_at"] = _expires_at(step, self._highs.item(first))
         if progress:
             fields["seen_at"], fields["occupancy"] = progress.measured_at, progress.occupancy
             fields["vehicle_id"] = progress.vehicle_id or fields["vehicle_id"]
         if course.has_agency:
             out.count("agency_predictions_used")
-        loads = None if visit.loads is None else table[rows.LOAD]
+        loads = None if visit.loads is None else self._loads[ahead]
         model = self._fresh.models[number]
-        publish(StandingPrediction(visit.shard, model, fields, loads, table[rows.HOURLY]), run, out)
+        publish(StandingPrediction(visit.shard, model, fields, loads, self._hourly[ahead]), run, out)
 
-    @staticmethod
-    def _is_news(step: Step, stop_ids: list[str], times: Array, noticeable_s: Array) -> bool:
+    def _is_news(self, step: Step, stop_ids: list[str], times: Array, ahead: slice) -> bool:
         run = step.run
         if stop_ids != run.shown_stop_ids or (run.is_shown_at_stop and not _is_at_stop(step)):
             return True
@@ -115,9 +118,9 @@ class Restatements:
             return False
         # By its next report, the record would be too old.
         next_report_at = step.now + (step.gap_s if step.gap_s == step.gap_s else 0)
-        if next_report_at > run.shown_at + RESTATE_S or run.shown_times[0] < step.now:
+        if next_report_at > run.shown_at + RESTATE_S or run.shown_times.item(0) < step.now:
             return True
-        return bool((np.abs(times - run.shown_times) >= noticeable_s).any())
+        return bool(np.count_nonzero(np.abs(times - run.shown_times) >= self._noticeable_s[ahead]))
 
 
 def _delay_s(visit: VisitForecast, arrival: float, scheduled: float) -> int | None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from state.arrays import Array
 from state.events import TripUpdate
 from state.matching.messages import Progress
-from state.standing.course import Course, course_of
+from state.standing.course import Course, TimetabledCalls, course_of
 from state.standing.links import DWELL, HOLDS, RUNNING, WHOLE, LinkHistory, part_of, way_left
 from state.standing.messages import VisitForecast
 from state.standing.vendor import with_agency
@@ -42,6 +42,7 @@ class FollowedRun:
     update: TripUpdate | None = None
     # Made when first needed: the stops ahead for which link numbers were last found, with those numbers.
     linked: tuple[list[str], Array] | None = None
+    timetabled: TimetabledCalls | None = None
     planned: Course | None = None
     merged_course: Course | None = None
     # As last published, which in a batch lags behind the above.
@@ -53,7 +54,9 @@ class FollowedRun:
 
     def own_course(self, history: LinkHistory) -> Course:
         if self.planned is None:
-            self.planned = course_of(self.visit, self._links(history), history, self.schedule)
+            if self.timetabled is None and self.schedule and self.schedule.is_exact:
+                self.timetabled = TimetabledCalls.of(self.schedule)
+            self.planned = course_of(self.visit, self._links(history), history, self.timetabled)
         return self.planned
 
     def course(self, history: LinkHistory) -> Course:

@@ -80,8 +80,8 @@ class RunningTrips(Stage):
                     self._on_progress(message.progress, out)
                 else:
                     self._on_update(message, out)
-            for key in list(self._just_visited):
-                self._release_visit(key, out)
+            while self._just_visited:
+                self._release_visit(next(iter(self._just_visited)), out)
             if len(self._waiting) >= _MOST_WAITING:
                 self._publish(out)
         self._publish(out)
@@ -212,7 +212,7 @@ class RunningTrips(Stage):
             return False
         bus = locate(run, course, first, self._links, out.now)
         then = run.visit, run.progress, run.gap_s, course, first, bus
-        self._waiting.append(Step(out.order, out.now, cause, must_publish, run, *then))
+        self._waiting.append(tuple.__new__(Step, (out.order, out.now, cause, must_publish, run, *then)))
         return True
 
     def _publish(self, out: Outbox) -> None:
@@ -235,7 +235,7 @@ class RunningTrips(Stage):
 def _is_stale(run: FollowedRun, now: float) -> bool:
     """Its first time has passed, or it is time to restate it and no report is about to."""
     assert run.shown_times is not None
-    if run.shown_times[0] < now:
+    if run.shown_times.item(0) < now:
         return True
     progress = run.last_progress
     if progress is None:
