@@ -12,6 +12,7 @@ from state.calendar import DAY_S, HOUR_S, Calendar
 from state.stored import stored
 
 _CACHED_DATES = 16
+_CACHED_RUNS = 8_192
 
 
 @stored("scheduled_run")
@@ -127,6 +128,8 @@ class Timetable:
         self.trips = trips or {}
         self.services = services or {}
         self._running: dict[str, list[str]] = {}
+        # Several stages ask for a run, and one does so each minute before it leaves.
+        self._runs: dict[tuple[object, str, str, int], ScheduledRun] = {}
 
     def __bool__(self) -> bool:
         return bool(self.trips)
@@ -208,6 +211,15 @@ class Timetable:
         return trip is not None and len(self._blocks.get(trip.block_id, ())) > 1
 
     def _run(self, calendar: Calendar, service_date: str, trip_id: str, start_s: int) -> ScheduledRun:
+        key = calendar.zone, service_date, trip_id, start_s
+        run = self._runs.get(key)
+        if run is None:
+            if len(self._runs) >= _CACHED_RUNS:
+                self._runs.clear()
+            run = self._runs[key] = self._make_run(calendar, service_date, trip_id, start_s)
+        return run
+
+    def _make_run(self, calendar: Calendar, service_date: str, trip_id: str, start_s: int) -> ScheduledRun:
         trip = self.trips[trip_id]
         start = calendar.service_origin(service_date) + start_s
         arrivals = tuple(start + offset_s for offset_s in trip.offsets_s)

@@ -1,6 +1,7 @@
 """What the models see of each stop of a trip that has not left."""
 
 import math
+import struct
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from state.arrays import Array
 from state.calendar import HOUR_S, Calendar
 from state.next_trips.departures import Departure
-from state.next_trips.habits import TerminalHabits
+from state.next_trips.habits import DELAYS, TerminalHabits
 
 # Drivers steer towards the timetable, so a trip runs between it and the usual link times.
 _TIMETABLE_SHARE = 0.5
@@ -19,6 +20,7 @@ _TIGHT_S = 180
 # Intervals are calibrated, and `auto` chooses, apart for each of these, and for near stops and far ones.
 _NEAR_S = 720
 TIMETABLE_ONLY, IN_GOOD_TIME, TIGHT, WAITING, ON_TRIP_BEFORE, LAYING_OVER = range(6)
+_UNKNOWN_DELAYS = DELAYS.pack(math.nan, math.nan, 0)
 
 FEATURES = {
     "departure_s": "Seconds until the trip leaves, by the rule",
@@ -56,20 +58,19 @@ def features_of(
     described = [_describe(departure, now) for departure in departures]
     usual = [departure.trip.itinerary.usual_s for departure in departures]
     sizes = np.array([len(seconds) for seconds in usual])
-    table = np.array([list(row.values()) for row in described]).T.repeat(sizes, 1)
+    pack = struct.Struct(f"{len(described[0])}d").pack
+    packed = b"".join([pack(*row.values()) for row in described])
+    table = np.frombuffer(packed).reshape(len(described), -1).T.repeat(sizes, 1)
     features = dict(zip(described[0], table, strict=True))
     usual_s = np.concatenate(usual)
     scheduled: list[float] = []
-    delays: list[tuple[float, float, int]] = []
+    delays: list[bytes] = []
     for departure, size in zip(departures, sizes.tolist(), strict=True):
-        scheduled += departure.trip.schedule.arrivals[:size] if departure.trip.schedule else [math.nan] * size
-        delays += (
-            habits.delays(departure.trip.itinerary)
-            if departure.trip.schedule
-            else [(math.nan, math.nan, 0)] * size
-        )
-    delay_s, gained_s, _ = np.array(delays).T
-    schedule_s = np.array(scheduled) - now
+        trip = departure.trip
+        scheduled += trip.schedule.arrivals[:size] if trip.schedule else [math.nan] * size
+        delays.append(habits.delays(trip.itinerary) if trip.schedule else _UNKNOWN_DELAYS * size)
+    delay_s, gained_s, _ = np.frombuffer(b"".join(delays)).reshape(len(usual_s), -1).T
+    schedule_s = np.fromiter(scheduled, float, len(scheduled)) - now
     timetabled_s = schedule_s - features["by_timetable_s"]
     is_timetabled = schedule_s == schedule_s
     running_s = np.where(is_timetabled, usual_s + _TIMETABLE_SHARE * (timetabled_s - usual_s), usual_s)

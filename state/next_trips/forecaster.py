@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from state.arrays import Array
+from state.arrays import Array, rising_within
 from state.context import Context
 from state.learning.model import joined
 from state.next_trips.departures import Departure
@@ -28,8 +28,10 @@ _NEVER_RESOLVED_S = 6 * 3_600
 
 class TripTimes(NamedTuple):
     model: str
-    # Whole POSIX seconds at each stop, in rows: the low end of the interval, the arrival, the high end.
-    times: Array
+    # Whole POSIX seconds at each stop: the low end of the interval, the arrival, the high end.
+    lows: Array
+    arrivals: Array
+    highs: Array
 
 
 @stored("next_trips.forecaster")
@@ -51,23 +53,28 @@ class UpcomingForecaster:
         # No trip leaves before its bus is in, nor this instant unless it may have left unseen.
         earliest_s = np.fmax(features["free_s"], features["departure_s"].clip(0, _SOONEST_S))
         times = np.ceil(now + np.maximum((said[LOW], said[SERVED], said[HIGH]), earliest_s)).astype(np.int64)
+        sizes = np.array([len(departure.trip.itinerary.stop_ids) for departure in departures])
+        starts = sizes.cumsum() - sizes
+        lows, arrivals, highs = rising_within(times, np.arange(len(sizes)).repeat(sizes)).astype(np.int64)
         cases = features | said
         columns, table = tuple(cases), np.array(list(cases.values()), np.float32)
         # Early stops are drawn more often, as that is where riders wait for a bus that has not left.
         draws = self._random.random((len(departures), _STOPS_LEARNED)) ** 2
-        found, first = [], 0
-        for departure, shares in zip(departures, draws, strict=True):
+        drawn = table.take(starts[:, None] + (draws * sizes[:, None]).astype(np.intp), 1).swapaxes(0, 1)
+        found = []
+        for departure, first, choice, kept in zip(
+            departures, starts.tolist(), choices.take(starts).tolist(), drawn, strict=True
+        ):
             trip, (origin, stop_ids) = departure.trip, departure.trip.itinerary[:2]
-            rows = slice(first, first := first + len(stop_ids))
-            found.append(TripTimes(names[choices[rows.start]], np.maximum.accumulate(times[:, rows], 1)))
+            rows = slice(first, first + len(stop_ids))
+            found.append(TripTimes(names[choice], lows[rows], arrivals[rows], highs[rows]))
             if not trip.held:
                 self._ledger.issue(trip.key, True, now, origin.line[0], len(stop_ids))
                 trip.held.append(
                     HeldPrediction(now, origin.line, stop_ids, columns, table[:, rows].copy(), trip.key)
                 )
             elif len(trip.held) < _MOST_HELD:
-                kept = table.take(rows.start + (shares * len(stop_ids)).astype(np.intp), 1)
-                trip.held.append(HeldPrediction(now, origin.line, stop_ids, columns, kept, None))
+                trip.held.append(HeldPrediction(now, origin.line, stop_ids, columns, kept.copy(), None))
         return found
 
     def resolve(self, trip: StartedTrip) -> None:
@@ -77,9 +84,9 @@ class UpcomingForecaster:
         for one in held:
             if one.line == trip.origin.line:
                 alike.setdefault((one.stop_ids, one.names, one.ledger_key), []).append(one)
-        for first, *others in alike.values():
-            table = np.concatenate([one.table for one in (first, *others)], 1).astype(float)
-            issued_at = np.concatenate([[one.issued_at] * one.table.shape[1] for one in (first, *others)])
+        for group in alike.values():
+            first, table = group[0], np.concatenate([one.table for one in group], 1).astype(float)
+            issued_at = np.repeat([one.issued_at for one in group], [one.table.shape[1] for one in group])
             stops = table[first.names.index("stops_before")].astype(np.intp)
             outcomes = trip.times_at(first.stop_ids)[stops] - issued_at
             is_known = outcomes >= 0

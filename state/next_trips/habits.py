@@ -1,7 +1,8 @@
 """What buses usually do: which trip follows which, how they leave each terminal, and how long links take."""
 
 import math
-from itertools import pairwise
+import struct
+from itertools import pairwise, repeat
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,10 @@ _HALT_S, _HALT_TIMES = 120, 3
 _MISSED_STOPS = 3
 # A stop's usual delay moves by this share of each bus's difference from it, which counts up to a limit.
 _DELAY_RATE, _DELAY_STEP_S = 0.12, 200.0
-_NO_DELAYS = 0.0, 0.0, 0
+# Recent buses' delay at a stop, how much of it came after they had left, and their number. They are kept
+# packed, as every trip that is about to leave reads those of all its stops each minute.
+DELAYS = struct.Struct("3d")
+_NO_DELAYS = DELAYS.pack(0, 0, 0)
 
 
 def _bound(table: dict[Any, Any], most: int) -> None:
@@ -55,7 +59,7 @@ class TerminalHabits:
         self._origins: dict[Place, Origin] = {}
         self._terminals: dict[tuple[LineKey, str], Terminal] = {}
         self._patterns: dict[LineKey, Patterns] = {}
-        self._delays: dict[tuple[LineKey, str], tuple[float, float, int]] = {}
+        self._delays: dict[LineKey, dict[str, bytes]] = {}
         # Only for trips with no timetable: the arrivals stage announces the others with their times.
         self._links: dict[tuple[str, str], int] = {}
         self._link_profile = Profile(quantities=1)
@@ -72,10 +76,10 @@ class TerminalHabits:
         terminal = self.terminal(origin)
         return terminal.predict_one(at, origin_code(before)) if terminal else NOTHING_USUAL
 
-    def delays(self, itinerary: Itinerary) -> list[tuple[float, float, int]]:
-        """At each stop: recent buses' delay, how much of it came after they had left, and their number."""
-        line, known = itinerary.origin.line, self._delays.get
-        return [known((line, stop_id), _NO_DELAYS) for stop_id in itinerary.stop_ids]
+    def delays(self, itinerary: Itinerary) -> bytes:
+        """The `DELAYS` of each stop."""
+        known = self._delays.get(itinerary.origin.line, {})
+        return b"".join(map(known.get, itinerary.stop_ids, repeat(_NO_DELAYS)))
 
     def itinerary(self, origin: Origin, start: float) -> Itinerary | None:
         """The stops of a trip with no timetable: its GTFS pattern's, or else its line's usual ones."""
@@ -138,15 +142,17 @@ class TerminalHabits:
     def learn_delay(self, trip: StartedTrip, stop_id: str, delay_s: float) -> None:
         if math.isnan(trip.first_delay_s):
             trip.first_delay_s = delay_s
-        key = trip.origin.line, stop_id
-        usual_s, gained_s, cases = self._delays.pop(key, _NO_DELAYS)
+        line = trip.origin.line
+        known = self._delays[line] = self._delays.pop(line, {})
+        usual_s, gained_s, cases = DELAYS.unpack(known.pop(stop_id, _NO_DELAYS))
         rate = max(1 / (cases + 3), _DELAY_RATE)
-        self._delays[key] = (
+        known[stop_id] = DELAYS.pack(
             usual_s + rate * bounded(delay_s - usual_s, _DELAY_STEP_S),
             gained_s + rate * bounded(delay_s - trip.first_delay_s - gained_s, _DELAY_STEP_S),
             cases + 1,
         )
-        _bound(self._delays, _MAX_LINKS)
+        _bound(known, 2 * MAX_STOPS)
+        _bound(self._delays, _MAX_LINES)
 
     def learn_going_home(self, end: TripEnd) -> None:
         self._successors.learn_one(*self._step(end), TERMINUS)

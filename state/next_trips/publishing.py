@@ -34,7 +34,7 @@ def publish(
     out: Outbox,
 ) -> None:
     trip, bus, now = departure.trip, departure.bus, out.now
-    itinerary, schedule, (lows, times, highs) = trip.itinerary, trip.schedule, said.times
+    itinerary, schedule, (model, lows, times, highs) = trip.itinerary, trip.schedule, said
     trip.vehicle_id, trip.is_live = bus.vehicle_id if bus else "", bus is not None
     trip.leaves_at = times.item(0)
     trip.expires_at = schedule.arrivals[0] + GRACE_S if schedule and not bus else math.ceil(now) + _STANDS_S
@@ -45,7 +45,7 @@ def publish(
             np.array(at[: len(times)], np.int64) for at in (schedule.arrivals, schedule.departures)
         )
         held_until = np.maximum.accumulate(np.append(0, (due_out * (due_out > due_in))[1:]))
-        lows, times, highs = np.maximum(said.times, np.append(0, held_until[:-1]))
+        lows, times, highs = np.maximum((lows, times, highs), np.append(0, held_until[:-1]))
         departures = np.maximum(times, held_until)
     headway_s, risk = _headway(departure, trip.leaves_at, highs.item(0) - lows.item(0), context, now)
     by_stop: dict[str, Any] = {
@@ -55,20 +55,21 @@ def publish(
         "departure_times": departures,
         "arrival_lows": lows,
         "arrival_highs": highs,
-        "headways": np.full(len(times), headway_s),
-        "bunching_probabilities": np.full(len(times), risk),
+        "headways": [headway_s] * len(times),
+        "bunching_probabilities": [risk] * len(times),
     }
     loads = itinerary.loads
     if (served := _served(trip, change, context)) is not None:
         by_stop = {name: _some(column, served) for name, column in by_stop.items()}
         loads = None if loads is None else loads[served]
-    fields = _fields(trip, change, context) | by_stop
+    fields = _fields(trip, change, context)
+    fields |= by_stop
     fields["usual_headway"] = round(departure.usual_headway_s) if departure.usual_headway_s > 0 else None
     if bus:
         fields["cause"] = "position" if bus.waiting and not departure.trips_before else "earlier_trip"
         fields["seen_at"] = bus.last_seen_at
         fields["delay"] = round(trip.leaves_at - schedule.arrivals[0]) if schedule else None
-    _send(said.model, fields, loads, shard, out)
+    _send(model, fields, loads, shard, out)
 
 
 def withdraw(trip: AwaitedTrip, shard: int, context: Context, out: Outbox) -> None:
@@ -91,7 +92,7 @@ def _fields(trip: AwaitedTrip, change: TripUpdate | None, context: Context) -> d
     origin = trip.itinerary.origin
     pattern = context.network.timetable.trips.get(origin.pattern_trip_id)
     performed = origin.pattern_trip_id if pattern and pattern.frequencies and trip.key[2] else ""
-    return {
+    fields: dict[str, Any] = {
         "service_date": trip.key[0],
         "trip_id_performed": trip.key[1],
         "start_time": trip.key[2],
@@ -100,15 +101,23 @@ def _fields(trip: AwaitedTrip, change: TripUpdate | None, context: Context) -> d
         "direction_id": origin.line[1],
         "vehicle_id": trip.vehicle_id,
         "status": "upcoming",
-        **dict.fromkeys(("trip_stop_sequence", "stop_id", "arrived_at", "load", "headway")),
-        **dict.fromkeys(("seen_at", "delay", "occupancy", "leaves_at")),
+        "trip_stop_sequence": None,
+        "stop_id": None,
+        "arrived_at": None,
+        "load": None,
+        "headway": None,
+        "seen_at": None,
+        "delay": None,
+        "occupancy": None,
+        "leaves_at": None,
         "expires_at": trip.expires_at,
         "skipped_stop_ids": list(change.skipped_stop_ids) if change else [],
         "cause": "timetable",
         "live": trip.is_live,
-        **({"provisional": True} if trip.is_provisional else {}),
-        **change_fields(change),
     }
+    if trip.is_provisional:
+        fields["provisional"] = True
+    return fields | change_fields(change) if change else fields
 
 
 def _served(trip: AwaitedTrip, change: TripUpdate | None, context: Context) -> list[int] | None:

@@ -64,7 +64,7 @@ class NextTrips(Stage):
         def by_record(message: StandingPrediction | VisitForecast) -> int | None:
             fields = message.fields
             is_useful = fields["vehicle_id"] or fields["scheduled_trip_id"] or fields["stop_id"] is None
-            return by_route(fields["route_id"]) if is_useful else None
+            return shards.get(fields["route_id"], HOME_SHARD) if is_useful and is_on else None
 
         def by_notice(notice: RoutedNotice) -> int | None:
             return by_route(notice.line[0]) if isinstance(notice.news, TripUpdate) else None

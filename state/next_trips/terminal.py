@@ -44,6 +44,8 @@ class UsualTurnaround(NamedTuple):
     delays_seen: float
 
 
+_QUANTITIES = np.arange(len(Turnaround._fields))
+_MEDIAN_AND_LOW = np.array([0.5, 0.1])[:, None, None]
 NOTHING_USUAL = UsualTurnaround(Turnaround(*[math.nan] * len(Turnaround._fields)), math.nan, 0.0)
 
 
@@ -136,11 +138,10 @@ class Terminal:
         weights += np.exp(-np.abs(age_s) / _RECENT_S) + _ANY_TIME
         weights *= np.where(origins == origin, 1, _OTHER_ORIGIN)
         nearest = weights.argsort(kind="stable")[-_NEIGHBOURS:]
-        values = self._turnarounds[:, nearest]
+        values = self._turnarounds.take(nearest, 1)
         order = values.argsort(1, kind="stable")
-        values = np.take_along_axis(values, order, 1)
-        totals = (weights[nearest][order] * (values == values)).cumsum(1)
-        rows = np.arange(len(values))
-        medians, lows = (values[rows, (totals >= totals[:, -1:] * part).argmax(1)] for part in (0.5, 0.1))
-        low, total = Turnaround(*lows.tolist()), Turnaround(*totals[:, -1].tolist())
-        return UsualTurnaround(Turnaround(*medians.tolist()), low.layover_s, total.delay_s)
+        values = values[_QUANTITIES[:, None], order]
+        totals = (weights.take(nearest).take(order) * (values == values)).cumsum(1)
+        places = (totals >= totals[:, -1:] * _MEDIAN_AND_LOW).argmax(2)
+        median, low = map(Turnaround._make, values[_QUANTITIES, places].tolist())
+        return UsualTurnaround(median, low.layover_s, Turnaround._make(totals[:, -1].tolist()).delay_s)
