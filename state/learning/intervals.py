@@ -39,7 +39,7 @@ class IntervalWidths:
         self.widths = np.zeros(0)
 
     def predict_many(self, slots: Array) -> Array:
-        return np.append(self.widths, self.first).take(slots, mode="clip")
+        return np.concatenate((self.widths, (self.first,))).take(slots, mode="clip")
 
     def learn_many(self, slots: Array, missed: Array, weights: Array | None = None) -> None:
         if not len(slots):

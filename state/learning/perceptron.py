@@ -21,11 +21,11 @@ _MOST_INPUTS, _MOST_UNITS = 128, 64
 def encode(columns: Sequence[Array | float], cases: int) -> Array:
     """Inputs near unit size as the learner takes them: a row of bytes for each case. NaN counts as 0."""
     table = np.empty((len(columns), cases), np.float32)
-    for row, column in zip(table, columns, strict=True):
-        row[:] = column
-    table[table != table] = 0
+    for row, column in enumerate(columns):
+        table[row] = column
+    np.putmask(table, table != table, 0)
     table *= _INPUT_STEPS
-    return np.ascontiguousarray(np.rint(table).clip(-_LARGEST_INPUT, _LARGEST_INPUT).astype(np.int8).T)
+    return np.rint(table, table).clip(-_LARGEST_INPUT, _LARGEST_INPUT, table).T.astype(np.int8, "C")
 
 
 @stored("learning.perceptron")

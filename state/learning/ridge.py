@@ -74,7 +74,7 @@ class Ridge:
         """`features` has a row for each case, and `groups` a number from 0 up."""
         weights = self.weights
         if groups is not None:
-            weights = weights + widened(self._departures, groups.max(initial=-1) + 1, 0).take(groups, 0)
+            weights = (weights + widened(self._departures, groups.max(initial=-1) + 1, 0)).take(groups, 0)
         predictions: Array = (features * weights).sum(axis=1)
         return predictions
 

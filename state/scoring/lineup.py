@@ -1,7 +1,6 @@
 """A task's models by name: all predict, one is served, and all learn once they have been scored."""
 
 import logging
-from collections import ChainMap
 from typing import Any, TypeVar
 
 import numpy as np
@@ -87,7 +86,7 @@ class Lineup:
         Keep them with the features until the outcomes come.
         """
         said: dict[str, Array] = {}
-        seen, roster = ChainMap(said, features), self._roster  # type: ignore[arg-type]
+        seen, roster = dict(features), self._roster
         for name, model in self.models.items():
             answer = model.predict_many(seen)
             if isinstance(answer, Prediction):
@@ -98,6 +97,7 @@ class Lineup:
             else:
                 said[name] = roster.within_range(answer) if isinstance(model, RiverAdapter) else answer
                 self._calibrate_for(name)
+            seen |= said
         self._serve(said, seen)
         self._log_faults()
         return said
