@@ -2,8 +2,8 @@
 a cluster of 17. Each topic has 16 partitions. Taps are one day, through the riders flow with
 `riders.line_groups: 16`. Positions are one morning, through the arrivals flow with `arrivals.lines_a_shard:
 8`. All processes share this machine's cores, so the figures are CPU times, with Kafka's client threads and
-the snapshots. They are counted from when the clock has passed a tenth of the input, which leaves out
-start-up.
+the snapshots. Process 0's is counted from when the cluster has formed. The others' is counted from a tenth of
+the way through the input, which leaves out the loading of their code.
 
 Process 0 hosts no stage, so its time is what cannot leave it. The time of one process over that of the
 cluster's busiest is the most that 17 cores could gain. It is worked out, not measured.
@@ -17,6 +17,7 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from http import HTTPStatus
 from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
@@ -36,7 +37,7 @@ from tests.processes import clock, fetch
 
 PROCESSES = 17
 _CITY = replace(SMALL.scaled(12), days=1, position_days=1, taxi_zones=0, metro_rides_per_weekday=0)
-_LOOK_EVERY_S = 0.5
+_LOOK_EVERY_S = 0.25
 
 
 class Load(NamedTuple):
@@ -47,7 +48,8 @@ class Load(NamedTuple):
 
 
 class Spent(NamedTuple):
-    cpu_s: list[float]
+    # For each process, an event.
+    cpu_us: list[float]
     events: int
     # Of every record that was written.
     digest: int
@@ -67,15 +69,7 @@ def figures(bench: Bench) -> Iterator[Figure | Table]:
         for load in loads:
             bench.ridecast("replay", load.source, "--config", configure(bench, broker.address, load, 1))
             one, many = (measure(bench, broker.address, load, count) for count in (1, PROCESSES))
-            alone, first, busiest, total = (
-                1e6 * cpu_s / run.events
-                for cpu_s, run in (
-                    (one.cpu_s[0], one),
-                    (many.cpu_s[0], many),
-                    (max(many.cpu_s[1:]), many),
-                    (sum(many.cpu_s), many),
-                )
-            )
+            (alone,), (first, *others), total = one.cpu_us, many.cpu_us, sum(many.cpu_us)
             name, same = load.name, "yes" if one.digest == many.digest else "no"
             yield Figure(
                 f"{name}: process 0's share of all CPU time, %", 100 * first / total, "simulated", "under 10"
@@ -84,11 +78,9 @@ def figures(bench: Bench) -> Iterator[Figure | Table]:
             yield Figure(
                 f"{name}: most that process 0 can order a second", round(1e6 / first, -3), "simulated"
             )
-            yield Figure(f"{name}: most that 17 cores could gain", alone / max(first, busiest), "simulated")
+            yield Figure(f"{name}: most that 17 cores could gain", alone / max(many.cpu_us), "simulated")
             yield Figure(f"{name}: the same records", same, "simulated", "yes")
-            rows.append(
-                [name, many.events, alone, total, first, busiest, min(many.cpu_s[1:]) * 1e6 / many.events]
-            )
+            rows.append([name, many.events, alone, total, first, max(others), min(others)])
     header = ["Input", "Events", "One process", "All 17", "Process 0", "Busiest other", "Idlest other"]
     yield Table("CPU microseconds an event", "simulated", header, rows)
 
@@ -125,13 +117,19 @@ def measure(bench: Bench, brokers: str, load: Load, processes: int) -> Spent:
         running = [
             psutil.Popen([*command, "--process-id", str(n)], stdout=log, stderr=log) for n in range(processes)
         ]
+
+        def pause() -> None:
+            assert all(process.poll() is None for process in running), Path(log.name).read_text()
+            time.sleep(_LOOK_EVERY_S)
+
         try:
+            while (fetch(port + processes, "/health") or [0])[0] != HTTPStatus.OK:
+                pause()
+            first_before = sum(running[0].cpu_times()[:4])
             while clock(port + processes) < tenth:
-                assert all(process.poll() is None for process in running), Path(log.name).read_text()
-                time.sleep(_LOOK_EVERY_S)
-            done = re.findall(r"(?m)^ridecast_events_total (\S+)", fetch(port + processes, "/metrics")[1])
-            events = len(lines) - round(float(done[0]))
+                pause()
             before = [sum(process.cpu_times()[:4]) for process in running]
+            done = re.findall(r"(?m)^ridecast_events_total (\S+)", fetch(port + processes, "/metrics")[1])
             ends = [os.wait4(process.pid, 0) for process in running]
         except BaseException:
             for process in running:
@@ -139,6 +137,10 @@ def measure(bench: Bench, brokers: str, load: Load, processes: int) -> Spent:
                     process.kill()
             raise
         assert not any(status for _, status, _ in ends), Path(log.name).read_text()
-    cpu_s = [used.ru_utime + used.ru_stime - at for (*_, used), at in zip(ends, before, strict=True)]
+    after, events = [used.ru_utime + used.ru_stime for *_, used in ends], len(lines) - float(done[0])
+    cpu_us = [1e6 * (end - start) / events for start, end in zip(before, after, strict=True)]
+    if processes > 1:
+        # It works far ahead of the clock, which shows what has left the others.
+        cpu_us[0] = 1e6 * (after[0] - first_before) / len(lines)
     written = kafka_lines(_kafka(brokers, load, processes), TOPICS, follow=False, recent=None)
-    return Spent(cpu_s, events, sum(hash(found[::2]) for found in written if found))
+    return Spent(cpu_us, len(lines), sum(hash(found[::2]) for found in written if found))

@@ -1,6 +1,8 @@
 """Messages on their way to a step that may be in another process."""
 
+import pickle
 from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
 from itertools import compress, repeat
 from operator import is_
 from typing import Any
@@ -15,7 +17,8 @@ Packed = tuple[Callable[..., Iterable[Any]], tuple[Any, ...]]
 class Parcel(list[Any]):
     """Pickled by column, as pickling named tuples one by one costs three Python calls for each.
 
-    >>> import pickle
+    The engine pickles all that it sends twice, first to learn its size. So never change one that was pickled.
+
     >>> from state.events import Pickup, Tap
     >>> items = [(n, 5.0, Tap(5.0, True, "A") if n % 3 else Pickup(5.0, "Z")) for n in range(30)]
     >>> repr(pickle.loads(pickle.dumps(Parcel(items)))) == repr(items)
@@ -23,7 +26,11 @@ class Parcel(list[Any]):
     """
 
     def __reduce__(self) -> Any:
-        return _unpack, _pack(self[:])
+        return _unpack, (self._pickled,)
+
+    @cached_property
+    def _pickled(self) -> bytes:
+        return pickle.dumps(_pack(self[:]), pickle.HIGHEST_PROTOCOL)
 
 
 def _pack(values: Sequence[Any]) -> Packed:
@@ -39,7 +46,8 @@ def _pack(values: Sequence[Any]) -> Packed:
     return _from_columns, (kinds[0], [_pack(column) for column in zip(*values, strict=True)])
 
 
-def _unpack(rebuild: Callable[..., Iterable[Any]], arguments: tuple[Any, ...]) -> list[Any]:
+def _unpack(pickled: bytes) -> list[Any]:
+    rebuild, arguments = pickle.loads(pickled)
     return list(rebuild(*arguments))
 
 
