@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import partial
+from operator import itemgetter
 
 import bytewax.operators as op
 from bytewax.dataflow import operator
@@ -40,6 +41,8 @@ def _route(
 
 def split_by_shard(routes: Mapping[type, Route], shards: int, sent: list[Item]) -> dict[int, Parcel]:
     parcels: dict[int, Parcel] = defaultdict(Parcel)
+    if routes.keys().isdisjoint(map(type, map(itemgetter(2), sent))):
+        return parcels
     route_of = routes.get
     for item in sent:
         route = route_of(type(item[2]))

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import compress
 from typing import Any
 
@@ -107,26 +107,31 @@ class Columns(dict[str, Sequence[Any]]):
         if name not in self.layout or not self.size:
             values = [self.converters[name](None)] * self.size
         else:
-            cells = self.cells(name)
-            values = self.converters.whole_column(name, cells)
+            values = self._from_slab(name) or self.converters.whole_column(name, self.cells(name))
             if values is None:
-                values = self._converted(name, self.converters[name], cells)
+                values = self._converted(name, self.converters[name], self.cells(name))
             if COLUMNS[name].type in ("count", "amount") and not self.converters.exact:
-                self._remark_on_counts(name, cells, values)
+                self._remark_on_counts(name, values)
             elif COLUMNS[name].type == "id" and _is_grouped(values[0]):
                 for index in compress(range(self.size), map(_is_grouped, values)):
                     self.remark(index, f"{name} is kept as written, though its digits are grouped like 1,234")
         self[name] = values
         return values
 
-    def _remark_on_counts(self, name: str, cells: Sequence[Any], values: Sequence[Any]) -> None:
+    def _from_slab(self, name: str) -> Sequence[Any] | None:
+        cut, indexes = self.block.cut, self.layout[name].all_indexes
+        if cut is None or len(indexes) > 1:
+            return None
+        return cut.values(indexes[0], name, partial(self.converters.faultless_column, name))
+
+    def _remark_on_counts(self, name: str, values: Sequence[Any]) -> None:
         # An empty second count only means one set of doors.
         if None in values and not name.endswith("_2"):
-            for index, (cell, value) in enumerate(zip(cells, values, strict=True)):
+            for index, (cell, value) in enumerate(zip(self.cells(name), values, strict=True)):
                 if value is None and is_missing(cell):
                     self.unknown(index, name, "is empty")
         if not self.converters.settings.decimal_mark and max(filter(None, values), default=0) >= 1000:
-            for index, (cell, value) in enumerate(zip(cells, values, strict=True)):
+            for index, (cell, value) in enumerate(zip(self.cells(name), values, strict=True)):
                 if value and value >= 1000 and (mark := doubtful_mark(cell)):
                     self.remark(
                         index, f"{name} such as 1{mark}234 read as thousands; input.decimal_mark settles it"

@@ -108,7 +108,7 @@ class Converters(dict[str, Convert]):
         if name in self._customised:
             return None
         if cell_type == "time" and not self.settings.time_format:
-            return _posix_column(column)
+            return self.clock.iso_column(column) or _posix_column(column)
         if cell_type == "degrees":
             return cells.plain_numbers(column, *COLUMNS[name].bounds)
         if cell_type in ("serial", "card"):
@@ -118,6 +118,13 @@ class Converters(dict[str, Convert]):
                 hash_card = self._reading.hash_card
                 return column if cell_type == "serial" else [hash_card(c) if c else b"" for c in column]
         return None
+
+    def faultless_column(self, name: str, column: Sequence[Any]) -> Sequence[Any] | None:
+        """None if any cell is faulty."""
+        try:
+            return self.whole_column(name, column) or list(map(self[name], column))
+        except CellError:
+            return None
 
     def __missing__(self, name: str) -> Convert:
         column = COLUMNS[name]

@@ -1,12 +1,17 @@
 """One cell into one POSIX time."""
 
 import re
+from collections.abc import Sequence
 from datetime import UTC, date, datetime, time, timedelta, timezone
+from typing import Any
 from zoneinfo import ZoneInfo
+
+import numpy as np
 
 from connectors.input_settings import TableSettings
 from connectors.rows import dates
 from connectors.rows.cells import CellError, Memo, is_missing, number
+from connectors.rows.iso_times import iso_seconds
 from state.calendar import DAY_S, HOUR_S, Calendar
 from state.errors import RidecastError
 
@@ -120,6 +125,23 @@ class Clock:
         if isinstance(cell, timedelta):
             return _time_of_day(cell.total_seconds())
         raise CellError(_NOT_A_TIME)
+
+    def iso_column(self, cells: Sequence[Any]) -> list[float] | None:
+        """What `time` gives for each cell, if all are in ISO 8601 and none leaves anything open."""
+        found = None if self._format or self._dummy_date else iso_seconds(cells)
+        if found is None or not EARLIEST_S <= found.seconds.min() <= found.seconds.max() < LATEST_S:
+            return None
+        seconds = found.seconds
+        if found.is_local:
+            if self._calendar is None:
+                return None
+            quarters, places = np.unique(seconds // _QUARTER_S, return_inverse=True)
+            before, after = np.array([self._offsets[quarter] for quarter in quarters.tolist()]).T
+            if (before > after).any():
+                return None
+            seconds = seconds - before[places]
+        times: list[float] = seconds.tolist()
+        return times
 
     def day(self, cell: object) -> str | None:
         """YYYY-MM-DD."""

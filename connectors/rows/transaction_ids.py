@@ -17,6 +17,7 @@ _TELLING_CHARS, _TELLING_WORD_CHARS = 7, 4
 _FEWEST_ROWS, _TELLING_SHARE = 5, 0.9
 _REMEMBERED_MOMENTS = 100_000
 _PUNCTUATION = re.compile(r"[^\w\0]+|_")
+_ASCII_PUNCTUATION = bytes(code for code in range(128) if _PUNCTUATION.match(chr(code)))
 _PLACES = {"taps": "stop_id", "rides": "board_stop_id", "pickups": "zone_id"}
 
 
@@ -99,13 +100,20 @@ class TransactionIds:
         return seen.setdefault(payer, str(len(seen) + 1) if is_counted else f"row{position}")
 
 
+def _bare_column(cells: Sequence[Any]) -> list[str]:
+    try:
+        joined = "\0".join(cells)
+    except TypeError:
+        joined = "\0".join([str(cell or "") for cell in cells])
+    if joined.isascii():
+        return joined.encode().translate(None, _ASCII_PUNCTUATION).decode().lower().split("\0")
+    return _PUNCTUATION.sub("", joined).lower().split("\0")
+
+
 def _suspects(ids: Sequence[Any], cards: Sequence[Any]) -> Sequence[int]:
     """A quick sieve of a whole block, for the rows that `holds_card` should look at."""
     rows = range(len(ids))
-    ids, cards = (
-        _PUNCTUATION.sub("", "\0".join([str(cell or "") for cell in cells])).lower().split("\0")
-        for cells in (ids, cards)
-    )
+    ids, cards = _bare_column(ids), _bare_column(cards)
     if not len(ids) == len(cards) == len(rows):
         return rows
     # The start of a card id is safe from a trailing ".0", and from most that `clean_id` does.

@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, Protocol
 
 from connectors.tables.limits import MAX_COLUMNS, MAX_TITLE_ROWS
+from connectors.tables.slabs import ConvertAll, Slab
 from state.errors import RidecastError
 from state.events import Rejection
 
@@ -12,6 +13,22 @@ from state.events import Rejection
 BLOCK_ROWS = 1024
 # How far down a header is looked for, if only to say that it is too far down.
 ROWS_SEARCHED = 500
+
+
+class Cut(NamedTuple):
+    """Where a block lies in a slab."""
+
+    slab: Slab
+    rows: slice
+    # The slab's column for each of the block's.
+    indexes: Sequence[int]
+
+    def cells(self, index: int) -> list[Any]:
+        return self.slab.cells(self.indexes[index])[self.rows]
+
+    def values(self, index: int, name: str, convert: ConvertAll) -> Sequence[Any] | None:
+        values = self.slab.values(self.indexes[index], name, convert)
+        return values and values[self.rows]
 
 
 class Block(NamedTuple):
@@ -26,6 +43,8 @@ class Block(NamedTuple):
     is_keyed: bool = False
     # What the table has to say of cells that gave no row, and how often.
     remarks: Sequence[tuple[str, int]] = ()
+    # A quicker way to the values of `column`. Leave it out of a block whose cells have been changed.
+    cut: Cut | None = None
 
     @property
     def size(self) -> int:

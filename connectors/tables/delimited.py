@@ -8,6 +8,7 @@ from itertools import chain, islice, repeat
 from connectors.tables.block import (
     ROWS_SEARCHED,
     Block,
+    Cut,
     block_of_rows,
     header_names,
     header_score,
@@ -15,6 +16,7 @@ from connectors.tables.block import (
 )
 from connectors.tables.limits import MAX_LINES_PER_ROW, MAX_TITLE_ROWS
 from connectors.tables.masking import malformed
+from connectors.tables.slabs import delimited_slab, in_slabs
 from connectors.tables.text import LONG_LINE, LONG_LINE_REASON, Text
 from state.errors import RidecastError
 from state.events import Rejection
@@ -82,14 +84,21 @@ class DelimitedTable:
     def blocks(self, skim: str = "", *, every_column: bool = False) -> Iterator[Block]:
         held: list[str] = []
         end = 1
-        for first, lines in self._text.lines():
-            end = first + len(lines)
-            lines = held + lines[max(0, self._header_line + 1 - first) :]
-            block = self._regular_block(lines, end - len(lines), skim)
-            held = []
-            if block is None:
-                block, held = self._irregular_block(lines, end - len(lines), is_last=False)
-            yield block
+        for runs in in_slabs(self._text.runs()):
+            is_in_body = not held and runs[0].numbers.start > self._header_line
+            if is_in_body and (slab := delimited_slab(runs, self._delimiter, self._width)):
+                for run in runs:
+                    cut = Cut(slab, run.rows_from(runs[0]), range(self._width))
+                    yield Block(self.names, run.numbers, cut.cells, cut=cut)
+                continue
+            for run in runs:
+                end = run.numbers.stop
+                lines = held + self._text.split(run)[max(0, self._header_line + 1 - run.numbers.start) :]
+                block = self._regular_block(lines, end - len(lines), skim)
+                held = []
+                if block is None:
+                    block, held = self._irregular_block(lines, end - len(lines), is_last=False)
+                yield block
         if held:
             yield self._irregular_block(held, end - len(held), is_last=True)[0]
 

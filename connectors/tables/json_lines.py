@@ -5,22 +5,33 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from functools import cache, partial
 from itertools import chain, islice, repeat
 from operator import itemgetter
+from types import NoneType
 from typing import Any
 
 import orjson
 
-from connectors.tables.block import BLOCK_ROWS, Block
+from connectors.tables.block import BLOCK_ROWS, Block, Cut, name_key
 from connectors.tables.limits import MAX_COLUMNS, MAX_JSON_ARRAY_BYTES, MAX_NESTING, MIB
 from connectors.tables.masking import malformed
-from connectors.tables.text import LONG_LINE, LONG_LINE_REASON, Text
+from connectors.tables.slabs import Slab, in_slabs, json_slab
+from connectors.tables.text import LONG_LINE, LONG_LINE_REASON, LineRun, Text
 from state.errors import RidecastError
 from state.events import Rejection
 
 _NOT_AN_OBJECT = "the JSON value is not an object"
 _COMMENT_STARTS = ("//", "#", "```")
 _NOT_FINITE = re.compile(r"NaN|Infinity")
+_ARROW_TYPES: dict[frozenset[type], str] = {
+    frozenset(): "string",
+    frozenset([str]): "string",
+    frozenset([bool]): "bool",
+    frozenset([int]): "int64",
+    frozenset([float]): "double",
+    frozenset([int, float]): "double",
+}
 
 
 def _loads(text: str) -> Any:
@@ -91,6 +102,13 @@ def _skimmed(names: tuple[str, ...], key: str, first: int, lines: list[str]) -> 
     )
 
 
+def _arrow_types(seen: dict[str, set[type]]) -> dict[str, str] | None:
+    """None if a key has held lists, objects or mixed types, or if two keys are spellings of one."""
+    types = {name: _ARROW_TYPES.get(frozenset(seen[name] - {NoneType}), "") for name in sorted(seen)}
+    is_plain = all(types.values()) and len(set(map(name_key, types))) == len(types) <= MAX_COLUMNS
+    return types if is_plain and all(map(str.isprintable, types)) else None
+
+
 def _sorted_out(parsed: list[tuple[int, dict[str, Any] | Rejection]]) -> Block:
     good = {position: value for position, value in parsed if isinstance(value, dict)}
     broken = [(position, value) for position, value in parsed if isinstance(value, Rejection)]
@@ -117,24 +135,56 @@ class JsonTable:
         return self._array_blocks() if self._is_array else self._line_blocks(skim)
 
     def _line_blocks(self, skim: str) -> Iterator[Block]:
-        for first, lines in self._text.lines():
-            if skim and (block := _skimmed(self.names, skim, first, lines)):
-                yield block
+        # Each key's Python types in the lines that were parsed one by one, which Arrow is told to expect.
+        seen: dict[str, set[type]] = {}
+        for runs in in_slabs(self._text.runs()):
+            types = None if skim else _arrow_types(seen)
+            if types and (slab := json_slab(runs, types)):
+                yield from (self._cut_block(run, slab, run.rows_from(runs[0]), types) for run in runs)
                 continue
-            try:
-                objects = list(map(orjson.loads, lines))
-            except orjson.JSONDecodeError:
-                objects = []
-            if set(map(type, objects)) == {dict} and max(map(len, objects)) <= MAX_COLUMNS:
-                yield _block_of_objects(range(first, first + len(lines)), objects)
-                continue
-            yield _sorted_out(
-                [
-                    (number, Rejection(LONG_LINE_REASON, "") if line == LONG_LINE else parse_object(line))
-                    for number, line in enumerate(lines, first)
-                    if line.strip() and not line.startswith(_COMMENT_STARTS)
-                ]
-            )
+            for run in runs:
+                yield (block := self._parsed_block(run, skim))
+                if types or not (skim or seen):
+                    for index, name in enumerate(block.names[:MAX_COLUMNS]):
+                        seen.setdefault(name, set()).update(map(type, block.column(index)))
+
+    def _cut_block(self, run: LineRun, slab: Slab, rows: slice, types: dict[str, str]) -> Block:
+        """Like a parsed block, it has only the keys that are in its own lines."""
+        keys = {
+            index: name
+            for index, (name, array) in enumerate(zip(types, slab.arrays, strict=True))
+            if array.null_count < len(run.numbers)
+            or array[rows].null_count < len(run.numbers)
+            or re.search(b'"%b"[ \t]*:' % re.escape(name.encode()), run.data)
+        }
+        cut, names = Cut(slab, rows, list(keys)), tuple(keys.values())
+        parsed = cache(partial(self._parsed_block, run))
+
+        def column(index: int) -> Sequence[Any]:
+            if types[names[index]] != "double":
+                return cut.cells(index)
+            # Arrow cannot tell 12 from 12.0, and a rejection shows the cell as it was written.
+            return parsed().column(parsed().names.index(names[index]))
+
+        return Block(names, run.numbers, column, is_keyed=True, cut=cut)
+
+    def _parsed_block(self, run: LineRun, skim: str = "") -> Block:
+        first, lines = run.numbers.start, self._text.split(run)
+        if skim and (block := _skimmed(self.names, skim, first, lines)):
+            return block
+        try:
+            objects = list(map(orjson.loads, lines))
+        except orjson.JSONDecodeError:
+            objects = []
+        if set(map(type, objects)) == {dict} and max(map(len, objects)) <= MAX_COLUMNS:
+            return _block_of_objects(run.numbers, objects)
+        return _sorted_out(
+            [
+                (number, Rejection(LONG_LINE_REASON, "") if line == LONG_LINE else parse_object(line))
+                for number, line in enumerate(lines, first)
+                if line.strip() and not line.startswith(_COMMENT_STARTS)
+            ]
+        )
 
     def _array_blocks(self) -> Iterator[Block]:
         data = bytearray()

@@ -10,7 +10,8 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from connectors.rows.names import is_card_name
-from connectors.tables.block import BLOCK_ROWS, Block, header_names, name_key
+from connectors.tables.block import BLOCK_ROWS, Block, Cut, header_names, name_key
+from connectors.tables.slabs import Slab
 from connectors.tables.sources import Source
 from state.errors import RidecastError
 
@@ -71,5 +72,6 @@ class ParquetTable:
             columns = None if every_column else self._used
             for batch in file.iter_batches(BLOCK_ROWS, columns=columns, use_threads=False):
                 positions = range(first, first + batch.num_rows)
-                yield Block(tuple(batch.schema.names), positions, partial(self._column, batch))
+                cut = Cut(Slab(batch.columns), slice(None), range(batch.num_columns))
+                yield Block(tuple(batch.schema.names), positions, partial(self._column, batch), cut=cut)
                 first += batch.num_rows

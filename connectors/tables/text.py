@@ -3,6 +3,7 @@
 import codecs
 import logging
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from connectors.tables.code_pages import foreign_lines, likely_code_page
 from connectors.tables.limits import MAX_LINE_BYTES, MIB
@@ -46,6 +47,16 @@ def _checked(encoding: str) -> str:
     return codecs.lookup(encoding).name
 
 
+class LineRun(NamedTuple):
+    """Whole lines, not yet decoded, with no line end after the last."""
+
+    numbers: range
+    data: bytes
+
+    def rows_from(self, first: "LineRun") -> slice:
+        return slice(self.numbers.start - first.numbers.start, self.numbers.stop - first.numbers.start)
+
+
 class Text:
     """Bytes that cannot be decoded become U+FFFD, so they spoil only the cell that they are in."""
 
@@ -72,12 +83,18 @@ class Text:
 
     def lines(self) -> Iterator[tuple[int, list[str]]]:
         """Runs of lines, each with the number of its first."""
-        number = 1
+        return ((run.numbers.start, self.split(run)) for run in self.runs())
+
+    def runs(self) -> Iterator[LineRun]:
+        first = 1
         for data in self._whole_lines():
-            # A byte-order mark also turns up in the middle, where files were joined.
-            lines = self.decode(data).replace("\ufeff", "").split("\n")
-            yield number, lines
-            number += len(lines)
+            end = first + data.count(b"\n") + 1
+            yield LineRun(range(first, end), data)
+            first = end
+
+    def split(self, run: LineRun) -> list[str]:
+        # A byte-order mark also turns up in the middle, where files were joined.
+        return self.decode(run.data).replace("\ufeff", "").split("\n")
 
     def _whole_lines(self) -> Iterator[bytes]:
         rest, rest_bytes, after_return = b"", 0, False

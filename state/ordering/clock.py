@@ -1,9 +1,11 @@
 """An event-time clock that one wrong device cannot move."""
 
 import math
+from collections.abc import Iterator
+from typing import Any
 
 from state.calendar import DAY_S
-from state.events import Event, Rejection, Row
+from state.events import Event, Pickup, Position, Rejection, Row, StopVisit, Tap, TripUpdate
 from state.stored import stored
 
 # This many devices in a row, all ahead of the clock, show that time has really passed.
@@ -16,6 +18,7 @@ _LONGEST_LONE_JUMP_S = 180 * DAY_S
 # A far-off row is rejected when this many later arrivals are still at the old time.
 _DISSENTS = 3
 _SMALLEST_STEP_S = 1.0
+_INPUTS = frozenset([Tap, StopVisit, TripUpdate, Position, Pickup])
 
 
 @stored("ordering.clock")
@@ -38,12 +41,33 @@ class Clock:
         self.step_s = max(window_s, _SMALLEST_STEP_S)
         self._max_jump_s = max(max_jump_s, self.step_s)
 
+    def pass_in_step(
+        self, rows: Iterator[Row], held: list[Event], window_s: float, released_until: float
+    ) -> Row | None:
+        """Hold events for as long as they are neither late nor ahead. Returns the first other row."""
+        if self.ahead or self.suspects:
+            return next(rows, None)
+        time, step_s = self.time, self.step_s
+        for row in rows:
+            item: Any = row[0]
+            at = item[0]
+            if type(item) in _INPUTS and time - window_s <= at <= time + step_s and at >= released_until:
+                held.append(item)
+                if at > time:
+                    time = at
+            else:
+                self.time = time
+                return row
+        self.time = time
+        return None
+
     def see(self, event: Event, row: Row, wall_time: float | None = None) -> list[Row]:
         """Take one arrival. Returns the rows that are now settled, as events or as rejections."""
         at = event.time
         if at < self.time - self.step_s:
             return [row]
-        self.suspects = [(old, n + (old[0].time - at > self._max_jump_s)) for old, n in self.suspects]
+        if self.suspects:
+            self.suspects = [(old, n + (old[0].time - at > self._max_jump_s)) for old, n in self.suspects]
         self.suspects.append((row, 0))
         is_now = wall_time is not None and wall_time - self._max_jump_s <= at <= wall_time + self.step_s
         if is_now or at <= self.time + self.step_s:

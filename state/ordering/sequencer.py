@@ -2,7 +2,8 @@
 
 import math
 from bisect import bisect_left
-from operator import itemgetter
+from itertools import count
+from operator import itemgetter, methodcaller
 from typing import Any
 
 from state.calendar import HOUR_S
@@ -25,6 +26,7 @@ REMEMBERED_EVENTS = 25_000
 MAX_HELD_EVENTS = 1_000_000
 _MOST_REMARKS = 200
 _SIGNALS = frozenset([Heartbeat, TimetableChange])
+_time, _sort_key = itemgetter(0), methodcaller("sort_key")
 
 
 class Sequencer:
@@ -38,7 +40,7 @@ class Sequencer:
         self._context, self._out = context, out
         self._window_s = context.settings.ordering.reorder_window_s
         self._clock = Clock(self._window_s, context.settings.ordering.max_jump_s)
-        self._held: list[tuple[tuple[Any, ...], Event]] = []
+        self._held: list[Event] = []
         # Events before this have been released; one that comes now is late.
         self._released_until = -math.inf
         self._last_event_at = -math.inf
@@ -55,7 +57,8 @@ class Sequencer:
     def take(self, batch: Batch) -> Emitted:
         out, clock, held, window_s = self._out, self._clock, self._held, self._window_s
         out.order = 0
-        for row in batch.rows:
+        rows = iter(batch.rows)
+        while row := clock.pass_in_step(rows, held, window_s, self._released_until):
             item = row[0]
             if isinstance(item, Rejection):
                 self._release(clock.time - window_s)
@@ -64,10 +67,6 @@ class Sequencer:
             watermark = max(clock.time - window_s, self._released_until)
             if type(item) in _SIGNALS:
                 self._take_signal(item, watermark, batch.wall_time)
-            elif watermark <= item.time <= clock.time + clock.step_s and not (clock.ahead or clock.suspects):
-                held.append((item.sort_key(), item))
-                if item.time > clock.time:
-                    clock.time = item.time
             else:
                 self._admit(clock.see(item, row, batch.wall_time), watermark)
         if batch.is_last:
@@ -92,7 +91,7 @@ class Sequencer:
     def snapshot(self) -> dict[str, Any]:
         return {
             "clock": self._clock,
-            "held": [event for _, event in self._held],
+            "held": list(self._held),
             "times": (self._released_until, self._last_event_at, self._last_tick_at),
             "remembered": [RecordSet(events) for events in (self._recent, self._older)],
             "timetable": self._change,
@@ -103,7 +102,7 @@ class Sequencer:
     def restore(self, snapshot: dict[str, Any]) -> None:
         self._clock = snapshot["clock"]
         self._clock.set_limits(self._window_s, self._context.settings.ordering.max_jump_s)
-        self._held = [(event.sort_key(), event) for event in snapshot["held"]]
+        self._held = snapshot["held"]
         self._released_until, self._last_event_at, self._last_tick_at = snapshot["times"]
         self._recent, self._older = map(set, snapshot["remembered"])
         self._change = snapshot.get("timetable", self._change)
@@ -116,7 +115,7 @@ class Sequencer:
             self._release(watermark)
             self._switch(signal)
         elif not isinstance(signal, Heartbeat):
-            self._held.append((signal.sort_key(), signal))
+            self._held.append(signal)
         elif at >= watermark and (signal.bracket or clock.is_plausible(at, wall_time)):
             self._admit(clock.vouch(at), watermark)
             if signal.bracket == "opens":
@@ -124,7 +123,7 @@ class Sequencer:
                 # What is rejected before anything has been released is dated by this.
                 self._out.now = self._out.now or at
                 return
-            self._held.append((signal.sort_key(), signal))
+            self._held.append(signal)
             if signal.bracket == "closes":
                 self._release(math.nextafter(at, math.inf))
 
@@ -145,18 +144,18 @@ class Sequencer:
                 self._release(watermark)
                 self._pass_late(item)
             else:
-                self._held.append((item.sort_key(), item))
+                self._held.append(item)
 
     def _reject(self, rejection: Rejection, row: Row) -> None:
         if not isinstance(rejection, Remark):
             self._out.reject(rejection, *row[1:])
             self._count("rejected")
             return
-        for name, count in rejection.counts.items():
+        for name, amount in rejection.counts.items():
             if name not in self._remarks and len(self._remarks) >= _MOST_REMARKS:
                 name = "other cells read as unknown, or not read"
-            self._remarks[name] = self._remarks.get(name, 0) + count
-            self._out.count(name, count)
+            self._remarks[name] = self._remarks.get(name, 0) + amount
+            self._out.count(name, amount)
 
     def _completed(self, event: Event) -> Event:
         return self._numbering.complete(event, self._context) if isinstance(event, StopVisit) else event
@@ -175,43 +174,62 @@ class Sequencer:
         if until <= self._released_until:
             return
         self._released_until = until
-        self._held.sort(key=itemgetter(0))
-        self._send_first(bisect_left(self._held, until, key=lambda entry: entry[1].time))
+        self._held.sort(key=_time)
+        self._send_first(bisect_left(self._held, until, key=_time))
         self._tick_until(until)
 
     def _release_all(self) -> None:
-        self._held.sort(key=itemgetter(0))
         self._send_first(len(self._held))
         self._released_until = max(self._released_until, self._last_event_at)
 
-    def _send_first(self, count: int) -> None:
-        out, uncounted = self._out, 0
-        for _, event in self._held[:count]:
-            at = event.time
-            if isinstance(event, TimetableChange):
-                self._count("events", uncounted)
-                uncounted = 0
-                self._tick_until(at)
-                self._switch(event)
-                continue
+    def _send_first(self, how_many: int) -> None:
+        """Sends the events between two ticks together."""
+        events = self._held[:how_many]
+        del self._held[:how_many]
+        kinds: set[Any] = set(map(type, events))
+        events.sort(key=next(iter(kinds)).sort_key if len(kinds) == 1 else _sort_key)
+        times, start = list(map(_time, events)), 0
+        signals = [n for n, event in enumerate(events) if type(event) in _SIGNALS] if kinds & _SIGNALS else []
+        for end in (*signals, len(events)):
+            while start < end:
+                self._tick_before(times[start])
+                cut = bisect_left(times, self._last_tick_at + TICK_S, start + 1, end)
+                self._send_inputs(events[start:cut], times[start:cut], StopVisit in kinds)
+                start = cut
+            if end < len(events):
+                self._send_signal(events[end])
+                start += 1
+
+    def _tick_before(self, at: float) -> None:
+        if at >= self._last_tick_at + TICK_S:
+            self._tick_until(at)
             if at >= self._last_tick_at + TICK_S:
-                self._count("events", uncounted)
-                uncounted = 0
-                self._tick_until(at)
-                if at >= self._last_tick_at + TICK_S:
-                    self._tick(at // TICK_S * TICK_S)
-            out.now = self._last_event_at = at
-            is_input = type(event) is not Heartbeat
-            uncounted += is_input
-            if is_input and self._is_repeat(event):
-                self._count("duplicate")
-            else:
-                out.order += 1
-                out.sent.append(
-                    (out.order, at, self._completed(event) if type(event) is StopVisit else event)
-                )
-        self._count("events", uncounted)
-        del self._held[:count]
+                self._tick(at // TICK_S * TICK_S)
+
+    def _send_signal(self, signal: Event) -> None:
+        if isinstance(signal, TimetableChange):
+            self._tick_until(signal.time)
+            self._switch(signal)
+            return
+        self._tick_before(signal.time)
+        self._out.now = self._last_event_at = signal.time
+        self._out.order += 1
+        self._out.send(signal)
+
+    def _send_inputs(self, events: list[Event], times: list[float], has_visits: bool) -> None:
+        out, size = self._out, len(events)
+        out.now = self._last_event_at = times[-1]
+        distinct, recent = set(events), self._recent
+        are_new = len(distinct) == size and distinct.isdisjoint(recent) and distinct.isdisjoint(self._older)
+        if are_new and len(recent) + size <= REMEMBERED_EVENTS:
+            recent |= distinct
+        else:
+            events = [event for event in events if not self._is_repeat(event)]
+            times = list(map(_time, events))
+            self._count("duplicate", size - len(events))
+        self._count("events", size)
+        out.sent += zip(count(out.order + 1), times, map(self._completed, events) if has_visits else events)
+        out.order += len(events)
 
     def _is_repeat(self, event: Event) -> bool:
         recent = self._recent
