@@ -4,6 +4,7 @@ from collections import Counter
 from typing import Any
 
 from ridecast.report.summary import Report
+from ridecast.report.verdict import FEWEST_DAYS
 from ridecast.report.wording import AGENCY_NOTE, has_verdict
 from ridecast.text import number
 
@@ -33,6 +34,8 @@ def opening_lines(report: Report) -> list[str]:
         return []
     kinds = f"{len(tasks)} kind{'s' * (len(tasks) != 1)} of prediction"
     lines = [f"Ridecast made {kinds}. Beside the best simple rule for each, it is {_listed(parts)}."]
+    if counts.keys() == {"too_few_days"}:
+        lines = [f"Ridecast made {kinds}. It is too early to judge them, which takes {FEWEST_DAYS} days."]
     if worse := [task["title"].lower() for task in tasks.values() if task["verdict"]["outcome"] == "worse"]:
         lines[0] += f" It is worse on {_listed(worse)}."
     for question in _QUESTIONS:
@@ -74,7 +77,12 @@ def _answer(name: str, subject: str, task: dict[str, Any]) -> str:
     if task["headline"] != "abs_error":
         ours, theirs = served.get("abs_error"), baseline.get("abs_error")
     unit = {"s": "seconds"}.get(task["unit"], task["unit"].rstrip("²"))
-    error = f"{number(ours)} {unit} on average, against {number(theirs)} for {rival}"
+    # A baseline often answers only the easier cases, so the figure on those would flatter.
+    overall, against = number(served.get("abs_error", ours)), f"against {number(theirs)} for {rival}"
+    if overall == number(ours):
+        error = f"{overall} {unit} on average, {against}"
+    else:
+        error = f"{overall} {unit} on average. Where both had an answer it was {number(ours)}, {against}"
     return f"{subject} were off by {error}.{covered}{_of_agency(task)}"
 
 

@@ -31,7 +31,8 @@ def render(report: Report, by: str | None = None, *, is_brief: bool = False) -> 
     """`is_brief` leaves out each task's own section, and the counts."""
     blocks = [printable(f"{report['label']}.")] if report["label"] else []
     if report["tasks"]:
-        blocks += [f"Scores from {report['first_day']} to {report['last_day']}"]
+        first, last = report["first_day"], report["last_day"]
+        blocks += [f"Scores from {first}" + f" to {last}" * (last != first)]
         blocks += ["\n".join(map(_wrapped, opening_lines(report))), render_verdicts(report)]
     else:
         blocks.append(nothing_sentence(report))
@@ -57,7 +58,9 @@ def render_verdicts(report: Report) -> str:
     ]
     shown = {name: task for name, task in report["tasks"].items() if has_verdict(name)}
     for name, task in (shown or report["tasks"]).items():
-        for found in verdicts(task) or [{}]:
+        served = task["models"].get(task["served"], {})
+        alone = {"served_value": served.get(task["headline"]), "cases": served.get("cases", 0)}
+        for found in verdicts(task) or [alone]:
             outcome = OUTCOMES[found.get("outcome", "none")].lower() + " *" * task["truth_is_rebuilt"]
             outcome += " ~" * task["truth_is_inferred"]
             about = [name, headline_name(task), found.get("baseline", "-"), outcome]

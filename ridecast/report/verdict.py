@@ -44,7 +44,7 @@ def verdict(task: TaskTotals, against: str = "") -> dict[str, Any] | None:
         outcome = "too_few_days" if len(days) < FEWEST_DAYS else "no_ratio"
     else:
         outcome = "better" if interval[0] > 0 else "worse" if interval[1] < 0 else "unclear"
-    behind_on = _behind_on(task, model) if improvement > 0 else []
+    behind_on = _behind_on(task, best) if improvement > 0 else []
     return {
         "outcome": "mixed" if behind_on else outcome,
         "behind_on": behind_on,
@@ -58,15 +58,18 @@ def verdict(task: TaskTotals, against: str = "") -> dict[str, Any] | None:
     }
 
 
-def _behind_on(task: TaskTotals, baseline: ModelTotals) -> list[str]:
+def _behind_on(task: TaskTotals, name: str) -> list[str]:
     """A mean error can be won by answering only easy cases, and a Brier score by never warning."""
-    if baseline.overall.cases("coverage"):
+    baseline = task.models[name]
+    if name == "agency" and baseline.overall.cases("eta_hit"):
         return ["eta_benchmark"] * (eta_benchmark(task.models[task.served]) < eta_benchmark(baseline))
     if task.about["headline"] != "brier":
         return []
     ours, theirs = (detection(merged(model.bins.values())) for model in (task.models[task.served], baseline))
     return [
-        name for name in ("recall", "average_precision") if (ours.get(name) or 0) < (theirs.get(name) or 0)
+        metric
+        for metric in ("recall", "average_precision")
+        if (ours.get(metric) or 0) < (theirs.get(metric) or 0)
     ]
 
 

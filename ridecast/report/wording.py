@@ -113,7 +113,10 @@ def verdicts(task: dict[str, Any]) -> list[dict[str, Any]]:
 
 
 def verdict_sentence(task: dict[str, Any]) -> str:
-    return " ".join(_comparison(task, found) for found in verdicts(task)) or _comparison(task, None)
+    found = verdicts(task)
+    said = " ".join(_comparison(task, one) for one in found) or _comparison(task, None)
+    is_early = any(one["outcome"] == "too_few_days" for one in found)
+    return said + f" A verdict needs {FEWEST_DAYS} days." * is_early
 
 
 def _comparison(task: dict[str, Any], found: dict[str, Any] | None) -> str:
@@ -139,8 +142,7 @@ def _comparison(task: dict[str, Any], found: dict[str, Any] | None) -> str:
         return f"{gain_text(gain)} than {baseline}: {values}, {basis}."
     if found["outcome"] == "too_few_days":
         side = "Ahead of" if gain > 0 else "Behind" if gain < 0 else "Level with"
-        caveat = f"A verdict needs {FEWEST_DAYS} days."
-        return f"{side} {baseline} by {_margin(gain)} so far: {values}, {basis}. {caveat}"
+        return f"{side} {baseline} by {_margin(gain)} so far: {values}, {basis}."
     low, high = (gain_text(bound) for bound in found["interval_95"])
     opening = {
         "better": f"Better than {baseline} by {percent(gain)}",

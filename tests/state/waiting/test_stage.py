@@ -117,3 +117,24 @@ def test_the_agency_wins_if_we_answer_only_the_easy_minutes():
     assert task["agency_verdict"]["outcome"] == "mixed"
     assert "agency" in render_verdicts(report)
     assert "The agency covered 100%" in " ".join(opening_lines(report))
+
+
+def test_the_opening_gives_the_error_on_every_minute_shown_before_that_on_a_baselines():
+    stop = Stop()
+    stop.visit(1, "A")
+    stop.show(1, due=25.5)
+    stop.show(19, due=20.5)
+    stop.agency(19, due=21.5)
+    stop.visit(20.5, "B")
+    # 13 minutes were 300 s off, and the two that the agency also answered were right.
+    assert (
+        "off by 260 seconds on average. Where both had an answer it was 0" in opening_lines(stop.report())[1]
+    )
+
+
+def test_a_task_with_no_baseline_still_shows_its_figure_and_cases():
+    stop = Stop()
+    stop.visit(1, "A")
+    stop.show(1, due=25.5)
+    stop.visit(20.5, "B")
+    assert render_verdicts(stop.report()).split()[-7:] == ["not", "compared", "300", "-", "-", "15", "100.0%"]
