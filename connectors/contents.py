@@ -11,7 +11,8 @@ _MOST_STOPS = 20_000
 
 @dataclass
 class Contents:
-    # Of taps: bus, metro, entries, exits, cards, and `runs` if a bus is named. Of stop visits: counts.
+    # Of taps: bus, metro, entries, exits, cards, and `runs` if a bus is named. Of stop visits: counts,
+    # for which a position's occupancy stands in.
     # A tap or a position that names no stop gives `stopless taps` or `stopless positions`.
     traits: set[str] = field(default_factory=set)
     stop_ids: set[str] = field(default_factory=set)
@@ -32,6 +33,8 @@ class Contents:
         elif isinstance(event, Position):
             if not event.stop_id:
                 traits.add("stopless positions")
+            if event.occupancy is not None:
+                traits.add("counts")
             trip_id = event.scheduled_trip_id or event.trip_id
             if trip_id and not event.relationship and len(self.trip_ids) < _MOST_STOPS:
                 self.trip_ids.add(trip_id)

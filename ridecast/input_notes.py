@@ -17,7 +17,7 @@ def shortcomings(contents: Contents, context: Context, *, has_visits: bool = Fal
         if "cards" not in traits:
             yield "no card ids (token_id), so a tap-off cannot be matched to its tap-on"
         if "exits" not in traits and "cards" in traits and has_coordinates:
-            yield "no tap-offs, so where riders got off is inferred from their next boarding, after each day"
+            yield "no tap-offs, so where riders got off is inferred from where their card next boards"
         elif "exits" not in traits:
             yield (
                 "no tap-offs, so where riders get off can be neither learned nor scored; "

@@ -132,10 +132,15 @@ def _as_read(event: Event, local: Callable[[float], str]) -> dict[str, str]:
             continue
         if column == "fare_action":
             value = "Exit" if value else "Enter"
+        elif column == "current_status":
+            value = "Stopped at"
         elif column == "token_id":
             value = HIDDEN
         elif isinstance(value, float) and column in COLUMNS and COLUMNS[column].type == "time":
             value = local(value)
+        elif isinstance(value, float):
+            # GTFS-Realtime's are single precision, and would show digits that mean nothing.
+            value = round(value, 6)
         row[column] = str(value)
     return row
 

@@ -68,3 +68,13 @@ def test_a_timetable_alone_is_summarised_and_its_rows_may_omit_empty_last_cells(
         status, printed, logged = cli("check", *arguments)
         assert (status, logged) == (0, "")
         assert "8; 8 with coordinates" in printed and f"trips     {len(town.TRIPS)} in" in printed
+
+
+def test_positions_are_shown_in_their_own_words_and_their_occupancy_feeds_crowding(tmp_path, capsys):
+    header = "event_timestamp,vehicle_id,latitude,longitude,route_id,stop_id,current_status,occupancy_status"
+    row = "1710400000,7,47.370121002197266,8.54,12,A,STOPPED_AT,FULL"
+    (found,) = json.loads(check(capsys, write(tmp_path, [header, row]), "--json")[1])
+    assert {"current_status": "Stopped at", "latitude": "47.370121"}.items() <= found["first_events"][
+        0
+    ].items()
+    assert found["flows"] == ["arrivals", "crowding"]
