@@ -30,7 +30,7 @@ def review_bunching(review: Review, out: Outbox) -> None:
     bus, line = review.bus, review.line
     if "bunching" not in bus.alerts and not _may_open(review):
         return
-    leader = line.around(bus, bus.stop_ids[0])[0]
+    leader = line.around(bus, bus.stop_ids[0]).leader
     if "bunching" in bus.alerts and (leader is None or leader.key != bus.bunched_with):
         earlier = line.buses.get(bus.bunched_with or bus.key, bus)
         if _takes_over(earlier, review):
@@ -59,7 +59,7 @@ def _takes_over(earlier: WatchedBus, review: Review) -> bool:
     """Whether the bus that was in front is now just behind, and free to carry the alert."""
     if earlier.is_over or not earlier.stop_ids or "bunching" in earlier.alerts:
         return False
-    return review.line.around(earlier, earlier.stop_ids[0])[0] is review.bus
+    return review.line.around(earlier, earlier.stop_ids[0]).leader is review.bus
 
 
 def _parting(review: Review, earlier: WatchedBus) -> Closing:

@@ -1,6 +1,7 @@
 """What is known of one run: its standing prediction, the stops that it has passed, and its open alerts."""
 
 import math
+from bisect import bisect_right
 from typing import Any
 
 import numpy as np
@@ -72,7 +73,7 @@ class WatchedBus:
             fields["status"] == "running" and fields.get("seen_at") is not None
         )
         self.has_left &= fields["arrived_at"] == before["arrived_at"]
-        is_known = loads is not None and len(loads) == len(ahead) and not math.isnan(loads.sum())
+        is_known = loads is not None and len(loads) == len(ahead) and not math.isnan(loads.dot(loads))
         self.fields, self.loads, self._times = fields, loads if is_known else None, None
         self.is_over = self.has_left or fields["status"] in ("finished", "cancelled")
         return has_moved
@@ -93,13 +94,18 @@ class WatchedBus:
                 self._times.update(zip(reversed(self.stop_ids), reversed(arrivals), strict=True))
         return self._times
 
+    def time_at(self, stop_id: str) -> float | None:
+        """One of `times`, which need not be made for it."""
+        fields = self.fields
+        if self.is_over or stop_id not in fields["stop_ids"]:
+            return self._passed.get(stop_id)
+        arrivals, place = fields["arrival_times"], fields["stop_ids"].index(stop_id)
+        at: float = arrivals.item(place) if type(arrivals) is np.ndarray else arrivals[place]
+        return at
+
     def stops_within(self, until: float) -> int:
         """How many stops it should reach by then, and at least one."""
-        return max(int(np.searchsorted(self.fields["arrival_times"], until, "right")), 1)
-
-    def is_same_vehicle(self, other: "WatchedBus") -> bool:
-        vehicle_id = self.fields["vehicle_id"]
-        return other is self or bool(vehicle_id and vehicle_id == other.fields["vehicle_id"])
+        return max(bisect_right(plain_list(self.fields["arrival_times"]), until), 1)
 
     def _pass(self, stop_id: str, at: float) -> None:
         if len(self._passed) < 2 * MAX_STOPS:

@@ -10,13 +10,16 @@ from state.advice.holds import plan_hold
 _KEEPING_SHARE = 0.8
 _FEWEST_STOPS = 3
 _WORTH_A_CALL_S = 50
+_BUNCHED = Closing("superseded", "A bunching alert now carries the hold.")
+_NO_LEADER = Closing("superseded", "No bus is known to be in front.")
+_NO_LOAD = Closing("lost", "Its load is no longer known.")
 _NO_SAVING = Closing("resolved", "A hold would no longer save riders time.")
 
 
 def check_spacing(review: Review) -> Finding | Closing | None:
     bus, line, settings = review.bus, review.line, review.context.settings.advice
     if "bunching" in bus.alerts:
-        return Closing("superseded", "A bunching alert now carries the hold.")
+        return _BUNCHED
     if "spacing" not in bus.alerts and not line.usual_s <= settings.frequent_s:
         return None
     # A hold is at most about half the difference of the two headways, so most buses need no more thought.
@@ -43,7 +46,7 @@ def check_gap(review: Review) -> Finding | Closing | None:
     bus, line, settings = review.bus, review.line, review.context.settings.advice
     is_open, stop_id, headway_s = "gap" in bus.alerts, bus.stop_ids[0], bus.fields["headways"][0]
     if headway_s is None or math.isnan(headway_s):
-        return Closing("superseded", "No bus is known to be in front.")
+        return _NO_LEADER
     if not is_open and (len(bus.stop_ids) < _FEWEST_STOPS or not headway_s > line.usual_s):
         return None
     usual_s = line.usual_at(stop_id)
@@ -51,6 +54,8 @@ def check_gap(review: Review) -> Finding | Closing | None:
         usual_s = max(usual_s, line.timetabled_headway_s(bus))
     longest_s = max(settings.gap_ratio * usual_s, usual_s + settings.least_gap_s)
     if headway_s < (max(_KEEPING_SHARE * longest_s, usual_s) if is_open else longest_s):
+        if not is_open:
+            return None
         return Closing("resolved", f"The headway is now {duration(headway_s)}, usually {duration(usual_s)}.")
     stop = review.stop(stop_id)
     return Finding(
@@ -87,12 +92,14 @@ def check_full(review: Review) -> Finding | Closing | None:
     bus, settings, is_open = review.bus, review.context.settings, "full" in review.bus.alerts
     occupancy = bus.fields.get("occupancy")
     if bus.loads is None and occupancy is None:
-        return Closing("lost", "Its load is no longer known.")
+        return _NO_LOAD
     capacity = settings.crowding.room(review.line.route_id, bus.fields["vehicle_id"])[1]
     limit = settings.advice.full_share * capacity * (_KEEPING_SHARE if is_open else 1)
     loads = [(occupancy or 0) * capacity] if bus.loads is None else plain_list(bus.loads)
     if max(loads) >= limit:
         loads = loads[: bus.stops_within(review.now + settings.advice.horizon_s)]
+    elif not is_open:
+        return None
     places = [place for place, load in enumerate(loads) if load >= limit]
     if not places or (not is_open and len(bus.stop_ids) < _FEWEST_STOPS):
         return Closing("resolved", "The bus has room again.") if is_open else None

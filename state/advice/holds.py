@@ -7,7 +7,8 @@ costs the riders aboard x each. A bunched visit has a price too. The hold is the
 
 import math
 from functools import cache
-from itertools import islice
+from itertools import accumulate, takewhile
+from operator import mul
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from state.context import Context
 _LEAST_HOLD_S, _STEP_S = 20, 10
 # Further stops than this are too unsure to count, and each counts this much less than the one before.
 _MOST_STOPS, _FADE = 25, 0.95
+_WEIGHTS = list(accumulate([_FADE] * (_MOST_STOPS - 1), mul, initial=1.0))
 # What each boarding rider costs everyone aboard, which is why uneven loads slow riders down.
 _BOARDING_S = 3.8
 # A predicted headway strays by this much at each stop, like a random walk.
@@ -69,7 +71,7 @@ def best_hold(
     ((150, 2250.0), (50, 250.0))
     """
     fronts_s, rates, back_s = spacing
-    gain = sum(rate * (back_s - front_s) for front_s, rate in zip(fronts_s, rates, strict=True)) - aboard
+    gain = sum([rate * (back_s - front_s) for front_s, rate in zip(fronts_s, rates, strict=True)]) - aboard
     is_near = bunched_cost_s and min(fronts_s) < _CLEARANCE * bunched_below_s + 3 * _STRAY_S
     if longest_s <= 0 or not (is_near or gain > sum(rates) * _LEAST_HOLD_S):
         return 0, 0.0
@@ -79,7 +81,8 @@ def best_hold(
         savings_s -= _NEXT_TRIP_RIDERS * np.maximum(holds_s - max(_LAYOVER_S - delay_s, 0), 0)
     if is_near:
         headways_s = np.empty((2, len(holds_s), len(fronts_s) - 1))
-        headways_s[0], headways_s[1] = fronts_s[1:] + holds_s[:, None], back_s - holds_s[:, None]
+        column = holds_s[:, None]
+        headways_s[0], headways_s[1] = np.array(fronts_s[1:], float) + column, back_s - column
         bunched = _chance_below(headways_s, _CLEARANCE * bunched_below_s).sum((0, 2))
         savings_s += bunched_cost_s * (bunched[0] - bunched)
     best = savings_s.argmax()
@@ -122,13 +125,12 @@ def plan_hold(
     if place is None:
         return None
     stop_id, settings = bus.stop_ids[place], context.settings.advice
-    leader, follower = line.around(bus, stop_id)
+    leader, follower, front_s, back_s = line.around(bus, stop_id)
     if leader is None:
         return None
-    at = float(bus.fields["arrival_times"][place])
-    front_s = at - leader.times()[stop_id]
+    front_s = float(front_s)
     # With no bus known behind, one is taken to come two usual headways after the one in front.
-    back_s = follower.times()[stop_id] - at if follower else 2 * line.usual_at(stop_id) - front_s
+    back_s = float(back_s) if follower else 2 * line.usual_at(stop_id) - front_s
     if back_s - front_s < (-line.usual_s / 4 if least_s is None else least_s):
         return None
     is_empty = place == 0 and not bus.has_started
@@ -153,14 +155,15 @@ def _spacing(
     bus: WatchedBus, line: WatchedLine, place: int, leader: WatchedBus, back_s: float, context: Context
 ) -> Spacing:
     """It ends where the bus in front leaves the route."""
-    spacing, in_front, weight = Spacing([], [], back_s), leader.times(), 1.0
-    usual = line.usual_riders(bus, context.settings.advice.assumed_load)
-    ahead = zip(bus.stop_ids, plain_list(bus.fields["arrival_times"]), usual, strict=True)
-    for stop_id, at, (boardings, load) in islice(ahead, place, place + _MOST_STOPS):
-        if stop_id not in in_front:
-            break
-        spacing.fronts_s.append(at - in_front[stop_id])
-        headway_s = line.recent_headway_s(stop_id)
-        spacing.rates.append(weight * boardings / headway_s * (1 + 2 * _BOARDING_S * load / headway_s))
-        weight *= _FADE
-    return spacing
+    in_front, ahead = leader.times(), slice(place, place + _MOST_STOPS)
+    stop_ids = list(takewhile(in_front.__contains__, bus.stop_ids[ahead]))
+    arrivals = plain_list(bus.fields["arrival_times"][ahead])
+    fronts_s = [at - in_front[stop_id] for stop_id, at in zip(stop_ids, arrivals, strict=False)]
+    usual = line.usual_riders(bus, context.settings.advice.assumed_load)[ahead]
+    rates = [
+        weight * boardings / headway_s * (1 + 2 * _BOARDING_S * load / headway_s)
+        for weight, (boardings, load), headway_s in zip(
+            _WEIGHTS, usual, line.recent_headways_s(stop_ids), strict=False
+        )
+    ]
+    return Spacing(fronts_s, rates, back_s)

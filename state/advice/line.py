@@ -1,7 +1,8 @@
 """The buses of one line, and what its latest buses found at each stop."""
 
 import math
-from typing import Any
+from itertools import repeat
+from typing import Any, NamedTuple
 
 from state.advice.bus import WatchedBus
 from state.context import Context
@@ -14,6 +15,14 @@ _LOAD_RATE, _HEADWAY_RATE, _LAG_RATE = 0.25, 0.15, 0.05
 # Loads show only the net change. About this share of the riders aboard is replaced at each stop.
 _TURNOVER = 0.12
 _LONGEST_LAG_S = 120.0
+
+
+class Neighbours(NamedTuple):
+    leader: WatchedBus | None
+    follower: WatchedBus | None
+    # The headways to each. Infinite where there is none.
+    front_s: float
+    back_s: float
 
 
 @stored("advice.line")
@@ -48,17 +57,21 @@ class WatchedLine:
             _blend(self._stretches, stop_id, min(headway_s / self.usual_s, 5), _HEADWAY_RATE)
             _blend(self._headways_s, stop_id, min(headway_s, 5 * self.usual_s), _LOAD_RATE)
 
-    def recent_headway_s(self, stop_id: str) -> float:
-        """That of the buses whose loads `usual_riders` gives."""
-        recent_s = self._headways_s.get(stop_id, self.usual_s) if self._loads else self.usual_s
-        return recent_s if 2 * recent_s > self.usual_s else self.usual_s / 2
+    def recent_headways_s(self, stop_ids: list[str]) -> list[float]:
+        """Those of the buses whose loads `usual_riders` gives."""
+        usual_s = self.usual_s
+        if not self._loads:
+            return [usual_s] * len(stop_ids)
+        recent = map(self._headways_s.get, stop_ids, repeat(usual_s))
+        return [recent_s if 2 * recent_s > usual_s else usual_s / 2 for recent_s in recent]
 
     def timetabled_headway_s(self, bus: WatchedBus) -> float:
         """From the start of the trip before it. 0 if the timetable does not say."""
-        start, starts = bus.scheduled_start, (other.scheduled_start for other in self.buses.values())
+        start = bus.scheduled_start
         if math.isnan(start):
             return 0.0
-        return min((start - at for at in starts if at < start), default=0.0)
+        earlier = [other.scheduled_start for other in self.buses.values() if other.scheduled_start < start]
+        return start - max(earlier, default=start)
 
     def usual_at(self, stop_id: str) -> float:
         return self.usual_s * max(self._stretches.get(stop_id, 1.0), 1.0)
@@ -68,20 +81,23 @@ class WatchedLine:
         is_weekend = context.calendar.is_weekend(day)
         return self.usual_s * context.settings.bunching.share_at(int(second // 3600), is_weekend)
 
-    def around(self, bus: WatchedBus, stop_id: str) -> tuple[WatchedBus | None, WatchedBus | None]:
+    def around(self, bus: WatchedBus, stop_id: str) -> Neighbours:
         """The buses just before and just after one at a stop. Only a bus that has been seen is in front."""
-        own, front, back = bus.times()[stop_id], None, None
-        latest, earliest = -math.inf, math.inf
+        own, front, back = bus.time_at(stop_id), None, None
+        assert own is not None
+        latest, earliest, vehicle_id = -math.inf, math.inf, bus.fields["vehicle_id"] or None
         for other in self.buses.values():
-            at = other.times().get(stop_id)
-            if at is None or not latest < at < earliest or bus.is_same_vehicle(other):
+            at = other.time_at(stop_id)
+            if at is None or not latest < at < earliest:
+                continue
+            if other is bus or other.fields["vehicle_id"] == vehicle_id:
                 continue
             if at < own or (at == own and other.key < bus.key):
                 if other.has_started:
                     front, latest = other, at
             else:
                 back, earliest = other, at
-        return front, back
+        return Neighbours(front, back, own - latest, earliest - own)
 
     def load_leaving(self, bus: WatchedBus, place: int, assumed: float) -> float:
         """Riders aboard on leaving one of the bus's stops ahead."""
@@ -109,7 +125,7 @@ class WatchedLine:
         aboard: float | None = bus.fields["load"]
         if aboard is None:
             aboard = self.load_leaving(bus, 0, assumed) if bus.has_started and bus.stop_ids else 0
-        return round(aboard + headways * sum(boardings for boardings, _ in self.usual_riders(bus, assumed)))
+        return round(aboard + headways * sum([boardings for boardings, _ in self.usual_riders(bus, assumed)]))
 
 
 def _blend(means: dict[str, float], stop_id: str, value: float, rate: float) -> None:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Final
 
 from state.advice.bunching import review_bunching
 from state.advice.bus import WatchedBus
@@ -25,6 +25,7 @@ _DEPARTING_S = 180
 _KEPT_S = 2 * LONGEST_OPEN_S
 _MOST_RUNS_ON_LINE = 300
 _MOST_LINES = 4_000
+_CHECKS: Final = ("spacing", check_spacing), ("gap", check_gap), ("full", check_full)
 _SILENT = Closing("lost", "The bus has gone silent.")
 _FOUND = Closing("resolved", "A bus is running the trip.")
 _MOVED_ON = Closing("trip_ended", "The bus is on another trip.")
@@ -123,13 +124,13 @@ class LineAdvice(Stage):
             self._runs[line.route_id, vehicle_id], bus.listed_as = place, vehicle_id
 
     def _review(self, line: WatchedLine, bus: WatchedBus, out: Outbox) -> None:
-        review, bus.reviewed_at = Review(bus, line, self.context, out.now), out.now
+        review, bus.reviewed_at = tuple.__new__(Review, (bus, line, self.context, out.now)), out.now
         if "missing" in bus.alerts:
             settle(review, "missing", _FOUND, out)
         review_bunching(review, out)
-        settle(review, "spacing", check_spacing(review), out)
-        settle(review, "gap", check_gap(review), out)
-        settle(review, "full", check_full(review), out)
+        for kind, check in _CHECKS:
+            if found := check(review):
+                settle(review, kind, found, out)
 
     def _review_departure(self, line: WatchedLine, bus: WatchedBus, out: Outbox) -> None:
         """The cheapest hold is at the first stop, with nobody aboard. Its bus must be known."""
@@ -157,6 +158,8 @@ class LineAdvice(Stage):
             if bus.stop_ids and bus.standstill:
                 review = Review(bus, line, self.context, now)
                 settle(review, "stalled", check_stalled(review), out)
+        elif bus.is_over and not bus.alerts and bus.fields["status"] == "finished":
+            return
         elif bus.may_be_missing:
             review = Review(bus, line, self.context, now)
             settle(review, "missing", check_missing(review, self._heard_at), out)
