@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from datetime import date, datetime, time
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 DAY_S = 86_400
@@ -66,5 +67,9 @@ class Calendar:
 
     def service_origin(self, service_date: str) -> float:
         """The moment from which GTFS times count: noon minus 12 hours, also when the clocks change."""
-        noon = datetime.combine(date.fromisoformat(service_date), time(12), self.zone)
-        return noon.timestamp() - 12 * HOUR_S
+        return _noon(service_date, self.zone) - 12 * HOUR_S
+
+
+@lru_cache(maxsize=64)
+def _noon(day: str, zone: ZoneInfo) -> float:
+    return datetime.combine(date.fromisoformat(day), time(12), zone).timestamp()

@@ -67,7 +67,7 @@ class CourseFollower:
         if not places:
             self.reports_off_route += 1
             return []
-        last, fixes = self.last, [Fix(time, *place, point) for place in places]
+        last, fixes = self.last, [tuple.__new__(Fix, (time, *place, point)) for place in places]
         move = (last and _likeliest(course, [last], fixes)) or _likeliest(course, self.doubts, fixes)
         if not move:
             self.doubts = [fix._replace(cost_m=fix.cost_m + _PREFER_START_PER_M * fix.low_m) for fix in fixes]

@@ -47,7 +47,7 @@ class VehicleRun:
         phase: Phase | None = None,
     ) -> Progress:
         name, where = self.name, self.whereabouts(routes, point)
-        return Progress(
+        values = (
             report.time,
             report.measured_at or report.time,
             name.service_date,
@@ -67,6 +67,7 @@ class VehicleRun:
             report.longitude,
             report.heading,
         )
+        return tuple.__new__(Progress, values)
 
     def _visit(
         self, report: Position, sequence: int, stop_id: str, arrival: float, scheduled: float | None = None

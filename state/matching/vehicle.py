@@ -129,7 +129,8 @@ class FollowedVehicle:
         visits = run.advance(routes, report, time, self.point)
         if still_s >= PARKED_S:
             visits += run.finish_near(routes, report, time - still_s, self.point)
-        has_lapped = run.follower.gone_back_m > routes.course(run.course_id).stops_m[-1] / 2
+        back_m = run.follower.gone_back_m
+        has_lapped = back_m > 0 and back_m > routes.course(run.course_id).stops_m[-1] / 2
         if has_lapped and routes.trips[run.course_id].frequencies:
             # Each lap of a trip that repeats is a run.
             start_s = max(int(time - run.origin), 0)
@@ -200,4 +201,5 @@ class FollowedVehicle:
         phase: Phase | None = None,
     ) -> Sighting:
         progress = run.progress(routes, report, self.point, still_s, phase)
-        return Sighting(progress, visits, bool(run.pattern_trip_id) and not run.name.relationship)
+        needs_trip = bool(run.pattern_trip_id) and not run.name.relationship
+        return tuple.__new__(Sighting, (progress, visits, needs_trip))

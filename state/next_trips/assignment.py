@@ -102,8 +102,8 @@ class TripAssigner:
         if trip.has_ended:
             return trip.end, 0
         if bus.waiting and trip.seen_at < bus.waiting.time - _STILL_ON_TRIP_S:
-            return trip.end._replace(free_at=min(trip.ends_at, bus.waiting_since)), 0
-        return (trip.end._replace(free_at=max(trip.ends_at, now)), 1) if now < trip.expires_at else None
+            return trip.end_at(min(trip.ends_at, bus.waiting_since)), 0
+        return (trip.end_at(max(trip.ends_at, now)), 1) if now < trip.expires_at else None
 
     def _is_overdue(self, end: TripEnd | None, horizon: float) -> bool:
         """A late bus's next trip is due soon, and would otherwise be shown as on time."""

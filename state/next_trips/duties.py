@@ -266,7 +266,7 @@ class Duties:
             shown.append(bus.provisional.pop(0))
         before = None
         if (last := bus.trip) and last.last_stop_id and at - last.seen_at < LONGEST_LAYOVER_S:
-            before = last.end._replace(free_at=min(last.ends_at, at))
+            before = last.end_at(min(last.ends_at, at))
         held = [prediction for trip in shown for prediction in trip.held]
         trip = self._started[key] = StartedTrip(key, origin, schedule, name, before, held, now)
         self._just_started.append(trip)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from state.arrays import Array, or_zero
+from state.arrays import Array
 from state.context import Context
 from state.learning.model import FeatureAsPrediction, Features
 from state.learning.perceptron import Perceptron, encode
@@ -69,7 +69,10 @@ def _differences(features: Features) -> Array:
         (features["by_habit_s"] - leaves_s) * features["habit_sharpness"] * 3,
         np.minimum(features["receded_m"], 100),
     )
-    return or_zero(np.array(seconds) / scale_s).clip(-2, 2).T.copy()
+    table = np.array(seconds)
+    table /= scale_s
+    np.putmask(table, table != table, 0)
+    return table.clip(-2, 2, table).T.copy()
 
 
 @stored("next_trips.corrected_departure")

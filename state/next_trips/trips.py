@@ -100,7 +100,10 @@ class StartedTrip:
 
     @property
     def end(self) -> TripEnd:
-        return TripEnd(self.origin, self.last_stop_id, self.left_at, self.ends_at, self.schedule)
+        return self.end_at(self.ends_at)
+
+    def end_at(self, free_at: float) -> TripEnd:
+        return TripEnd(self.origin, self.last_stop_id, self.left_at, free_at, self.schedule)
 
     def times_at(self, stop_ids: tuple[str, ...]) -> Array:
         """NaN where it was not seen. The order of its calls tells a loop's two visits to a stop apart."""

@@ -58,11 +58,13 @@ class VisitLog(Stage):
             fields["scheduled_arrival"] = None
             return
         start = self.context.calendar.service_origin(visit.service_date) + start_s
-        calls = [call for call, stop_id in enumerate(trip.stop_ids) if stop_id == visit.stop_id]
-        if not calls:
+        if visit.stop_id not in trip.stop_ids:
             return
-        due = visit.scheduled_arrival or visit.arrival
-        call = min(calls, key=lambda call: abs(start + trip.offsets_s[call] - due))
+        call = trip.stop_ids.index(visit.stop_id)
+        if trip.stop_ids.count(visit.stop_id) > 1:
+            calls = [call for call, stop_id in enumerate(trip.stop_ids) if stop_id == visit.stop_id]
+            due = visit.scheduled_arrival or visit.arrival
+            call = min(calls, key=lambda call: abs(start + trip.offsets_s[call] - due))
         arrival = visit.scheduled_arrival or start + trip.offsets_s[call]
         fields["scheduled_arrival"] = arrival
         fields["scheduled_departure"] = arrival + (trip.waits_s[call] if trip.waits_s else 0)

@@ -91,7 +91,7 @@ class LinePartitioner(Stage):
         if isinstance(message, Progress):
             line = self._runs[key][0] if key in self._runs else (message.route_id, message.direction_id)
             if line in self._shards:
-                out.send(RoutedProgress(self._shards[line], message))
+                out.send(tuple.__new__(RoutedProgress, (self._shards[line], message)))
             return
         if isinstance(message, TripUpdate):
             line = (
