@@ -8,6 +8,8 @@ _UNTRACKED_S = 3_600
 _FEWEST_STOPS = 4
 # After this long nobody is still waiting for it.
 LONGEST_OPEN_S = 1_800
+# A bus's prediction expires some ten minutes into its silence. After as long again it is given up.
+_SILENT_OPEN_S = 600
 
 
 def check_missing(review: Review, heard_at: float) -> Finding | Closing | None:
@@ -22,6 +24,8 @@ def check_missing(review: Review, heard_at: float) -> Finding | Closing | None:
         due_at, overdue_at = bus.scheduled_start, bus.scheduled_start + settings.missing_s
     if not overdue_at <= now:
         return None
+    if bus.has_started and now >= overdue_at + _SILENT_OPEN_S:
+        return Closing("lost", "The bus has not been heard of again.")
     if now >= overdue_at + LONGEST_OPEN_S:
         return Closing("lost", "No bus has appeared.")
     if sent:

@@ -85,6 +85,13 @@ def test_a_silent_bus_is_missing_but_not_when_the_whole_feed_is_silent():
     assert of_kind("missing", visits + trip("u", EIGHT + 7_200)) == []
 
 
+def test_a_silent_bus_is_given_up_ten_minutes_after_its_prediction_expires():
+    visits = steady() + trip("x", EIGHT, "AB", vehicle_id="7") + steady(5, EIGHT + 600, "u")
+    opened, closed = of_kind("missing", visits)
+    assert closed["closing_reason"] == "lost"
+    assert 480 <= closed["issued_at"] - opened["issued_at"] <= 600
+
+
 def test_a_bus_that_turns_up_on_another_trip_is_not_missing():
     turned = trip("x", EIGHT, "AB", vehicle_id="7") + trip(
         "back", EIGHT + 400, direction_id="1", vehicle_id="7"
@@ -135,6 +142,17 @@ def test_a_bus_is_stalled_while_it_stands_on_its_way_but_not_at_its_terminal():
     opened = ("open", "Route 1: bus t11 has stood at stop B since 07:52.")
     assert watch.stand(EIGHT - 120, 360, "B") == watch.stand(EIGHT - 60, 420, "B") == [opened]
     assert watch.stand(EIGHT, 0, "B") == [opened, ("closed", "The bus is moving again.")]
+
+
+def test_a_stalled_bus_that_goes_silent_is_lost_when_its_prediction_expires():
+    watch = Watch()
+    watch.predict(EIGHT - 600, "t11", "A")
+    watch.predict(EIGHT - 480, "t11", "B")
+    watch.stand(EIGHT - 120, 360, "B")
+    watch.out.now = watch.records["t11", "B"]["expires_at"]
+    watch.stage.on_tick(watch.out)
+    stalled = [alert for alert in watch.out.records("alerts") if alert["kind"] == "stalled"]
+    assert [alert["closing_reason"] for alert in stalled] == [None, "lost"]
 
 
 @pytest.mark.parametrize(("cause", "stop_id"), [("visit", "B"), ("position", "C")])
