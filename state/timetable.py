@@ -101,6 +101,11 @@ class Trip(NamedTuple):
         """False at a stop that the bus only passes through."""
         return call not in self.no_pickup or call not in self.no_drop_off
 
+    def serves_stop(self, stop_id: str) -> bool:
+        """False if the trip has the stop, and only ever passes through it."""
+        calls = [call for call, listed in enumerate(self.stop_ids) if listed == stop_id]
+        return not calls or any(map(self.serves, calls))
+
 
 def clock_seconds(text: str) -> int | None:
     """Seconds of a GTFS time, or None for text that is not one.

@@ -15,6 +15,7 @@ from state.next_trips.models import RULE
 from state.next_trips.trips import AwaitedTrip
 from state.outbox import Outbox
 from state.standing.messages import StandingPrediction
+from state.standing.served import only_rows
 from state.transit.headways import LONGEST_HEADWAY_S
 from state.vehicles.trip_changes import change_fields
 
@@ -60,7 +61,7 @@ def publish(
     }
     loads = itinerary.loads
     if (served := _served(trip, change, context)) is not None:
-        by_stop = {name: _some(column, served) for name, column in by_stop.items()}
+        by_stop = only_rows(by_stop, served)
         loads = None if loads is None else loads[served]
     fields = _fields(trip, change, context)
     fields |= by_stop
@@ -130,12 +131,6 @@ def _served(trip: AwaitedTrip, change: TripUpdate | None, context: Context) -> l
         return None
     stops = enumerate(trip.itinerary.stop_ids)
     return [row for row, stop_id in stops if stop_id not in skipped and (not listed or listed.serves(row))]
-
-
-def _some(column: Any, rows: list[int]) -> Any:
-    if isinstance(column, np.ndarray):
-        return column[rows]
-    return column and [column[row] for row in rows]
 
 
 def _headway(

@@ -13,6 +13,7 @@ from state.standing.features import ReportBatch, Step
 from state.standing.forecaster import FreshTimes, departures
 from state.standing.messages import StandingPrediction, VisitForecast
 from state.standing.run import FollowedRun
+from state.standing.served import without
 from state.vehicles.agency import FRESH_S
 from state.vehicles.expected_arrivals import GIVEN_UP_S
 
@@ -28,7 +29,9 @@ _LONG_STAY_S = 15
 
 def publish(prediction: StandingPrediction, run: FollowedRun | None, out: Outbox) -> None:
     fields = prediction.fields
-    out.publish("arrivals", prediction.model, fields["route_id"], fields)
+    # Later stages need every stop, as the last is where the bus becomes free.
+    shown = without(fields, run.unserved) if run and run.unserved else fields
+    out.publish("arrivals", prediction.model, fields["route_id"], shown)
     out.send(prediction)
     if run:
         run.shown_stop_ids, run.shown_times = fields["stop_ids"], np.asarray(fields["arrival_times"])

@@ -9,9 +9,10 @@ from state.matching.messages import Progress
 from state.standing.course import Course, TimetabledCalls, course_of
 from state.standing.links import DWELL, HOLDS, RUNNING, WHOLE, LinkHistory, part_of, way_left
 from state.standing.messages import VisitForecast
+from state.standing.served import Unserved, unserved_of
 from state.standing.vendor import with_agency
 from state.stored import stored
-from state.timetable import ScheduledRun
+from state.timetable import ScheduledRun, Timetable
 from state.transit.patterns import MAX_STOPS
 
 # A bus this early shows whether it waits for its time, and has waited if it then leaves no earlier than this.
@@ -28,6 +29,9 @@ class FollowedRun:
     route: int
     visit: VisitForecast
     schedule: ScheduledRun | None
+    # The GTFS trip that has its stops, and those of them that it only passes through.
+    listed_trip_id: str = ""
+    unserved: Unserved = ()
     passed: list[str] = field(default_factory=list)
     # The link that led to the stop last visited, and when the bus left that stop, if it has been seen to.
     link: int = 0
@@ -51,6 +55,9 @@ class FollowedRun:
     is_shown_at_stop: bool = False
     shown_at: float = -math.inf
     expires_at: float = math.inf
+
+    def take_stops_of(self, trip_id: str, timetable: Timetable) -> None:
+        self.listed_trip_id, self.unserved = trip_id, unserved_of(timetable.trips.get(trip_id))
 
     def own_course(self, history: LinkHistory) -> Course:
         if self.planned is None:

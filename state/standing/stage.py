@@ -149,6 +149,8 @@ class RunningTrips(Stage):
                 self._release_visit(key, out, is_overtaken=True)
             self._end(key, "position", out)
             return
+        if progress.pattern_trip_id and progress.pattern_trip_id != run.listed_trip_id:
+            run.take_stops_of(progress.pattern_trip_id, self.context.network.timetable)
         run.move(progress, self._links)
         has_stops = bool(run.course(self._links).stop_ids)
         if key not in self._just_visited and has_stops and not self._predict(run, "position", out):
@@ -182,7 +184,9 @@ class RunningTrips(Stage):
         if len(self._runs) >= MAX_RUNS:
             del self._runs[next(iter(self._runs))]
         context, trip_id = self.context, visit.fields["scheduled_trip_id"]
-        if visit.fields.get("relationship") in ("duplicated", "replacement"):
+        relationship = visit.fields.get("relationship")
+        listed_trip_id = "" if relationship == "replacement" else trip_id
+        if relationship in ("duplicated", "replacement"):
             trip_id = ""  # its times are not those of the trip that it names
         schedule = (
             context.network.timetable.run(context.calendar, key[0], trip_id, key[2]) if trip_id else None
@@ -190,6 +194,7 @@ class RunningTrips(Stage):
         self._runs_started = (self._runs_started + 1) % _RUN_NUMBERS
         route = self._models.route_number(visit.fields["route_id"])
         run = self._runs[key] = FollowedRun(self._runs_started, route, visit, schedule)
+        run.take_stops_of(listed_trip_id, context.network.timetable)
         if context.settings.arrivals.use_agency and (update := self._agency.updates.get(key)):
             run.hear(update if update.time >= visit.start - FRESH_S else None)
         return run

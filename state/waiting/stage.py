@@ -140,7 +140,7 @@ class WaitingScorer(Stage):
         run.reached[stop_id] = visit.arrival
         if is_first:
             run.left_at = visit.departure or visit.arrival
-        if visit.origin == "inferred" or (is_first and self._may_be_origin(visit)):
+        if visit.origin == "inferred" or not self._is_waited_at(visit, is_first=is_first):
             return
         end = int(visit.arrival // 60) + 1
         first = max(end - MINUTES_BEFORE, self._first_minute or 0, int(came_before // 60) + 1)
@@ -150,10 +150,14 @@ class WaitingScorer(Stage):
             times = visit.arrival, run.left_at, visit.scheduled_arrival or math.nan
             cases.add(stop_id, range(first, end), times, [*histories, run.ours], run.agency)
 
-    def _may_be_origin(self, visit: StopVisit) -> bool:
-        """Nobody waits for a bus to pull in to its first stop. They wait for it to leave."""
-        trip = self.context.network.timetable.trips.get(visit.scheduled_trip_id or visit.trip_id)
-        return trip is None or trip.stop_ids[0] == visit.stop_id
+    def _is_waited_at(self, visit: StopVisit, *, is_first: bool) -> bool:
+        """Nobody waits for a bus to pull in to its first stop, nor where it only passes through."""
+        trips = self.context.network.timetable.trips
+        trip = trips.get(visit.scheduled_trip_id or visit.trip_id)
+        if is_first and (trip is None or trip.stop_ids[0] == visit.stop_id):
+            return False
+        trip = trip or trips.get(visit.pattern_trip_id)
+        return not (trip and trip.no_pickup) or trip.serves_stop(visit.stop_id)
 
     def _score(self) -> None:
         for route_id, cases in self._cases.items():

@@ -1,6 +1,7 @@
 import pytest
 
 from state.network import Network
+from state.standing.served import BY_STOP
 from state.timetable import Timetable
 from tests.state.standing.reports import due, follow, reports, standing
 from tests.state.vehicles.buses import SIX, said, timetable, trip
@@ -43,6 +44,22 @@ def test_an_early_bus_is_held_only_where_early_buses_are_seen_to_wait(drivers_wa
     scheduled = SIX + 3_000 + 240
     assert at_b["arrival_times"][0] < scheduled - 60
     assert at_b["departure_times"][0] == (scheduled if drivers_wait else at_b["arrival_times"][0] + 10)
+
+
+@pytest.mark.parametrize("no_drop_off", [(2, 5), ()])
+def test_a_bus_is_followed_through_a_stop_that_it_does_not_serve_but_no_record_lists_it(no_drop_off):
+    plain = timetable(1)
+    barred = {"t0": plain.timetable.trips["t0"]._replace(no_pickup=(2, 5), no_drop_off=no_drop_off)}
+    visits, left_out = trip("t0", SIX), "CF" if no_drop_off else ""
+    everywhere, served = (
+        follow(visits, reports(visits), network=network)["arrivals"]
+        for network in (plain, Network(timetable=Timetable(barred, plain.timetable.services)))
+    )
+    assert everywhere[0]["stop_ids"] == list("BCDEF")
+    for whole, record in zip(everywhere, served, strict=True):
+        rows = [row for row, stop_id in enumerate(whole["stop_ids"]) if stop_id not in left_out]
+        for name in BY_STOP:
+            assert list(record[name]) == pytest.approx([whole[name][row] for row in rows], nan_ok=True)
 
 
 def test_a_departure_in_a_visits_row_is_not_used_before_it_happens():
