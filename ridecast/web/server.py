@@ -120,7 +120,14 @@ def listen(host: str, port: int) -> socket.socket:
 def _server(board: Board, folder: Path | None, tiles: Tiles) -> uvicorn.Server:
     app = create_app(board, os.fsencode(os.environ.get(TOKEN_VARIABLE, "")), folder, tiles)
     return uvicorn.Server(
-        uvicorn.Config(app, log_level="warning", server_header=False, timeout_graceful_shutdown=_SHUT_DOWN_S)
+        # Its own set-up of logging would close every other handler in the process.
+        uvicorn.Config(
+            app,
+            log_config=None,
+            log_level="warning",
+            server_header=False,
+            timeout_graceful_shutdown=_SHUT_DOWN_S,
+        )
     )
 
 

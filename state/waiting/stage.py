@@ -25,6 +25,8 @@ from state.waiting.task import MINUTES_BEFORE, STANDING
 _LATEST_VISIT_MIN = 10
 _KEPT_MIN = MINUTES_BEFORE + _LATEST_VISIT_MIN
 _AGENCY_STANDS_S = 900
+# An absurd time must still fit a 32-bit float.
+_LATEST_TIME = 2**33
 # Of a shard. The oldest makes room.
 _MAX_RUNS = 20_000
 
@@ -117,7 +119,9 @@ class WaitingScorer(Stage):
         run = self._run((update.service_date, update.trip_id, update.start_time), route_id, now)
         stop_ids = () if update.cancelled else update.stop_ids[: len(update.arrival_times)]
         run.agency = run.agency or History()
-        run.agency.replace(now, now + _AGENCY_STANDS_S, stop_ids, (update.arrival_times,))
+        run.agency.replace(
+            now, now + _AGENCY_STANDS_S, stop_ids, (np.clip(update.arrival_times, 0, _LATEST_TIME),)
+        )
         if stop_ids and update.arrival_times[-1] > now:
             self._agency_heard_at[route_id] = now
 

@@ -10,7 +10,8 @@ HEADER = TAPS_CSV.splitlines()[:1]
 @pytest.fixture
 def run(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    write(tmp_path, TAPS_CSV, "in/taps.csv")
+    # The last rider boards where the first did, so a stop is known to lie ahead.
+    write(tmp_path, TAPS_CSV.replace("Enter,0012,,8", "Enter,Zürich,,7"), "in/taps.csv")
     return lambda *options: cli("run", *options, "--timezone", "Europe/Zurich", "--flows", "riders")
 
 
