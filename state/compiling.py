@@ -8,6 +8,8 @@ from typing import Any, TypeVar, cast
 import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+# The fields of a named tuple, as a plain one. Python hands that to a compiled loop three times as fast.
+Fields = tuple[Any, ...]
 
 # Numba notices a change only in a function's own file, though it builds in the functions and
 # constants of others. So the cache is named after every file that takes part.

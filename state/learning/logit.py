@@ -104,5 +104,6 @@ def _add_case(features: Array, probabilities: Floats, chosen: int, scratch: Floa
         for feature in range(size):
             centred[feature] = features[option, feature] - mean[feature]
             sums[size, feature] += centred[feature] * (option == chosen)
+            weighed, row = probabilities[option] * centred[feature], sums[feature]
             for other in range(feature + 1):
-                sums[feature, other] += probabilities[option] * centred[feature] * centred[other]
+                row[other] += weighed * centred[other]

@@ -67,5 +67,5 @@ def joined(parts: Iterable[Features]) -> dict[str, Array]:
     {'a': array([1., 0.])}
     """
     first, *others = parts
-    shared = [name for name in first if all(name in other for other in others)]
-    return {name: np.concatenate([first[name], *(other[name] for other in others)]) for name in shared}
+    tables, shared = [first, *others], set(first).intersection(*others)
+    return {name: np.concatenate([table[name] for table in tables]) for name in first if name in shared}

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from state.compiling import compiled
+from state.compiling import Fields, compiled
 from state.learning.logit import choose
 from state.riders import posteriors as facts
 from state.riders import table as rows
@@ -41,18 +41,20 @@ class Serving(NamedTuple):
 
 @compiled
 def forecast(
-    boarding: Boarding,
+    boarding_fields: Fields,
     table: Singles,
     called_at: Floats,
     posteriors: Singles,
-    serving: Serving,
-    scratch: Scratch,
+    serving_fields: Fields,
+    scratch_fields: Fields,
 ) -> tuple[int, int, float, int]:
     """Fill the ride's posterior, list its stops, and write each model's guess.
 
     Give the number of options, the stop named (`ELSEWHERE` if none is known ahead), its probability
     before calibration, and how many stops are listed.
     """
+    boarding, serving = Boarding(*boarding_fields), Serving(*serving_fields)
+    scratch = Scratch(*scratch_fields)
     origin, sheet, guesses = boarding.origin, scratch.sheet, scratch.guesses
     count = list_options(table, origin, scratch.options)
     options, features = scratch.options[:count], scratch.features[:count]

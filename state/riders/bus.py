@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from state.compiling import Fields
 from state.events import Tap
 from state.riders.line import LineFlows
 from state.riders.places import Singles, one_copy
-from state.riders.posteriors import FACTS, RIDERS, BusProgress
+from state.riders.posteriors import FACTS, RIDERS
 from state.riders.table import ELSEWHERE, learn_visit
 from state.scoring.task import Floats
 from state.stored import stored
@@ -102,17 +103,11 @@ class BusRun:
         """If not, its taps name neither vehicle nor trip, and it carries a single ride."""
         return bool(self.vehicle_id or self.trip_id)
 
-    def progress(self, now: float, is_entry_only: bool) -> BusProgress:
+    def progress(self, now: float, is_entry_only: bool) -> Fields:
+        """Of a `BusProgress`."""
+        started_at, has_left = self.started_at, now - self.seen_at >= _DWELL_S
         cash, card = self.line.tap_off_rates()
-        return BusProgress(
-            stop=self.stop,
-            arrived_s=self.arrived_at - self.started_at,
-            now_s=now - self.started_at,
-            has_left=now - self.seen_at >= _DWELL_S,
-            cash_tap_off_rate=cash,
-            card_tap_off_rate=card,
-            is_entry_only=is_entry_only,
-        )
+        return self.stop, self.arrived_at - started_at, now - started_at, has_left, cash, card, is_entry_only
 
     def see(self, stop: int, at: float) -> bool:
         """Note a tap, and tell whether the bus has called at a new stop. An older tap changes nothing."""

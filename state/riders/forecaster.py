@@ -6,17 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from state.compiling import Fields
 from state.context import Context
 from state.learning.logit import ConditionalLogit
 from state.outbox import Outbox
 from state.riders.boarding import Serving, forecast
 from state.riders.bus import BusRun, Example, OpenRide
-from state.riders.features import STARTING_WEIGHTS, Boarding
+from state.riders.features import STARTING_WEIGHTS
 from state.riders.lines import LineIndex
 from state.riders.models import GUESS_FIELDS, KNOTS, MODEL, MODELS, ROW_OF
-from state.riders.posteriors import LISTED_CHANCE, revise_next
+from state.riders.posteriors import revise_next
 from state.riders.records import AlightingFields
-from state.riders.scratch import GUESSES, Scratch
+from state.riders.scratch import GUESSES, Workspace
 from state.riders.tasks import ALIGHTINGS
 from state.scoring.selection import Selection
 from state.scoring.settings import AUTO
@@ -54,39 +55,40 @@ class AlightingForecaster:
         self._learn_every = 1
 
     def __getstate__(self) -> dict[str, Any]:
-        derived = ("scratch", "_views", "_serving", "_scored_columns")
+        derived = ("workspace", "_task_models", "_serving", "_scored_columns")
         return {name: value for name, value in vars(self).items() if name not in derived}
 
     @cached_property
-    def scratch(self) -> Scratch:
-        return Scratch.empty()
+    def workspace(self) -> Workspace:
+        return Workspace()
 
     @cached_property
-    def _views(self) -> tuple[memoryview, memoryview]:
-        """A memory view is sliced and listed faster than an array."""
-        return self.scratch.sheet[LISTED_CHANCE].data, self.scratch.listed.data
+    def _task_models(self) -> tuple[str, ...]:
+        return ALIGHTINGS.configured(self._context.settings).models
 
     @cached_property
-    def _serving(self) -> list[Serving]:
-        """For irregular riders, and for regular ones."""
-        asked = ALIGHTINGS.configured(self._context.settings).models[0]
-        leaders = self.selection.predict_many(np.arange(2))
+    def _serving(self) -> list[tuple[int, Fields]]:
+        """The model and its `Serving`: for irregular riders, and for regular ones."""
+        asked = self._task_models[0]
+        leaders = self.selection.predict_many(np.arange(2)) if self.selection else {}
         names = [next((name for name, leads in leaders.items() if leads[slot]), MODEL) for slot in range(2)]
-        return [
-            Serving(
+        names = names if asked == AUTO else [asked, asked]
+        servings = {
+            name: Serving(
                 model=ROW_OF[name],
                 curve=self.models[name].predict_many({"share": KNOTS}),
                 weights=self.logit.weights,
                 places=self._lines.places,
                 least_listed=self._context.settings.riders.least_listed_probability + _TINY,
             )
-            for name in (names if asked == AUTO else [asked, asked])
-        ]
+            for name in dict.fromkeys(names)
+        }
+        return [(ROW_OF[name], tuple(servings[name])) for name in names]
 
     @cached_property
     def _scored_columns(self) -> list[Any]:
         """By the model that was served, what picks the scored row's part out of a ride's guesses."""
-        others, size = ALIGHTINGS.configured(self._context.settings).models[1:], len(GUESS_FIELDS)
+        others, size = self._task_models[1:], len(GUESS_FIELDS)
         return [
             itemgetter(-1, *(ROW_OF[name] * size + n for name in (served, *others) for n in range(size)))
             for served in MODELS
@@ -94,26 +96,29 @@ class AlightingForecaster:
 
     def board(self, ride: OpenRide, profile: bytes, is_entry_only: bool, out: Outbox | None) -> None:
         """Put a rider on the bus and forecast the ride. With no outbox, no record is published."""
-        bus, scratch, serving = ride.bus, self.scratch, self._serving[ride.is_regular]
+        bus, at, origin, workspace = ride.bus, ride.at, ride.origin, self.workspace
+        scratch, (ride.model, serving) = workspace.scratch, self._serving[ride.is_regular]
         bus.add(ride)
-        boarding = Boarding(
-            at=ride.at,
-            since_start_s=ride.at - bus.started_at,
-            origin=ride.origin,
-            previous=(bus.stop == ride.origin and bus.previous) or ride.origin,
-            context=ride.context,
-            category=ride.category,
-            row=ride.row,
-            riders=ride.riders,
-            has_card=ride.has_card,
-            is_regular=ride.is_regular,
-            profile=profile,
-            walk_m=float(is_entry_only and self._context.settings.fares.max_walk_m),
+        previous = (bus.stop == origin and bus.previous) or origin
+        walk_m = float(self._context.settings.fares.max_walk_m) if is_entry_only else 0.0
+        boarding = (  # of a `Boarding`
+            at,
+            at - bus.started_at,
+            origin,
+            previous,
+            ride.context,
+            ride.category,
+            ride.row,
+            ride.riders,
+            ride.has_card,
+            ride.is_regular,
+            profile,
+            walk_m,
         )
         options, ride.named, share, listed = forecast(
-            boarding, bus.line.table, bus.called_at, bus.posteriors, serving, scratch
+            boarding, bus.line.table, bus.called_at, bus.posteriors, serving, workspace.fields
         )
-        ride.guesses, ride.model = scratch.guesses.tobytes(), serving.model
+        ride.guesses = scratch.guesses.tobytes()
         self.boardings += 1
         if not ride.named:
             ride.is_forecast = False
@@ -125,7 +130,8 @@ class AlightingForecaster:
 
     def revise(self, bus: BusRun, out: Outbox) -> None:
         """Call when the bus has reached a new stop."""
-        sheet, stops, at = self.scratch.sheet, self.scratch.listed, bus.seen_at
+        scratch = self.workspace.scratch
+        sheet, stops, at = scratch.sheet, scratch.listed, bus.seen_at
         least = self._context.settings.riders.least_listed_probability * _REVISION_STRICTNESS + _TINY
         table, progress, row = bus.line.table, bus.progress(at, self._lines.is_entry_only(bus.line)), -1
         while True:
@@ -165,15 +171,15 @@ class AlightingForecaster:
         for name, model in self.models.items():
             if (rows := served == ROW_OF[name]).any():
                 model.learn_many({"share": share[rows]}, hits[name][rows])
-        if ALIGHTINGS.configured(self._context.settings).models[0] == AUTO:
+        if self._task_models[0] == AUTO:
             misses = {name: 1 - hit for name, hit in hits.items()}
             self.selection.learn_many(is_regular.astype(np.intp), misses.pop(MODEL), misses)
         vars(self).pop("_serving", None)
 
     def _publish(self, ride: OpenRide, listed: int, out: Outbox) -> None:
-        bus, (chances, stops) = ride.bus, self._views
+        bus, chances, stops = ride.bus, self.workspace.chances, self.workspace.listed
         stop_ids, columns = bus.line.stop_ids, stops[:listed].tolist()
-        probabilities: list[Any] = chances[:listed].tolist()
+        probabilities = chances[:listed].tolist()
         named, times = columns.index(ride.named), stops[listed : 2 * listed].tolist()
         fields: AlightingFields = {
             "transaction_id": ride.transaction_id,

@@ -28,8 +28,6 @@ from state.transit.stop_order import NEVER
 # A timetabled pattern counts as this many runs, with this pace where it gives no times.
 _PATTERN_RUNS = 10.0
 _USUAL_LINK_S = 90.0
-# This many missed tap-offs may be chance.
-_DOUBTED_RIDES = 10
 
 
 @stored("riders.line")
@@ -76,10 +74,6 @@ class LineFlows:
         """The share of cash and of card rides that end with a tap-off. Each is 0 until one has."""
         (cash, card), (lost_cash, lost_card) = self.tapped_off, self.lost
         return cash and cash / (cash + lost_cash), card and card / (card + lost_card)
-
-    def lacks_tap_offs(self) -> bool:
-        """Whether most of its card rides are known to end without one."""
-        return self.lost[True] > self.tapped_off[True] + _DOUBTED_RIDES
 
     def stops_after(self, origin: int) -> tuple[tuple[str, ...], Singles]:
         """Every stop known to come later, nearest first, and the seconds to each."""

@@ -20,6 +20,8 @@ _FADE = 0.85
 _LEAST_COUNT = 0.2
 # Beyond this many rides between two stops, other lines are told of them in steps, each within a quarter.
 _EXACT_RIDES = 4
+# This many missed tap-offs may be chance.
+_DOUBTED_RIDES = 10
 _IDLE_LINE_S = 60 * DAY_S
 # Beyond either, the lines longest unused are dropped. The bytes hold about 4,000 lines of 50 stops.
 MAX_LINES = 20_000
@@ -88,7 +90,8 @@ class LineIndex:
         return bool(self._shared)
 
     def is_entry_only(self, line: LineFlows) -> bool:
-        return not self.has_tap_offs or line.lacks_tap_offs()
+        """Whether most of its card rides are known to end without a tap-off."""
+        return not self.has_tap_offs or line.lost[True] > line.tapped_off[True] + _DOUBTED_RIDES
 
     def any_entry_only(self, since: float) -> bool:
         return any(line.used_at >= since and self.is_entry_only(line) for line in self._lines.values())
@@ -116,7 +119,7 @@ class LineIndex:
 
     def share_ride(self, board_stop_id: str, alight_stop_id: str) -> None:
         """Count a ride on every line that serves both stops."""
-        flows = self._shared.setdefault(board_stop_id, {})
+        flows = self._shared.get(board_stop_id) or self._shared.setdefault(board_stop_id, {})
         rides = flows[alight_stop_id] = flows.get(alight_stop_id, 0) + 1
         if int(rides) % (1 + rides // _EXACT_RIDES):
             return

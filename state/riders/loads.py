@@ -1,5 +1,7 @@
 """The view of each bus: who is aboard, and how many of them will still be at each stop ahead."""
 
+from operator import attrgetter
+
 import numpy as np
 
 from state.context import Context
@@ -9,7 +11,7 @@ from state.riders.bus import BusRun, LoadCase, OpenRide
 from state.riders.models import MODEL, MODELS, ROW_OF
 from state.riders.posteriors import RIDERS
 from state.riders.records import BusFields
-from state.riders.scratch import Scratch
+from state.riders.scratch import Workspace
 from state.riders.table import MAX_COLUMNS
 from state.riders.tasks import BUS_LOAD, LOAD_HORIZON_STARTS
 from state.riders.totals import project_loads
@@ -17,6 +19,7 @@ from state.scoring.ledger import Ledger
 from state.stored import stored
 
 _HORIZONS = np.searchsorted(LOAD_HORIZON_STARTS, np.arange(1, MAX_COLUMNS), side="right")
+_load_case, _riders = attrgetter("load_case"), attrgetter("riders")
 
 
 @stored("riders.loads")
@@ -29,20 +32,24 @@ class BusLoads:
         self._cases = 0
 
     def view(
-        self, bus: BusRun, is_entry_only: bool, expansion: float | None, scratch: Scratch, out: Outbox
+        self, bus: BusRun, is_entry_only: bool, expansion: float | None, workspace: Workspace, out: Outbox
     ) -> None:
         """Publish a bus. The view is scored if none of its riders is part of an earlier scored one."""
         stop_ids, progress = bus.line.stop_ids, bus.progress(out.now, is_entry_only)
-        riders = np.zeros((max(is_entry_only * len(bus.posteriors), 1), len(stop_ids), len(MODELS)))
-        rows = np.zeros((len(stop_ids), 1 + len(MODELS)))
+        scratch = workspace.scratch
+        riders = scratch.riders
+        if is_entry_only:
+            riders = np.empty((max(len(bus.posteriors), 1), len(stop_ids), len(MODELS)))
         count, aboard, irregular, dropped = project_loads(
-            bus.line.table, bus.posteriors, progress, float(out.now), scratch, riders, rows
+            bus.line.table, bus.posteriors, progress, float(out.now), workspace.fields, riders
         )
         if dropped:
             for ride in [ride for row, ride in bus.rides.items() if not bus.posteriors[row, RIDERS]]:
                 bus.remove(ride)
         bus.viewed_at, bus.was_carrying = out.now, bool(bus.rides)
-        columns, loads = scratch.listed[:count].tolist(), rows[:count, 1 + ROW_OF[MODEL]]
+        columns, all_loads = workspace.listed[:count].tolist(), None
+        if expansion:
+            all_loads = (scratch.loads[:count, 1 + ROW_OF[MODEL]] * expansion).round(1).tolist()
         fields: BusFields = {
             "bus": bus.name,
             "route_id": bus.route_id,
@@ -54,20 +61,19 @@ class BusLoads:
             "aboard": round(aboard, 1),
             "irregular_share": round(irregular / aboard, 3) if aboard else 0.0,
             "stop_ids": [stop_ids[column] for column in columns],
-            "arrival_times": scratch.listed[count : 2 * count].tolist(),
-            "loads": loads.round(1).tolist(),
+            "arrival_times": workspace.listed[count : 2 * count].tolist(),
+            "loads": workspace.chances[:count].tolist(),
             "expansion": expansion,
             "all_riders_aboard": expansion and round(aboard * expansion, 1),
-            "all_riders_loads": (loads * expansion).round(1).tolist() if expansion else None,
+            "all_riders_loads": all_loads,
         }
         out.publish("buses", MODEL, bus.vehicle_id or bus.trip_id, fields)
         rides = bus.rides.values()
         can_resolve = is_entry_only or any(bus.line.tapped_off)
-        if count and can_resolve and not any(ride.load_case for ride in rides):
+        if count and can_resolve and not any(map(_load_case, rides)):
             self._cases += 1
-            case = LoadCase(
-                self._cases, columns, rows[:count].copy(), sum(r.riders for r in rides), len(rides)
-            )
+            rows = scratch.loads[:count].copy()
+            case = LoadCase(self._cases, columns, rows, sum(map(_riders, rides)), len(rides))
             for ride in rides:
                 ride.load_case = case
             if is_entry_only:
@@ -111,7 +117,8 @@ class BusLoads:
         if not case.has_outcome:
             self.ledger.abandon(case.key)
             return
-        case.rows[:, 0] = case.riders - case.rows[:, 0].cumsum()
+        alighting = case.rows[:, 0]
+        np.subtract(case.riders, alighting.cumsum(), alighting)
         self.ledger.score_many(case.key, case.rows, _HORIZONS[: len(case.rows)])
         if case.rides_inferred:
             self.ledger.mark_inferred(ride.bus.route_id, len(case.rows))

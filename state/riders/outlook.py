@@ -90,4 +90,5 @@ class StopCounts:
 
 
 def _windows_since(boarded_at: float, start: float) -> int:
-    return min(-int((boarded_at - start) // WINDOW_S), HORIZONS) if boarded_at < start else 0
+    windows = -int((boarded_at - start) // WINDOW_S) if boarded_at < start else 0
+    return windows if windows < HORIZONS else HORIZONS

@@ -9,7 +9,7 @@ where riders board, it is taken to go on at its usual pace.
 import math
 from typing import NamedTuple
 
-from state.compiling import compiled
+from state.compiling import Fields, compiled
 from state.riders.places import Integers, Singles
 from state.riders.table import travel_row
 from state.scoring.task import Floats
@@ -113,7 +113,7 @@ def revise_next(
     table: Singles,
     posteriors: Singles,
     first: int,
-    progress: BusProgress,
+    progress_fields: Fields,
     at: float,
     least: float,
     sheet: Floats,
@@ -123,6 +123,7 @@ def revise_next(
 
     The row is -1 if there is none. The stop is 0 if the rider has probably left.
     """
+    progress = BusProgress(*progress_fields)
     stop, arrived_s = progress.stop, progress.arrived_s
     stops = posteriors.shape[1] - FACTS
     for row in range(first, len(posteriors)):

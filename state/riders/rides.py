@@ -80,7 +80,7 @@ class Rides(Stage):
     def on_tick(self, out: Outbox) -> None:
         if self.window.start == math.inf:
             return
-        now, lines, scratch = out.now, self.lines, self.forecaster.scratch
+        now, lines, workspace = out.now, self.lines, self.forecaster.workspace
         self._is_served = "riders" in self.context.flows
         shown = out if self._is_served else Outbox()
         shown.now = now
@@ -92,12 +92,14 @@ class Rides(Stage):
         self.loads.tick(shown)
         for bus in self.running.due_for_view(now) if self._is_served else ():
             self.loads.view(
-                bus, lines.is_entry_only(bus.line), self.doors.expansion(bus.route_id), scratch, out
+                bus, lines.is_entry_only(bus.line), self.doors.expansion(bus.route_id), workspace, out
             )
         if now >= self.window.start + WINDOW_S:
             self.doors.fold(now)
             if self._is_served:
-                outlook = self.window.outlook(self.running.buses.values(), lines, scratch.sheet, now)
+                outlook = self.window.outlook(
+                    self.running.buses.values(), lines, workspace.scratch.sheet, now
+                )
                 is_incomplete = lines.any_entry_only(since=now - self.context.settings.riders.max_ride_s)
                 if expansion := self.doors.expansion():
                     expansion /= max(lines.tap_offs_a_ride(), 0.5)
@@ -134,11 +136,10 @@ class Rides(Stage):
             origin,
             context,
             lines.category(tap.rider_category),
-            has_card=tap.token != b"",
-            is_regular=is_regular,
-            is_forecast=not tap.is_late(out.now),
-            first_stop_id=first_stop_id,
+            tap.token != b"",
+            is_regular,
         )
+        ride.is_forecast, ride.first_stop_id = at >= out.now or not tap.is_late(out.now), first_stop_id
         self.forecaster.board(ride, profile, is_entry_only, out if self._is_served else None)
         if not ride.named:
             out.count("boarding_with_no_stop_known_ahead")

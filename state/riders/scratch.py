@@ -1,14 +1,14 @@
 """Working space for the compiled loops, which allocate nothing."""
 
 from struct import Struct
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from state.riders.features import FEATURES
 from state.riders.models import GUESS_FIELDS, MODELS
 from state.riders.places import Integers, Singles
-from state.riders.posteriors import SHEET_ROWS
+from state.riders.posteriors import LISTED_CHANCE, SHEET_ROWS
 from state.riders.table import MAX_COLUMNS
 from state.scoring.task import Floats
 
@@ -25,6 +25,8 @@ class Scratch(NamedTuple):
     sheet: Floats  # see `posteriors.CHANCE`
     listed: Integers  # the columns of the stops in a record, and then their arrival times
     guesses: Singles
+    loads: Floats  # a row a stop ahead; see `totals.project_loads`
+    riders: Floats
 
     @classmethod
     def empty(cls) -> "Scratch":
@@ -35,4 +37,17 @@ class Scratch(NamedTuple):
             sheet=np.zeros((SHEET_ROWS, MAX_COLUMNS)),
             listed=np.zeros(2 * MAX_COLUMNS, np.intp),
             guesses=np.frombuffer(bytearray(GUESSES.size), np.float32),
+            loads=np.zeros((MAX_COLUMNS, 1 + len(MODELS))),
+            riders=np.zeros((1, MAX_COLUMNS, len(MODELS))),
         )
+
+
+class Workspace:
+    """A `Scratch`, in the forms that are quickest to hand to a loop and to read a record from."""
+
+    def __init__(self) -> None:
+        self.scratch = scratch = Scratch.empty()
+        self.fields = tuple(scratch)
+        # A memory view is sliced and listed faster than an array.
+        self.chances: Any = scratch.sheet[LISTED_CHANCE].data
+        self.listed: Any = scratch.listed.data

@@ -2,7 +2,9 @@
 
 import math
 
-from state.compiling import compiled
+import numpy as np
+
+from state.compiling import Fields, compiled
 from state.riders.models import MODEL, ROW_OF
 from state.riders.places import Singles
 from state.riders.posteriors import (
@@ -14,6 +16,7 @@ from state.riders.posteriors import (
     HABIT,
     IS_REGULAR,
     LEAST_PRESENCE,
+    LISTED_CHANCE,
     ORIGIN,
     RIDERS,
     BusProgress,
@@ -38,7 +41,7 @@ _OURS, _FLOW_ONLY, _HYBRID = ROW_OF[MODEL], ROW_OF["flow_only"], ROW_OF["hybrid"
 def add_expected(
     table: Singles,
     posteriors: Singles,
-    progress: BusProgress,
+    progress_fields: Fields,
     window_s: float,
     sheet: Floats,
     expected: Floats,
@@ -47,6 +50,7 @@ def add_expected(
 
     On a line with none, every rider counts.
     """
+    progress = BusProgress(*progress_fields)
     for row in range(len(posteriors)):
         if posteriors[row, RIDERS] == 0:
             continue
@@ -68,19 +72,21 @@ def add_expected(
 def project_loads(
     table: Singles,
     posteriors: Singles,
-    progress: BusProgress,
+    progress_fields: Fields,
     at: float,
-    scratch: Scratch,
+    scratch_fields: Fields,
     riders: Floats,
-    loads: Floats,
 ) -> tuple[int, float, float, int]:
-    """List the stops ahead, and write for each a row of `loads`: 0, then those staying by each model.
+    """List the stops ahead, and write for each a row of `scratch.loads`: 0, then those staying by each model.
 
     `riders` gets, by ride, stop and model, those expected to get off, and under stop 0 those aboard now.
-    With one row, that takes all rides. Both start as zeros. Give the number of stops listed, the riders
-    aboard, the irregular ones, and the number of rides dropped because their riders have probably left.
+    With one row, that takes all rides. Our model's loads are also listed, rounded, as the stops' chances.
+    Give the number of stops listed, the riders aboard, the irregular ones, and the number of rides dropped
+    because their riders have probably left.
     """
-    stops, sheet = posteriors.shape[1] - FACTS, scratch.sheet
+    progress, scratch = BusProgress(*progress_fields), Scratch(*scratch_fields)
+    stops, sheet, loads = posteriors.shape[1] - FACTS, scratch.sheet, scratch.loads
+    riders[:, : table.shape[1]] = 0
     alighting, ahead_s = scratch.scores[0], scratch.scores[1]
     for stop in range(stops):
         alighting[stop] = ahead_s[stop] = 0
@@ -113,6 +119,8 @@ def project_loads(
             for row in range(len(riders)):
                 staying -= riders[row, scratch.listed[place], model]
             loads[place, 1 + model] = max(staying, 0.0)
+    for place in range(count):
+        loads[place, 0], sheet[LISTED_CHANCE, place] = 0, np.rint(loads[place, 1 + _OURS] * 10) / 10
     return count, aboard, irregular, dropped
 
 

@@ -1,6 +1,8 @@
 """Each stop's past alightings: the paper's two baselines, and riders who have yet to board."""
 
 import math
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from state.learning.ridge import Ridge
 from state.learning.seasonal_mean import SeasonalMean
 from state.riders.outlook import BUSES, HORIZONS, WINDOW_S
 from state.riders.places import Integers, Singles
+from state.scoring.task import Floats
 from state.stored import stored
 from state.transit.numbering import Numbering
 
@@ -18,6 +21,7 @@ MAX_STOPS = 30_000
 TOTAL = HORIZONS
 _SLOTS = DAY_S // WINDOW_S
 _REMEMBERED_DAYS = 15
+_SLOTS_AT_HAND = 16
 _RECENT_RATE = 0.3
 _REGRESSORS = 7
 _REGRESSION_KEEPS = 1 - 1 / (28 * _SLOTS)
@@ -37,6 +41,9 @@ class Volumes:
         self.recent: Singles = np.zeros((0, BUSES + 1), np.float32)
         self._regression = Ridge(_REGRESSORS, penalty=math.inf, fade=_REGRESSION_KEEPS, fit_groups_every=6)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_means"}
+
     def rows_of(self, stop_ids: list[str]) -> Integers:
         """Beyond `MAX_STOPS`, new stops take the rows of those longest unused."""
         self._rows.trim(MAX_STOPS)
@@ -48,14 +55,15 @@ class Volumes:
 
     def usual(self, start: float) -> Singles | None:
         """The mean series of the window's slot, if that has been seen."""
-        return self._mean_over([self._slot(start)])
+        means = self._means_of(self._slot(start))
+        return None if means is None else means.astype(np.float32)
 
     def smoothed(self, start: float) -> Singles:
         """The mean over nearby slots, or else those of the other day type, or else the recent level."""
         is_weekend, slot = divmod(self._slot(start), _SLOTS)
         for first in (is_weekend * _SLOTS, (1 - is_weekend) * _SLOTS):
             near = [first + (slot + step) % _SLOTS for step in range(-2, 3)]
-            if self._is_seen(first + slot) and (means := self._mean_over(near)) is not None:
+            if self._means_of(first + slot) is not None and (means := self._mean_over(near)) is not None:
                 return means
         return self.recent
 
@@ -67,6 +75,7 @@ class Volumes:
     def learn(self, start: float, series: Singles) -> None:
         self._regression.learn_many(self._regressors(start), series[:, TOTAL], np.arange(len(series)))
         self._usual.learn(self._slot(start), series)
+        self._means.pop(self._slot(start), None)
 
     def follow(self, series: Singles) -> None:
         """Take the window that has just ended, as far as it is known."""
@@ -76,12 +85,23 @@ class Volumes:
         day, second = self._calendar.local(start)
         return self._calendar.is_weekend(day) * _SLOTS + int(second // WINDOW_S)
 
-    def _is_seen(self, slot: int) -> bool:
-        return bool(self.stop_ids and self._usual.totals(np.array([0]), [slot])[1].any())
+    @cached_property
+    def _means(self) -> dict[int, Floats | None]:
+        """Of the slots last asked for. Each is needed for several windows before it changes."""
+        return {}
+
+    def _means_of(self, slot: int) -> Floats | None:
+        """None if the slot has not been seen."""
+        if slot not in self._means:
+            if len(self._means) >= _SLOTS_AT_HAND:
+                del self._means[next(iter(self._means))]
+            means = self._usual.predict([slot])[:, 0]
+            self._means[slot] = means if len(means) and not math.isnan(means[0, 0]) else None
+        return self._means[slot]
 
     def _mean_over(self, slots: list[int]) -> Singles | None:
-        seen = [slot for slot in slots if self._is_seen(slot)]
-        return self._usual.predict(seen).mean(axis=1).astype(np.float32) if seen else None
+        seen = [means for means in map(self._means_of, slots) if means is not None]
+        return (sum(seen[1:], seen[0]) / len(seen)).astype(np.float32) if seen else None
 
     def _regressors(self, start: float) -> np.ndarray:
         is_weekend, slot = divmod(self._slot(start), _SLOTS)
@@ -104,5 +124,6 @@ class Volumes:
         rows = np.arange(len(self.stop_ids))
         rows[list(new)] = NEW_ROW
         self._usual.take(rows)
+        self._means.clear()
         self._regression.take(rows)
         self.recent = take_rows(self.recent, rows)

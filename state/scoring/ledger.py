@@ -64,7 +64,7 @@ class Ledger(Generic[Case]):
         earlier = self._open.pop(key, None)
         self._open[key] = [case, now, route, count + earlier[3] if earlier else count]
         self._pending += count
-        self._count(route, _ISSUED, count)
+        (self._counts.get(route) or self._start_counts(route))[_ISSUED] += count
 
     def case(self, key: Hashable) -> Case | None:
         entry = self._open.get(key)
@@ -77,7 +77,8 @@ class Ledger(Generic[Case]):
     def score_many(self, key: Hashable, rows: Floats, horizons: NDArray[np.integer] | int = 0) -> None:
         """Score several predictions. The ledger keeps `rows`, so do not change them afterwards."""
         if len(rows):
-            slices = np.full(len(rows), self._settle(key, len(rows)), dtype=np.int64)
+            slices = np.empty(len(rows), np.int64)
+            slices.fill(self._settle(key, len(rows)))
             slices += horizons
             self._tally.add_many(slices, rows)
 
@@ -161,23 +162,26 @@ class Ledger(Generic[Case]):
         self._counts, self._slices, self._inferred = {}, {}, None
 
     def _settle(self, key: Hashable, count: int) -> int:
-        return self._first_slice(self._close(key, count, _SCORED))
+        route = self._close(key, count, _SCORED)
+        return self._slices[route] if route in self._slices else self._first_slice(route)
 
     def _first_slice(self, route: str) -> int:
         return self._slices.setdefault(route, len(self._slices) * len(self.task.horizons))
 
     def _close(self, key: Hashable, count: int, how: int) -> str:
         entry = self._open[key]
-        self._pending -= min(count, entry[3])
-        entry[3] -= count
-        if entry[3] <= 0:
+        if count < entry[3]:
+            self._pending -= count
+            entry[3] -= count
+        else:
+            self._pending -= entry[3]
             del self._open[key]
         route: str = entry[2]
-        self._count(route, how, count)
+        (self._counts.get(route) or self._start_counts(route))[how] += count
         return route
 
     def _count(self, route: str, which: int, amount: int) -> None:
-        counts = self._counts.get(route)
-        if counts is None:
-            counts = self._counts[route] = [0, 0, 0, 0]
-        counts[which] += amount
+        (self._counts.get(route) or self._start_counts(route))[which] += amount
+
+    def _start_counts(self, route: str) -> list[int]:
+        return self._counts.setdefault(route, [0, 0, 0, 0])
