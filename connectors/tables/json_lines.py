@@ -77,10 +77,10 @@ def _block_of_objects(
     return Block(names, positions, column, broken, is_keyed=True)
 
 
-def _skimmed(names: tuple[str, ...], key: str, first: int, lines: list[str]) -> Block | None:
+def _skimmed(names: tuple[str, ...], key: str, text: Text, run: LineRun) -> Block | None:
     """Finds one key's values without parsing the lines, if there is one for each."""
-    found = re.findall(rf'"{re.escape(key)}": ?("[^"]++"|[\d.]++(?=[,}}]))', "\n".join(lines))
-    if len(found) != len(lines):
+    found = re.findall(rf'"{re.escape(key)}": ?("[^"]++"|[\d.]++(?=[,}}]))', text.whole(run))
+    if len(found) != len(run.numbers):
         return None
     try:
         values = orjson.loads(f"[{','.join(found)}]")
@@ -92,14 +92,11 @@ def _skimmed(names: tuple[str, ...], key: str, first: int, lines: list[str]) -> 
         if names[index] == key:
             return values
         if not objects:
-            objects.extend(value if isinstance(value, dict) else {} for value in map(parse_object, lines))
+            parsed = map(parse_object, text.split(run))
+            objects.extend(value if isinstance(value, dict) else {} for value in parsed)
         return [value.get(names[index]) for value in objects]
 
-    return (
-        Block(names, range(first, first + len(lines)), column, is_keyed=True)
-        if len(values) == len(lines)
-        else None
-    )
+    return Block(names, run.numbers, column, is_keyed=True) if len(values) == len(found) else None
 
 
 def _arrow_types(seen: dict[str, set[type]]) -> dict[str, str] | None:
@@ -169,9 +166,9 @@ class JsonTable:
         return Block(names, run.numbers, column, is_keyed=True, cut=cut)
 
     def _parsed_block(self, run: LineRun, skim: str = "") -> Block:
-        first, lines = run.numbers.start, self._text.split(run)
-        if skim and (block := _skimmed(self.names, skim, first, lines)):
+        if skim and (block := _skimmed(self.names, skim, self._text, run)):
             return block
+        first, lines = run.numbers.start, self._text.split(run)
         try:
             objects = list(map(orjson.loads, lines))
         except orjson.JSONDecodeError:

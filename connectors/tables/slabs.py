@@ -108,9 +108,12 @@ def delimited_slab(runs: list[LineRun], delimiter: str, width: int) -> Slab | No
 
 def json_slab(runs: list[LineRun], types: Mapping[str, str]) -> Slab | None:
     """Gives None unless each line is one object, with no other keys than these and no other types."""
-    data, breaks = b"\n".join(run.data for run in runs), runs[-1].numbers[-1] - runs[0].numbers[0]
-    is_an_object_a_line = data[:1] + data[-1:] == b"{}" and data.count(b"}\n{") == breaks
-    if not is_an_object_a_line or b"\\" in data or not _is_plain(data):
+    data = b"\n".join(run.data for run in runs)
+    if data[:1] + data[-1:] != b"{}" or b"\\" in data or not _is_plain(data):
+        return None
+    characters = np.frombuffer(data, np.uint8)
+    breaks = np.flatnonzero(characters == ord("\n"))
+    if (characters[breaks - 1] != ord("}")).any() or (characters[breaks + 1] != ord("{")).any():
         return None
     import pyarrow as pa
     from pyarrow import json

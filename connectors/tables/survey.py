@@ -44,11 +44,14 @@ class Survey:
             self._stamps.update(np.unique(known).tolist())
             if ((known + 1) % 900 > 1).any():
                 self._stamps = None
-        steps = np.diff(known, prepend=self._last)
+        steps = known - np.append(self._last, known[:-1])
         self._last = known[-1]
         if steps.min() < 0:
             self.longest_step_back_s = max(self.longest_step_back_s, -float(steps.min()))
             self.steps_back += int((steps < -STRAGGLE_S).sum())
+        if (hour := int(known.max() // HOUR_S)) == self._block_minimums[-1] // HOUR_S:
+            self.by_hour[hour] += known.size
+            return
         hours, counts = np.unique((known // HOUR_S).astype(int), return_counts=True)
         self.by_hour.update(dict(zip(hours.tolist(), counts.tolist(), strict=True)))
 

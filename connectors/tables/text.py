@@ -5,6 +5,8 @@ import logging
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from connectors.tables.code_pages import foreign_lines, likely_code_page
 from connectors.tables.limits import MAX_LINE_BYTES, MIB
 from connectors.tables.sources import Source
@@ -88,13 +90,16 @@ class Text:
     def runs(self) -> Iterator[LineRun]:
         first = 1
         for data in self._whole_lines():
-            end = first + data.count(b"\n") + 1
+            end = first + 1 + int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
             yield LineRun(range(first, end), data)
             first = end
 
     def split(self, run: LineRun) -> list[str]:
+        return self.whole(run).split("\n")
+
+    def whole(self, run: LineRun) -> str:
         # A byte-order mark also turns up in the middle, where files were joined.
-        return self.decode(run.data).replace("\ufeff", "").split("\n")
+        return self.decode(run.data).replace("\ufeff", "")
 
     def _whole_lines(self) -> Iterator[bytes]:
         rest, rest_bytes, after_return = b"", 0, False

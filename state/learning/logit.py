@@ -64,8 +64,8 @@ class ConditionalLogit:
         return probabilities
 
     def learn_one(self, features: Array, chosen: int) -> None:
-        probabilities = self.predict_one(features)
-        _add_case(features, probabilities, chosen, np.zeros((2, len(self.weights))), self._sums)
+        scratch = np.zeros((3, max(features.shape)))
+        _add_case(self.weights, features, chosen, scratch, self._sums)
         self.cases += 1
         if self.cases % self.batch == 0:
             curvature, gradient = self._sums[:-1], self._sums[-1]
@@ -95,8 +95,9 @@ def choose(weights: Floats, features: Array, probabilities: Floats) -> None:
 
 
 @compiled
-def _add_case(features: Array, probabilities: Floats, chosen: int, scratch: Floats, sums: Floats) -> None:
-    size, mean, centred = features.shape[1], scratch[0], scratch[1]
+def _add_case(weights: Floats, features: Array, chosen: int, scratch: Floats, sums: Floats) -> None:
+    size, mean, centred, probabilities = features.shape[1], scratch[0], scratch[1], scratch[2]
+    choose(weights, features, probabilities)
     for option in range(len(features)):
         for feature in range(size):
             mean[feature] += probabilities[option] * features[option, feature]

@@ -91,17 +91,18 @@ class Commuters(Stage):
 
     def on_messages(self, items: list[Item], out: Outbox) -> None:
         settings, profile_of, send = self.context.settings.riders, self.profiles.get, out.sent.append
-        kept_s, max_ride_s = settings.profile_days * DAY_S, settings.max_ride_s
+        kept_s, max_ride_s, waiting_of = settings.profile_days * DAY_S, settings.max_ride_s, self.waiting.get
         for order, now, tap in items:
-            if profile := profile_of(tap.token, b""):
+            token = tap.token
+            if profile := profile_of(token, b""):
                 profile = profiles.since(profile, now - kept_s)
-            holder = tap.token or tap.transaction_id
-            waiting, first_stop_id = self.waiting.get(holder, ()), ""
-            if waiting and tap.token and not tap.is_exit:
+            holder = token or tap.transaction_id
+            waiting, first_stop_id = waiting_of(holder, ()), ""
+            if waiting and token and not tap.is_exit:
                 first_stop_id = self._chain(tap, waiting[-1], order, now, out)
             if tap.mode == "metro":
                 continue
-            if waiting and min(waiting)[0] < now - max_ride_s:
+            if waiting and (min(waiting) if len(waiting) > 1 else waiting[0])[0] < now - max_ride_s:
                 waiting = tuple([boarding for boarding in waiting if boarding[0] >= now - max_ride_s])
             stamp = int(now) if 0 <= now < _LATEST_STAMP else 0
             if tap.is_exit:

@@ -1,12 +1,14 @@
 """The records on `alightings`: one at boarding, and another whenever the bus passes the stop named."""
 
+from array import array
+from collections.abc import Sequence
 from functools import cached_property
 from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
-from state.compiling import Fields
+from state.compiling import Fields, compiled
 from state.context import Context
 from state.learning.logit import ConditionalLogit
 from state.outbox import Outbox
@@ -15,12 +17,15 @@ from state.riders.bus import BusRun, Example, OpenRide
 from state.riders.features import STARTING_WEIGHTS
 from state.riders.lines import LineIndex
 from state.riders.models import GUESS_FIELDS, KNOTS, MODEL, MODELS, ROW_OF
+from state.riders.places import Integers, Singles
 from state.riders.posteriors import revise_next
 from state.riders.records import AlightingFields
 from state.riders.scratch import GUESSES, Workspace
-from state.riders.tasks import ALIGHTINGS
+from state.riders.table import EAST, NORTH
+from state.riders.tasks import ALIGHTINGS, RIDE_FACTS
 from state.scoring.selection import Selection
 from state.scoring.settings import AUTO
+from state.scoring.task import Floats
 from state.stored import stored
 
 # The weights learn from every ride at first. After each so many they skip one more, up to a limit.
@@ -38,6 +43,19 @@ _NAMES = list(MODELS)
 _first_choices = itemgetter(
     *(row * len(GUESS_FIELDS) + GUESS_FIELDS.index("first") for row in ROW_OF.values())
 )
+_STOP, _EAST, _NORTH, _REVISED, _GUESSES_AT = map(
+    RIDE_FACTS.index, ("stop", "east", "north", "revised", "probability")
+)
+
+
+@compiled
+def _write_row(
+    table: Singles, stop: int, revised: int, guesses: Singles, places: Integers, row: Floats
+) -> None:
+    row[_STOP], row[_EAST], row[_NORTH] = stop, table[EAST, stop], table[NORTH, stop]
+    row[_REVISED] = revised if revised >= 0 else np.nan
+    for number in range(len(places)):
+        row[_GUESSES_AT + number] = guesses[places[number]]
 
 
 @stored("riders.forecaster")
@@ -55,7 +73,7 @@ class AlightingForecaster:
         self._learn_every = 1
 
     def __getstate__(self) -> dict[str, Any]:
-        derived = ("workspace", "_task_models", "_serving", "_scored_columns")
+        derived = ("workspace", "_task_models", "_serving", "_scored")
         return {name: value for name, value in vars(self).items() if name not in derived}
 
     @cached_property
@@ -86,13 +104,15 @@ class AlightingForecaster:
         return [(ROW_OF[name], tuple(servings[name])) for name in names]
 
     @cached_property
-    def _scored_columns(self) -> list[Any]:
-        """By the model that was served, what picks the scored row's part out of a ride's guesses."""
-        others, size = self._task_models[1:], len(GUESS_FIELDS)
-        return [
-            itemgetter(-1, *(ROW_OF[name] * size + n for name in (served, *others) for n in range(size)))
+    def _scored(self) -> tuple["array[float]", Floats, list[Integers]]:
+        """A scored row in two forms, and by the model served, where the row's part is in a ride's guesses."""
+        size, others = len(GUESS_FIELDS), self._task_models[1:]
+        places = [
+            [-1, *(ROW_OF[name] * size + n for name in (served, *others) for n in range(size))]
             for served in MODELS
         ]
+        row = array("d", [0] * (_GUESSES_AT + len(places[0])))
+        return row, np.frombuffer(row), list(map(np.array, places))
 
     def board(self, ride: OpenRide, profile: bytes, is_entry_only: bool, out: Outbox | None) -> None:
         """Put a rider on the bus and forecast the ride. With no outbox, no record is published."""
@@ -130,8 +150,8 @@ class AlightingForecaster:
 
     def revise(self, bus: BusRun, out: Outbox) -> None:
         """Call when the bus has reached a new stop."""
-        scratch = self.workspace.scratch
-        sheet, stops, at = scratch.sheet, scratch.listed, bus.seen_at
+        scratch, at = self.workspace.scratch, bus.seen_at
+        sheet, stops = scratch.sheet, scratch.listed
         least = self._context.settings.riders.least_listed_probability * _REVISION_STRICTNESS + _TINY
         table, progress, row = bus.line.table, bus.progress(at, self._lines.is_entry_only(bus.line)), -1
         while True:
@@ -147,10 +167,14 @@ class AlightingForecaster:
                 ride.named, ride.revision, ride.revised_at = named, ride.revision + 1, out.now
                 self._publish(ride, listed, out)
 
-    def said(self, ride: OpenRide) -> tuple[float, ...]:
-        """The probability served at boarding, and then the guesses in the order of the task's models."""
-        said: tuple[float, ...] = self._scored_columns[ride.model](GUESSES.unpack(ride.guesses))
-        return said
+    def scored_row(self, ride: OpenRide, stop: int, at: float) -> Sequence[float]:
+        """The ride's `RIDE_FACTS`, and the guesses in the order of the task's models. Use it at once."""
+        (row, cells, places), workspace = self._scored, self.workspace
+        workspace.guesses[:] = ride.guesses
+        # A tap-off that came late may have been overtaken by revisions.
+        revised = ride.named if at >= ride.revised_at else -1
+        _write_row(ride.bus.line.table, stop, revised, workspace.scratch.guesses, places[ride.model], cells)
+        return row
 
     def learn(self, ride: OpenRide, example: Example, stop: int) -> None:
         options, features, share = example
@@ -192,7 +216,7 @@ class AlightingForecaster:
             "vehicle_id": bus.vehicle_id,
             "board_stop_id": stop_ids[ride.origin],
             "riders": ride.riders,
-            "stop_ids": [stop_ids[column] for column in columns],
+            "stop_ids": bus.line.named(columns),
             "probabilities": probabilities,
             "arrival_times": times,
         }

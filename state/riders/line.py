@@ -1,5 +1,6 @@
 """What is known of one line: its stops, their order, and the flows between them."""
 
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -75,11 +76,16 @@ class LineFlows:
         (cash, card), (lost_cash, lost_card) = self.tapped_off, self.lost
         return cash and cash / (cash + lost_cash), card and card / (card + lost_card)
 
+    def named(self, columns: list[int]) -> list[str]:
+        if len(columns) > 1:
+            return [*itemgetter(*columns)(self.stop_ids)]
+        return [self.stop_ids[column] for column in columns]
+
     def stops_after(self, origin: int) -> tuple[tuple[str, ...], Singles]:
         """Every stop known to come later, nearest first, and the seconds to each."""
         travel_s = self.table[STOP_ROWS + PAIR_ROWS * origin + TRAVEL_S]
         columns = travel_s.argsort(kind="stable")[len(travel_s) - np.count_nonzero(travel_s) :]
-        return tuple([self.stop_ids[column] for column in columns.tolist()]), travel_s[columns]
+        return tuple(self.named(columns.tolist())), travel_s[columns]
 
     def share(self, origin: int, stop: int, rides: float) -> None:
         self.table[STOP_ROWS + PAIR_ROWS * origin + SHARED, stop] = rides

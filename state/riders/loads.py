@@ -60,7 +60,7 @@ class BusLoads:
             "seen_at": bus.seen_at,
             "aboard": round(aboard, 1),
             "irregular_share": round(irregular / aboard, 3) if aboard else 0.0,
-            "stop_ids": [stop_ids[column] for column in columns],
+            "stop_ids": bus.line.named(columns),
             "arrival_times": workspace.listed[count : 2 * count].tolist(),
             "loads": workspace.chances[:count].tolist(),
             "expansion": expansion,
@@ -101,18 +101,21 @@ class BusLoads:
             case.riders -= ride.riders
         case.rides_inferred += inferred_at is not None
         case.has_outcome = True
-        self._close_ride(ride, case)
+        case.rides_open -= 1
+        if not case.rides_open:
+            self._close(ride, case)
 
     def leave_out(self, ride: OpenRide) -> None:
         """Its end will never be known."""
         if (case := ride.load_case) and ride.load_share is not None:
             case.rows[:, 1:] -= ride.load_share
             case.riders -= ride.riders
-            self._close_ride(ride, case)
+            case.rides_open -= 1
+            if not case.rides_open:
+                self._close(ride, case)
 
-    def _close_ride(self, ride: OpenRide, case: LoadCase) -> None:
-        case.rides_open -= 1
-        if case.rides_open or self.ledger.case(case.key) is None:
+    def _close(self, ride: OpenRide, case: LoadCase) -> None:
+        if self.ledger.case(case.key) is None:
             return
         if not case.has_outcome:
             self.ledger.abandon(case.key)

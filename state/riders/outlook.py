@@ -1,6 +1,7 @@
 """What the lines tell the stops every ten minutes: who got off, and who is on their way."""
 
 from collections.abc import Iterable
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -74,7 +75,7 @@ class StopCounts:
         stop_ids = [stop_id for line in by_line for stop_id in line.stop_ids]
         expected = np.concatenate([np.zeros((0, HORIZONS)), *by_line.values()])
         wanted = np.flatnonzero(expected.sum(axis=1))
-        counts = np.array(list(self._counts.values()), np.float64).reshape(-1, BUSES + 1)
+        counts = np.fromiter(chain.from_iterable(self._counts.values()), np.float64).reshape(-1, BUSES + 1)
         return StopOutlook(
             self.start,
             list(self._counts),

@@ -97,9 +97,8 @@ class Rides(Stage):
         if now >= self.window.start + WINDOW_S:
             self.doors.fold(now)
             if self._is_served:
-                outlook = self.window.outlook(
-                    self.running.buses.values(), lines, workspace.scratch.sheet, now
-                )
+                buses = self.running.buses.values()
+                outlook = self.window.outlook(buses, lines, workspace.scratch.sheet, now)
                 is_incomplete = lines.any_entry_only(since=now - self.context.settings.riders.max_ride_s)
                 if expansion := self.doors.expansion():
                     expansion /= max(lines.tap_offs_a_ride(), 0.5)
@@ -219,11 +218,9 @@ class Rides(Stage):
         """Score a ride, and learn from it. `is_transfer` is None after a tap-off, and else it is inferred."""
         line, route_id, is_inferred = ride.bus.line, ride.bus.route_id, is_transfer is not None
         # What is scored was fixed at boarding, so nothing learned here can reach it.
-        truth = learn_ride(line.table, ride.origin, stop, ride.context, ride.category, at - ride.at)
+        learn_ride(line.table, ride.origin, stop, ride.context, ride.category, at - ride.at)
         if ride.is_forecast:
-            # A tap-off that came late may have been overtaken by revisions.
-            revised = ride.named if at >= ride.revised_at else math.nan
-            self.ledger.score(key, (*truth, revised, *self.forecaster.said(ride)), ride.is_regular)
+            self.ledger.score(key, self.forecaster.scored_row(ride, stop, at), ride.is_regular)
             if is_inferred:
                 self.ledger.mark_inferred(route_id)
         else:

@@ -51,3 +51,4 @@ class Workspace:
         # A memory view is sliced and listed faster than an array.
         self.chances: Any = scratch.sheet[LISTED_CHANCE].data
         self.listed: Any = scratch.listed.data
+        self.guesses = scratch.guesses.data.cast("B")

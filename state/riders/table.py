@@ -64,10 +64,7 @@ def learn_visit(table: Singles, called_at: Floats, stop: int, at: float, since: 
 
 
 @compiled
-def learn_ride(
-    table: Singles, origin: int, stop: int, context: int, category: int, travel_s: float
-) -> tuple[int, float, float]:
-    """Count a ride, and give its alighting stop with that stop's easting and northing."""
+def learn_ride(table: Singles, origin: int, stop: int, context: int, category: int, travel_s: float) -> None:
     if stop != ELSEWHERE:
         pair = STOP_ROWS + PAIR_ROWS * origin
         table[ALIGHTED, stop] += 1
@@ -79,4 +76,3 @@ def learn_ride(
             # No bus has been followed between the two, so only rides can tell.
             rides = min(table[pair + RIDES, stop], AVERAGED_RUNS)
             table[pair + TRAVEL_S, stop] += (max(travel_s, 1.0) - table[pair + TRAVEL_S, stop]) / rides
-    return stop, table[EAST, stop], table[NORTH, stop]

@@ -35,7 +35,7 @@ class Tally:
         self._bins: dict[tuple[int, str], dict[int, list[int]]] = {}
 
     def add(self, slice_number: int, row: Sequence[float]) -> None:
-        self._rows.fromlist([*row])
+        self._rows.extend(row if type(row) is array else array("d", row))
         self._row_slices.append(slice_number)
         if len(self._row_slices) >= _BUFFERED_CASES:
             self._fold()
