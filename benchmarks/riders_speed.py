@@ -1,18 +1,24 @@
-"""The riders flow on one core, JSON Lines in and out: one day of the small city at ten times its size.
+"""The riders flow on one core, JSON Lines in and out: 14 days of the small city's taps.
 
-Times are CPU seconds of the whole process, with start-up and with the compiled loops already cached. The bare
-Bytewax flow reads the same file, counts taps per card and writes a line a tap. For memory, a million cards
-get four different trips each and tap a fifth through the commuter shards; the figure is the growth
-of the process.
+The bare Bytewax flow reads the same file, counts taps per card and writes a line a tap. Times are CPU seconds
+of the whole process, with start-up and with the compiled loops already cached. As a machine's speed drifts,
+the bare flow runs before and after each of the others, and a ratio is to the mean of those two. The first
+release writes no `observed` records, which are over a quarter of today's. For memory, a million cards get
+four different trips each and tap a fifth through the commuter shards; the figure is the growth of the
+process.
 """
 
 import gc
 import time
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
+from statistics import fmean
+from tempfile import TemporaryDirectory
 
 import psutil
 
+from benchmarks.released import released
 from benchmarks.support import Bench, Figure
 from connectors.reading import keyed_hasher
 from replay.city import SMALL, TINY, write_city
@@ -38,17 +44,36 @@ def figures(bench: Bench) -> Iterator[Figure]:
 
 
 def _speed(bench: Bench) -> Iterator[Figure]:
-    for name, size in [("warm-up", TINY), ("day", SMALL.scaled(10))]:
-        city = bench.scratch / name
-        rows = write_city(replace(size, days=1, taxi_zones=0, metro_rides_per_weekday=0), city)
-        options = ("--network", city / "gtfs", "--out", city / "out", "--flows", "riders")
-        run = bench.ridecast("run", city / "taps.jsonl", *options)
-    bare = bench.python("-m", "benchmarks.riders_bare", city / "taps.jsonl", city / "bare.jsonl")
-    taps = rows["taps.jsonl"]
+    city, warm_up = bench.scratch / "city", bench.scratch / "warm-up"
+    taps = write_city(replace(SMALL, days=14), city)["taps.jsonl"]
+    write_city(replace(TINY, days=1), warm_up)
+
+    def riders_s(code: Bench, folder: Path) -> float:
+        with TemporaryDirectory(dir=bench.scratch) as out:
+            options = ("--network", folder / "gtfs", "--out", out, "--flows", "riders")
+            return code.ridecast("run", folder / "taps.jsonl", *options).cpu_s
+
+    def bare_s() -> float:
+        return bench.python("-m", "benchmarks.riders_bare", city / "taps.jsonl", city / "bare.jsonl").cpu_s
+
+    old = released(bench)
+    riders_s(bench, warm_up)
+    before_s, today_s, between_s, old_s, after_s = (
+        bare_s(),
+        riders_s(bench, city),
+        bare_s(),
+        riders_s(old, city),
+        bare_s(),
+    )
     yield Figure("Taps", taps, "simulated")
-    yield Figure("Taps a second", taps / run.cpu_s, "simulated", "at least 15,000")
-    yield Figure("Taps a second, bare Bytewax", taps / bare.cpu_s, "simulated")
-    yield Figure("Times the bare flow's time", run.cpu_s / bare.cpu_s, "simulated", "at most 5")
+    yield Figure("Taps a second", taps / today_s, "simulated", "at least 15,000")
+    yield Figure("Taps a second, first release", taps / old_s, "simulated")
+    yield Figure("Taps a second, bare Bytewax", taps / fmean([before_s, between_s, after_s]), "simulated")
+    ratio = today_s / fmean([before_s, between_s])
+    yield Figure("Times the bare flow's time", ratio, "simulated", "at most 3; aim 2")
+    yield Figure(
+        "Times the bare flow's time, first release", old_s / fmean([between_s, after_s]), "simulated"
+    )
 
 
 def _measure_commuters() -> tuple[float, float, float]:
