@@ -104,9 +104,11 @@ def check_full(review: Review) -> Finding | Closing | None:
     if not places or (not is_open and len(bus.stop_ids) < _FEWEST_STOPS):
         return Closing("resolved", "The bus has room again.") if is_open else None
     load, stop = round(max(loads)), review.stop(bus.stop_ids[places[0]])
+    counted = f"will carry about {load} riders, with room for {capacity}. It fills up at {stop}."
     return Finding(
-        f"{review.route}: bus {bus.name} will carry about {load} riders, with room for {capacity}. "
-        f"It fills up at {stop}.",
+        # A feed's occupancy is no count of riders.
+        f"{review.route}: bus {bus.name} "
+        + (counted if review.line.has_counts else f"will be full at {stop}, by the feed's occupancy."),
         f"Send a spare bus to {stop}, or tell riders there to take the next one.",
         [bus.stop_ids[place] for place in places],
         float(bus.fields["arrival_times"][places[0]]),

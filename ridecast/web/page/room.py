@@ -67,11 +67,19 @@ class Room:
                 made = parts, running_bus(run, vehicle, (key, course.stop_ids), pattern, context), course
             self._buses[bus] = made
             _, buses[bus], courses[made[1].course] = made
+        if _has_only_occupancy(runs):
+            buses = {bus: row._replace(load=None, level=None) for bus, row in buses.items()}
         buses |= {bus: idle_bus(vehicle) for bus, vehicle in reports.items()}
         shown = {
             alert["alert_id"]: alert_row(alert, self._acknowledgements.time_of(alert)) for alert in alerts
         }
         return {"courses": courses, "lines": lines, "buses": buses, "alerts": shown}
+
+
+def _has_only_occupancy(runs: list[Run]) -> bool:
+    """Loads are then statuses times an assumed capacity, which on a tag would pass for counts."""
+    records = [run.latest for run in runs]
+    return all(r["load"] is None for r in records) and any(r.get("occupancy") is not None for r in records)
 
 
 def _running(runs: list[Run], reports: dict[str, Record], now: float) -> dict[str, Run]:

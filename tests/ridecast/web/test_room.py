@@ -192,3 +192,18 @@ def test_a_cancellation_made_hours_before_still_shows_after_a_jump(town, tmp_pat
     (tmp_path / "arrivals.jsonl").write_bytes(orjson.dumps(cancelled) + b"\n")
     found = client(Board(town.context), tmp_path).get(f"/api/stops/{stop}/arrivals?at={at}").json()
     assert [one["reason"] for one in found["withdrawn"]] == ["cancelled"]
+
+
+@pytest.mark.parametrize(("counted", "shown"), [(None, None), (30, 24)])
+def test_a_tag_has_no_riders_where_the_feed_gives_only_occupancy(town, counted, shown):
+    loads = next(r for r in read_records(town.out, "crowding") if r["stop_ids"] and r["stop_id"])
+    loads |= {"loads": [24] * len(loads["stop_ids"])}
+    visit = next(
+        r
+        for r in read_records(town.out, "arrivals")
+        if (r["trip_id_performed"], r["stop_id"]) == (loads["trip_id_performed"], loads["stop_id"])
+    )
+    board = holding(town.context, visit | {"load": counted, "occupancy": 0.2})
+    board.add("crowding", loads)
+    (bus,) = applied(client(board).get("/page/room").json())["buses"].values()
+    assert (bus["load"], bus["occupancy"]) == (shown, 0.2)

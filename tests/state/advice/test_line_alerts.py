@@ -144,6 +144,13 @@ def test_a_bus_is_stalled_while_it_stands_on_its_way_but_not_at_its_terminal():
     assert watch.stand(EIGHT, 0, "B") == [opened, ("closed", "The bus is moving again.")]
 
 
+def test_a_bus_that_is_full_by_its_occupancy_is_given_no_count_of_riders():
+    watch = Watch()
+    watch.predict(EIGHT - 480, "t11", "B", occupancy=1.0)
+    (said,) = (alert["message"] for alert in watch.out.records("alerts") if alert["kind"] == "full")
+    assert said == "Route 1: bus t11 will be full at stop C, by the feed's occupancy."
+
+
 def test_a_stalled_bus_that_goes_silent_is_lost_when_its_prediction_expires():
     watch = Watch()
     watch.predict(EIGHT - 600, "t11", "A")
