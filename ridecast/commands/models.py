@@ -10,7 +10,7 @@ from ridecast.model_checks import rosters
 from ridecast.text import suggestion, table
 from state.errors import RidecastError
 from state.scoring.settings import TaskModels
-from state.scoring.task import Roster, task_named
+from state.scoring.task import Roster, all_tasks, task_named
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,9 +22,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> int:
     config, known = configure(args), rosters()
     if unknown := next((name for name in args.tasks if name not in known), None):
-        raise RidecastError(f"no task {unknown!r} has a choice of models{suggestion(unknown, known)}")
+        if unknown in all_tasks():
+            raise RidecastError(f"{unknown} scores other tasks' predictions, and has no models of its own")
+        raise RidecastError(f"{unknown!r} is not a task{suggestion(unknown, known)}")
     tasks = {name: _describe(name, known[name], config) for name in args.tasks or known}
-    print(json.dumps(tasks, indent=2) if args.json else "\n\n".join(map(_as_text, tasks.items())))
+    if args.json:
+        print(json.dumps(tasks, indent=2))
+    elif args.tasks:
+        print("\n\n".join(map(_as_text, tasks.items())))
+    else:
+        rows = [[name, task["title"], ", ".join(task["models"])] for name, task in tasks.items()]
+        print(table([["task", "predicts", "models, the served one first"], *rows], 3))
+        print("\nFor a task's features: ridecast models TASK")
     return 0
 
 
