@@ -35,6 +35,14 @@ TASK_METRICS: dict[str, tuple[str, ...]] = {
 
 STANDING_TASK = "standing_arrivals"
 
+# As the report lists them: buses, then riders, then places. Any other task follows.
+TASK_ORDER = (
+    *(STANDING_TASK, "arrivals", "running_arrivals", "upcoming_arrivals", "agency_arrivals"),
+    *("headways", "trip_headways", "bunching", "bunching_trips", "bunching_weighted", "trip_bunching"),
+    *("crowding", "alightings", "bus_load", "stop_demand", "stop_boardings", "demand"),
+    *("metro_entries", "metro_exits", "metro_flows"),
+)
+
 # They count the predictions of `bunching` in other ways, so the verdict is left to that task.
 VIEWS_OF_BUNCHING = ("bunching_trips", "bunching_weighted")
 

@@ -15,6 +15,9 @@ _OUTCOMES = {
     "unclear": "about level on {}",
     "too_few_days": "too early to judge on {}",
 }
+_UNSCORED = (
+    "No outcome has been scored yet. A live run publishes its scores each hour, or each scores.window_s."
+)
 # For each question, the tasks that can answer it, best first, and what they predict.
 _QUESTIONS = (
     {"standing_arrivals": "The arrival times that riders were shown", "arrivals": "Arrival times"},
@@ -30,12 +33,14 @@ def opening_lines(report: Report) -> list[str]:
     tasks = {name: task for name, task in report["tasks"].items() if task["verdict"] and has_verdict(name)}
     counts = Counter(task["verdict"]["outcome"] for task in tasks.values())
     parts = [text.format(counts[outcome]) for outcome, text in _OUTCOMES.items() if counts[outcome]]
+    if not any(task["counts"]["scored"] for task in report["tasks"].values()):
+        return [_UNSCORED] * bool(report["tasks"])
     if not parts:
         return []
     kinds = f"{len(tasks)} kind{'s' * (len(tasks) != 1)} of prediction"
-    lines = [f"Ridecast made {kinds}. Beside the best simple rule for each, it is {_listed(parts)}."]
+    lines = [f"This covers {kinds}. Beside the best simple rule for each, Ridecast is {_listed(parts)}."]
     if counts.keys() == {"too_few_days"}:
-        lines = [f"Ridecast made {kinds}. It is too early to judge them, which takes {FEWEST_DAYS} days."]
+        lines = [f"This covers {kinds}. It is too early for a verdict, which takes {FEWEST_DAYS} days."]
     if worse := [task["title"].lower() for task in tasks.values() if task["verdict"]["outcome"] == "worse"]:
         lines[0] += f" It is worse on {_listed(worse)}."
     for question in _QUESTIONS:

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from typing import Any
 
-from ridecast.report.catalogue import SCORED_ON_VISITS, STANDING_TASK
+from ridecast.report.catalogue import SCORED_ON_VISITS, STANDING_TASK, TASK_ORDER
 from ridecast.report.days import full_days
 from ridecast.report.probabilities import calibration, detection, merged
 from ridecast.report.totals import SLICES, ModelTotals, ScoreTotals, Sums, TaskTotals
@@ -40,9 +40,8 @@ def summarise(totals: ScoreTotals, label: str = "") -> Report:
     }
 
 
-def _place(name: str) -> tuple[str, bool]:
-    """What riders were shown comes before what was predicted at each visit."""
-    return ("arrivals", False) if name == STANDING_TASK else (name, True)
+def _place(name: str) -> tuple[int, str]:
+    return [*TASK_ORDER, name].index(name), name
 
 
 def _ghost_note(quality: Counter[str]) -> str:

@@ -165,8 +165,9 @@ def cases_sentence(task: dict[str, Any]) -> str:
 
 def coverage_sentence(task: dict[str, Any]) -> str:
     counts = task["counts"]
+    coverage = "" if task["coverage"] is None else f"Coverage {percent(task['coverage'])}. "
     overall = (
-        f"Coverage {percent(task['coverage'])}. Of {counts['issued']:,} predictions, "
+        f"{coverage}Of {counts['issued']:,} predictions, "
         f"{counts['expired']:,} were never resolved and {counts['pending']:,} are pending."
     )
     return " ".join(filter(None, (overall, *(_phase_sentence(task, phase) for phase in _PHASES))))

@@ -107,7 +107,7 @@ def test_verdicts_on_rebuilt_visits_say_so(cli, tmp_path):
     write_run(tmp_path, days(9), "demand")
     assert "rebuilt" not in cli("report", write_run(tmp_path, days(9), "headways"))[1]
     write_run(tmp_path, [(1, 8, 9, 8, 10)], "arrivals", counts={"visit_from_taps": 5})
-    _, opening, summary, arrivals, demand, *_ = cli("report", tmp_path)[1].split("\n\n")
+    _, opening, summary, arrivals, _, demand, *_ = cli("report", tmp_path)[1].split("\n\n")
     assert [line.split()[0] for line in summary.splitlines() if " * " in line] == ["arrivals", "headways"]
     assert "rebuilt from taps" in opening
     assert "rebuilt from taps" in arrivals and "rebuilt" not in demand

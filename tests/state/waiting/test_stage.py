@@ -138,3 +138,9 @@ def test_a_task_with_no_baseline_still_shows_its_figure_and_cases():
     stop.show(1, due=25.5)
     stop.visit(20.5, "B")
     assert render_verdicts(stop.report()).split()[-7:] == ["not", "compared", "300", "-", "-", "15", "100.0%"]
+
+
+def test_a_report_with_no_outcome_yet_says_so():
+    stop = Stop()
+    stop.show(1, due=20.5, expires=22, live=False)
+    assert opening_lines(stop.report())[0].startswith("No outcome has been scored yet")
