@@ -63,7 +63,8 @@ class HoldingStudy:
         service = ControlledService(city.bus_day(0), self.frequent_s, self.control_every)
         if not service.frequent_lines:
             raise RidecastError(
-                f"no line of this city runs every {self.frequent_s / 60:g} minutes or oftener"
+                f"no line of this city runs every {self.frequent_s / 60:g} minutes or oftener; "
+                "raise --frequent-min"
             )
         routes = dict.fromkeys((line.route_id for line in service.lines), ())
         settings = replace(

@@ -116,8 +116,8 @@ def _verdict(results: HoldingResults) -> Iterable[str]:
     changes = {name: ours[name] - none[name] for name in ours}
     yield (
         f"Against no control, Ridecast's advice takes bunched visits from {none['bunched_share']:.1%} to "
-        f"{ours['bunched_share']:.1%}, the wait by {changes['wait_s']:+.1f} s and a ride's whole time by "
-        f"{changes['rider_time_s']:+.1f} s."
+        f"{ours['bunched_share']:.1%}. It changes the wait by {changes['wait_s']:+.1f} s, "
+        f"and a ride's whole time by {changes['rider_time_s']:+.1f} s."
     )
     needed_s, held = results.headway_holding_for_same_wait(), f"{ours['holding_s_per_trip']:.0f} s a trip"
     if needed_s is None:

@@ -78,7 +78,9 @@ def headlines(tables: Tables, standards: Standards) -> list[str]:
         f"{_whole(whole.trips)} trips were seen on {len(routes)} route{'s' * (len(routes) != 1)} {span}."
     ]
     if pd.notna(whole.trips_not_seen):
-        lines[0] += f" {_whole(whole.trips_not_seen)} timetabled trips were not seen."
+        unseen = {0: "Every timetabled trip was seen.", 1: "One timetabled trip was not seen."}
+        many = f"{_whole(whole.trips_not_seen)} timetabled trips were not seen."
+        lines[0] += " " + unseen.get(whole.trips_not_seen, many)
     if pd.notna(whole.on_time):
         window = f"{standards.early_s / 60:g} min early to {standards.late_s / 60:g} min late"
         shares = f"{_share(whole.early)} were early and {_share(whole.late)} late"
