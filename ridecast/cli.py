@@ -9,6 +9,7 @@ from difflib import get_close_matches
 from importlib import import_module
 from importlib.metadata import version
 
+from ridecast.garbage import collecting_seldom
 from ridecast.logs import report_fault, start_logging
 from ridecast.text import printable, suggestion
 from state.errors import RidecastError
@@ -55,7 +56,8 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
         parser.error("the command comes first")
     if name not in COMMANDS:
         raise RidecastError(f"there is no command {name!r}{suggestion(name, COMMANDS)}")
-    module = import_module(f"ridecast.commands.{name}")
+    with collecting_seldom():
+        module = import_module(f"ridecast.commands.{name}")
     parser = argparse.ArgumentParser(prog=f"ridecast {name}", description=module.__doc__)
     module.add_arguments(parser)
     parser.set_defaults(main=module.main)

@@ -9,6 +9,7 @@ from pathlib import Path
 from connectors.progress import Progress
 from ridecast.commands.options import add_brokers_option, add_reading_options, bounded, configure, given
 from ridecast.config import Config
+from ridecast.garbage import collecting_seldom
 from ridecast.logs import start_logging
 from ridecast.running.assembly import prepare_ends
 from ridecast.running.console import print_summary, showing_progress, stopping_on_signals
@@ -76,7 +77,7 @@ def main(args: argparse.Namespace) -> int:
 
 def run_and_summarise(config: Config, addresses: tuple[str, ...] = (), process_id: int = 0) -> None:
     config, progress, following = with_archived_timetables(config), Progress(), None
-    with ExitStack() as stack:
+    with collecting_seldom(), ExitStack() as stack:
         if process_id == 0:
             config, following = stack.enter_context(following_timetable(config, is_cluster=bool(addresses)))
         context = config.load_context()

@@ -15,6 +15,7 @@ from connectors.progress import Progress
 from connectors.snapshot_files import SnapshotFiles
 from flows.dataflow import placed_keys, wire_flows
 from ridecast.config import Config
+from ridecast.garbage import collecting_seldom
 from ridecast.running.assembly import OpenFeed, OpenWriter, assemble, prepare_ends
 from ridecast.running.full_disk import explaining_disk_faults
 from ridecast.running.links import explaining_lost_peers, watching_links
@@ -25,10 +26,6 @@ from ridecast.running.sharing import placement_of, sharing_kafka
 from ridecast.running.state_folder import StateFolder
 from ridecast.running.timezone import with_input_timezone
 from state.context import Context
-
-# Flows make millions of short-lived tuples and almost no cycles. At Python's default of 700
-# allocations, the collector would scan all state again and again.
-_ALLOCATIONS_BETWEEN_COLLECTIONS = 200_000
 
 Prepare = Callable[[Config, Context, Progress, StateFolder | None], tuple[OpenFeed, OpenWriter]]
 
@@ -107,13 +104,10 @@ def run_dataflow(
 
 @contextmanager
 def tuned_for_streaming() -> Iterator[None]:
-    thresholds = gc.get_threshold()
     gc.freeze()
-    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS, 20, 100)
     try:
         # The arrays are small, so BLAS threads would only spin, and could change the last digit of a sum.
-        with threadpool_limits(1):
+        with collecting_seldom(), threadpool_limits(1):
             yield
     finally:
-        gc.set_threshold(*thresholds)
         gc.unfreeze()
