@@ -1,5 +1,6 @@
 """Scheduled trips, and the days on which they run."""
 
+import re
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -11,6 +12,7 @@ from typing import NamedTuple
 from state.calendar import DAY_S, HOUR_S, Calendar
 from state.stored import stored
 
+_CLOCK = re.compile(r"\s*(\d{1,3}):(\d{1,3})(?::(\d{1,3}))?\s*")
 _CACHED_DATES = 16
 _CACHED_RUNS = 8_192
 
@@ -113,10 +115,9 @@ def clock_seconds(text: str) -> int | None:
     >>> clock_seconds("28:10:00"), clock_seconds("5:07"), clock_seconds("noon")
     (101400, 18420, None)
     """
-    parts = text.strip().split(":")
-    if len(parts) not in (2, 3) or not all(part.isdecimal() and len(part) <= 3 for part in parts):
+    if not (found := _CLOCK.fullmatch(text)):
         return None
-    hours, minutes, seconds = map(int, [*parts, "0"][:3])
+    hours, minutes, seconds = map(int, found.groups("0"))
     return hours * HOUR_S + minutes * 60 + seconds if minutes < 60 and seconds < 60 else None
 
 

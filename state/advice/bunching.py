@@ -28,7 +28,8 @@ class _Meeting(NamedTuple):
 
 def review_bunching(review: Review, out: Outbox) -> None:
     bus, line = review.bus, review.line
-    if "bunching" not in bus.alerts and not _may_open(review):
+    was_open = "bunching" in bus.alerts
+    if not (was_open or _may_open(review)):
         return
     leader = line.around(bus, bus.stop_ids[0]).leader
     if "bunching" in bus.alerts and (leader is None or leader.key != bus.bunched_with):
@@ -43,7 +44,9 @@ def review_bunching(review: Review, out: Outbox) -> None:
     # Two buses nose to tail can each look like the one behind, at different stops.
     is_reported = "bunching" in leader.alerts and leader.bunched_with == bus.key
     if "bunching" in bus.alerts or (
-        not is_reported and _may_open(review) and bus.stop_ids[_FEWEST_STOPS - 1] in leader.times()
+        not is_reported
+        and (not was_open or _may_open(review))
+        and bus.stop_ids[_FEWEST_STOPS - 1] in leader.times()
     ):
         _review_pair(review, leader, out)
 

@@ -95,8 +95,13 @@ def _holds_s(longest_s: int) -> Array:
 
 
 def _chance_below(headways_s: Array, limit_s: float) -> Array:
-    scores = (limit_s - headways_s) / _SPREADS_S[: headways_s.shape[-1]]
-    chances: Array = 0.5 + 0.5 * scores / np.sqrt(1 + scores * scores)
+    scores = limit_s - headways_s
+    scores /= _SPREADS_S[: headways_s.shape[-1]]
+    roots = scores * scores
+    roots += 1.0
+    scores *= 0.5
+    scores /= np.sqrt(roots, roots)
+    chances: Array = scores + 0.5
     return chances
 
 

@@ -44,4 +44,8 @@ class VehicleLog(Stage):
 
 
 def _rounded(value: float | None, digits: int) -> float | None:
-    return None if value is None else round(value, digits)
+    if value is None:
+        return None
+    # Most feeds give no more digits than these, which is quicker to see than to round.
+    unit = 10**digits
+    return value if (value * unit + 0.5) // 1 / unit == value else round(value, digits)

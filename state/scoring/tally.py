@@ -101,13 +101,18 @@ class Tally:
             np.putmask(scaled, unknown, 0)
             whole = np.rint(scaled.clip(-limit, limit, scaled), scaled).astype(np.int64)
             np.add.reduceat(whole, starts, 1, out=its_totals)
-        cases, totals = all_cases.T.tolist(), all_totals.T.tolist()
+        cases, totals, models = all_cases.T.tolist(), all_totals.T.tolist(), self._names()
         for number, slice_cases, slice_totals in zip(numbers.tolist(), cases, totals, strict=True):
-            for model, counts, amounts in zip(self._names(), slice_cases, slice_totals, strict=True):
-                fresh = {name: [n, x] for name, n, x in zip(metrics, counts, amounts, strict=True) if n}
-                if fresh and (sums := self._sums.setdefault((number, model), fresh)) is not fresh:
-                    for name, pair in fresh.items():
-                        _add_pair(sums.setdefault(name, [0, 0]), *pair)
+            for model, counts, amounts in zip(models, slice_cases, slice_totals, strict=True):
+                if not any(counts):
+                    continue
+                sums = self._sums.setdefault((number, model), {})
+                for name, count, amount in zip(metrics, counts, amounts, strict=True):
+                    if pair := sums.get(name):
+                        pair[0] += count
+                        pair[1] += amount
+                    elif count:
+                        sums[name] = [count, amount]
 
     def _add_bins(self, slices: NDArray[np.int64], probability: Floats, outcome: Floats) -> None:
         for column, model in enumerate(self._names()):
