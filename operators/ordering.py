@@ -12,6 +12,7 @@ from operators.keys import FIRST_WORKER
 from state.events import Batch
 from state.ordering.barrier import Barrier, by_frame, in_order
 from state.ordering.frames import Bundle, Emitted, Output
+from state.ordering.parcel import Parcel
 from state.ordering.sequencer import NAME, Sequencer
 from state.outbox import Outbox
 
@@ -74,7 +75,7 @@ def _bundle_records(keyed: list[tuple[str, Emitted]]) -> list[tuple[str, Bundle]
     bundles = []
     for frame, parts in by_frame(part for _, part in keyed).items():
         told = [
-            part._replace(sent=[])
+            part._replace(sent=[], published=Parcel(part.published))
             for part in parts
             if part.published or part.pending or part.saving or part.totals or part.written
         ]

@@ -49,7 +49,7 @@ class Rides(Stage):
         shards = 8 if groups == 8 else cls.shards
 
         def group_of(message: TapOn | TapOff | NextBoarding | DoubleTap | StopVisit) -> int:
-            return (1 + shard_of(message.route_id) % groups) % shards
+            return (1 + shard_of(message.route_id) % groups) % shards if groups > 1 else 1
 
         def if_counted(visit: StopVisit) -> int | None:
             return None if visit.boardings is None else group_of(visit)

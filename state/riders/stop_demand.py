@@ -170,17 +170,19 @@ class StopDemand(Stage):
         means = cases[SERVED].T.astype(np.float64)
         lows, highs = (cases[part].T.astype(np.int64).tolist() for part in (LOW, HIGH))
         scaled = (means * expansion).round(2).tolist() if expansion else [None] * len(rows)
-        for place, (row, mean) in enumerate(zip(rows.tolist(), means.round(2).tolist(), strict=True)):
-            stop_id = self.volumes.stop_ids[row]
+        stop_ids = map(self.volumes.stop_ids.__getitem__, rows.tolist())
+        for stop_id, choice, mean, low, high, all_riders in zip(
+            stop_ids, choices, means.round(2).tolist(), lows, highs, scaled, strict=True
+        ):
             fields: StopDemandFields = {
                 "stop_id": stop_id,
                 "window_starts": starts,
                 "alightings": mean,
-                "lows": lows[place],
-                "highs": highs[place],
-                "all_riders_alightings": scaled[place],
+                "lows": low,
+                "highs": high,
+                "all_riders_alightings": all_riders,
             }
-            out.publish("stop_demand", names[choices[place]], stop_id, fields)
+            out.publish("stop_demand", names[choice], stop_id, fields)
 
 
 def _series(counts: Singles) -> Singles:

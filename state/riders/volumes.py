@@ -47,11 +47,14 @@ class Volumes:
     def rows_of(self, stop_ids: list[str]) -> Integers:
         """Beyond `MAX_STOPS`, new stops take the rows of those longest unused."""
         self._rows.trim(MAX_STOPS)
-        rows = {stop_id: self._rows.find(stop_id) for stop_id in stop_ids}
+        rows = dict.fromkeys(stop_ids)
+        # Each stop is found once, in the order of its last mention, which is the order of use.
+        last_used = [*dict.fromkeys(reversed(stop_ids))][::-1]
+        rows.update(zip(last_used, map(self._rows.find, last_used), strict=True))
         if new := {self._rows.add(stop_id): stop_id for stop_id, row in rows.items() if row is None}:
             rows |= {stop_id: row for row, stop_id in new.items()}
             self._admit(new)
-        return np.array([rows[stop_id] for stop_id in stop_ids], np.intp)
+        return np.array([*map(rows.get, stop_ids)], np.intp)
 
     def usual(self, start: float) -> Singles | None:
         """The mean series of the window's slot, if that has been seen."""
