@@ -28,6 +28,8 @@ def number(value: float | None) -> str:
     if value is None:
         return "-"
     size = abs(value)
+    if 0 < size < 0.0005:
+        return f"{value:.5f}"
     return f"{value:,.{0 if size >= 100 else 1 if size >= 10 else 2 if size >= 1 else 3}f}"
 
 

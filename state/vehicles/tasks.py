@@ -16,6 +16,8 @@ from state.vehicles.load_model import LoadModel
 BUNCHED_TRIP_WEIGHT = 10
 # The cases of one trip are much alike, so a few of each lesson are enough to judge by.
 _roster = partial(Roster, serve=AUTO, judged_cases=600, sample=0.1)
+# The first model learns within hours, so its first errors must not hand the day to a rival.
+_PATIENT = {"least_cases": 3_000}
 _GAP = {"gap_s": "Its headway at the stop, from the predicted arrivals"}
 
 
@@ -36,6 +38,7 @@ _ARRIVALS = _roster(
     BUS_FEATURES | _predictions(*_PAPER_STAGES, *_OWN_BASELINES),
     outcome="the seconds from a visit to a stop ahead",
     never_auto=("agency",),
+    selection=_PATIENT,
     has_interval=True,
     least=0,
 )
@@ -63,6 +66,7 @@ HEADWAYS = Task(
         _from_features(*_HEADWAY_MODELS),
         BUS_FEATURES | _predictions(arrival_model.NAME, *_PAPER_STAGES),
         outcome="the seconds behind the bus in front at a stop ahead",
+        selection=_PATIENT,
         least=0,
     ),
 )
