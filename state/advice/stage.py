@@ -1,18 +1,19 @@
 """The stage that watches what stands for each line's buses, and keeps their alerts current."""
 
 import math
-from collections.abc import Mapping
-from typing import Any, Final
+from collections.abc import Callable, Mapping
+from typing import Any
 
 from state.advice.bunching import review_bunching
 from state.advice.bus import WatchedBus
 from state.advice.checks import check_full, check_gap, check_spacing, check_stalled
-from state.advice.findings import Closing, Review, settle
+from state.advice.findings import Closing, Finding, Review, settle
 from state.advice.line import WatchedLine
 from state.advice.missing import LONGEST_OPEN_S, check_missing
 from state.context import Context
 from state.matching.messages import Progress
 from state.outbox import Outbox
+from state.records import AlertKind
 from state.stage import Route, Stage, shard_of
 from state.standing.messages import StandingPrediction
 from state.stored import stored
@@ -25,7 +26,11 @@ _DEPARTING_S = 180
 _KEPT_S = 2 * LONGEST_OPEN_S
 _MOST_RUNS_ON_LINE = 300
 _MOST_LINES = 4_000
-_CHECKS: Final = ("spacing", check_spacing), ("gap", check_gap), ("full", check_full)
+_CHECKS: dict[AlertKind, Callable[[Review], Finding | Closing | None]] = {
+    "spacing": check_spacing,
+    "gap": check_gap,
+    "full": check_full,
+}
 _SILENT = Closing("lost", "The bus has gone silent.")
 _FOUND = Closing("resolved", "A bus is running the trip.")
 _MOVED_ON = Closing("trip_ended", "The bus is on another trip.")
@@ -128,7 +133,7 @@ class LineAdvice(Stage):
         if "missing" in bus.alerts:
             settle(review, "missing", _FOUND, out)
         review_bunching(review, out)
-        for kind, check in _CHECKS:
+        for kind, check in _CHECKS.items():
             if found := check(review):
                 settle(review, kind, found, out)
 

@@ -143,5 +143,5 @@ class Terminal:
         values = values[_QUANTITIES[:, None], order]
         totals = (weights.take(nearest).take(order) * (values == values)).cumsum(1)
         places = (totals >= totals[:, -1:] * _MEDIAN_AND_LOW).argmax(2)
-        median, low = map(Turnaround._make, values[_QUANTITIES, places].tolist())
-        return UsualTurnaround(median, low.layover_s, Turnaround._make(totals[:, -1].tolist()).delay_s)
+        median, low = (Turnaround(*row) for row in values[_QUANTITIES, places].tolist())
+        return UsualTurnaround(median, low.layover_s, Turnaround(*totals[:, -1].tolist()).delay_s)
