@@ -87,7 +87,7 @@ def test_the_papers_models_are_published_with_an_interval_calibrated_for_them():
 def test_auto_chooses_by_horizon_and_each_record_says_which():
     visits = [
         visit
-        for n in range(70)
+        for n in range(260)
         for visit in trip(
             f"t{n}", SIX + n * 600, "ABCDEFGH", 400 + 60 * (n * n // 7 % 2), [n * n // 7 % 2] * 8
         )
@@ -95,7 +95,7 @@ def test_auto_chooses_by_horizon_and_each_record_says_which():
     models = {"arrivals": TaskModels(add={"far": Recipe({"class": "own.KnowsFarAhead"})})}
     records = run(visits, settings=Settings(models=models))
     assert at_visits(records)[40]["model"] == "corrected_profile"
-    at_first, *_, at_last_but_one, _ = (r for r in said(records, "t69") if r["cause"] == "visit")
+    at_first, *_, at_last_but_one, _ = (r for r in said(records, "t259") if r["cause"] == "visit")
     assert (at_first["model"], at_last_but_one["model"]) == ("far", "corrected_profile")
-    assert seconds_ahead(at_first)[2:] == [400 * stops for stops in range(3, 8)]
+    assert seconds_ahead(at_first)[2:] == [460 * stops for stops in range(3, 8)]
     assert seconds_ahead(at_first)[0] > 300
