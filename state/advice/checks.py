@@ -22,9 +22,7 @@ def check_spacing(review: Review) -> Finding | Closing | None:
         return _BUNCHED
     if "spacing" not in bus.alerts and not line.usual_s <= settings.frequent_s:
         return None
-    # A hold is at most about half the difference of the two headways, so most buses need no more thought.
-    least_s = None if "spacing" in bus.alerts else _WORTH_A_CALL_S
-    hold = plan_hold(bus, line, review.context, review.now, least_s)
+    hold = plan_hold(bus, line, review.context, review.now)
     if hold is None:
         return _NO_SAVING
     is_slight = hold.saving_s < 60 * settings.least_saving_min or hold.seconds < _WORTH_A_CALL_S

@@ -122,10 +122,8 @@ def control_point(bus: WatchedBus, line: WatchedLine, context: Context, now: flo
     return None
 
 
-def plan_hold(
-    bus: WatchedBus, line: WatchedLine, context: Context, now: float, least_s: float | None = None
-) -> Hold | None:
-    """None where no hold would help, or where the headway behind is not `least_s` longer than in front."""
+def plan_hold(bus: WatchedBus, line: WatchedLine, context: Context, now: float) -> Hold | None:
+    """None where no hold would help."""
     place = control_point(bus, line, context, now)
     if place is None:
         return None
@@ -136,7 +134,7 @@ def plan_hold(
     front_s = float(front_s)
     # With no bus known behind, one is taken to come two usual headways after the one in front.
     back_s = float(back_s) if follower else 2 * line.usual_at(stop_id) - front_s
-    if back_s - front_s < (-line.usual_s / 4 if least_s is None else least_s):
+    if back_s < front_s - line.usual_s / 4:
         return None
     is_empty = place == 0 and not bus.has_started
     aboard = 0.0 if is_empty else line.load_leaving(bus, place, settings.assumed_load)
