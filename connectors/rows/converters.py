@@ -120,7 +120,12 @@ class Converters(dict[str, Convert]):
         return None
 
     def faultless_column(self, name: str, column: Sequence[Any]) -> Sequence[Any] | None:
-        """None if any cell is faulty."""
+        """The values of distinct cells, or None if any is faulty."""
+        if len(column) > 1 and None in column:
+            # The one empty cell would spoil a short cut for all the others.
+            place = column.index(None)
+            others = self.faultless_column(name, [*column[:place], *column[place + 1 :]])
+            return others and [*others[:place], self[name](None), *others[place:]]
         try:
             return self.whole_column(name, column) or list(map(self[name], column))
         except CellError:

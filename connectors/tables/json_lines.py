@@ -149,9 +149,9 @@ class JsonTable:
         """Like a parsed block, it has only the keys that are in its own lines."""
         keys = {
             index: name
-            for index, (name, array) in enumerate(zip(types, slab.arrays, strict=True))
-            if array.null_count < len(run.numbers)
-            or array[rows].null_count < len(run.numbers)
+            for index, name in enumerate(types)
+            if slab.array(index).null_count < len(run.numbers)
+            or slab.array(index)[rows].null_count < len(run.numbers)
             or re.search(b'"%b"[ \t]*:' % re.escape(name.encode()), run.data)
         }
         cut, names = Cut(slab, rows, list(keys)), tuple(keys.values())

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import pyarrow as pa
@@ -15,10 +15,11 @@ from connectors.tables.slabs import Slab
 from connectors.tables.sources import Source
 from state.errors import RidecastError
 
+_BLOCKS_A_SLAB = 8
 _TICKS_PER_S = {"s": 1, "ms": 1e3, "us": 1e6}
 
 
-def _cells(column: Any) -> list[Any]:
+def _plain(column: Any) -> Any:
     if pa.types.is_dictionary(column.type):
         column = column.dictionary_decode()
     kind = column.type
@@ -29,8 +30,7 @@ def _cells(column: Any) -> list[Any]:
     elif pa.types.is_decimal(kind) or (pa.types.is_temporal(kind) and not pa.types.is_duration(kind)):
         # As text, because Python's dates end at the year 9999 and stray ones do not.
         column = column.cast(pa.string())
-    cells: list[Any] = column.to_pylist()
-    return cells
+    return column
 
 
 class ParquetTable:
@@ -62,16 +62,22 @@ class ParquetTable:
         with self._source.seekable() as stream, self._explained():
             yield pq.ParquetFile(stream, buffer_size=1 << 20, pre_buffer=False)
 
-    def _column(self, batch: Any, index: int) -> list[Any]:
+    def _array(self, batch: Any, index: int) -> Any:
         with self._explained():
-            return _cells(batch.column(index))
+            return _plain(batch.column(index))
+
+    def _column(self, cut: Cut, index: int) -> list[Any]:
+        with self._explained():
+            return cut.cells(index)
 
     def blocks(self, skim: str = "", *, every_column: bool = False) -> Iterator[Block]:
         first = 1
         with self._opened() as file:
             columns = None if every_column else self._used
-            for batch in file.iter_batches(BLOCK_ROWS, columns=columns, use_threads=False):
+            for batch in file.iter_batches(_BLOCKS_A_SLAB * BLOCK_ROWS, columns=columns, use_threads=False):
+                names, slab = tuple(batch.schema.names), Slab(cache(partial(self._array, batch)))
                 positions = range(first, first + batch.num_rows)
-                cut = Cut(Slab(batch.columns), slice(None), range(batch.num_columns))
-                yield Block(tuple(batch.schema.names), positions, partial(self._column, batch), cut=cut)
+                for start in range(0, batch.num_rows, BLOCK_ROWS):
+                    cut = Cut(slab, slice(start, start + BLOCK_ROWS), range(len(names)))
+                    yield Block(names, positions[cut.rows], partial(self._column, cut), cut=cut)
                 first += batch.num_rows

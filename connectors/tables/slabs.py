@@ -50,20 +50,20 @@ def _is_plain(data: bytes) -> bool:
 class Slab:
     """It serves one pass over a table, as it keeps what was converted."""
 
-    def __init__(self, arrays: Sequence[Any]) -> None:
-        self.arrays = arrays
+    def __init__(self, array: Callable[[int], Any]) -> None:
+        self.array = array
         self._cells: dict[int, list[Any]] = {}
         self._values: dict[tuple[int, str], Sequence[Any] | None] = {}
 
     def cells(self, index: int) -> list[Any]:
         if index not in self._cells:
-            self._cells[index] = self.arrays[index].to_pylist()
+            self._cells[index] = self.array(index).to_pylist()
         return self._cells[index]
 
     def values(self, index: int, name: str, convert: ConvertAll) -> Sequence[Any] | None:
         """The column read as Ridecast's column `name`, or None if it must be read cell by cell."""
         if (index, name) not in self._values:
-            self._values[index, name] = _converted(self.arrays[index], convert)
+            self._values[index, name] = _converted(self.array(index), convert)
         return self._values[index, name]
 
 
@@ -128,7 +128,7 @@ def json_slab(runs: list[LineRun], types: Mapping[str, str]) -> Slab | None:
     except pa.ArrowException:
         return None
     slab = _whole(table, runs)
-    floats = (array for array in slab.arrays if array.type == pa.float64()) if slab else ()
+    floats = [slab.array(n) for n, alias in enumerate(types.values()) if alias == "double"] if slab else []
     # A longer whole number has lost digits, and Arrow takes spellings of infinity that JSON lacks.
     known = (array.drop_null() for array in floats if array.null_count < len(array))
     numbers = (np.frombuffer(array.buffers()[1], np.float64, len(array)) for array in known)
@@ -136,5 +136,6 @@ def json_slab(runs: list[LineRun], types: Mapping[str, str]) -> Slab | None:
 
 
 def _whole(table: Any, runs: list[LineRun]) -> Slab | None:
-    rows = sum(len(run.numbers) for run in runs)
-    return Slab([column.combine_chunks() for column in table.columns]) if table.num_rows == rows else None
+    if table.num_rows != sum(len(run.numbers) for run in runs):
+        return None
+    return Slab([column.combine_chunks() for column in table.columns].__getitem__)
