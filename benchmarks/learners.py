@@ -15,8 +15,8 @@ River is as accurate on most of these tasks. The learners stay hand-written for 
 call, and because their state is a few arrays that can be stored, rescaled and renumbered whole. River's
 running statistics are as quick as ours, but would be an object for each cell. River has no neural network
 and nothing for the order of stops; a linear model under the same loss, and counts of the next stop, stand
-in. The flows use River itself for ARIMA, the bunching paper's link regression, drift, and every model
-added in the configuration.
+in. The flows use River itself for ARIMA, drift, and every model added in the configuration. The bunching
+paper's link regression takes River's own steps, written out, as River takes ten times as long over each.
 """
 
 import time

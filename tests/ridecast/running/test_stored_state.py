@@ -28,7 +28,7 @@ def unpack(version, folder, monkeypatch):
     monkeypatch.setenv("RIDECAST_CARD_KEY", "the key of the stored test state")
 
 
-@pytest.mark.parametrize("version", range(1, STATE_FORMAT))
+@pytest.mark.parametrize("version", range(1, STATE_FORMAT + 1))
 def test_a_stored_state_resumes_with_all_that_it_had_learned(version, cli, tmp_path, monkeypatch):
     unpack(version, tmp_path, monkeypatch)
 
