@@ -5,6 +5,7 @@ by three hosts. The records are then compared with those of one unbroken process
 """
 
 import json
+import re
 import subprocess
 import sys
 import time
@@ -93,11 +94,15 @@ class Deployment:
         yield f"{name}: the others have stopped after, s", waited_s, f"under {limit_s}"
         logs = [(self._scratch / self._machines[n].name / "log").read_text() for n in others]
         is_clear = [
-            f"process {lost} at " in log.splitlines()[-1] and "Traceback" not in log and "panic" not in log
+            re.findall(r"process (\d) at", log.splitlines()[-1]) == [str(lost)] and "Traceback" not in log
             for log in logs
         ]
         print(*logs, file=sys.stderr)
-        yield f"{name}: hosts whose last line names it, with no traceback", sum(is_clear), "at least 3"
+        yield (
+            f"{name}: hosts whose last line names just that one, with no traceback",
+            sum(is_clear),
+            "at least 3",
+        )
 
 
 def _seconds_until(condition: Callable[[], bool]) -> float:

@@ -1,12 +1,12 @@
 """A simulated city of 72 routes goes from Apache Kafka to Apache Kafka with `--state`, in one process and in
-a cluster of 17. Each topic has 16 partitions. Taps are one day, through the riders flow with
-`riders.line_groups: 16`. Positions are one morning, through the arrivals flow with `arrivals.lines_a_shard:
-8`. All processes share this machine's cores, so the figures are CPU times, with Kafka's client threads and
-the snapshots. Process 0's is counted from when the cluster has formed. The others' is counted from a tenth of
-the way through the input, which leaves out the loading of their code.
+a cluster of five. Each topic has 8 partitions. Taps are one day, through the riders flow with
+`riders.line_groups: 16`. Positions are an early morning, through the arrivals flow with
+`arrivals.lines_a_shard: 8`. All processes share this machine's cores, so the figures are CPU times, with
+Kafka's client threads and the snapshots.
 
-Process 0 hosts no stage, so its time is what cannot leave it. The time of one process over that of the
-cluster's busiest is the most that 17 cores could gain. It is worked out, not measured.
+Process 0 hosts no stage, so its time is what cannot leave it. That is counted from when the cluster has
+formed. The others' is counted from a tenth of the way through the input, which leaves out the loading of
+their code. A waiting engine polls, so the fewer cores the cluster gets, the higher process 0's share reads.
 """
 
 import json
@@ -35,9 +35,9 @@ from state.records import TOPICS
 from tests.brokers import apache_kafka, free_port
 from tests.processes import clock, fetch
 
-PROCESSES = 17
+PROCESSES = 5
 _CITY = replace(SMALL.scaled(12), days=1, position_days=1, taxi_zones=0, metro_rides_per_weekday=0)
-_LOOK_EVERY_S = 0.25
+_LOOK_EVERY_S = 0.5
 
 
 class Load(NamedTuple):
@@ -53,42 +53,43 @@ class Spent(NamedTuple):
     events: int
     # Of every record that was written.
     digest: int
+    cores: float
 
 
 def figures(bench: Bench) -> Iterator[Figure | Table]:
     city, morning = bench.scratch / "city", bench.scratch / "morning.jsonl"
     write_city(_CITY, city)
     with (city / POSITIONS).open("rb") as lines:
-        morning.write_bytes(b"".join(takewhile(lambda line: b"T08:" not in line, lines)))
-    loads = (
-        Load("Taps", "riders", city / TAPS, city / "gtfs"),
-        Load("Positions", "arrivals", morning, city / "gtfs"),
-    )
+        morning.write_bytes(b"".join(takewhile(lambda line: b"T07:" not in line, lines)))
     rows: list[list[float | str]] = []
     with apache_kafka(bench.scratch) as broker:
-        for load in loads:
-            bench.ridecast("replay", load.source, "--config", configure(bench, broker.address, load, 1))
+        for name, flow, source in ("Taps", "riders", city / TAPS), ("Positions", "arrivals", morning):
+            load = Load(name, flow, source, city / "gtfs")
+            bench.ridecast("replay", source, "--config", configure(bench, broker.address, load, 1))
             one, many = (measure(bench, broker.address, load, count) for count in (1, PROCESSES))
             (alone,), (first, *others), total = one.cpu_us, many.cpu_us, sum(many.cpu_us)
-            name, same = load.name, "yes" if one.digest == many.digest else "no"
-            yield Figure(
-                f"{name}: process 0's share of all CPU time, %", 100 * first / total, "simulated", "under 10"
-            )
-            yield Figure(f"{name}: the same, of one process's time, %", 100 * first / alone, "simulated")
-            yield Figure(
-                f"{name}: most that process 0 can order a second", round(1e6 / first, -3), "simulated"
-            )
-            yield Figure(f"{name}: most that 17 cores could gain", alone / max(many.cpu_us), "simulated")
+            share, same = 100 * first / total, "yes" if one.digest == many.digest else "no"
+            yield Figure(f"{name}: process 0's share of all CPU time, %", share, "simulated", "under 10")
+            yield Figure(f"{name}: its time over that of one process, %", 100 * first / alone, "simulated")
+            yield Figure(f"{name}: events a CPU-second of process 0", round(1e6 / first, -2), "simulated")
             yield Figure(f"{name}: the same records", same, "simulated", "yes")
-            rows.append([name, many.events, alone, total, first, max(others), min(others)])
-    header = ["Input", "Events", "One process", "All 17", "Process 0", "Busiest other", "Idlest other"]
+            rows.append([name, many.events, alone, total, first, max(others), many.cores])
+    header = [
+        "Input",
+        "Events",
+        "One process",
+        "The cluster",
+        "Process 0",
+        "Busiest other",
+        "Cores that it got",
+    ]
     yield Table("CPU microseconds an event", "simulated", header, rows)
 
 
 def _kafka(brokers: str, load: Load, processes: int) -> KafkaSettings:
     """Every run reads the same topic, and writes its own."""
     kind = load.name.lower()
-    return KafkaSettings(brokers, f"{kind}{processes}.", {kind: kind}, partitions=16)
+    return KafkaSettings(brokers, f"{kind}{processes}.", {kind: kind}, partitions=8)
 
 
 def configure(bench: Bench, brokers: str, load: Load, processes: int) -> Path:
@@ -128,6 +129,7 @@ def measure(bench: Bench, brokers: str, load: Load, processes: int) -> Spent:
             first_before = sum(running[0].cpu_times()[:4])
             while clock(port + processes) < tenth:
                 pause()
+            began = time.monotonic()
             before = [sum(process.cpu_times()[:4]) for process in running]
             done = re.findall(r"(?m)^ridecast_events_total (\S+)", fetch(port + processes, "/metrics")[1])
             ends = [os.wait4(process.pid, 0) for process in running]
@@ -139,8 +141,9 @@ def measure(bench: Bench, brokers: str, load: Load, processes: int) -> Spent:
         assert not any(status for _, status, _ in ends), Path(log.name).read_text()
     after, events = [used.ru_utime + used.ru_stime for *_, used in ends], len(lines) - float(done[0])
     cpu_us = [1e6 * (end - start) / events for start, end in zip(before, after, strict=True)]
+    cores = (sum(after) - sum(before)) / (time.monotonic() - began)
     if processes > 1:
         # It works far ahead of the clock, which shows what has left the others.
         cpu_us[0] = 1e6 * (after[0] - first_before) / len(lines)
     written = kafka_lines(_kafka(brokers, load, processes), TOPICS, follow=False, recent=None)
-    return Spent(cpu_us, len(lines), sum(hash(found[::2]) for found in written if found))
+    return Spent(cpu_us, len(lines), sum(hash(found[::2]) for found in written if found), cores)

@@ -23,7 +23,8 @@ _FRAMES_IN_FLIGHT = 6
 _BUSY_WAIT = timedelta(milliseconds=2)
 # Where other processes read, there are more steps to keep busy, and looking less often spares process 0.
 _FRAMES_IN_A_CLUSTER = 12
-_CLUSTER_WAIT = timedelta(milliseconds=10)
+_CLUSTER_WAIT = timedelta(milliseconds=30)
+_ERRAND_WAIT = timedelta(milliseconds=15)
 # A live feed is read this often when it has no backlog: each frame has a fixed cost.
 _LIVE_WAIT = timedelta(milliseconds=100)
 
@@ -107,8 +108,8 @@ class _Partition(StatefulSourcePartition[Batch | Errand, Positions]):
         batches = self._next_frames()
         if not self._errands:
             return [*batches]
-        if self._wait and self._errands.is_waiting:
-            self._wait = self._busy_wait
+        if self._wait == _LIVE_WAIT and self._errands.is_waiting:
+            self._wait = _ERRAND_WAIT
         return [*self._errands.take_unsent(), *batches]
 
     def _next_frames(self) -> list[Batch]:

@@ -2,11 +2,11 @@
 
 import os
 import re
+import select
 import socket
 import struct
 import sys
 import threading
-import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -20,9 +20,8 @@ _LOOK_EVERY_S = 0.25
 _PROBE_EVERY_S = 3
 _MOST_PROBES = 127
 _SILENT_S = 10
-# Of Linux's `struct tcp_info`: the state, and the milliseconds since data and since an acknowledgement came.
-_TCP_INFO = struct.Struct("B51xII")
-_ESTABLISHED = 1
+# Of Linux's `struct tcp_info`: the milliseconds since data and since an acknowledgement came.
+_TCP_INFO = struct.Struct("52xII")
 _LOST_CONNECTION = re.compile("(Send|Recv) thread panic|poisoned")
 _REMEDY = "start every process again to go on"
 
@@ -38,7 +37,7 @@ def explaining_lost_peers() -> Iterator[None]:
     except BaseException as error:
         # The class of a panic cannot be imported.
         if type(error).__name__ == "PanicException" and _LOST_CONNECTION.search(str(error)):
-            raise LostPeerError(f"the connection to another process has ended; {_REMEDY}") from None
+            raise LostPeerError(f"lost another process; {_REMEDY}") from None
         raise
 
 
@@ -47,33 +46,28 @@ def watching_links(
     addresses: Sequence[str], process_id: int, progress: Progress, patience_s: float
 ) -> Iterator[None]:
     """Fails the health check while a host is silent, and the run after `patience_s`. Linux only."""
-    finished, links = threading.Event(), dict[socket.socket, str]()
-    # In the order in which they ended, as the others stop soon after the first.
-    ended: dict[str, float] = {}
-
-    def look() -> dict[str, float]:
-        silences, now = dict[str, float](), time.monotonic()
-        for link, peer in links.items():
-            state, *ages_ms = _TCP_INFO.unpack(
-                link.getsockopt(socket.SOL_TCP, socket.TCP_INFO, _TCP_INFO.size)
-            )
-            if state != _ESTABLISHED:
-                ended.setdefault(peer, now)
-            silences[peer] = max(silences.get(peer, 0), min(ages_ms) / 1000)
-        return silences
+    if sys.platform != "linux":
+        yield
+        return
+    finished, links, hang_ups = threading.Event(), dict[socket.socket, str](), select.epoll()
+    # The others hang up moments after the one that was lost. The kernel lists them in that order.
+    ended: list[int] = []
 
     def watch() -> None:
         while not (progress.is_running or finished.wait(_LOOK_EVERY_S / 10)):
             pass
         links.update(_probed_links(addresses, process_id))
+        for link in links:
+            hang_ups.register(link, select.EPOLLRDHUP | select.EPOLLONESHOT)
         while not finished.wait(_LOOK_EVERY_S):
-            silences = look()
-            silent = ", ".join(peer for peer, silent_s in silences.items() if silent_s > _SILENT_S)
-            progress.set_problem(
-                STATUS, silent and f"no answer from {silent}; waiting up to {patience_s:g} s"
-            )
-            if silent and max(silences.values()) > patience_s:
-                progress.fail(LostPeerError(f"no answer from {silent} for {patience_s:g} s; {_REMEDY}"))
+            ended.extend(number for number, _ in hang_ups.poll(0))
+            silences = {
+                peer: age_s for link, peer in links.items() if (age_s := _silence_s(link)) > _SILENT_S
+            }
+            cause = f"no answer from {', '.join(sorted(silences))}" if silences else ""
+            progress.set_problem(STATUS, cause and f"{cause}; waiting up to {patience_s:g} s")
+            if max(silences.values(), default=0) > patience_s:
+                progress.fail(LostPeerError(f"{cause} for {patience_s:g} s; {_REMEDY}"))
 
     thread = threading.Thread(target=watch, daemon=True)
     thread.start()
@@ -82,21 +76,28 @@ def watching_links(
     except LostPeerError:
         finished.set()
         thread.join()
-        look()
-        if lost := [peer for peer, at in ended.items() if at == min(ended.values())]:
-            raise LostPeerError(f"the connection to {', '.join(lost)} has ended; {_REMEDY}") from None
+        ended.extend(number for number, _ in hang_ups.poll(0))
+        # A peer may have given up on a silent host before this process did.
+        lost = [peer for link, peer in links.items() if _silence_s(link) > _SILENT_S]
+        if lost := lost or [peer for link, peer in links.items() if link.fileno() in ended[:1]]:
+            raise LostPeerError(f"lost {', '.join(sorted(set(lost)))}; {_REMEDY}") from None
         raise
     finally:
         finished.set()
         thread.join()
-        for link in links:
-            link.close()
+        for each in (hang_ups, *links):
+            each.close()
+
+
+def _silence_s(link: socket.socket) -> float:
+    ages_ms: tuple[int, ...] = _TCP_INFO.unpack(
+        link.getsockopt(socket.SOL_TCP, socket.TCP_INFO, _TCP_INFO.size)
+    )
+    return min(ages_ms) / 1000
 
 
 def _probed_links(addresses: Sequence[str], process_id: int) -> dict[socket.socket, str]:
     """A copy of each of the engine's sockets, and whom it reaches. The engine offers no way to them."""
-    if sys.platform != "linux":
-        return {}
     places, links = [_resolved(address) for address in addresses], {}
     own_port = int(addresses[process_id].rpartition(":")[2])
     for link in _open_sockets():
