@@ -49,7 +49,7 @@ class Deployment:
             "network": str(scratch / "city" / "gtfs"),
             # The feed comes thousands of times faster than real time, on a machine that is busy.
             "kafka": {"brokers": brokers, "idle_s": 3},
-            "run": {"state": "learned", "snapshot_s": 2, "batch_size": 200, "peer_timeout_s": 30},
+            "run": {"state": "learned", "snapshot_s": 5, "batch_size": 200, "peer_timeout_s": 30},
             "monitor": {"host": machines[0].address, "port": _HEALTH_PORT},
         }
         for machine in machines:
@@ -97,7 +97,6 @@ class Deployment:
             re.findall(r"process (\d) at", log.splitlines()[-1]) == [str(lost)] and "Traceback" not in log
             for log in logs
         ]
-        print(*logs, file=sys.stderr)
         yield (
             f"{name}: hosts whose last line names just that one, with no traceback",
             sum(is_clear),
@@ -144,9 +143,9 @@ def _trial(switch: str, scratch: Path) -> Iterator[tuple[str, float | str, str]]
             )
         yield "It is mended: health is back after, s", cluster.seconds_until("ok"), "under 60"
 
-        with machines[2].cut_from_switch_address():
+        with machines[3].cut_from_switch_address():
             early = publish()
-            waited_s = cluster.seconds_until("brokers unreachable")
+            waited_s = _seconds_until(lambda: "process 3 cannot reach the brokers" in str(cluster.health()))
             yield "One host is cut off from Kafka: health fails after, s", waited_s, "under 30"
         yield "It is mended: health is back after, s", cluster.seconds_until("ok"), "under 60"
         cluster.reach(early)
