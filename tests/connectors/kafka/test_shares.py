@@ -2,13 +2,32 @@
 
 import json
 import time
+from contextlib import ExitStack
 from dataclasses import replace
+from datetime import timedelta
+from functools import partial
+from types import SimpleNamespace
 
 import pytest
+from bytewax.testing import cluster_main
 
-from connectors.reading import keyed_hasher
+from connectors.errands import Errands
+from connectors.kafka.feed import KafkaFeed
+from connectors.kafka.publisher import EventPublisher
+from connectors.kafka.shares import ShareReader
+from connectors.progress import Progress
+from connectors.reading import Reading, keyed_hasher
+from connectors.sink import RecordSink
+from connectors.source import FeedSource
+from flows.dataflow import build_dataflow, wire_flows
+from operators.placement import Placement
+from state.context import Context
 from state.errors import RidecastError
+from state.events import Pickup
+from state.records import TOPICS
+from state.settings import OrderingSettings
 from tests.connectors.kafka.topics import CARD_KEY, START, Operator, live_run
+from tests.support import ListWriter, assert_same_records, run_wiring
 
 
 @pytest.fixture
@@ -56,3 +75,36 @@ def test_a_fault_of_another_process_is_reported_with_its_number(broker):
     with live_run(broker, elsewhere=lacking) as run, pytest.raises(RidecastError) as fault:
         run.read_until(lambda: False)
     assert fault.match(r"process \d: kafka.client.sasl.password needs the environment variable")
+
+
+def test_sixteen_readers_give_the_records_that_one_process_gives(broker):
+    """Threads stand in for the processes."""
+    broker = replace(broker, partitions=16)
+    pickups = [Pickup(START + 20.0 * n, f"zone {n % 50}") for n in range(1000)]
+    with EventPublisher(broker) as publisher:
+        for pickup in pickups:
+            publisher.publish(pickup)
+    placement, records = Placement(17, is_first_reserved=True), {topic: [] for topic in TOPICS}
+    progress = Progress(errands=Errands(placement.working))
+    readers = {n: ShareReader(broker, Reading, None, progress.errands) for n in placement.working}
+    reading = SimpleNamespace(
+        run_errand=lambda order: readers[order.process].run_errand(order), deliver=progress.errands.deliver
+    )
+    feed = partial(
+        KafkaFeed,
+        broker,
+        OrderingSettings(),
+        Reading(str.encode),
+        progress,
+        until_end=True,
+        card_key=CARD_KEY,
+    )
+    source = FeedSource(feed, progress, recoverable=False, batch_rows=200)
+    wiring, sink = wire_flows(Context(flows=("demand",))), RecordSink(lambda _: ListWriter(records), progress)
+    flow = build_dataflow(wiring, source, sink, recoverable=False, placement=placement, reading=reading)
+    with ExitStack() as stack:
+        for reader in readers.values():
+            stack.callback(reader.close)
+        cluster_main(flow, [], 0, worker_count_per_proc=17, epoch_interval=timedelta(seconds=10))
+    assert records["demand"]
+    assert_same_records(records, run_wiring(wiring, pickups), "sharing")
