@@ -1,5 +1,7 @@
 """How a feed in process 0 asks other processes to read for it."""
 
+import math
+import time
 from collections import deque
 from collections.abc import Sequence
 from typing import Any
@@ -15,6 +17,8 @@ class Errands:
         self._unsent: list[Errand] = []
         self._answers: deque[Any] = deque()
         self._open = 0
+        # By the monotonic clock. Readers are asked many times a second, unless the flow is busy or stuck.
+        self.asked_at = math.inf
 
     @property
     def is_waiting(self) -> bool:
@@ -22,7 +26,7 @@ class Errands:
 
     def ask(self, process: int, request: Any) -> None:
         self._unsent.append(Errand(process, request))
-        self._open += 1
+        self._open, self.asked_at = self._open + 1, time.monotonic()
 
     def take_unsent(self) -> list[Errand]:
         unsent, self._unsent = self._unsent, []

@@ -26,6 +26,8 @@ from state.ordering.frames import Output
 
 # Work that has entered the dataflow and not left it for this long means that the flow is stuck.
 STALLED_S = 120.0
+# A process that waits on the brokers for its output cannot say so, and soon holds up all the others.
+_CLUSTER_STALLED_S = 30.0
 
 
 class RunCollector(Collector):
@@ -88,6 +90,8 @@ def health(progress: Progress, now: float) -> str:
         return problems[0]
     if not progress.is_running:
         return "starting"
+    if progress.errands and now - max(progress.errands.asked_at, progress.moved_at) > _CLUSTER_STALLED_S:
+        return "stalled"
     is_busy = progress.frames_read > progress.frames_written
     return "stalled" if is_busy and now - progress.moved_at > STALLED_S else "ok"
 

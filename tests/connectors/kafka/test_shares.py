@@ -21,6 +21,7 @@ from connectors.sink import RecordSink
 from connectors.source import FeedSource
 from flows.dataflow import build_dataflow, wire_flows
 from operators.placement import Placement
+from ridecast.running.monitor import health
 from state.context import Context
 from state.errors import RidecastError
 from state.events import Pickup
@@ -68,6 +69,14 @@ def test_a_reader_that_fetches_nothing_is_not_taken_for_idle(broker, pickups):
         run.withheld = set()
         run.read_until(lambda: len(run.seconds) == 10)
     assert run.seconds == [*range(9), 100]
+
+
+def test_health_fails_when_a_reader_never_answers(broker):
+    with live_run(broker) as run:
+        run.progress.is_running = True
+        run.feed.read(10)
+        asked_at = time.monotonic()
+        assert [health(run.progress, asked_at + wait_s) for wait_s in (5, 31)] == ["ok", "stalled"]
 
 
 def test_a_fault_of_another_process_is_reported_with_its_number(broker):
