@@ -85,8 +85,9 @@ def watching_links(
     finally:
         finished.set()
         thread.join()
-        for each in (hang_ups, *links):
-            each.close()
+        hang_ups.close()
+        for link in links:
+            link.close()
 
 
 def _silence_s(link: socket.socket) -> float:
