@@ -1,6 +1,6 @@
 """A simulated city of 72 routes goes from Apache Kafka to Apache Kafka with `--state`, in one process and in
 a cluster of five. Each topic has 8 partitions. Taps are one day, through the riders flow with
-`riders.line_groups: 16`. Positions are an early morning, through the arrivals flow with
+`riders.line_groups: 16`. Positions are a morning, through the arrivals flow with
 `arrivals.lines_a_shard: 8`. All processes share this machine's cores, so the figures are CPU times, with
 Kafka's client threads and the snapshots.
 
@@ -60,7 +60,7 @@ def figures(bench: Bench) -> Iterator[Figure | Table]:
     city, morning = bench.scratch / "city", bench.scratch / "morning.jsonl"
     write_city(_CITY, city)
     with (city / POSITIONS).open("rb") as lines:
-        morning.write_bytes(b"".join(takewhile(lambda line: b"T07:" not in line, lines)))
+        morning.write_bytes(b"".join(takewhile(lambda line: b"T08:" not in line, lines)))
     rows: list[list[float | str]] = []
     with apache_kafka(bench.scratch) as broker:
         for name, flow, source in ("Taps", "riders", city / TAPS), ("Positions", "arrivals", morning):
@@ -140,6 +140,7 @@ def measure(bench: Bench, brokers: str, load: Load, processes: int) -> Spent:
             raise
         assert not any(status for _, status, _ in ends), Path(log.name).read_text()
     after, events = [used.ru_utime + used.ru_stime for *_, used in ends], len(lines) - float(done[0])
+    assert events > len(lines) / 3, "the input is too short to be timed"
     cpu_us = [1e6 * (end - start) / events for start, end in zip(before, after, strict=True)]
     cores = (sum(after) - sum(before)) / (time.monotonic() - began)
     if processes > 1:
