@@ -7,6 +7,7 @@ the rest of that morning's input.
 
 import json
 import os
+import shutil
 import sqlite3
 import sys
 import tarfile
@@ -50,11 +51,15 @@ def store() -> None:
         sys.exit(1)
     with closing(sqlite3.connect("state/part-0.sqlite3")) as database:
         database.execute("VACUUM")
-    with tarfile.open(ARCHIVE, "x:xz", preset=9) as archive:
+    with tarfile.open("draft.tar.xz", "w:xz", preset=9) as archive:
         for name in ("ridecast.yaml", "gtfs", "after", "state", "out/scores.jsonl"):
-            archive.add(
-                name, filter=lambda member: member.replace(uname="", gname="", uid=0, gid=0, deep=False)
-            )
+            archive.add(name, filter=without_owner)
+    shutil.copyfile("draft.tar.xz", ARCHIVE)
+
+
+def without_owner(member: tarfile.TarInfo) -> tarfile.TarInfo:
+    member.uname, member.gname, member.uid, member.gid = "", "", 0, 0
+    return member
 
 
 if __name__ == "__main__":
