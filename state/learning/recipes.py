@@ -31,6 +31,10 @@ class Recipe:
         built = [_instance(step) for step in steps]
         if len(built) == 1:
             return built[0]
+        *firsts, last = (type(step).__name__ for step in built)
+        if last == "BayesianLinearRegression" and "StandardScaler" in firsts:
+            # It has no intercept, so on centred features it would be out by the outcome's whole mean.
+            built[-1] = _instance({"class": "river.preprocessing.TargetStandardScaler"}, built[-1])
         return _instance({"class": "river.compose.Pipeline"}, *built)
 
     @property

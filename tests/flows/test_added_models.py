@@ -211,3 +211,11 @@ def test_the_papers_arima_and_ensemble_learn_in_the_flow():
     records = run_flows(pickups(8, lambda period, _: 20 if period < 7 * 48 else 200), ["demand"], settings())
     models = report(records, "2025-05-12")["tasks"]["demand"]["models"]
     assert models["ensemble"]["abs_error"] < 0.4 * models["poisson"]["abs_error"]
+
+
+def test_a_scaled_bayesian_regression_finds_the_level_of_its_outcomes():
+    steps = ["preprocessing.StandardScaler", "linear_model.BayesianLinearRegression"]
+    model = RiverAdapter(Recipe([{"class": f"river.{step}"} for step in steps]), ["last"])
+    last = np.random.default_rng(1).normal(100, 10, 1_000)
+    model.learn_many({"last": last}, last + 5)
+    assert model.predict_many({"last": np.array([110.0])}) == pytest.approx(115, abs=1)

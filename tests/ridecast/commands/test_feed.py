@@ -32,7 +32,10 @@ def stops_ahead(path):
 def test_positions_in_give_a_valid_feed_out(run, tmp_path):
     to = tmp_path / "site" / "trips.pb"
     assert feed(run, to, "--network", run / "gtfs.zip") == 0
-    assert (stops_ahead(to), list(to.parent.iterdir())) == ("DEF", [to])
+    # The bus has passed C early, which stays until its timetabled time.
+    assert (stops_ahead(to), list(to.parent.iterdir())) == ("CDEF", [to])
+    passed = gtfs_rt.FeedMessage.FromString(to.read_bytes()).entity[0].trip_update.stop_time_update[0]
+    assert 0 < passed.arrival.time <= EIGHT + 240
     assert validate({int(EIGHT) + 240: to.read_bytes()}, run / "gtfs.zip", tmp_path)[:3] == (1, 0, {})
 
 
