@@ -29,6 +29,13 @@ def topic_file(folder: Path, topic: str) -> Path:
     return folder / f"{topic}.jsonl"
 
 
+def lines_by_topic(records: list[Published]) -> dict[str, list[bytes]]:
+    lines: dict[str, list[bytes]] = {}
+    for _, topic, _, line in records:
+        lines.setdefault(topic, []).append(line)
+    return lines
+
+
 class FileWriter:
     """Delivery: exactly once. On resuming, each file is cut back to its length at the snapshot.
 
@@ -55,11 +62,8 @@ class FileWriter:
                     topic_file(folder, topic).unlink(missing_ok=True)
 
     def write(self, records: list[Published]) -> None:
-        lines: dict[str, list[bytes]] = {}
-        for _, topic, _, line in records:
-            lines.setdefault(topic, []).append(line)
         with writing_to(self._folder):
-            for topic, batch in lines.items():
+            for topic, batch in lines_by_topic(records).items():
                 file = self._files.get(topic) or self._open(topic, 0)
                 file.write(b"".join(batch))
                 file.flush()

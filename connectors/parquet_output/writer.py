@@ -10,6 +10,7 @@ from typing import Any
 import pyarrow as pa
 
 from connectors.disk import replace_file, writing_to
+from connectors.file_writer import lines_by_topic
 from connectors.folder_lock import lock_folder
 from connectors.parquet_output.columns import Schema, arrow_schema
 from connectors.parquet_output.parts import MARK, days_of, topic_parts
@@ -54,11 +55,8 @@ class ParquetWriter:
                 self._cut_back(topic, parts, *marks.get(topic, ("", 0)))
 
     def write(self, records: list[Published]) -> None:
-        lines: dict[str, list[bytes]] = {}
-        for _, topic, _, line in records:
-            lines.setdefault(topic, []).append(line)
         with writing_to(self._folder):
-            for topic, batch in lines.items():
+            for topic, batch in lines_by_topic(records).items():
                 self._topics[topic].add(batch)
 
     def confirm(self) -> dict[str, Any]:

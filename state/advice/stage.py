@@ -17,7 +17,7 @@ from state.records import AlertKind
 from state.stage import Route, Stage, shard_of
 from state.standing.messages import StandingPrediction
 from state.stored import stored
-from state.transit.runs import LineKey, RunKey
+from state.transit.runs import LineKey, RunKey, key_of
 
 # Between two stops, a bus is looked at this often, and on each prediction if it has an alert.
 _REVIEW_S = 55
@@ -79,7 +79,7 @@ class LineAdvice(Stage):
     def _on_prediction(self, prediction: StandingPrediction, out: Outbox) -> None:
         fields, now = prediction.fields, out.now
         line_key = fields["route_id"], fields["direction_id"]
-        key = fields["service_date"], fields["trip_id_performed"], fields["start_time"]
+        key = key_of(fields)
         line = self._lines.get(line_key)
         if line is None:
             if len(self._lines) >= _MOST_LINES:

@@ -16,7 +16,7 @@ from state.standing.messages import VisitForecast
 from state.stored import stored
 from state.timetable import ScheduledRun
 from state.transit.patterns import MAX_STOPS
-from state.transit.runs import LineKey, RunKey
+from state.transit.runs import LineKey, RunKey, key_of
 from state.vehicles.trip_changes import changed_schedule
 
 _MAX_TRIPS = 20_000
@@ -24,10 +24,6 @@ _MAX_TRIPS = 20_000
 _AFTER_TERMINUS_S = 120
 # How long a run that has started is known not to be awaited any more.
 _REMEMBERED_S = 4 * 3_600
-
-
-def key_of(fields: dict[str, Any]) -> RunKey:
-    return fields["service_date"], fields["trip_id_performed"], fields["start_time"]
 
 
 def _origin_of(schedule: ScheduledRun) -> Origin:

@@ -8,10 +8,10 @@ from state.arrays import Array, rows_by
 from state.context import Context
 from state.learning.model import Features, joined, rows_of
 from state.outbox import Outbox
+from state.scoring.eta_benchmark import LEAD_EDGES_S
 from state.scoring.ledger import Ledger
 from state.scoring.lineup import CHOICE, Lineup
 from state.scoring.task import Task
-from state.standing.tasks import LEAD_EDGES_S
 from state.stored import stored
 
 # A bus's successive reports, and its neighbouring stops, make much the same case. A new model takes them

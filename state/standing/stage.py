@@ -19,7 +19,7 @@ from state.standing.run import FollowedRun
 from state.standing.vendor import unvisited
 from state.standing.whereabouts import locate, next_column
 from state.stored import stored
-from state.transit.runs import RunKey
+from state.transit.runs import RunKey, key_of
 from state.vehicles.agency import FRESH_S, Agency
 from state.vehicles.open_runs import MAX_RUNS
 from state.vehicles.partitioner import LINE_SHARDS, RoutedNotice
@@ -108,7 +108,7 @@ class RunningTrips(Stage):
 
     def _on_forecast(self, forecast: VisitForecast, out: Outbox) -> None:
         fields = forecast.fields
-        key = fields["service_date"], fields["trip_id_performed"], fields["start_time"]
+        key = key_of(fields)
         if key in self._just_visited:
             self._release_visit(key, out, is_overtaken=True)
         run, status = self._runs.get(key), fields["status"]

@@ -1,15 +1,12 @@
 """The tasks of predicting between stop visits, and their models."""
 
-import numpy as np
-
 from state.learning.model import FeatureAsPrediction
+from state.scoring.eta_benchmark import LEADS
 from state.scoring.measures import errors_with_interval
 from state.scoring.task import Roster, Task
 from state.standing.features import OF_AGENCY, OF_BUS, OF_STOP
 from state.standing.models import CorrectedAgency, CorrectedProgress
 
-LEAD_EDGES_S = np.array([180, 360, 600, 900])
-_LEADS = ("0-3 min", "3-6 min", "6-10 min", "10-15 min", "15+ min")
 _OUTCOME = "seconds from now until the bus reaches the stop"
 BETWEEN_VISITS = Task(
     "running_arrivals",
@@ -18,7 +15,7 @@ BETWEEN_VISITS = Task(
     ("last_visit", "share_of_link"),
     errors_with_interval,
     unit="s",
-    horizons=_LEADS,
+    horizons=LEADS,
     roster=Roster(
         {
             "corrected_progress": CorrectedProgress,
@@ -38,7 +35,7 @@ WITH_AGENCY = Task(
     ("agency", "on_our_own"),
     errors_with_interval,
     unit="s",
-    horizons=_LEADS,
+    horizons=LEADS,
     roster=Roster(
         {
             "corrected_agency": CorrectedAgency,

@@ -15,7 +15,7 @@ from state.scoring.ledger import Ledger
 from state.stage import Route, Stage, shard_of
 from state.standing.messages import StandingPrediction
 from state.stored import stored
-from state.transit.runs import RunKey
+from state.transit.runs import RunKey, key_of
 from state.vehicles.partitioner import RoutedNotice, RoutedVisit
 from state.waiting.cases import WaitingCases
 from state.waiting.history import History, never_reached
@@ -105,7 +105,7 @@ class WaitingScorer(Stage):
 
     def _on_prediction(self, prediction: StandingPrediction, now: float) -> None:
         fields = prediction.fields
-        key = fields["service_date"], fields["trip_id_performed"], fields["start_time"]
+        key = key_of(fields)
         run, times = self._run(key, fields["route_id"], now), fields["arrival_times"]
         if fields["vehicle_id"] != run.vehicle_id:
             self._assign(run, fields["vehicle_id"])
