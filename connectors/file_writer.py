@@ -2,12 +2,14 @@
 
 import os
 import zlib
+from collections.abc import Sequence
 from io import BufferedRandom
 from pathlib import Path
 
 from connectors.disk import writing_to
 from connectors.folder_lock import lock_folder
 from connectors.source import Positions
+from state.columns.records import as_records, texts_of
 from state.errors import RidecastError
 from state.outbox import Published
 from state.records import ALWAYS_WRITTEN, TOPICS
@@ -27,13 +29,6 @@ def _checksum(path: Path, length: int) -> int:
 
 def topic_file(folder: Path, topic: str) -> Path:
     return folder / f"{topic}.jsonl"
-
-
-def lines_by_topic(records: list[Published]) -> dict[str, list[bytes]]:
-    lines: dict[str, list[bytes]] = {}
-    for _, topic, _, line in records:
-        lines.setdefault(topic, []).append(line)
-    return lines
 
 
 class FileWriter:
@@ -61,11 +56,11 @@ class FileWriter:
                 else:
                     topic_file(folder, topic).unlink(missing_ok=True)
 
-    def write(self, records: list[Published]) -> None:
+    def write(self, records: Sequence[Published]) -> None:
         with writing_to(self._folder):
-            for topic, batch in lines_by_topic(records).items():
+            for topic, some in as_records(records).by_topic.items():
                 file = self._files.get(topic) or self._open(topic, 0)
-                file.write(b"".join(batch))
+                file.writelines(texts_of(some))
                 file.flush()
 
     def confirm(self) -> Marks:

@@ -72,11 +72,11 @@ class Progress:
 
     def wrote(self, output: Output) -> None:
         if output.totals.rejected != self.totals.rejected:
-            for record in (orjson.loads(line) for _, topic, _, line in output.records if topic == "rejected"):
+            for record in map(orjson.loads, output.records.lines("rejected")):
                 self.rejections.note(record["reason"], record["position"])
         self.totals, self.pending = output.totals, output.pending
         self.is_saving = output.saving is not None
-        self.records.update(output.written or [record[1] for record in output.records])
+        self.records.update(output.written or output.records.counts())
         for watch in self.watchers:
             watch(output)
         self.frames_written, self.moved_at = output.frame + 1, time.monotonic()

@@ -1,6 +1,6 @@
 """The Bytewax sink that every kind of output shares."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
 from bytewax.outputs import FixedPartitionedSink, StatefulSinkPartition
@@ -15,7 +15,7 @@ from state.outbox import Published
 class Writer(Protocol):
     name: str
 
-    def write(self, records: list[Published]) -> None: ...
+    def write(self, records: Sequence[Published]) -> None: ...
 
     def confirm(self) -> Any:
         """Return only when all that was written is safe, with plain data from which to go on."""
@@ -29,7 +29,7 @@ class Both:
     def __init__(self, first: Writer, second: Writer) -> None:
         self.name, self._first, self._second = first.name, first, second
 
-    def write(self, records: list[Published]) -> None:
+    def write(self, records: Sequence[Published]) -> None:
         self._first.write(records)
         self._second.write(records)
 

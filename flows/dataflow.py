@@ -58,10 +58,11 @@ def build_dataflow(
     placement: Placement | None = None,
     reading: SharedReading | None = None,
     writing: SharedWriting | None = None,
+    keeps_columns: bool = False,
 ) -> Dataflow:
     """The step ids name stored state: renaming one orphans it."""
     context, graph = wiring.context, wiring.upstreams
-    host = Host(context, recoverable, contexts, Checkpointer(shelf))
+    host = Host(context, recoverable, contexts, Checkpointer(shelf), keeps_columns)
     flow = Dataflow("ridecast")
     placement = placement or Placement()
     shard_keys, process_keys = placement.shard_keys(graph), placement.process_keys()

@@ -3,9 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
-import orjson
-
 from operators.checkpoints import Checkpointer
+from state.columns.json_lines import as_json
 from state.context import Context
 from state.ordering.shard import Contexts
 from state.stored.snapshots import freeze, thaw
@@ -28,6 +27,8 @@ class Host:
     # None in a run whose timetable cannot change.
     contexts: Contexts | None = None
     checkpointer: Checkpointer = field(default_factory=Checkpointer)
+    # The writer takes columns, so records that were published by column are not encoded.
+    keeps_columns: bool = False
 
     def context_of(self, editions: tuple[str, ...]) -> Context:
         return self.contexts(editions) if editions and self.contexts else self.context
@@ -54,9 +55,4 @@ class Host:
 def encode_record(record: dict[str, Any]) -> bytes:
     """One line of JSON. It is encoded as it is published, so later changes to state cannot reach it."""
     # Adding the line end makes a copy, which frees the 4 KB that orjson reserves for any result.
-    return orjson.dumps(record, _as_list, orjson.OPT_SERIALIZE_NUMPY) + b"\n"
-
-
-def _as_list(value: Any) -> Any:
-    # orjson takes only contiguous arrays itself.
-    return value.tolist()
+    return as_json(record) + b"\n"

@@ -9,8 +9,9 @@ from bytewax.operators import KeyedStream, StatefulBatchLogic
 
 from operators.hosting import Host, encode_record
 from operators.keys import FIRST_WORKER
+from state.columns.records import Records
 from state.events import Batch
-from state.ordering.barrier import Barrier, by_frame, in_order
+from state.ordering.barrier import Barrier, by_frame
 from state.ordering.frames import Bundle, Emitted, Output
 from state.ordering.parcel import Parcel
 from state.ordering.sequencer import NAME, Sequencer
@@ -45,7 +46,7 @@ class _CollectLogic(StatefulBatchLogic[Bundle, Output, bytes]):
             whole = gathered(parts)
             assert whole.timing and whole.totals
             state = whole.totals, whole.pending or {}, whole.timing.checkpoint, whole.saving
-            outputs.append(Output(whole.frame, whole.published, *state, whole.written))
+            outputs.append(Output(whole.frame, records_of(parts), *state, whole.written))
         return outputs, self.RETAIN
 
     def snapshot(self) -> bytes:
@@ -53,15 +54,21 @@ class _CollectLogic(StatefulBatchLogic[Bundle, Output, bytes]):
 
 
 def gathered(parts: list[Emitted]) -> Emitted:
-    """Parts of one frame as one, without their messages."""
+    """Parts of one frame as one, without their messages and records."""
     clock = next((part for part in parts if part.totals), parts[0])
     return clock._replace(
         sent=[],
-        published=in_order(part.published for part in parts),
+        published=[],
+        tables=(),
+        blocks=(),
         pending=_added([part.pending for part in parts if part.pending]),
         saving=max((part.saving for part in parts if part.saving), default=None),
         written=_added([part.written for part in parts if part.written is not None]),
     )
+
+
+def records_of(parts: list[Emitted]) -> Records:
+    return Records([(part.published, part.blocks) for part in parts if part.published or part.blocks])
 
 
 def _added(counts: list[dict[str, int]]) -> dict[str, int] | None:
@@ -75,9 +82,9 @@ def _bundle_records(keyed: list[tuple[str, Emitted]]) -> list[tuple[str, Bundle]
     bundles = []
     for frame, parts in by_frame(part for _, part in keyed).items():
         told = [
-            part._replace(sent=[], published=Parcel(part.published))
+            part._replace(sent=[], tables=(), published=Parcel(part.published))
             for part in parts
-            if part.published or part.pending or part.saving or part.totals or part.written
+            if part.published or part.blocks or part.pending or part.saving or part.totals or part.written
         ]
         bundles.append((FIRST_WORKER, Bundle(frame, len(parts), told)))
     return bundles

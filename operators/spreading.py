@@ -10,7 +10,7 @@ from bytewax.dataflow import Stream, operator
 from bytewax.operators import KeyedStream, StatefulBatchLogic
 
 from operators.keys import FIRST_WORKER
-from operators.ordering import gathered
+from operators.ordering import gathered, records_of
 from state.events import Batch
 from state.ordering.barrier import Barrier, by_frame
 from state.ordering.frames import Bundle, Emitted, Errand
@@ -60,7 +60,7 @@ class _WriteLogic(StatefulBatchLogic[Bundle, Emitted, bytes]):
         receipts = []
         for parts in self._barrier.complete(values):
             whole = gathered(parts)
-            self._writing.write(records := whole.published)
+            self._writing.write(records := [*records_of(parts)])
             watched = [record for record in records if record[1] in _WATCHED_TOPICS]
             written = dict(Counter([record[1] for record in records]))
             receipts.append(whole._replace(published=watched, written=written))
@@ -104,10 +104,10 @@ def _split_by_key(keys: Sequence[str], keyed: list[tuple[str, Emitted]]) -> list
         shares: list[list[Emitted]] = [[] for _ in keys]
         for part in parts:
             if part.totals or part.pending or part.saving:
-                shares[0].append(part._replace(sent=[], published=[]))
-            if part.published:
+                shares[0].append(part._replace(sent=[], published=[], tables=(), blocks=()))
+            if part.published or part.blocks:
                 records: list[list[Published]] = [[] for _ in keys]
-                for record in part.published:
+                for record in records_of([part]):
                     records[shard_of(record[2]) % len(keys)].append(record)
                 for share, some in zip(shares, records, strict=True):
                     if some:

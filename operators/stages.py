@@ -1,9 +1,7 @@
 """The operator that runs a stage on its shards."""
 
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
-from operator import itemgetter
 
 import bytewax.operators as op
 from bytewax.dataflow import operator
@@ -12,17 +10,17 @@ from bytewax.operators import KeyedStream, StatefulBatchLogic
 from operators.hosting import Host, encode_record
 from state.ordering.barrier import Barrier, by_frame, in_order
 from state.ordering.frames import Bundle, Emitted
-from state.ordering.parcel import Parcel
+from state.ordering.routing import Router
 from state.ordering.shard import Shard
-from state.outbox import Item, Outbox
-from state.stage import EVERY_SHARD, Route, Stage
+from state.outbox import Outbox
+from state.stage import Stage
 
 # A shard's number, which Bytewax does not tell a logic, and its share of some parts of a frame.
 Addressed = tuple[int, Bundle]
 
 
 def _route(
-    routes: Mapping[type, Route], keys: Sequence[str], keyed: list[tuple[str, Emitted]]
+    router: Router, keys: Sequence[str], keyed: list[tuple[str, Emitted]]
 ) -> list[tuple[str, Addressed]]:
     """Every shard hears of every part, so that it knows when the frame is complete."""
     addressed = []
@@ -33,27 +31,11 @@ def _route(
                 clock = Emitted(frame, part.origin, [], [], part.timing)
                 for share in shares:
                     share.append(clock)
-            for number, parcel in split_by_shard(routes, len(keys), part.sent).items():
-                shares[number].append(Emitted(frame, part.origin, parcel, []))
+            if part.sent or part.tables:
+                for number, (items, tables) in router.split(part.sent, part.tables).items():
+                    shares[number].append(Emitted(frame, part.origin, items, [], tables=tables))
         addressed += [(keys[n], (n, Bundle(frame, len(parts), share))) for n, share in enumerate(shares)]
     return addressed
-
-
-def split_by_shard(routes: Mapping[type, Route], shards: int, sent: list[Item]) -> dict[int, Parcel]:
-    parcels: dict[int, Parcel] = defaultdict(Parcel)
-    if routes.keys().isdisjoint(map(type, map(itemgetter(2), sent))):
-        return parcels
-    route_of = routes.get
-    for item in sent:
-        route = route_of(type(item[2]))
-        if route is None or (number := route(item[2])) is None:
-            continue
-        if number == EVERY_SHARD:
-            for shard in range(shards):
-                parcels[shard].append(item)
-        else:
-            parcels[number % shards].append(item)
-    return parcels
 
 
 class _StageLogic(StatefulBatchLogic[Addressed, Emitted, bytes]):
@@ -65,7 +47,7 @@ class _StageLogic(StatefulBatchLogic[Addressed, Emitted, bytes]):
         wanted: frozenset[type],
         stored: bytes | None,
     ) -> None:
-        self._name = stage.name
+        self._name, self._keeps_columns = stage.name, host.keeps_columns
         self._barrier = Barrier(parts_a_frame)
         self._out = Outbox(
             wanted=wanted, encode=encode_record, unwritten=host.context.settings.unwritten_topics
@@ -80,12 +62,14 @@ class _StageLogic(StatefulBatchLogic[Addressed, Emitted, bytes]):
         for parts in self._barrier.complete(bundle for _, bundle in values):
             timing = next(part.timing for part in parts if part.timing is not None)
             saving = self._checkpointed.on_frame(timing.checkpoint)
-            self._checkpointed.has_changed |= self._shard.run(in_order(part.sent for part in parts), timing)
-            origin = (self._name, number)
+            items, tables = in_order(p.sent for p in parts), [table for p in parts for table in p.tables]
+            self._checkpointed.has_changed |= self._shard.run(items, timing, tables)
+            blocks = out.blocks if self._keeps_columns else [block.encoded() for block in out.blocks]
+            made = Emitted(parts[0].frame, (self._name, number), out.sent, out.published)
             emitted.append(
-                Emitted(parts[0].frame, origin, out.sent, out.published, pending=out.pending, saving=saving)
+                made._replace(pending=out.pending, saving=saving, tables=out.tables, blocks=blocks)
             )
-            out.sent, out.published = [], []
+            out.clear()
         return emitted, self.RETAIN
 
     def snapshot(self) -> bytes:
@@ -107,11 +91,11 @@ def run_stage(
     `emitted` must include the ordering step's parts, as they carry the ticks. `wanted` names the
     types of message that later stages take from this one.
     """
-    routed = op.flat_map_batch("route", emitted, partial(_route, stage.routes(host.context), keys))
+    routed = op.flat_map_batch("route", emitted, partial(_route, Router(stage, host.context), keys))
     return op.stateful_batch("state", routed, partial(_StageLogic, stage, host, parts_a_frame, wanted))
 
 
 @operator
 def ticks_only(step_id: str, ordered: KeyedStream[Emitted]) -> KeyedStream[Emitted]:
     """The ordering step's parts without their events, for a stage that other stages feed."""
-    return op.map_value("strip", ordered, lambda part: part._replace(sent=[]))
+    return op.map_value("strip", ordered, lambda part: part._replace(sent=[], tables=()))

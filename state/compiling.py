@@ -1,28 +1,52 @@
-"""The loops that run for every tap are compiled by Numba on first use, and cached on disk."""
+"""The loops that run for every event are compiled by Numba on first use, and cached on disk."""
 
+import re
 import zlib
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # The fields of a named tuple, as a plain one. Python hands that to a compiled loop three times as fast.
 Fields = tuple[Any, ...]
 
-# Numba notices a change only in a function's own file, though it builds in the functions and
-# constants of others. So the cache is named after every file that takes part.
-_SOURCES = [path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py"))]
-_VERSION = zlib.crc32(b"".join(source for source in _SOURCES if b"@compiled" in source))
+_ROOT = Path(__file__).parent.parent
+_IMPORTS = re.compile(rb"^from (state[\w.]*) import (\w*)", re.MULTILINE)
 # The loops allocate nothing, so reference counting is left out. That makes each call much cheaper.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 
 def compiled(function: Function) -> Function:
     """Indexes go unchecked. With NUMBA_DISABLE_JIT=1 in the environment it runs as plain Python."""
-    function.__qualname__ += f"_{_VERSION:08x}"
+    function.__qualname__ += f"_{_version(function.__module__):08x}"
     try:
         return cast(Function, numba.njit(function, cache=True, **_OPTIONS))
     except RuntimeError:  # no folder can hold the cache
         return cast(Function, numba.njit(function, **_OPTIONS))
+
+
+def compiled_part(function: Function) -> Function:
+    """For a function that only compiled ones call, which compiles much sooner. From Python it runs slowly."""
+    return register_jitable(no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+@cache
+def _version(module: str) -> int:
+    """Numba notices a change only in a function's own file, though it builds in those that it imports."""
+    modules = [module]
+    for name in modules:
+        for package, first in _IMPORTS.findall(_source(name)):
+            for found in package.decode(), f"{package.decode()}.{first.decode()}":
+                if found not in modules and b"compiling import" in _source(found):
+                    modules.append(found)
+    return zlib.crc32(b"".join(map(_source, modules)))
+
+
+@cache
+def _source(module: str) -> bytes:
+    path = _ROOT / f"{module.replace('.', '/')}.py"
+    return path.read_bytes() if path.is_file() else b""

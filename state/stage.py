@@ -10,17 +10,19 @@ It keeps the same results only if it
 """
 
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import lru_cache
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
+from state.arrays import Array
+from state.columns.table import ColumnTable, Messages
 from state.context import Context
 from state.outbox import Item, Outbox
 
 # Takes a message and gives a whole number (its shard is that modulo `shards`), EVERY_SHARD, or None
 # for a message that the stage does not want.
-Route = Callable[[Any], int | None]
-EVERY_SHARD = -1
+Route = Callable[[Any], int | Array | None]
+EVERY_SHARD, NO_SHARD = -1, -2
 
 
 @lru_cache(maxsize=65_536)
@@ -55,6 +57,11 @@ class Stage:
         """The types of message that this stage takes, and how each finds its shard."""
         raise NotImplementedError
 
+    @classmethod
+    def sieves(cls, context: Context) -> Mapping[type, Callable[[ColumnTable], Array]]:
+        """For a type that comes by column, which rows its route could want. The others cost nothing."""
+        return {}
+
     def on_message(self, message: Any, out: Outbox) -> None:
         raise NotImplementedError
 
@@ -79,3 +86,24 @@ class Stage:
 
     def on_end(self, out: Outbox) -> None:
         """The input has ended: flush the ledgers, and nothing else. A later run may go on from here."""
+
+
+class Inbox(NamedTuple):
+    """One shard's messages of one frame."""
+
+    # Where two have the same order, the earlier table's message comes first.
+    tables: Sequence[Messages]
+    # Takes the orders of those messages, merged, and gives each range of them that has no tick inside.
+    # The stage's `on_tick` is called between one range and the next.
+    between_ticks: Callable[[Array], Iterator[range]]
+
+
+class ColumnStage(Stage):
+    """It takes its messages by column. Each route takes a `ColumnTable` and gives a new array of shards.
+
+    `NO_SHARD` there stands for a message that it does not want.
+    """
+
+    def on_frame(self, inbox: Inbox, out: Outbox) -> None:
+        """Go through all of `inbox.between_ticks`. The results must not depend on where frames are cut."""
+        raise NotImplementedError

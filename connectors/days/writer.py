@@ -3,6 +3,7 @@
 import os
 import re
 from collections import deque
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import date, timedelta
 from pathlib import Path
@@ -66,7 +67,7 @@ class DailyWriter:
                         remove_day(day)
                 self._expire()
 
-    def write(self, records: list[Published]) -> None:
+    def write(self, records: Sequence[Published]) -> None:
         start = 0
         # Records are in order of issue, but for scores, so most frames need no look at each one.
         if records and (records[-1][1] == "scores" or self._day_of(records[-1]) > self._day):
@@ -97,7 +98,7 @@ class DailyWriter:
         at = float(found[1]) - (record[1] == "scores") if found else 0.0
         return self._calendar.date_text(self._calendar.local(max(at, 0.0))[0])
 
-    def _write(self, records: list[Published]) -> None:
+    def _write(self, records: Sequence[Published]) -> None:
         if records:
             assert self._writer
             self._writer.write(records)

@@ -1,7 +1,7 @@
 """Writing to Kafka. Delivery: at least once, and a failure is never silent."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from types import TracebackType
 from typing import Self
 
@@ -114,7 +114,7 @@ class KafkaWriter(Publisher):
     def __init__(self, settings: KafkaSettings) -> None:
         super().__init__(settings, TOPICS)
 
-    def write(self, records: list[Published]) -> None:
+    def write(self, records: Sequence[Published]) -> None:
         for _, topic, key, line in records:
             self.send(topic, key, line[:-1])
         self.check()

@@ -63,10 +63,8 @@ class RejectionWatch:
     def _written(self, output: Output) -> None:
         counts, now = self._in_flight.pop(output.frame, Counter[str]()), time.monotonic()
         reasons: defaultdict[str, Counter[str]] = defaultdict(Counter)
-        for _, topic, _, line in output.records:
-            if topic == "rejected":
-                record = orjson.loads(line)
-                reasons[_topic(record["source"])][record["reason"]] += 1
+        for record in map(orjson.loads, output.records.lines("rejected")):
+            reasons[_topic(record["source"])][record["reason"]] += 1
         for topic in counts.keys() | reasons.keys():
             self._recent[topic].append(_Share(now, counts[topic], reasons[topic]))
         self.judge(now)

@@ -1,6 +1,6 @@
 """A process's share of Kafka in a cluster: it reads what it is told to, and writes what it is sent."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -116,7 +116,7 @@ class ShareWriter:
         self._open_writer, self._progress = open_writer, progress
         self._writer: KafkaWriter | None = None
 
-    def write(self, records: list[Published]) -> None:
+    def write(self, records: Sequence[Published]) -> None:
         try:
             self._writer = self._writer or self._open_writer()
             self._writer.write(records)

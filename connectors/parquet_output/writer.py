@@ -2,7 +2,7 @@
 
 import os
 import secrets
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
@@ -10,13 +10,13 @@ from typing import Any
 import pyarrow as pa
 
 from connectors.disk import replace_file, writing_to
-from connectors.file_writer import lines_by_topic
 from connectors.folder_lock import lock_folder
 from connectors.parquet_output.columns import Schema, arrow_schema
 from connectors.parquet_output.parts import MARK, days_of, topic_parts
 from connectors.parquet_output.topic import TopicParts, remove_day
 from connectors.source import Positions
 from state.calendar import Calendar
+from state.columns.records import as_records, lines_of
 from state.errors import RidecastError
 from state.outbox import Published
 
@@ -54,10 +54,10 @@ class ParquetWriter:
             for topic, parts in self._topics.items():
                 self._cut_back(topic, parts, *marks.get(topic, ("", 0)))
 
-    def write(self, records: list[Published]) -> None:
+    def write(self, records: Sequence[Published]) -> None:
         with writing_to(self._folder):
-            for topic, batch in lines_by_topic(records).items():
-                self._topics[topic].add(batch)
+            for topic, some in as_records(records).by_topic.items():
+                self._topics[topic].add(lines_of(some))
 
     def confirm(self) -> dict[str, Any]:
         with writing_to(self._folder):

@@ -78,9 +78,8 @@ class RunCollector(Collector):
         yield from (records, lag, lost, restarts, pending, score)
 
     def _watch(self, output: Output) -> None:
-        for _, topic, _, line in output.records:
-            if topic == "scores":
-                self._scores.add(orjson.loads(line))
+        for line in output.records.lines("scores"):
+            self._scores.add(orjson.loads(line))
 
 
 def health(progress: Progress, now: float) -> str:

@@ -1,12 +1,16 @@
 """The stage that gives a stop to each tap that has none."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from itertools import islice
+from operator import not_
 from typing import Any
 
+from state.arrays import Array
 from state.calendar import DAY_S, HOUR_S
+from state.columns.coded import as_coded
+from state.columns.table import ColumnTable
 from state.context import Context
 from state.events import LocatedTap, Position, StopVisit, Tap
 from state.fares.clock import FareBoxClock
@@ -55,6 +59,10 @@ class TapLocator(Stage):
     @classmethod
     def routes(cls, context: Context) -> Mapping[type, Route]:
         return {Tap: _stopless, StopVisit: first_shard, Position: first_shard}
+
+    @classmethod
+    def sieves(cls, context: Context) -> Mapping[type, Callable[[ColumnTable], Array]]:
+        return {Tap: lambda taps: as_coded(taps["stop_id"]).mapped(not_, bool)}
 
     def on_message(self, message: Tap | StopVisit | Position, out: Outbox) -> None:
         vehicle = self._vehicle_of(message, out.now)

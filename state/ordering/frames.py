@@ -1,7 +1,10 @@
 """The unit in which work moves through a dataflow: all that one batch of input released."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from state.columns.records import RecordBlock, Records
+from state.columns.table import Messages
 from state.events import Checkpoint
 from state.outbox import Item, Published
 
@@ -67,6 +70,9 @@ class Emitted(NamedTuple):
     saving: Saving | None = None
     # From a process that has written its share only: how many records, by topic.
     written: dict[str, int] | None = None
+    # Messages and records by column, beside those in `sent` and `published`.
+    tables: Sequence[Messages] = ()
+    blocks: Sequence[RecordBlock] = ()
 
 
 class Bundle(NamedTuple):
@@ -81,7 +87,7 @@ class Output(NamedTuple):
     """Every record of one frame, in order. If they are `written` already, only scores and rejections."""
 
     frame: int
-    records: list[Published]
+    records: Records
     totals: Totals
     pending: dict[str, int]
     checkpoint: Checkpoint | None = None
