@@ -26,7 +26,7 @@ from ridecast.running.state_migration import migrate_database
 from state.context import Context
 from state.errors import RidecastError
 
-STATE_FORMAT = 2
+STATE_FORMAT = 3
 CARD_KEY_VARIABLE = "RIDECAST_CARD_KEY"
 MANIFEST = "ridecast.json"
 _KEY_FILE = "card.key"

@@ -6,9 +6,11 @@ from contextlib import suppress
 from contextvars import ContextVar
 from functools import cache
 from importlib import import_module
+from types import SimpleNamespace
 from typing import Any, NamedTuple, TypeVar
 
 Class = TypeVar("Class", bound=type)
+Upgrade = Callable[[dict[str, Any]], dict[str, Any]]
 
 
 class Kind(NamedTuple):
@@ -18,6 +20,8 @@ class Kind(NamedTuple):
     # For a value that is rebuilt by a call, and not from named fields.
     take_apart: Callable[[Any], tuple[Any, ...]] | None = None
     put_together: Callable[..., Any] | None = None
+    # For a name that is no longer written: from its fields to those of `cls`.
+    upgrade: Upgrade | None = None
 
 
 BY_NAME: dict[str, Kind] = {}
@@ -51,6 +55,24 @@ def stored_value(
 ) -> None:
     """Let values of a class be stored as the plain arguments from which `put_together` makes them."""
     _register(Kind(name, 1, cls, take_apart, put_together))
+
+
+def superseded(name: str, cls: type) -> Callable[[Upgrade], Upgrade]:
+    """Read what was stored as `name` into `cls`, which has another stored name now.
+
+    The function is given the old fields, and gives the new. `THAWING_UNDER` has the context.
+    """
+
+    def register(upgrade: Upgrade) -> Upgrade:
+        BY_NAME[name] = Kind(name, 1, cls, upgrade=upgrade)
+        return upgrade
+
+    return register
+
+
+def retired(*names: str) -> None:
+    """Read what was stored under these names as bare attributes, for the upgrade of whatever holds them."""
+    BY_NAME.update({name: Kind(name, 1, SimpleNamespace) for name in names})
 
 
 @cache

@@ -32,6 +32,8 @@ class Layout:
     def fill(self, made: Any, values: dict[str, Any] | tuple[Any, ...]) -> None:
         cls: Any = self.kind.cls
         named = values if isinstance(values, dict) else dict(zip(self.fields, values, strict=True))
+        if self.kind.upgrade:
+            named = self.kind.upgrade(named)
         if has_own(cls, "__setstate__"):
             made.__setstate__(named.get("", named))
         elif hasattr(made, "__dict__"):
