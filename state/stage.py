@@ -78,6 +78,9 @@ class Stage:
         whole minute.
         """
 
+    def on_frame_end(self, out: Outbox) -> None:
+        """Publish what was held back to make one block of records. It comes before any snapshot."""
+
     def on_timetable(self, out: Outbox) -> None:
         """The network has changed, and the stage has been stored and restored with the new context.
 

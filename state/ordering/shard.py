@@ -70,6 +70,7 @@ class Shard:
                 stage.on_messages(items[rows.start : rows.stop], out)
         elif tables or ticks:
             stage.on_frame(Inbox(tables, partial(self._between_orders, ticks)), out)
+        stage.on_frame_end(out)
         if timing.end:
             out.order, out.now = timing.end
             stage.on_end(out)

@@ -32,6 +32,7 @@ class Chain:
                 stage.on_messages(items, self.out)
             self.out.now = now
             stage.on_tick(self.out)
+            stage.on_frame_end(self.out)
 
 
 @pytest.mark.parametrize("seed", range(3))
