@@ -62,9 +62,10 @@ def build_dataflow(
 ) -> Dataflow:
     """The step ids name stored state: renaming one orphans it."""
     context, graph = wiring.context, wiring.upstreams
-    host = Host(context, recoverable, contexts, Checkpointer(shelf), keeps_columns)
-    flow = Dataflow("ridecast")
     placement = placement or Placement()
+    keeps_fields = keeps_columns and placement.processes == 1
+    host = Host(context, recoverable, contexts, Checkpointer(shelf), keeps_columns, keeps_fields)
+    flow = Dataflow("ridecast")
     shard_keys, process_keys = placement.shard_keys(graph), placement.process_keys()
     read: Stream[Any] = op.input("read", flow, source)
     if reading:

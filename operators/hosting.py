@@ -29,6 +29,8 @@ class Host:
     checkpointer: Checkpointer = field(default_factory=Checkpointer)
     # The writer takes columns, so records that were published by column are not encoded.
     keeps_columns: bool = False
+    # It is in this process too, so neither are single records that will not change.
+    keeps_fields: bool = False
 
     def context_of(self, editions: tuple[str, ...]) -> Context:
         return self.contexts(editions) if editions and self.contexts else self.context

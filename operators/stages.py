@@ -49,8 +49,9 @@ class _StageLogic(StatefulBatchLogic[Addressed, Emitted, bytes]):
     ) -> None:
         self._name, self._keeps_columns = stage.name, host.keeps_columns
         self._barrier = Barrier(parts_a_frame)
+        unwritten = host.context.settings.unwritten_topics
         self._out = Outbox(
-            wanted=wanted, encode=encode_record, unwritten=host.context.settings.unwritten_topics
+            wanted=wanted, encode=encode_record, unwritten=unwritten, keeps_fields=host.keeps_fields
         )
         self._shard = shard = Shard(stage, host.context_of, self._out, host.editions_in(stored))
         host.load(shard, stored)

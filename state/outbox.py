@@ -42,6 +42,8 @@ class Outbox:
         wanted: frozenset[type] | None = None,
         encode: Callable[[dict[str, Any]], Any] = dict,
         unwritten: frozenset[str] = frozenset(),
+        *,
+        keeps_fields: bool = False,
     ) -> None:
         self.order = 0
         self.now = 0.0
@@ -54,7 +56,7 @@ class Outbox:
         self.pending: dict[str, int] = {}
         self.origin = origin
         self._wanted = wanted
-        self._encode, self._unwritten = encode, unwritten
+        self._encode, self._unwritten, self._keeps_fields = encode, unwritten, keeps_fields
         self._stamped_at = -1.0
         self._stamp = ""
         self._serial = 0
@@ -68,8 +70,13 @@ class Outbox:
         """Pass a message to the later stages that take its type."""
         self.sent.append((self.order, self.now, message))
 
-    def publish(self, topic: str, model: str, key: str, fields: Mapping[str, object]) -> None:
-        """Write a record. `key` is its Kafka key. NumPy values are allowed, and NaN becomes null."""
+    def publish(
+        self, topic: str, model: str, key: str, fields: Mapping[str, object], *, is_final: bool = False
+    ) -> None:
+        """Write a record. `key` is its Kafka key. NumPy values are allowed, and NaN becomes null.
+
+        `is_final` promises that no value will be changed or is a 32-bit float. Parquet then needs no JSON.
+        """
         now = self.now
         if topic == "scores":
             # Numbered apart, so that scores flushed at the end of a file shift no other record's id.
@@ -85,7 +92,8 @@ class Outbox:
         if topic in self._unwritten:
             return
         record = {"v": FORMAT_VERSION, "id": record_id, "issued_at": now, "model": model, **fields}
-        self.published.append((self.order, topic, key, self._encode(record)))
+        is_kept = is_final and self._keeps_fields
+        self.published.append((self.order, topic, key, record if is_kept else self._encode(record)))
 
     def send_columns(self, messages: Messages) -> None:
         """Pass on many messages of a type that the stage never gives to `send`."""

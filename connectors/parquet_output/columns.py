@@ -52,11 +52,15 @@ def _has(field: pa.Field, mark: bytes) -> bool:
     return mark in (field.metadata or {})
 
 
+def is_json(field: pa.Field) -> bool:
+    return _has(field, _AS_JSON)
+
+
 def to_table(lines: list[bytes], schema: pa.Schema) -> pa.Table:
     """Arrow parses the lines. Only those with a JSON field, or an odd one, pass through Python."""
-    as_json = [field.name for field in schema if _has(field, _AS_JSON)]
+    as_json = [field.name for field in schema if is_json(field)]
     if as_json:
-        mention = re.compile(b"|".join(b'"%b":' % name.encode() for name in as_json)).search
+        mention = re.compile(b'"(?:%b)":' % "|".join(as_json).encode()).search
         lines = [_with_json_as_text(line, as_json) if mention(line) else line for line in lines]
     try:
         return _parse(b"".join(lines), schema)
@@ -105,7 +109,7 @@ def _fits(value: Any, kind: pa.DataType | None) -> bool:
 def to_lines(table: pa.Table | pa.RecordBatch) -> Iterator[bytes]:
     """The records as JSON again. A whole number in a column of fractions comes back as a fraction."""
     kept = {field.name for field in table.schema if _has(field, _KEEPS_NULL)}
-    as_json = [field.name for field in table.schema if _has(field, _AS_JSON)]
+    as_json = [field.name for field in table.schema if is_json(field)]
     for row in table.to_pylist():
         other = row.pop(OTHER, None)
         record = {name: value for name, value in row.items() if value is not None or name in kept}

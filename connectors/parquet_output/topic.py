@@ -1,6 +1,7 @@
 """The Parquet files of one topic, as they are written."""
 
 import os
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -9,9 +10,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from connectors.disk import sync_folder
-from connectors.parquet_output.columns import to_table
+from connectors.parquet_output.buffer import RecordBuffer
 from connectors.parquet_output.parts import days_of, first_row, part_path, parts_of
 from state.calendar import Calendar
+from state.columns.records import Published, RecordBlock
 
 _BUFFERED_BYTES = 8 * 2**20
 # Each snapshot ends a file. This many small ones in a row are made one.
@@ -47,18 +49,16 @@ class TopicParts:
         self._folder, self._topic, self._schema = folder, topic, schema
         self._calendar, self._durable = calendar, durable
         self.day, self.rows = "", 0
-        self._lines: list[bytes] = []
-        self._buffered = self._drafted = 0
+        self._buffer, self._drafted = RecordBuffer(schema), 0
         self._draft: pq.ParquetWriter | None = None
 
     @property
     def _place(self) -> Path:
         return self._folder / self._topic / self.day
 
-    def add(self, lines: list[bytes]) -> None:
-        self._lines += lines
-        self._buffered += sum(map(len, lines))
-        if self._buffered >= _BUFFERED_BYTES:
+    def add(self, sources: Sequence[Sequence[Published] | RecordBlock]) -> None:
+        self._buffer.add(sources)
+        if self._buffer.size_bytes >= _BUFFERED_BYTES:
             self._write_buffer()
 
     def finish(self) -> None:
@@ -80,9 +80,8 @@ class TopicParts:
         return end >= rows
 
     def _write_buffer(self) -> None:
-        if not self._lines:
+        if (table := self._buffer.table()) is None:
             return
-        table, self._lines, self._buffered = to_table(self._lines, self._schema), [], 0
         # A window's scores are issued at its end, which for a day's last window is the next day.
         times = np.maximum.accumulate(table["issued_at"].to_numpy() - (self._topic == "scores")).clip(0)
         quarters, starts = np.unique(times // _QUARTER_HOUR_S, return_index=True)

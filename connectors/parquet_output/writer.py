@@ -16,7 +16,7 @@ from connectors.parquet_output.parts import MARK, days_of, topic_parts
 from connectors.parquet_output.topic import TopicParts, remove_day
 from connectors.source import Positions
 from state.calendar import Calendar
-from state.columns.records import as_records, lines_of
+from state.columns.records import as_records
 from state.errors import RidecastError
 from state.outbox import Published
 
@@ -56,8 +56,8 @@ class ParquetWriter:
 
     def write(self, records: Sequence[Published]) -> None:
         with writing_to(self._folder):
-            for topic, some in as_records(records).by_topic.items():
-                self._topics[topic].add(lines_of(some))
+            for topic, sources in as_records(records).sources.items():
+                self._topics[topic].add(sources)
 
     def confirm(self) -> dict[str, Any]:
         with writing_to(self._folder):

@@ -136,6 +136,8 @@ def assemble(
         placement=placement,
         reading=reading,
         writing=writing,
+        # `live` writes to Kafka as well as to files.
+        keeps_columns=config.run.format == "parquet" and not config.kafka.brokers,
     )
 
 

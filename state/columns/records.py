@@ -55,8 +55,8 @@ class Records(Sequence[Published]):
         return _merged([some for rows, blocks in self._parts for some in (rows, *map(_published, blocks))])
 
     @cached_property
-    def by_topic(self) -> dict[str, list[Published] | list[RecordBlock]]:
-        """Blocks stay whole unless their records must be dealt among others."""
+    def sources(self) -> dict[str, list[Any]]:
+        """By topic, each step's list of records and its blocks, yet to be merged."""
         sources: dict[str, list[Any]] = {}
         for rows, blocks in self._parts:
             topics = dict.fromkeys(map(itemgetter(1), rows))
@@ -65,16 +65,18 @@ class Records(Sequence[Published]):
                 sources.setdefault(topic, []).append(its_rows)
             for block in blocks:
                 sources.setdefault(block.topic, []).append(block)
-        return {
-            topic: some if _follow_on(some) else _merged([*map(_published, some)])
-            for topic, some in sources.items()
-        }
+        return sources
+
+    @cached_property
+    def by_topic(self) -> dict[str, list[Published] | list[RecordBlock]]:
+        """Blocks stay whole unless their records must be dealt among others."""
+        return {topic: _in_order(some) for topic, some in self.sources.items()}
 
     def counts(self) -> Counter[str]:
-        return Counter({topic: _count(some) for topic, some in self.by_topic.items()})
+        return Counter({topic: sum(map(_count, some)) for topic, some in self.sources.items()})
 
     def lines(self, topic: str) -> list[bytes]:
-        return lines_of(self.by_topic.get(topic, []))
+        return lines_of(_in_order(self.sources.get(topic, [])))
 
 
 def as_records(records: Sequence[Published]) -> Records:
@@ -97,8 +99,12 @@ def texts_of(some: Sequence[Any]) -> list[Any]:
     )
 
 
-def _count(some: Sequence[Any]) -> int:
-    return sum(len(block.orders) for block in some) if isinstance(some[0], RecordBlock) else len(some)
+def _in_order(sources: list[Any]) -> list[Any]:
+    return sources if _follow_on(sources) else _merged([*map(_published, sources)])
+
+
+def _count(some: Sequence[Published] | RecordBlock) -> int:
+    return len(some.orders if isinstance(some, RecordBlock) else some)
 
 
 def _published(some: Sequence[Published] | RecordBlock) -> Sequence[Published]:

@@ -85,7 +85,7 @@ def withdraw(trip: AwaitedTrip, shard: int, context: Context, out: Outbox) -> No
 
 
 def _send(model: str, fields: dict[str, Any], loads: Array | None, shard: int, out: Outbox) -> None:
-    out.publish("arrivals", model, fields["route_id"], fields)
+    out.publish("arrivals", model, fields["route_id"], fields, is_final=True)
     out.send(StandingPrediction(shard, model, fields, loads))
 
 

@@ -31,7 +31,7 @@ def publish(prediction: StandingPrediction, run: FollowedRun | None, out: Outbox
     fields = prediction.fields
     # Later stages need every stop, as the last is where the bus becomes free.
     shown = without(fields, run.unserved) if run and run.unserved else fields
-    out.publish("arrivals", prediction.model, fields["route_id"], shown)
+    out.publish("arrivals", prediction.model, fields["route_id"], shown, is_final=True)
     out.send(prediction)
     if run:
         run.shown_stop_ids, run.shown_times = fields["stop_ids"], np.asarray(fields["arrival_times"])

@@ -1,15 +1,22 @@
 import os
 
+import numpy as np
 import orjson
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 
 from connectors.file_spans import lines_between, sampled_times
 from connectors.parquet_output.writer import ParquetWriter
+from operators.hosting import encode_record
 from ridecast.outputs import read_records, watch_records
 from ridecast.schemas import output_schemas
 from state.calendar import Calendar
+from state.columns.coded import Coded, objects
+from state.columns.lists import Lists
+from state.columns.records import Records
 from state.errors import RidecastError
+from state.outbox import Outbox
 from state.records import TOPICS
 from tests.processes import kill_repeatedly, ridecast, time_span
 
@@ -133,3 +140,44 @@ def test_only_the_topics_named_are_written_and_formats_do_not_mix(city, city_run
     assert first["id"] in {record["id"] for record in read_records(city_run, "demand")}
     assert "did you mean demand" in cli(*run, "--topics", "demnd")[2]
     assert "holds a run's JSON Lines" in cli(*run, "--format", "parquet")[2]
+
+
+def published_three_ways(odd, *, is_encoded):
+    """Steps that publish on one topic in turn: two by column, and one both final and other records."""
+    steps = [Outbox(f"s{n}", encode=encode_record, keeps_fields=not is_encoded) for n in range(3)]
+    for first, out in enumerate(steps[:2]):
+        columns = {
+            "route_id": Coded.of(["A", "B", "A"]) if first else objects(["C", "C", "D"]),
+            "load": objects([1, None, 3]),
+            "delay": np.array([4, 5, 6]),
+            "headway": np.array([0.1, np.nan, 7], np.float32 if first else float),
+            "stop_ids": Lists(np.array([1, 3, 3, 4]), Coded.of(["unused", "x", "y", "x"])),
+            "arrival_times": Lists(np.array([0, 2, 2, 3]), np.array([7, 8, 9])),
+            "stop_sequences": objects([None, [1, 2], []]),
+        } | {name: Coded.repeated(value, 3) for name, value in odd.items()}
+        stamps = out.stamp(np.array([first, 2, 5]), np.full(3, float(MIDNIGHT)))
+        out.publish_columns("arrivals", stamps, Coded.repeated("m", 3), Coded.repeated("", 3), columns)
+    out = steps[2]
+    out.now = float(MIDNIGHT)
+    for out.order, more in enumerate(
+        [{"assigned_stops": {"a": "b"}}, {"headway": np.nan, "departure_times": [1, None]}, {}, odd]
+    ):
+        fields = {"live": True, "headways": np.array([np.nan, 2.5]), "arrival_times": np.array([1, 2])}
+        out.publish("arrivals", "m", "", fields | more, is_final=out.order != 2)
+    return Records([(s.published, [b.encoded() if is_encoded else b for b in s.blocks]) for s in steps])
+
+
+@pytest.mark.parametrize("odd", [{}, {"unknown": 1}, {"vehicle_id": 7}, {"delay": 1.5}, {"headway": "far"}])
+def test_columns_and_final_records_give_the_table_that_their_json_gives(tmp_path, odd):
+    tables = []
+    for is_encoded in True, False:
+        writer = open_writer(tmp_path / str(is_encoded))
+        for _ in range(2):
+            writer.write(published_three_ways(odd, is_encoded=is_encoded))
+        writer.close()
+        tables.append(pq.read_table(tmp_path / str(is_encoded) / "arrivals"))
+    in_order = [
+        orjson.loads(line)["id"] for line in published_three_ways(odd, is_encoded=True).lines("arrivals")
+    ]
+    assert tables[0]["id"].to_pylist() == 2 * in_order
+    assert tables[1].to_pylist() == tables[0].to_pylist()

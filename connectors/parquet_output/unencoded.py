@@ -1,0 +1,120 @@
+"""Records that were never written as JSON, as the Arrow tables that their JSON would give.
+
+Whatever Arrow cannot take as it is goes the long way, through JSON.
+"""
+
+from collections.abc import Sequence
+from itertools import chain, repeat
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from connectors.parquet_output.columns import is_json, to_table
+from state.arrays import Array
+from state.columns.coded import Coded, as_array, as_coded, end_to_end
+from state.columns.json_lines import as_json
+from state.columns.lists import Field, Lists
+from state.columns.records import RecordBlock
+
+_MISFITS = (pa.ArrowException, TypeError, ValueError, OverflowError)
+_NUMBERS = pa.list_(pa.float64())
+
+
+def table_of_records(records: list[dict[str, Any]], schema: pa.Schema) -> pa.Table:
+    names = set().union(*records)
+    present = [field for field in schema if field.name in names]
+    plain = {f.name: _as_read(f.type) for f in present if f.type != _NUMBERS and not is_json(f)}
+    try:
+        columns = dict(zip(plain, _arrow(records, pa.struct(plain)).flatten(), strict=True))
+        for field in present:
+            if field.name not in columns:
+                cells = [*map(dict.get, records, repeat(field.name))]
+                columns[field.name] = _json_texts(cells) if is_json(field) else _lists_of_numbers(cells)
+        return _table(columns, names, len(records), schema)
+    except _MISFITS:
+        return to_table([as_json(record) + b"\n" for record in records], schema)
+
+
+def table_of_blocks(blocks: list[RecordBlock], schema: pa.Schema) -> pa.Table:
+    """They all have the same fields."""
+    names = set(blocks[0].fields)
+    try:
+        columns = {
+            field.name: _column(_joined([block.fields[field.name] for block in blocks]), field.type)
+            for field in schema
+            if field.name in names and not is_json(field)
+        }
+        return _table(columns, names, sum(len(block.orders) for block in blocks), schema)
+    except _MISFITS:
+        return to_table([line for block in blocks for line in block.json().split()], schema)
+
+
+def _table(columns: dict[str, pa.Array], names: set[str], size: int, schema: pa.Schema) -> pa.Table:
+    if columns.keys() != names:
+        raise ValueError("a field has no column of its own")
+    filled = [columns[f.name].cast(f.type) if f.name in names else pa.nulls(size, f.type) for f in schema]
+    return pa.Table.from_arrays(filled, schema=schema)
+
+
+def _joined(parts: Sequence[Any]) -> Field:
+    if len(parts) == 1:
+        return parts[0]  # type: ignore[no-any-return]
+    if not all(isinstance(part, Lists) for part in parts):
+        if any(isinstance(part, Lists) for part in parts):
+            raise TypeError("only some are lists")
+        if any(isinstance(part, Coded) for part in parts):
+            return end_to_end([*map(as_coded, parts)])
+        return np.concatenate([*map(_as_written, parts)])
+    cells: Any = _joined([part.cells[part.edges[0] : part.edges[-1]] for part in parts])
+    return Lists(np.concatenate([[0], *(part.edges[1:] - part.edges[:-1] for part in parts)]).cumsum(), cells)
+
+
+def _column(cells: Field, kind: pa.DataType) -> pa.Array:
+    if isinstance(cells, Lists):
+        if not pa.types.is_list(kind):
+            raise TypeError("a list is in the place of one value")
+        return pa.ListArray.from_arrays(
+            _arrow(cells.edges, pa.int32()), _column(cells.cells, kind.value_type)
+        )
+    if isinstance(cells, Coded):
+        used = cells.trimmed()
+        return _column(used.values, kind).take(_arrow(used.codes, pa.int64()))
+    if cells.dtype.hasobject:
+        return _arrow(cells.tolist(), _as_read(kind)).cast(kind)
+    if kind == pa.float64():
+        return _numbers(as_array(_as_written(cells), float))
+    return _arrow(cells, kind)
+
+
+def _as_read(kind: pa.DataType) -> pa.DataType:
+    """Arrow would drop a Python number's fraction in silence, which a cast refuses to do."""
+    return pa.float64() if kind == pa.int64() else kind
+
+
+def _as_written(cells: Array) -> Array:
+    """JSON has a 32-bit float as its shortest decimal, which is another 64-bit float."""
+    return cells.astype(str).astype(float) if cells.dtype == np.float32 else cells
+
+
+def _lists_of_numbers(cells: list[Any]) -> pa.Array:
+    try:
+        edges = np.fromiter(chain([0], map(len, cells)), np.int64, len(cells) + 1).cumsum()
+        numbers = np.concatenate(cells, dtype=float)
+    except TypeError:  # some are null, or hold a null
+        return _arrow([cell.tolist() if type(cell) is np.ndarray else cell for cell in cells], _NUMBERS)
+    return pa.ListArray.from_arrays(_arrow(edges, pa.int32()), _numbers(numbers))
+
+
+def _json_texts(cells: list[Any]) -> pa.Array:
+    return _arrow([None if cell is None else as_json(cell).decode() for cell in cells], pa.string())
+
+
+def _numbers(values: Array) -> pa.Array:
+    is_finite = np.isfinite(values)
+    return pa.array(values, pa.float64(), mask=None if is_finite.all() else ~is_finite)
+
+
+def _arrow(cells: Any, kind: pa.DataType) -> pa.Array:
+    """NaN becomes null."""
+    return pa.array(cells, kind, from_pandas=True)
