@@ -30,7 +30,10 @@ def compiled(function: Function) -> Function:
 
 
 def compiled_part(function: Function) -> Function:
-    """For a function that only compiled ones call, which compiles much sooner. From Python it runs slowly."""
+    """For a function that only compiled ones call, which compiles much sooner. From Python it runs slowly.
+
+    No compiled function can return an array that it was not given.
+    """
     return register_jitable(no_cpython_wrapper=True, **_OPTIONS)(function)
 
 

@@ -12,6 +12,7 @@ import orjson
 from state.arrays import Array
 from state.columns.coded import Coded, Column
 from state.columns.lists import Field, Lists
+from state.compiled_state import row_type
 from state.compiling import compiled
 
 _QUOTE, _BACKSLASH, _COMMA, _OPEN_LIST, _CLOSE_LIST, _CLOSE_OBJECT = b'"\\,[]}'
@@ -20,7 +21,7 @@ _LINE_END = ord("\n")
 _WORD = 8
 _NOWHERE = -1
 # Where one field is in the loop's arrays.
-_PLACES = np.dtype([(name, np.int64) for name in ("label", "label_end", "text", "cells", "codes", "edges")])
+_PLACES = row_type(label="i8", label_end="i8", text_end="i8", cells="i8", codes="i8", edges="i8")
 
 
 class JsonLines(NamedTuple):
@@ -90,7 +91,7 @@ def _measure(source: Array, fields: Array, starts: Array, indexes: Array, size: 
     for field in fields:
         cell, depth, at = field.cells, 0, field.label_end + 1
         starts[cell] = at
-        while at < field.text - 1:
+        while at < field.text_end - 1:
             byte = source[at]
             if byte == _QUOTE:
                 at += 1
@@ -103,7 +104,7 @@ def _measure(source: Array, fields: Array, starts: Array, indexes: Array, size: 
                 cell += 1
                 starts[cell] = at + 1
             at += 1
-        starts[cell + 1] = field.text
+        starts[cell + 1] = field.text_end
         length += size * (field.label_end - field.label)
         first, last = 0, size
         if field.edges != _NOWHERE:

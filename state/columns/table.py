@@ -10,6 +10,7 @@ import numpy as np
 
 from state.arrays import Array
 from state.columns.coded import Coded, Column, end_to_end, objects
+from state.columns.lists import Field, Lists
 
 # The place in the frame of the event or tick that caused it, the clock then, and the message.
 Item = tuple[int, float, Any]
@@ -20,7 +21,7 @@ _hints: Callable[[Any], dict[str, Any]] = cache(get_type_hints)
 
 
 class ColumnTable:
-    """`kind` is a named tuple. Any field may be an array or a `Coded`. Never change one.
+    """`kind` is a named tuple. Any field may be an array, a `Coded` or `Lists`. Never change one.
 
     >>> from state.events import Pickup
     >>> table = ColumnTable.of(Pickup, [Pickup(5.0, "a"), Pickup(6.0, "b", 3)])
@@ -28,7 +29,7 @@ class ColumnTable:
     (array([5., 6.]), 'b')
     """
 
-    def __init__(self, kind: type[Any], columns: Mapping[str, Column]) -> None:
+    def __init__(self, kind: type[Any], columns: Mapping[str, Any]) -> None:
         self.kind, self.columns = kind, columns
 
     @classmethod
@@ -41,15 +42,17 @@ class ColumnTable:
         if len(tables) == 1:
             return tables[0]
         names = tables[0].columns
-        return cls(tables[0].kind, {name: end_to_end([table[name] for table in tables]) for name in names})
+        return cls(tables[0].kind, {name: _joined([table[name] for table in tables]) for name in names})
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
 
-    def __getitem__(self, name: str) -> Column:
+    def __getitem__(self, name: str) -> Any:
         return self.columns[name]
 
     def take(self, rows: Array | slice) -> "ColumnTable":
+        if isinstance(rows, np.ndarray) and rows.dtype != bool:
+            return ColumnTable(self.kind, {name: column.take(rows) for name, column in self.columns.items()})
         return ColumnTable(self.kind, {name: column[rows] for name, column in self.columns.items()})
 
     def rows(self) -> list[Any]:
@@ -98,6 +101,10 @@ class Messages:
     def _pickled(self) -> bytes:
         """The engine pickles all that it sends twice, first to learn its size."""
         return pickle.dumps((self.orders, self.nows, self.table), pickle.HIGHEST_PROTOCOL)
+
+
+def _joined(columns: list[Any]) -> Field:
+    return Lists.joined(columns) if isinstance(columns[0], Lists) else end_to_end(columns)
 
 
 def _unpickled(pickled: bytes) -> Messages:
