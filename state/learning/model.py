@@ -68,4 +68,6 @@ def joined(parts: Iterable[Features]) -> dict[str, Array]:
     """
     first, *others = parts
     tables, shared = [first, *others], set(first).intersection(*others)
-    return {name: np.concatenate([table[name] for table in tables]) for name in first if name in shared}
+    names = [name for name in first if name in shared]
+    columns = zip(*(map(table.__getitem__, names) for table in tables), strict=True)
+    return dict(zip(names, map(np.concatenate, columns), strict=True))

@@ -6,7 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from state.arrays import Array, Rows, take_rows, widened
+from state.compiling import compiled
 from state.stored import stored
+
+_NO_GROUPS = np.zeros(0, np.intp)
 
 
 @stored("learning.ridge")
@@ -72,10 +75,8 @@ class Ridge:
 
     def predict_many(self, features: Array, groups: Array | None = None) -> Array:
         """`features` has a row for each case, and `groups` a number from 0 up."""
-        weights = self.weights
-        if groups is not None:
-            weights = (weights + widened(self._departures, groups.max(initial=-1) + 1, 0)).take(groups, 0)
-        predictions: Array = (features * weights).sum(axis=1)
+        predictions, groups = np.empty(len(features)), _NO_GROUPS if groups is None else _numbers(groups)
+        _predict(self._table(features), groups, self.weights, _floats(self._departures), predictions)
         return predictions
 
     def learn_many(
@@ -87,18 +88,19 @@ class Ridge:
             weights = weights * self.plain_error / np.maximum(errors, self.plain_error)
         if self.plain_norm < math.inf:
             weights = weights / np.maximum((features * features).sum(axis=1) / self.plain_norm**2, 1)
-        cases = np.column_stack([features, outcomes]) * np.sqrt(weights).reshape(-1, 1)
-        cases[~np.isfinite(cases.sum(axis=1))] = 0
+        cases, facts = np.empty((len(features), len(self.prior) + 1)), np.empty((2, len(features)))
+        facts[0], facts[1] = outcomes, weights
+        _weigh(self._table(features), facts, cases)
         self._calls += 1
         if self.penalty < math.inf:
-            self._moments = self._moments * self.fade + cases[:, :-1].T @ cases
+            self._moments = self._moments * self.fade + cases[:, :-1].T.dot(cases)
             if self._calls % self.fit_every == 0:
-                self.weights = self.prior + _departure(self._moments, self.prior, self.penalty)
+                self.weights = self.prior + _departures(self._moments[None], self.prior, self.penalty)[0]
         if groups is not None:
-            self._waiting.append((groups.copy(), cases))
+            self._waiting.append((groups.astype(np.intp), cases))
             if self._calls % self.fit_groups_every == 0:
                 self._add_waiting()
-                self._departures = _departure(self._group_moments, self.weights, self.group_penalty)
+                self._departures = _departures(self._group_moments, self.weights, self.group_penalty)
 
     def take(self, rows: Rows) -> None:
         """Renumber the groups."""
@@ -108,21 +110,92 @@ class Ridge:
             for table in (self._group_moments, self._departures)
         )
 
+    def _table(self, features: Array) -> Array:
+        if features.shape[1] != len(self.weights):
+            raise ValueError(f"a ridge of {len(self.weights)} features was given {features.shape[1]}")
+        return _floats(features)
+
     def _add_waiting(self) -> None:
         if not self._waiting:
             return
         groups, cases = map(np.concatenate, zip(*self._waiting, strict=True))
-        counts, order = np.bincount(groups), groups.argsort(kind="stable")
-        turns = np.arange(len(groups)) - (counts.cumsum() - counts).repeat(counts)
-        by_group = np.zeros((len(counts), counts.max(initial=0), cases.shape[1]))
-        by_group[groups[order], turns] = cases[order]
-        self._group_moments = widened(self._group_moments, len(counts), 0) * self.fade ** len(self._waiting)
-        self._group_moments[: len(counts)] += by_group[..., :-1].swapaxes(1, 2) @ by_group
-        self._waiting = []
+        moments = widened(self._group_moments, len(np.bincount(groups)), 0) * self.fade ** len(self._waiting)
+        self._group_moments, self._waiting = _floats(moments), []
+        _add_products(_floats(cases), _numbers(groups), self._group_moments)
 
 
-def _departure(moments: Array, start: Array, penalty: float) -> Array:
-    """What the penalised fit adds to the weights `start`."""
-    products = moments[..., :-1]
-    unexplained = moments[..., -1] - products @ start
-    return np.linalg.solve(products + penalty * np.eye(len(start)), unexplained[..., None])[..., 0]
+def _floats(values: Array) -> Array:
+    """One type of array, so that each loop is compiled once."""
+    return np.ascontiguousarray(values, np.float64)
+
+
+def _numbers(values: Array) -> Array:
+    return np.ascontiguousarray(values, np.intp)
+
+
+def _departures(moments: Array, start: Array, penalty: float) -> Array:
+    """What the penalised fit of each group adds to the weights `start`."""
+    departures = np.empty(moments.shape[:2])
+    _solve(_floats(moments), start, float(penalty), np.empty(moments.shape[1:]), departures)
+    return departures
+
+
+@compiled
+def _predict(features: Array, groups: Array, weights: Array, departures: Array, predictions: Array) -> None:
+    for case in range(len(features)):
+        total, group = 0.0, groups[case] if case < len(groups) else -1
+        has_own = 0 <= group < len(departures)
+        for column in range(len(weights)):
+            own = departures[group, column] if has_own else 0.0
+            total += features[case, column] * (weights[column] + own)
+        predictions[case] = total
+
+
+@compiled
+def _weigh(features: Array, facts: Array, cases: Array) -> None:
+    """`facts` has a row of outcomes and one of weights."""
+    for case in range(len(cases)):
+        root = np.sqrt(facts[1, case])
+        cases[case, -1] = total = facts[0, case] * root
+        for column in range(features.shape[1]):
+            cases[case, column] = features[case, column] * root
+            total += cases[case, column]
+        if not math.isfinite(total):
+            for column in range(cases.shape[1]):
+                cases[case, column] = 0
+
+
+@compiled
+def _add_products(cases: Array, groups: Array, moments: Array) -> None:
+    for case in range(len(cases)):
+        values, its_moments = cases[case], moments[groups[case]]
+        for row in range(len(its_moments)):
+            value, products = values[row], its_moments[row]
+            for column in range(len(values)):
+                products[column] += value * values[column]
+
+
+@compiled
+def _solve(moments: Array, start: Array, penalty: float, system: Array, departures: Array) -> None:
+    """Gaussian elimination. The system is positive definite, so it needs no exchange of rows."""
+    size = len(start)
+    for group in range(len(moments)):
+        for row in range(size):
+            explained = 0.0
+            for column in range(size):
+                system[row, column] = moments[group, row, column]
+                explained += moments[group, row, column] * start[column]
+            system[row, row] += penalty
+            system[row, size] = moments[group, row, size] - explained
+        for pivot in range(size):
+            # It is never less than the penalty, unless huge features have rounded that away.
+            system[pivot, pivot] = max(system[pivot, pivot], penalty, 1e-15 * moments[group, pivot, pivot])
+            for row in range(pivot + 1, size):
+                share, upper, lower = system[pivot, row] / system[pivot, pivot], system[pivot], system[row]
+                for column in range(row, size + 1):
+                    lower[column] -= share * upper[column]
+        for row in range(size - 1, -1, -1):
+            rest = system[row, size]
+            for column in range(row + 1, size):
+                rest -= system[row, column] * departures[group, column]
+            departures[group, row] = rest / system[row, row]

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from state.arrays import NEW_ROW, Array, Rows, or_zero, sums_by, take_rows, widened, with_blank_row
+from state.arrays import NEW_ROW, Array, Rows, take_rows, widened, with_blank_row
+from state.compiling import compiled
 from state.stored import stored
 
 
@@ -57,6 +58,11 @@ class SeasonalMean:
         # several flows' state, hence the single precision.
         self._table = np.zeros((series, slots, quantities + (1 if is_complete else quantities)), np.float32)
 
+    @property
+    def cells(self) -> Array:
+        """For compiled loops to read: by series and slot, each quantity's sum and then the weights."""
+        return self._table
+
     def predict(self, slots: Sequence[int]) -> Array:
         """A row for each series and a column for each slot; NaN where nothing has been learned."""
         sums, weights = self._split(self._table.take(slots, 1).astype(np.float64))
@@ -79,14 +85,15 @@ class SeasonalMean:
 
     def learn(self, slot: int, values: Array, weight: float = 1.0) -> None:
         """Take a value for every series. NaN is unknown."""
-        self._table[:, slot] = self._updated(self._table[:, slot], self._cells(values) * weight)
+        series, slots, _ = self._table.shape
+        self._learn(np.arange(series) * slots + range(slots)[slot], values, weight)
 
     def learn_many(self, series: Array, slots: Array, values: Array) -> None:
         """Take any cases. NaN is unknown."""
         if len(series):
-            places, fresh = sums_by(series * self._table.shape[1] + slots, self._cells(values))
-            cells = self._table.reshape(-1, self._table.shape[2])
-            cells[places] = self._updated(cells.take(places, 0), fresh)
+            places = np.ravel_multi_index((series, slots), self._table.shape[:2])
+            order = places.argsort(kind="stable")
+            self._learn(places.take(order), values.take(order, 0), 1.0)
 
     def amend(self, slot: int, extra: Array) -> None:
         """Add to the values that this slot learned last."""
@@ -115,15 +122,43 @@ class SeasonalMean:
     def _split(self, cells: Array) -> tuple[Array, Array]:
         return cells[..., : self.quantities], cells[..., self.quantities :]
 
-    def _cells(self, values: Array) -> Array:
-        values = values.reshape(-1, self.quantities)
-        return np.concatenate((or_zero(values), values == values), 1)[:, : self._table.shape[2]]
+    def _learn(self, places: Array, values: Array, weight: float) -> None:
+        # The arithmetic is as precise as the values are.
+        dtype = np.float32 if values.dtype == np.float32 else np.float64
+        values = np.ascontiguousarray(values, dtype).reshape(len(places), self.quantities)
+        remembered = 1 / self.alpha - 1 if self.alpha else math.inf
+        constants = np.array((0, 1, weight, remembered, self.most_cases), dtype)
+        self._table = np.ascontiguousarray(self._table, np.float32)
+        _add_cases(self._table.reshape(-1, self._table.shape[2]), places, values, constants)
 
-    def _updated(self, cells: Array, fresh: Array) -> Array:
-        cases = fresh[:, self.quantities :]
-        kept = 1 / (1 + cases / (1 / self.alpha - 1 if self.alpha else math.inf))
-        if self.most_cases < math.inf:
-            room = (self.most_cases - cases).clip(0) / cells[:, self.quantities :].clip(1e-20)
-            kept = np.minimum(kept, room)
-        updated: Array = cells * (kept if self.is_complete else np.concatenate((kept, kept), 1)) + fresh
-        return updated
+
+@compiled
+def _add_cases(cells: Array, places: Array, values: Array, constants: Array) -> None:
+    """The cases of one place are side by side, and fade it together."""
+    zero, one, weight, remembered, most_cases = (
+        constants[0],
+        constants[1],
+        constants[2],
+        constants[3],
+        constants[4],
+    )
+    quantities, first = values.shape[1], 0
+    is_complete = cells.shape[1] < 2 * quantities
+    while first < len(places):
+        cell, last = cells[places[first]], first + 1
+        while last < len(places) and places[last] == places[first]:
+            last += 1
+        kept = one
+        for quantity in range(quantities):
+            total = cases = zero
+            for case in range(first, last):
+                if not math.isnan(values[case, quantity]):
+                    total += values[case, quantity] * weight
+                    cases += weight
+            if quantity == 0 or not is_complete:
+                kept, held = one / (one + cases / remembered), cell[quantities + quantity]
+                if most_cases < math.inf:
+                    kept = min(kept, max(most_cases - cases, zero) / max(held, np.float32(1e-20)))
+                cell[quantities + quantity] = held * kept + cases
+            cell[quantity] = cell[quantity] * kept + total
+        first = last

@@ -6,14 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from state.arrays import Array, widened
+from state.compiling import compiled
 from state.context import Context
 from state.fares.service_day import service_day_end
-from state.learning.model import Features, joined, rows_of
+from state.learning.model import Features, joined
 from state.outbox import Outbox
 from state.riders.models import MODEL
 from state.riders.outlook import BUSES, HORIZONS, WINDOW_S, StopOutlook
 from state.riders.places import Integers, Singles
-from state.riders.records import StopDemandFields
+from state.riders.stop_records import StopRecords, publish_stops
 from state.riders.tasks import STOP_DEMAND
 from state.riders.volumes import TOTAL, Volumes
 from state.scoring.ledger import Ledger
@@ -26,6 +27,7 @@ from state.stored import stored
 _LEAST_EXPECTED = 0.1
 # A window with no tap in the whole city is an outage, unless fewer riders than this are usual.
 _QUIET_RIDERS = 3
+_HORIZONS = np.arange(HORIZONS, dtype=np.int8)
 
 
 @stored("riders.stop_forecasts")
@@ -43,6 +45,8 @@ class StopDemand(Stage):
 
     name = "stop_demand"
     shards = 1
+    # The windows of this frame. None is left when it ends.
+    _unpublished: tuple[StopRecords, ...] = ()
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
@@ -63,9 +67,12 @@ class StopDemand(Stage):
     def on_tick(self, out: Outbox) -> None:
         if self._outlooks:
             outlooks, self._outlooks = self._outlooks, []
-            stop_ids = [stop for one in outlooks for stop in one.counted_stop_ids]
+            stop_ids: list[str] = []
+            for one in outlooks:
+                stop_ids += one.counted_stop_ids
             counted = len(stop_ids)
-            stop_ids += [stop for one in outlooks for stop in one.expected_stop_ids]
+            for one in outlooks:
+                stop_ids += one.expected_stop_ids
             inferred = [found for one in outlooks for found in one.inferred]
             rows = self.volumes.rows_of(stop_ids + [stop_id for _, stop_id, _, _ in inferred])
             counts = self._by_stop(rows[:counted], [one.counts for one in outlooks])
@@ -86,12 +93,17 @@ class StopDemand(Stage):
                     self.ledger.renew(key, out.now)
         self.ledger.tick(out)
 
+    def on_frame_end(self, out: Outbox) -> None:
+        if self._unpublished:
+            publish_stops(self._unpublished, self.lineup.names, out)
+            self._unpublished = ()
+
     def on_end(self, out: Outbox) -> None:
         self.ledger.flush(out)
 
     def _by_stop(self, rows: Integers, tables: list[Floats]) -> Singles:
         sums = np.zeros((len(self.volumes.stop_ids), tables[0].shape[1]))
-        np.add.at(sums, rows, np.concatenate(tables))
+        _add_rows(np.concatenate(tables, dtype=np.float64), rows, sums)
         return sums.astype(np.float32)
 
     def _complete(self, inferred: list[tuple[float, str, int, int]], rows: Integers, now: float) -> None:
@@ -114,14 +126,16 @@ class StopDemand(Stage):
 
     def _close(self, start: float, series: Singles, *, is_inferred: bool) -> bool:
         """Score a window and learn from it. False for an outage."""
-        usual = self.volumes.usual(start)
-        if not series.any() and (usual is None or usual[:, TOTAL].sum() >= _QUIET_RIDERS):
-            return False
+        if not np.count_nonzero(series):
+            usual = self.volumes.usual(start)
+            if usual is None or usual[:, TOTAL].sum() >= _QUIET_RIDERS:
+                return False
         actual, scored = series[:, TOTAL].astype(np.float64), []
+        busy_stops = np.count_nonzero(actual)
         for horizon in range(HORIZONS):
             issued = self.ledger.case((start, horizon))
             found = actual[issued.rows] if issued else actual[:0]
-            if missed := np.count_nonzero(actual) - np.count_nonzero(found):
+            if missed := busy_stops - np.count_nonzero(found):
                 self.ledger.miss(count=int(missed))
             if issued:
                 self.ledger.score_many(
@@ -136,55 +150,41 @@ class StopDemand(Stage):
         self.volumes.learn(start, series)
         return True
 
-    def _features(self, start: float, horizon: int, aboard: Singles) -> dict[str, Array]:
-        volumes = self.volumes
-        nearby, usual = volumes.smoothed(start), volumes.usual(start)
-        return {
-            "aboard": aboard[:, horizon],
-            "usual": np.full(len(aboard), np.nan, np.float32) if usual is None else usual[:, TOTAL],
-            "nearby": nearby[:, TOTAL],
-            "usual_to_board": (nearby if usual is None else usual)[:, horizon],
-            "nearby_to_board": nearby[:, horizon],
-            "recent_to_board": volumes.recent[:, horizon],
-            "by_time_and_buses": volumes.regression(start),
-        }
-
     def _forecast(self, aboard: Singles, expansion: float | None, out: Outbox) -> None:
         first, stops = self.context.calendar.floor(out.now, WINDOW_S), len(aboard)
         starts = [first + horizon * WINDOW_S for horizon in range(HORIZONS)]
-        cases = joined(self._features(start, horizon, aboard) for horizon, start in enumerate(starts))
-        cases["horizon"] = np.arange(HORIZONS, dtype=np.int8).repeat(stops)
+        cases: dict[str, Array] = {"aboard": aboard.T.ravel(), **self.volumes.features(starts)}
+        cases["horizon"] = _HORIZONS.repeat(stops)
         cases["windows_ahead"] = cases["horizon"] + 1
         cases |= self.lineup.predict_many(cases)
         is_busy = np.fmax(np.fmax(cases[SERVED], cases[MODEL]), cases["usual"]) >= _LEAST_EXPECTED
-        rows = np.flatnonzero(is_busy.reshape(HORIZONS, stops).any(axis=0))
+        (rows,) = is_busy.reshape(HORIZONS, stops).any(axis=0).nonzero()
         if not len(rows):
             return
         # By horizon and stop.
-        cases = rows_of(cases, np.arange(HORIZONS)[:, None] * stops + rows)
-        names, choices = self.lineup.names, cases.pop(CHOICE)[0].tolist()
-        cases[LOW], cases[HIGH] = cases[LOW].round(), cases[HIGH].round()
+        places = np.arange(0, HORIZONS * stops, stops)[:, None] + rows
+        choices = cases.pop(CHOICE).take(rows)
+        cases = {name: column.take(places) for name, column in cases.items()}
+        cases[LOW], cases[HIGH] = np.rint(cases[LOW]), np.rint(cases[HIGH])
         for horizon, start in enumerate(starts):
-            issued = StopForecasts(rows, rows_of(cases, horizon))
+            issued = StopForecasts(rows, {name: column[horizon] for name, column in cases.items()})
             self.ledger.issue((start, horizon), issued, out.now, count=len(rows))
-        means = cases[SERVED].T.astype(np.float64)
-        lows, highs = (cases[part].T.astype(np.int64).tolist() for part in (LOW, HIGH))
-        scaled = (means * expansion).round(2).tolist() if expansion else [None] * len(rows)
-        stop_ids = map(self.volumes.stop_ids.__getitem__, rows.tolist())
-        for stop_id, choice, mean, low, high, all_riders in zip(
-            stop_ids, choices, means.round(2).tolist(), lows, highs, scaled, strict=True
-        ):
-            fields: StopDemandFields = {
-                "stop_id": stop_id,
-                "window_starts": starts,
-                "alightings": mean,
-                "lows": low,
-                "highs": high,
-                "all_riders_alightings": all_riders,
-            }
-            out.publish("stop_demand", names[choice], stop_id, fields)
+        said = cases[SERVED], cases[LOW], cases[HIGH]
+        self._unpublished += (
+            StopRecords(out.order, out.now, starts, expansion, self.volumes.ids_of(rows), choices, *said),
+        )
+
+
+@compiled
+def _add_rows(values: Floats, rows: Integers, sums: Floats) -> None:
+    for place in range(len(rows)):
+        for column in range(sums.shape[1]):
+            sums[rows[place], column] += values[place, column]
 
 
 def _series(counts: Singles) -> Singles:
     """From riders by how long ago they boarded, to those who boarded at most that long ago."""
-    return np.concatenate([counts[:, :BUSES].cumsum(axis=1), counts[:, BUSES:]], axis=1)
+    series = counts.copy()
+    for column in range(1, BUSES):
+        series[:, column] += series[:, column - 1]
+    return series

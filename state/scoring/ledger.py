@@ -7,6 +7,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from state.arrays import Ints
 from state.context import Context
 from state.outbox import Outbox
 from state.scoring.records import score_window
@@ -89,6 +90,18 @@ class Ledger(Generic[Case]):
         self.miss(route, len(rows) - answered)
         self._tally.add_many(self._first_slice(route) + horizons.astype(np.int64), rows)
 
+    def score_summed(
+        self, route: str, metrics: Sequence[str], sums: Ints, answered: int, missed: int
+    ) -> None:
+        """As `score_unfiled`, for cases that were measured elsewhere too. `metrics` includes `paired`.
+
+        `sums` has the cases and their sum in parts of `SUM_SCALE`, by horizon, model and metric.
+        """
+        self._count(route, _ISSUED, answered)
+        self._count(route, _SCORED, answered)
+        self.miss(route, missed)
+        self._tally.add_summed(self._first_slice(route), metrics, sums)
+
     def count_unresolved(self, route: str, count: int) -> None:
         """Count predictions that were kept elsewhere, and whose outcomes never came."""
         self._count(route, _ISSUED, count)
@@ -154,11 +167,12 @@ class Ledger(Generic[Case]):
                 named["inferred"] = self._inferred[route]
             fields = {"role": "counts", "route_id": route, "horizon": "", "counts": named}
             out.publish("scores", task.models[0], task.name, shared | fields | about)
-        routes = list(self._slices)
+        routes, roles = list(self._slices), {model: task.role(model) for model in task.models}
         for number, model, sums in self._tally.drain():
             place, horizon = divmod(number, len(task.horizons))
-            where = {"role": task.role(model), "route_id": routes[place], "horizon": task.horizons[horizon]}
-            out.publish("scores", model, task.name, shared | where | sums)
+            role, route = roles.get(model) or task.role(model), routes[place]
+            fields = {**shared, "role": role, "route_id": route, "horizon": task.horizons[horizon], **sums}
+            out.publish("scores", model, task.name, fields)
         self._counts, self._slices, self._inferred = {}, {}, None
 
     def _settle(self, key: Hashable, count: int) -> int:

@@ -224,6 +224,8 @@ class Lineup:
 
     def _is_worth_judging(self) -> bool:
         """A task with many cases looks less often once its default has long led all its own rivals."""
+        if self._serving == self._default and not (self._default in self._widths or self._calibrations):
+            return False
         if not self._roster.judged_cases or self.has_added or self._serving != AUTO or self._selection:
             return True
         return self._lessons < _FIRST_LESSONS or self._lessons % _JUDGED_EVERY == 0

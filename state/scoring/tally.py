@@ -1,5 +1,6 @@
-"""Sums of one task's metrics by slice, worked out in NumPy many cases at a time."""
+"""Sums of one task's metrics by slice, worked out by column, many cases at a time."""
 
+import math
 from array import array
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -7,18 +8,29 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from state.arrays import Array, Ints, widened
+from state.compiling import compiled
 from state.scoring.records import PROBABILITY_BINS, SUM_SCALE
 from state.scoring.task import SERVED, Floats, Task
 from state.stored import stored
 
-_BUFFERED_CASES = 8_192
+# The metrics of this many cases fit the processor's cache.
+_BUFFERED_CASES = 4_096
 # Keeps one absurd value from overflowing a 64-bit sum.
-_LARGEST_VALUE = 1e10
+_LARGEST_SCALED = 1e10 * SUM_SCALE
+_PAIRED = "paired"
 
 
 @stored("scoring.tally")
 class Tally:
     """The sums are whole numbers, so it does not matter when buffered cases are added to them."""
+
+    # Cases are summed in these, which are moved to the dictionaries only to be published or stored.
+    # By metric, model and slice: the cases and their sum.
+    _metrics: tuple[str, ...] = ()
+    _totals: Ints = np.zeros((0, 0, 0, 2), np.int64)
+    # By slice, model and bin: the cases, and those that came true.
+    _bin_totals: Ints | None = None
 
     def __init__(self, task: Task) -> None:
         self.task = task
@@ -47,15 +59,22 @@ class Tally:
         if self._block_cases >= _BUFFERED_CASES:
             self._fold()
 
+    def add_summed(self, first_slice: int, metrics: Sequence[str], sums: Ints) -> None:
+        """`sums` has the cases and their scaled sum by slice, model and metric."""
+        end, order = first_slice + len(sums), np.argsort(metrics)
+        self._make_room(tuple(sorted(metrics)), end)
+        self._totals[:, :, first_slice:end] += sums.transpose(2, 1, 0, 3)[order]
+
     def drain(self) -> Iterator[tuple[int, str, dict[str, Any]]]:
         """Each slice and model with its `sums` and `bins`, leaving the tally empty."""
         self._fold()
+        self._move_totals()
         all_sums, all_bins, self._sums, self._bins = self._sums, self._bins, {}, {}
         served = self.task.models[0]
         # What a model scored before it was served would pass for the served figure, so it is left out.
         named = {(n, served if name == SERVED else name): (n, name) for n, name in all_sums if name != served}
         for (number, model), key in sorted(named.items()):
-            fields: dict[str, Any] = {"sums": dict(sorted(all_sums[key].items()))}
+            fields: dict[str, Any] = {"sums": all_sums[key]}
             if key in all_bins:
                 fields["bins"] = [[percent, *counts] for percent, counts in sorted(all_bins[key].items())]
             yield number, model, fields
@@ -63,7 +82,13 @@ class Tally:
     def __getstate__(self) -> dict[str, Any]:
         # Raw rows would tie a snapshot to the task's present columns.
         self._fold()
-        return self.__dict__
+        self._move_totals()
+        arrays = ("_metrics", "_totals", "_bin_totals")
+        return {name: value for name, value in vars(self).items() if name not in arrays}
+
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        vars(self).update(fields)
+        self._sums = {key: dict(sorted(sums.items())) for key, sums in self._sums.items()}
 
     def _names(self) -> tuple[str, ...]:
         return SERVED, *self.task.models[1:]
@@ -74,60 +99,95 @@ class Tally:
             self._block_slices.append(np.array(self._row_slices))
         if not self._blocks:
             return
-        slices = np.concatenate(self._block_slices)
-        # Small whole numbers get a radix sort.
-        order = slices.astype(np.min_scalar_type(slices.max())).argsort(kind="stable")
+        slices, (rows, *others) = np.concatenate(self._block_slices, dtype=np.int64), self._blocks
         # Each column is kept contiguous, as NumPy is slow along rows this short.
-        columns = np.concatenate([block.T for block in self._blocks], 1, dtype=np.float64)
-        slices, rows = slices.take(order), columns.take(order, 1).T
+        if others or rows.dtype != np.float64 or rows.strides[0] != rows.itemsize:
+            columns = np.empty((rows.shape[1], len(slices)))
+            rows = np.concatenate([block.T for block in self._blocks], 1, columns).T
         self._rows, self._row_slices, self._blocks, self._block_slices = array("d"), [], [], []
         self._block_cases = 0
-        metrics = self.task.measure(rows)
-        headline = metrics[self.task.headline]
-        self._add_sums(slices, metrics | {"paired": np.where(np.isnan(headline), np.nan, headline[:, :1])})
-        if "probability" in metrics:
-            self._add_bins(slices, metrics["probability"], metrics["outcome"])
+        if len(slices) != len(rows) or slices.min(initial=0) < 0:
+            raise ValueError(f"each case of {self.task.name} needs one horizon, from 0 up")
+        step = math.ceil(len(rows) / max(len(rows) // _BUFFERED_CASES, 1))
+        for first in range(0, len(rows), max(step, 1)):
+            self._add(slices[first : first + step], self.task.measure(rows[first : first + step]))
 
-    def _add_sums(self, slices: NDArray[np.int64], metrics: dict[str, Floats]) -> None:
-        starts = np.flatnonzero(np.diff(slices, prepend=-1))
-        numbers, sizes = slices[starts], np.diff(starts, append=len(slices))
-        limit = _LARGEST_VALUE * SUM_SCALE
-        shape = len(metrics), len(self.task.models), len(starts)
-        all_cases, all_totals = np.empty(shape, np.int64), np.empty(shape, np.int64)
-        for values, its_cases, its_totals in zip(metrics.values(), all_cases, all_totals, strict=True):
-            scaled = np.multiply(values.T, SUM_SCALE, dtype=np.float64, order="C")
-            unknown = np.isnan(scaled)
-            its_cases[:] = sizes - np.add.reduceat(unknown, starts, 1, np.int32)
-            np.putmask(scaled, unknown, 0)
-            whole = np.rint(scaled.clip(-limit, limit, scaled), scaled).astype(np.int64)
-            np.add.reduceat(whole, starts, 1, out=its_totals)
-        cases, totals, models = all_cases.T.tolist(), all_totals.T.tolist(), self._names()
-        for number, slice_cases, slice_totals in zip(numbers.tolist(), cases, totals, strict=True):
-            for model, counts, amounts in zip(models, slice_cases, slice_totals, strict=True):
-                if not any(counts):
-                    continue
-                sums = self._sums.setdefault((number, model), {})
-                for name, count, amount in zip(metrics, counts, amounts, strict=True):
-                    if pair := sums.get(name):
-                        pair[0] += count
-                        pair[1] += amount
-                    elif count:
-                        sums[name] = [count, amount]
+    def _add(self, slices: Ints, metrics: dict[str, Floats]) -> None:
+        shape, size = (len(self.task.models), len(slices)), slices.max().item() + 1
+        columns = {name: _by_model(values, shape) for name, values in metrics.items()}
+        columns[_PAIRED] = columns[self.task.headline]
+        self._make_room(tuple(sorted(columns)), size)
+        for name, totals in zip(self._metrics, self._totals, strict=True):
+            _add_values(columns[name], name == _PAIRED, slices.view(np.uint64), totals)
+        if "probability" in columns:
+            if self._bin_totals is None:
+                self._bin_totals = np.zeros((size, shape[0], PROBABILITY_BINS, 2), np.int64)
+            self._bin_totals = widened(self._bin_totals, size, 0)
+            _add_to_bins(columns["probability"], columns["outcome"], slices, self._bin_totals)
 
-    def _add_bins(self, slices: NDArray[np.int64], probability: Floats, outcome: Floats) -> None:
-        for column, model in enumerate(self._names()):
-            known = ~np.isnan(probability[:, column] + outcome[:, column])
-            percent = (probability[:, column][known] * PROBABILITY_BINS).astype(np.int64)
-            codes = slices[known] * PROBABILITY_BINS + percent.clip(0, PROBABILITY_BINS - 1)
-            cases, hits = np.bincount(codes), np.bincount(codes, outcome[:, column][known]).astype(np.int64)
-            found = np.flatnonzero(cases)
-            for code, count, hit in zip(
-                found.tolist(), cases[found].tolist(), hits[found].tolist(), strict=True
+    def _make_room(self, metrics: tuple[str, ...], slices: int) -> None:
+        if metrics != self._metrics:
+            self._move_totals()
+            self._metrics = metrics
+            self._totals = np.zeros((len(metrics), len(self.task.models), slices, 2), np.int64)
+        self._totals = widened(self._totals, slices, 2)
+
+    def _move_totals(self) -> None:
+        if not self._metrics:
+            return
+        models, metrics, totals = self._names(), self._metrics, self._totals.transpose(2, 1, 0, 3)
+        numbers, columns = totals[..., 0].any(2).nonzero()
+        found = zip(numbers.tolist(), columns.tolist(), totals[numbers, columns].tolist(), strict=True)
+        for number, column, pairs in found:
+            sums = {name: pair for name, pair in zip(metrics, pairs, strict=False) if pair[0]}
+            if (earlier := self._sums.setdefault((number, models[column]), sums)) is not sums:
+                self._sums[number, models[column]] = dict(sorted(_added(earlier, sums).items()))
+        if self._bin_totals is not None:
+            cells = self._bin_totals[..., 0].nonzero()
+            fresh: dict[tuple[int, str], dict[int, list[int]]] = {}
+            for number, column, percent, pair in zip(
+                *np.array(cells).tolist(), self._bin_totals[cells].tolist(), strict=True
             ):
-                bins = self._bins.setdefault((code // PROBABILITY_BINS, model), {})
-                _add_pair(bins.setdefault(code % PROBABILITY_BINS, [0, 0]), count, hit)
+                fresh.setdefault((number, models[column]), {})[percent] = pair
+            for key, bins in fresh.items():
+                self._bins[key] = _added(self._bins[key], bins) if key in self._bins else bins
+        self._metrics, self._totals, self._bin_totals = (), Tally._totals, None
 
 
-def _add_pair(pair: list[int], first: int, second: int) -> None:
-    pair[0] += first
-    pair[1] += second
+def _by_model(values: Array, shape: tuple[int, int]) -> Floats:
+    values = values.T
+    return np.ascontiguousarray(
+        values if values.shape == shape else np.broadcast_to(values, shape), np.float64
+    )
+
+
+def _added(pairs: dict[Any, list[int]], more: dict[Any, list[int]]) -> dict[Any, list[int]]:
+    for key, (cases, total) in more.items():
+        pair = pairs.setdefault(key, [0, 0])
+        pair[0] += cases
+        pair[1] += total
+    return pairs
+
+
+@compiled
+def _add_values(values: Floats, is_paired: bool, slices: Array, totals: Ints) -> None:
+    """When paired, the served model's value is added wherever a model has one of its own."""
+    for model in range(len(values)):
+        own, added, its_totals = values[model], values[0 if is_paired else model], totals[model]
+        for case in range(len(slices)):
+            if not (math.isnan(own[case]) or math.isnan(added[case])):
+                scaled = min(max(added[case] * SUM_SCALE, -_LARGEST_SCALED), _LARGEST_SCALED)
+                its_totals[slices[case], 0] += 1
+                its_totals[slices[case], 1] += np.int64(np.rint(scaled))
+
+
+@compiled
+def _add_to_bins(probabilities: Floats, outcomes: Floats, slices: Ints, totals: Ints) -> None:
+    for model in range(len(probabilities)):
+        for case in range(len(slices)):
+            if not math.isnan(probabilities[model, case] + outcomes[model, case]):
+                percent = int(
+                    min(max(probabilities[model, case] * PROBABILITY_BINS, 0), PROBABILITY_BINS - 1)
+                )
+                totals[slices[case], model, percent, 0] += 1
+                totals[slices[case], model, percent, 1] += int(outcomes[model, case])
