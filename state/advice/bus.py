@@ -1,17 +1,25 @@
 """What is known of one run: its standing prediction, the stops that it has passed, and its open alerts."""
 
 import math
-from bisect import bisect_right
 from typing import Any
 
 import numpy as np
 
+from state.advice.chart import EXPECTED, PASSED, STOP, STOPS_PASSED, RunChart, chart_run, time_at
 from state.arrays import Array
 from state.matching.messages import Progress
 from state.records import AlertKind
 from state.stored import stored
-from state.transit.patterns import MAX_STOPS
 from state.transit.runs import RunKey
+
+_NO_COURSE = np.empty((1, 0))
+# All of a record that is read after it has come, and so all that is stored.
+_KEPT = (
+    *("scheduled_trip_id", "vehicle_id", "status", "stop_id", "arrived_at", "load", "expires_at", "stop_ids"),
+    *("live", "provisional", "seen_at", "delay", "occupancy", "bunching_model"),
+)
+_KEPT_BY_STOP = ("arrival_times", "arrival_lows", "departure_times", "bunching_probabilities")
+_UNSTORED = ("chart", "row", "course", "due_at")
 
 
 def plain_list(values: Any) -> list[Any]:
@@ -20,6 +28,13 @@ def plain_list(values: Any) -> list[Any]:
 
 @stored("advice.bus")
 class WatchedBus:
+    # Set by `enter`.
+    chart: RunChart
+    row: int
+    course: Array
+    # With no open alert, no tick before this concerns it.
+    due_at = -math.inf
+
     def __init__(self, key: RunKey, fields: dict[str, Any], scheduled_start: float) -> None:
         self.key, self.fields = key, fields
         self.loads: Array | None = None
@@ -35,8 +50,16 @@ class WatchedBus:
         self.bunched_with: RunKey | None = None
         # The latest report that found it standing for long.
         self.standstill: Progress | None = None
-        self._passed: dict[str, float] = {}
-        self._times: dict[str, float] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        state, fields = vars(self).copy(), self.fields
+        for name in _UNSTORED:
+            state.pop(name, None)
+        kept = state["fields"] = {name: fields[name] for name in _KEPT if name in fields}
+        kept |= {name: plain_list(fields[name]) for name in _KEPT_BY_STOP if name in fields}
+        kept["headways"] = plain_list(fields["headways"][:1])
+        state["loads"], state["_passed"] = plain_list(self.loads), self.passed()
+        return state
 
     @property
     def name(self) -> str:
@@ -48,7 +71,7 @@ class WatchedBus:
 
     @property
     def stops_passed(self) -> int:
-        return len(self._passed)
+        return int(self.chart.runs[self.row, STOPS_PASSED])
 
     @property
     def seen_at(self) -> float:
@@ -59,54 +82,59 @@ class WatchedBus:
         """For a run with no prediction from a bus on its way: whether no bus is known for it at all."""
         return not self.has_left and (self.has_started or not self.fields.get("live"))
 
+    def enter(self, chart: RunChart, row: int) -> None:
+        self.chart, self.row, self.course = chart, row, _NO_COURSE
+        chart.add_run(row, self.scheduled_start)
+
+    def restore(self, passed: dict[str, float]) -> None:
+        """Fill its row of a new chart."""
+        chart, stops = self.chart, self.chart.numbered([*passed])
+        self._chart(chart.numbered(self.stop_ids), math.nan)
+        chart.times[self.row, :, PASSED] = np.nan
+        chart.times[self.row, stops, PASSED] = [*passed.values()]
+        chart.runs[self.row, STOPS_PASSED] = len(passed)
+
+    def passed(self) -> dict[str, float]:
+        return self.chart.by_stop_id(self.chart.times[self.row, :, PASSED]) if self.stops_passed else {}
+
     def update(self, fields: dict[str, Any], loads: Array | None, now: float) -> bool:
         """Take its next record. Tells whether it has moved on by a stop."""
-        before, ahead = self.fields, fields["stop_ids"]
-        has_moved = not self.has_started or ahead[:1] != before["stop_ids"][:1]
-        if has_moved and self.has_started and ahead and ahead[0] in before["stop_ids"]:
-            # It may have passed stops unseen.
-            for place in range(before["stop_ids"].index(ahead[0])):
-                self._pass(before["stop_ids"][place], min(float(before["arrival_times"][place]), now))
-        if fields["arrived_at"] is not None:
-            self._pass(fields["stop_id"], fields["arrived_at"])
-        self.has_started |= fields["arrived_at"] is not None or (
-            fields["status"] == "running" and fields.get("seen_at") is not None
+        before, ahead, arrived_at, status = (
+            self.fields,
+            fields["stop_ids"],
+            fields["arrived_at"],
+            fields["status"],
         )
-        self.has_left &= fields["arrived_at"] == before["arrived_at"]
-        is_known = loads is not None and len(loads) == len(ahead) and not math.isnan(loads.dot(loads))
-        self.fields, self.loads, self._times = fields, loads if is_known else None, None
-        self.is_over = self.has_left or fields["status"] in ("finished", "cancelled")
-        return has_moved
+        if not self.has_started:
+            self.has_started = arrived_at is not None or (
+                status == "running" and fields.get("seen_at") is not None
+            )
+        self.has_left = self.has_left and arrived_at == before["arrived_at"]
+        self.is_over = self.has_left or status in ("finished", "cancelled")
+        self.fields, self.loads = fields, loads if loads is not None and len(loads) == len(ahead) else None
+        # Nearly always its stops are the last of those that it had.
+        gone = self.course.shape[1] - len(ahead)
+        is_as_before = gone >= 0 and before["stop_ids"][gone:] == ahead
+        return self._chart(self.course[STOP, gone:] if is_as_before else self.chart.numbered(ahead), now)
 
     def lapse(self) -> None:
-        self.is_over, self._times = True, None
+        self.is_over = True
+        self.chart.times[self.row, :, EXPECTED] = np.nan
 
     def leave(self) -> None:
         self.has_left = True
         self.lapse()
 
-    def times(self) -> dict[str, float]:
-        """When it passed, or is next expected at, each stop."""
-        if self._times is None:
-            self._times = self._passed.copy()
-            if not self.is_over:
-                arrivals = plain_list(self.fields["arrival_times"])
-                self._times.update(zip(reversed(self.stop_ids), reversed(arrivals), strict=True))
-        return self._times
+    def calls_at(self, stop_id: str) -> bool:
+        """Whether it has passed the stop, or is expected there."""
+        return not math.isnan(time_at(self.chart.times, self.row, self.chart.numbers[stop_id]))
 
-    def time_at(self, stop_id: str) -> float | None:
-        """One of `times`, which need not be made for it."""
-        fields = self.fields
-        if self.is_over or stop_id not in fields["stop_ids"]:
-            return self._passed.get(stop_id)
-        arrivals, place = fields["arrival_times"], fields["stop_ids"].index(stop_id)
-        at: float = arrivals.item(place) if type(arrivals) is np.ndarray else arrivals[place]
-        return at
-
-    def stops_within(self, until: float) -> int:
-        """How many stops it should reach by then, and at least one."""
-        return max(bisect_right(plain_list(self.fields["arrival_times"]), until), 1)
-
-    def _pass(self, stop_id: str, at: float) -> None:
-        if len(self._passed) < 2 * MAX_STOPS:
-            self._passed[stop_id] = at
+    def _chart(self, stops: Array | list[int], now: float) -> bool:
+        fields, chart, loads, before = self.fields, self.chart, self.loads, self.course
+        rows = stops, fields["arrival_times"], fields["bunching_probabilities"]
+        course = self.course = np.array(rows if loads is None else (*rows, loads), float)
+        stop, arrived_at = chart.number(fields["stop_id"]), fields["arrived_at"]
+        at = math.nan if arrived_at is None else float(arrived_at)
+        return chart_run(
+            chart.times, chart.runs, self.row, before, course, self.has_started, self.is_over, stop, at, now
+        )

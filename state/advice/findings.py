@@ -1,31 +1,40 @@
 """What a check finds, and how that becomes the records of an alert."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from state.advice.bus import WatchedBus
-from state.advice.holds import Hold
 from state.advice.line import WatchedLine
-from state.context import Context
+from state.advice.lookout import Lookout
 from state.outbox import Outbox
 from state.records import AlertKind, ClosingReason
 from state.timetable import clock_text
 
 _BUNCHING_MODEL = "corrected_headway"
-# An open alert is sent again when a stop that it names changes, or one of these moves by so much.
-_NOTABLE = {"hold_s": 20, "hold_until": 20, "expected_at": 180, "headway_s": 120, "riders_affected": 20}
-_NAMED = ("stop_ids", "hold_stop_id", "vehicle_id", "trip_id_performed")
+# An open alert is sent again when a stop or bus that it names changes, or a figure moves by so much.
+_NOTABLE_HOLD_S, _NOTABLE_TIME_S, _NOTABLE_HEADWAY_S, _NOTABLE_RIDERS = 20, 180, 120, 20
+
+
+class Hold(NamedTuple):
+    stop_id: str
+    seconds: int
+    # When to leave. A bus that comes later than predicted has that much less to wait.
+    until: int | None
+
+
+NO_HOLD = Hold("", 0, None)
 
 
 class Finding(NamedTuple):
-    message: str
-    action: str
+    # Gives the message and the action. Most findings are no news, and need none.
+    words: Callable[[], tuple[str, str]]
     stop_ids: list[str]
     expected_at: float
     riders: int
-    hold: Hold | None = None
+    hold: Hold = NO_HOLD
     # The fields of its kind.
-    details: Mapping[str, object] = {}
+    details: Mapping[str, Any] = {}
 
 
 class Closing(NamedTuple):
@@ -33,13 +42,19 @@ class Closing(NamedTuple):
     message: str
 
 
-class Review(NamedTuple):
-    """One bus at one moment, and the words in which a dispatcher is told of it."""
+class Review:
+    """The bus that the lookout last looked at, and the words in which a dispatcher is told of it."""
 
-    bus: WatchedBus
-    line: WatchedLine
-    context: Context
-    now: float
+    __slots__ = ("bus", "context", "line", "lookout", "now", "sight")
+
+    def __init__(self, lookout: Lookout, line: WatchedLine, bus: WatchedBus, now: float) -> None:
+        self.lookout, self.line, self.bus, self.now = lookout, line, bus, now
+        self.context, self.sight = lookout.context, lookout.last_sight()
+
+    @classmethod
+    def afresh(cls, lookout: Lookout, line: WatchedLine, bus: WatchedBus, now: float) -> "Review":
+        lookout.look(line, bus, now)
+        return cls(lookout, line, bus, now)
 
     @property
     def route(self) -> str:
@@ -53,11 +68,22 @@ class Review(NamedTuple):
         return clock_text(int(self.context.calendar.local(at)[1]))
 
     def instruction(self, hold: Hold) -> str:
-        where, until = self.stop(hold.stop_id), self.clock(hold.until)
+        where, until = self.stop(hold.stop_id), self.clock(hold.until or math.nan)
         return f"Hold bus {self.bus.name} for {hold.seconds} s at {where}, until {until}."
 
+    def hold(self) -> Hold:
+        fields, place, seconds = self.bus.fields, self.sight.hold_place, self.sight.hold_s
+        if not seconds:
+            return NO_HOLD
+        ready_at = fields.get("departure_times", fields["arrival_times"])[place]
+        return tuple.__new__(Hold, (fields["stop_ids"][place], seconds, int(ready_at) + seconds))
+
     def riders(self, headways: float = 1.0) -> int:
-        return self.line.riders(self.bus, self.context.settings.advice.assumed_load, headways)
+        """Those aboard, and those who gather at its stops ahead in so many usual headways."""
+        aboard: float | None = self.bus.fields["load"]
+        if aboard is None:
+            aboard = self.sight.aboard if self.bus.has_started else 0
+        return round(aboard + headways * self.sight.boardings)
 
 
 def duration(seconds: float) -> str:
@@ -71,59 +97,77 @@ def duration(seconds: float) -> str:
 def settle(review: Review, kind: AlertKind, found: Finding | Closing | None, out: Outbox) -> None:
     """Open, update or close the bus's alert of this kind. None leaves it as it is."""
     bus = review.bus
-    if isinstance(found, Closing):
-        if sent := bus.alerts.pop(kind, None):
-            publish_closing(sent, found, out)
+    if isinstance(found, Finding):
+        sent = bus.alerts.get(kind)
+        if not sent or _is_news(sent, found, bus):
+            fields = bus.alerts[kind] = _fields(review, kind, found, sent)
+            out.publish("alerts", fields["model"], review.line.route_id, fields)
     elif found:
-        sent, fields = bus.alerts.get(kind), _fields(review, kind, found)
-        if sent:
-            fields |= {"alert_id": sent["alert_id"], "opened_at": sent["opened_at"], "status": "updated"}
-        if not sent or _is_news(sent, fields):
-            bus.alerts[kind] = fields
-            _publish(fields, out)
+        close(bus, kind, found, out)
+
+
+def close(bus: WatchedBus, kind: AlertKind, closing: Closing, out: Outbox) -> None:
+    if sent := bus.alerts.pop(kind, None):
+        publish_closing(sent, closing, out)
 
 
 def publish_closing(sent: dict[str, Any], closing: Closing, out: Outbox) -> None:
-    changes = {"status": "closed", "message": closing.message, "closing_reason": closing.reason}
-    _publish(sent | changes | {"action": "", "hold_s": 0, "hold_stop_id": "", "hold_until": None}, out)
-
-
-def _publish(fields: dict[str, Any], out: Outbox) -> None:
+    fields = sent | {"status": "closed", "message": closing.message, "closing_reason": closing.reason}
+    fields |= {"action": "", "hold_s": 0, "hold_stop_id": "", "hold_until": None}
     out.publish("alerts", fields.get("model", _BUNCHING_MODEL), fields["route_id"], fields)
 
 
-def _fields(review: Review, kind: AlertKind, found: Finding) -> dict[str, Any]:
-    bus, line, hold = review.bus, review.line, found.hold
+def _alert_id(review: Review, kind: AlertKind) -> str:
+    bus, line = review.bus, review.line
     runs = sorted([bus.key, bus.bunched_with]) if kind == "bunching" and bus.bunched_with else [bus.key]
-    names = ("/".join(filter(None, key)) for key in runs)
+    return ":".join((kind, line.route_id, line.direction_id, *("/".join(filter(None, key)) for key in runs)))
+
+
+def _fields(review: Review, kind: AlertKind, found: Finding, sent: dict[str, Any] | None) -> dict[str, Any]:
+    bus, line, hold = review.bus, review.line, found.hold
+    message, action = found.words()
+    # A copy is made much sooner than a dictionary of this size.
+    fields = (sent or _opening(review, kind)).copy()
+    if sent:
+        fields["status"] = "updated"
+    if kind == "bunching":
+        fields["model"] = bus.fields.get("bunching_model", _BUNCHING_MODEL)
+    fields["message"], fields["action"], fields["stop_ids"] = message, action, found.stop_ids
+    fields["expected_at"], fields["riders_affected"] = found.expected_at, found.riders
+    fields["service_date"], fields["trip_id_performed"], _ = bus.key
+    fields["vehicle_id"], fields["riders_are_counted"] = bus.fields["vehicle_id"], line.has_counts
+    fields["hold_s"], fields["hold_stop_id"], fields["hold_until"] = hold.seconds, hold.stop_id, hold.until
+    fields.update(found.details)
+    return fields
+
+
+def _opening(review: Review, kind: AlertKind) -> dict[str, Any]:
+    """The fields that last as long as the alert, and the places of the others among them."""
     return {
-        "model": bus.fields.get("bunching_model", _BUNCHING_MODEL) if kind == "bunching" else "advice",
-        "alert_id": ":".join((kind, line.route_id, line.direction_id, *names)),
+        "model": "advice",
+        "alert_id": _alert_id(review, kind),
         "kind": kind,
         "status": "open",
-        "message": found.message,
-        "action": found.action,
-        "stop_ids": found.stop_ids,
-        "expected_at": found.expected_at,
+        **dict.fromkeys(("message", "action", "stop_ids", "expected_at")),
         "opened_at": review.now,
-        "riders_affected": found.riders,
-        "closing_reason": None,
-        "service_date": bus.key[0],
-        "route_id": line.route_id,
-        "direction_id": line.direction_id,
-        "trip_id_performed": bus.key[1],
-        "vehicle_id": bus.fields["vehicle_id"],
-        "riders_are_counted": line.has_counts,
-        "hold_s": hold.seconds if hold else 0,
-        "hold_stop_id": hold.stop_id if hold else "",
-        "hold_until": hold.until if hold else None,
-        **found.details,
+        **dict.fromkeys(("riders_affected", "closing_reason", "service_date")),
+        "route_id": review.line.route_id,
+        "direction_id": review.line.direction_id,
+        "trip_id_performed": None,
     }
 
 
-def _is_news(sent: dict[str, Any], fields: dict[str, Any]) -> bool:
-    return (
-        any(sent[name] != fields[name] for name in _NAMED)
-        or (sent.get("stops_ahead") == 0) != (fields.get("stops_ahead") == 0)
-        or any(abs((sent.get(name) or 0) - (fields.get(name) or 0)) >= by for name, by in _NOTABLE.items())
+def _is_news(sent: dict[str, Any], found: Finding, bus: WatchedBus) -> bool:
+    hold, details = found.hold, found.details
+    return bool(
+        sent["stop_ids"] != found.stop_ids
+        or sent["hold_stop_id"] != hold.stop_id
+        or sent["vehicle_id"] != bus.fields["vehicle_id"]
+        or sent["trip_id_performed"] != bus.key[1]
+        or (sent.get("stops_ahead") == 0) != (details.get("stops_ahead") == 0)
+        or abs(sent["hold_s"] - hold.seconds) >= _NOTABLE_HOLD_S
+        or abs((sent["hold_until"] or 0) - (hold.until or 0)) >= _NOTABLE_HOLD_S
+        or abs(sent["expected_at"] - found.expected_at) >= _NOTABLE_TIME_S
+        or abs(sent.get("headway_s", 0) - details.get("headway_s", 0)) >= _NOTABLE_HEADWAY_S
+        or abs(sent["riders_affected"] - found.riders) >= _NOTABLE_RIDERS
     )

@@ -1,135 +1,111 @@
 """The buses of one line, and what its latest buses found at each stop."""
 
 import math
-from itertools import repeat
-from typing import Any, NamedTuple
+from itertools import count
+from typing import Any
 
 from state.advice.bus import WatchedBus
-from state.context import Context
+from state.advice.chart import MEAN_HEADWAY, MEAN_LOAD, RANK, STRETCH, VEHICLE, RunChart, learn_stop
 from state.stored import stored
-from state.transit.patterns import MAX_STOPS
 from state.transit.runs import RunKey
 
-# The weights of the latest bus in a stop's load and headway, and of the latest visit in the feed's lag.
-_LOAD_RATE, _HEADWAY_RATE, _LAG_RATE = 0.25, 0.15, 0.05
-# Loads show only the net change. About this share of the riders aboard is replaced at each stop.
-_TURNOVER = 0.12
+# The weight of the latest visit in the feed's lag.
+_LAG_RATE = 0.05
 _LONGEST_LAG_S = 120.0
-
-
-class Neighbours(NamedTuple):
-    leader: WatchedBus | None
-    follower: WatchedBus | None
-    # The headways to each. Infinite where there is none.
-    front_s: float
-    back_s: float
+# The chart's means are stored by stop id, under these names.
+_MEANS = {"_loads": MEAN_LOAD, "_stretches": STRETCH, "_headways_s": MEAN_HEADWAY}
 
 
 @stored("advice.line")
 class WatchedLine:
     def __init__(self, route_id: str, direction_id: str) -> None:
         self.route_id, self.direction_id = route_id, direction_id
+        # Oldest first.
         self.buses: dict[RunKey, WatchedBus] = {}
         self.usual_s = math.nan
         # How long after a bus reaches a stop the feed reveals it.
         self.lag_s = 0.0
-        self.has_positions = False
+        self.has_positions = self.has_counts = False
         # When a bus was last seen on a trip of the timetable.
         self.tracked_at = -math.inf
-        self._loads: dict[str, float] = {}
-        # A stop's headway over the line's usual one, which is above 1 on a branch.
-        self._stretches: dict[str, float] = {}
-        self._headways_s: dict[str, float] = {}
+        self.chart = RunChart()
+        # The bus in each row of the chart.
+        self.rows: list[WatchedBus] = []
 
-    @property
-    def has_counts(self) -> bool:
-        return bool(self._loads)
+    def __getstate__(self) -> dict[str, Any]:
+        state = vars(self) | self._means()
+        del state["chart"], state["rows"], state["has_counts"]
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        means = {name: state.pop(name) for name in _MEANS}
+        vars(self).update(state)
+        for bus in self.buses.values():
+            vars(bus).pop("_times", None)
+        self._draw(means, {key: vars(bus).pop("_passed") for key, bus in self.buses.items()})
+
+    def redraw(self) -> None:
+        """Rid the chart of the stops of which nothing is known any more."""
+        self._draw(self._means(), {key: bus.passed() for key, bus in self.buses.items()})
+
+    def add(self, bus: WatchedBus) -> None:
+        self.buses[bus.key] = bus
+        self._enter(bus)
+        self._rank()
+
+    def remove(self, bus: WatchedBus) -> None:
+        del self.buses[bus.key], self.rows[bus.row]
+        self.chart.remove_run(bus.row)
+        for later in self.rows[bus.row :]:
+            later.row -= 1
+
+    def note_vehicle(self, bus: WatchedBus) -> None:
+        """Call when a run's vehicle changes. No bus is in front of itself on another run."""
+        vehicles, vehicle_id = self.chart.runs[:, VEHICLE], bus.fields["vehicle_id"]
+        vehicles[bus.row] = math.nan
+        for other in self.rows if vehicle_id else ():
+            if other is not bus and other.fields["vehicle_id"] == vehicle_id:
+                if math.isnan(vehicles[other.row]):
+                    vehicles[other.row] = (
+                        max((number for number in vehicles.tolist() if number > 0), default=0) + 1
+                    )
+                vehicles[bus.row] = vehicles[other.row]
+                return
 
     def learn_visit(self, fields: dict[str, Any], now: float) -> None:
-        stop_id, load, headway_s = fields["stop_id"], fields["load"], fields["headway"]
-        self.usual_s = fields["usual_headway"] or self.usual_s
-        self.lag_s += _LAG_RATE * (min(now - fields["arrived_at"], _LONGEST_LAG_S) - self.lag_s)
+        load, headway_s, lag_s = fields["load"], fields["headway"], now - fields["arrived_at"]
+        self.usual_s = usual_s = float(fields["usual_headway"] or self.usual_s)
+        self.lag_s += _LAG_RATE * ((lag_s if lag_s < _LONGEST_LAG_S else _LONGEST_LAG_S) - self.lag_s)
         if fields["scheduled_trip_id"]:
             self.tracked_at = now
-        if load is not None:
-            _blend(self._loads, stop_id, load, _LOAD_RATE)
-        if headway_s is not None and self.usual_s > 0:
-            _blend(self._stretches, stop_id, min(headway_s / self.usual_s, 5), _HEADWAY_RATE)
-            _blend(self._headways_s, stop_id, min(headway_s, 5 * self.usual_s), _LOAD_RATE)
-
-    def recent_headways_s(self, stop_ids: list[str]) -> list[float]:
-        """Those of the buses whose loads `usual_riders` gives."""
-        usual_s = self.usual_s
-        if not self._loads:
-            return [usual_s] * len(stop_ids)
-        recent = map(self._headways_s.get, stop_ids, repeat(usual_s))
-        return [recent_s if 2 * recent_s > usual_s else usual_s / 2 for recent_s in recent]
-
-    def timetabled_headway_s(self, bus: WatchedBus) -> float:
-        """From the start of the trip before it. 0 if the timetable does not say."""
-        start = bus.scheduled_start
-        if math.isnan(start):
-            return 0.0
-        earlier = [other.scheduled_start for other in self.buses.values() if other.scheduled_start < start]
-        return start - max(earlier, default=start)
-
-    def usual_at(self, stop_id: str) -> float:
-        return self.usual_s * max(self._stretches.get(stop_id, 1.0), 1.0)
-
-    def bunched_below_s(self, context: Context, now: float) -> float:
-        day, second = context.calendar.local(now)
-        is_weekend = context.calendar.is_weekend(day)
-        return self.usual_s * context.settings.bunching.share_at(int(second // 3600), is_weekend)
-
-    def around(self, bus: WatchedBus, stop_id: str) -> Neighbours:
-        """The buses just before and just after one at a stop. Only a bus that has been seen is in front."""
-        own, front, back = bus.time_at(stop_id), None, None
-        assert own is not None
-        latest, earliest, vehicle_id = -math.inf, math.inf, bus.fields["vehicle_id"] or None
-        for other in self.buses.values():
-            at = other.time_at(stop_id)
-            if at is None or not latest < at < earliest:
-                continue
-            if other is bus or other.fields["vehicle_id"] == vehicle_id:
-                continue
-            if at < own or (at == own and other.key < bus.key):
-                if other.has_started:
-                    front, latest = other, at
-            else:
-                back, earliest = other, at
-        return Neighbours(front, back, own - latest, earliest - own)
-
-    def load_leaving(self, bus: WatchedBus, place: int, assumed: float) -> float:
-        """Riders aboard on leaving one of the bus's stops ahead."""
-        if bus.loads is not None:
-            return float(bus.loads[place])
-        return self._loads.get(bus.stop_ids[place], assumed)
-
-    def usual_riders(self, bus: WatchedBus, assumed: float) -> list[tuple[float, float]]:
-        """At each of the bus's stops ahead: how many boarded the latest buses, and their load."""
-        stop_ids, loads = bus.stop_ids, self._loads
-        if not loads:
-            found = [(assumed * _TURNOVER, assumed)] * len(stop_ids)
+        if load is None:
+            load = math.nan
         else:
-            aboard, found, staying = loads.get(bus.fields["stop_id"], 0.0), [], 1 - _TURNOVER
-            for stop_id in stop_ids:
-                load = loads.get(stop_id, aboard)
-                boardings = load - aboard * staying
-                found.append((boardings if boardings > 0 else 0.0, load))
-                aboard = load
-        found[-1] = 0.0, 0.0
-        return found
+            self.has_counts = True
+        stop = self.chart.numbers[fields["stop_id"]]
+        learn_stop(
+            self.chart.means, stop, float(load), math.nan if headway_s is None else float(headway_s), usual_s
+        )
 
-    def riders(self, bus: WatchedBus, assumed: float, headways: float = 1.0) -> int:
-        """Those aboard, and those who gather at its stops ahead in so many usual headways."""
-        aboard: float | None = bus.fields["load"]
-        if aboard is None:
-            aboard = self.load_leaving(bus, 0, assumed) if bus.has_started and bus.stop_ids else 0
-        return round(aboard + headways * sum([boardings for boardings, _ in self.usual_riders(bus, assumed)]))
+    def _enter(self, bus: WatchedBus) -> None:
+        bus.enter(self.chart, len(self.rows))
+        self.rows.append(bus)
+        self.note_vehicle(bus)
 
+    def _rank(self) -> None:
+        ranks = dict(zip(sorted(self.buses), count()))
+        self.chart.runs[: len(ranks), RANK] = [*map(ranks.__getitem__, self.buses)]
 
-def _blend(means: dict[str, float], stop_id: str, value: float, rate: float) -> None:
-    mean = means.get(stop_id)
-    if mean is None and len(means) >= 4 * MAX_STOPS:
-        means.clear()
-    means[stop_id] = value if mean is None else mean + rate * (value - mean)
+    def _means(self) -> dict[str, dict[str, float]]:
+        return {name: self.chart.by_stop_id(self.chart.means[:, column]) for name, column in _MEANS.items()}
+
+    def _draw(self, means: dict[str, dict[str, float]], passed: dict[RunKey, dict[str, float]]) -> None:
+        self.chart, self.rows = RunChart(), []
+        self.usual_s, self.has_counts = float(self.usual_s), bool(means["_loads"])
+        for name, column in _MEANS.items():
+            stops = self.chart.numbered([*means[name]])
+            self.chart.means[stops, column] = [*means[name].values()]
+        for key, bus in self.buses.items():
+            self._enter(bus)
+            bus.restore(passed[key])
+        self._rank()

@@ -1,19 +1,20 @@
 """The stage that watches what stands for each line's buses, and keeps their alerts current."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 from state.advice.bunching import review_bunching
 from state.advice.bus import WatchedBus
 from state.advice.checks import check_full, check_gap, check_spacing, check_stalled
-from state.advice.findings import Closing, Finding, Review, settle
+from state.advice.findings import Closing, Review, close, settle
 from state.advice.line import WatchedLine
-from state.advice.missing import LONGEST_OPEN_S, check_missing
+from state.advice.lookout import Lookout
+from state.advice.missing import LONGEST_OPEN_S, check_missing, given_up, missing_span
 from state.context import Context
 from state.matching.messages import Progress
 from state.outbox import Outbox
-from state.records import AlertKind
 from state.stage import Route, Stage, shard_of
 from state.standing.messages import StandingPrediction
 from state.stored import stored
@@ -26,11 +27,8 @@ _DEPARTING_S = 180
 _KEPT_S = 2 * LONGEST_OPEN_S
 _MOST_RUNS_ON_LINE = 300
 _MOST_LINES = 4_000
-_CHECKS: dict[AlertKind, Callable[[Review], Finding | Closing | None]] = {
-    "spacing": check_spacing,
-    "gap": check_gap,
-    "full": check_full,
-}
+# A line's chart has a cell for each of its runs at each of these.
+_MOST_STOPS_ON_LINE = 10_000
 _SILENT = Closing("lost", "The bus has gone silent.")
 _FOUND = Closing("resolved", "A bus is running the trip.")
 _MOVED_ON = Closing("trip_ended", "The bus is on another trip.")
@@ -48,6 +46,13 @@ class LineAdvice(Stage):
         # Route and vehicle -> the run on which it was last seen at a stop.
         self._runs: dict[tuple[str, str], tuple[LineKey, RunKey]] = {}
         self._heard_at = -math.inf
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_lookout"}
+
+    @cached_property
+    def _lookout(self) -> Lookout:
+        return Lookout(self.context)
 
     @classmethod
     def routes(cls, context: Context) -> Mapping[type, Route]:
@@ -68,45 +73,68 @@ class LineAdvice(Stage):
             if bus and len(bus.stop_ids) > 1 and bus.stops_passed > 1:
                 is_waiting_for_time = message.phase == "at_stop" and (bus.fields.get("delay") or 1) < 0
                 bus.standstill = None if is_waiting_for_time and not bus.standstill else message
+                bus.due_at = -math.inf
 
     def on_tick(self, out: Outbox) -> None:
+        now = out.now
         for line_key, line in list(self._lines.items()):
-            for bus in list(line.buses.values()):
-                self._on_minute(line, bus, out)
-            if not line.buses:
+            for bus in line.rows.copy():
+                if bus.due_at <= now or bus.alerts:
+                    self._on_minute(line, bus, out)
+            if not line.rows:
                 del self._lines[line_key]
 
     def _on_prediction(self, prediction: StandingPrediction, out: Outbox) -> None:
-        fields, now = prediction.fields, out.now
-        line_key = fields["route_id"], fields["direction_id"]
-        key = key_of(fields)
-        line = self._lines.get(line_key)
+        fields, now = prediction.fields, float(out.now)
+        line = self._lines.get((fields["route_id"], fields["direction_id"])) or self._add_line(fields, out)
         if line is None:
-            if len(self._lines) >= _MOST_LINES:
-                out.count("line_beyond_advice")
-                return
-            line = self._lines[line_key] = WatchedLine(*line_key)
-        bus = line.buses.get(key)
-        if bus is None:
-            if len(line.buses) >= _MOST_RUNS_ON_LINE:
-                self._drop(line, next(iter(line.buses.values())), out)
-            bus = line.buses[key] = WatchedBus(key, fields, self._scheduled_start(fields))
-        is_visit = fields["arrived_at"] is not None and (
-            not bus.has_started or fields["arrived_at"] != bus.fields["arrived_at"]
-        )
+            return
+        bus = line.buses.get(key_of(fields)) or self._add_bus(line, fields, out)
+        before, arrived_at = bus.fields, fields["arrived_at"]
+        is_visit = arrived_at is not None and (not bus.has_started or arrived_at != before["arrived_at"])
         has_moved = bus.update(fields, prediction.loads, now)
-        line.has_positions |= fields.get("cause") == "position"
+        if fields["vehicle_id"] != before["vehicle_id"]:
+            line.note_vehicle(bus)
+        if fields.get("cause") == "position":
+            line.has_positions = True
         if is_visit:
             line.learn_visit(fields, now)
-            self._on_visit(line, bus, out)
-        if bus.has_started:
-            self._heard_at = max(self._heard_at, bus.seen_at)
-        if bus.is_over or not bus.stop_ids:
-            self._close_all(line, bus, _ending(bus), out)
-        elif bus.has_started and (has_moved or bus.alerts or now >= bus.reviewed_at + _REVIEW_S):
-            self._review(line, bus, out)
-        elif not bus.has_started:
-            self._review_departure(line, bus, out)
+            if fields["scheduled_trip_id"] or fields["vehicle_id"]:
+                self._on_visit(line, bus, out)
+        if bus.has_started and (seen_at := bus.seen_at) > self._heard_at:
+            self._heard_at = seen_at
+        bus.due_at = -math.inf
+        if bus.is_over or not fields["stop_ids"]:
+            self._close_all(bus, _ending(bus), out)
+        elif bus.has_started:
+            if not bus.standstill:
+                bus.due_at = fields["expires_at"]
+            if has_moved or bus.alerts or now >= bus.reviewed_at + _REVIEW_S:
+                self._review(line, bus, now, out)
+        else:
+            self._review_departure(line, bus, now, out)
+        if len(line.chart.numbers) > _MOST_STOPS_ON_LINE:
+            self._shed_stops(line, out)
+
+    def _add_line(self, fields: dict[str, Any], out: Outbox) -> WatchedLine | None:
+        if len(self._lines) >= _MOST_LINES:
+            out.count("line_beyond_advice")
+            return None
+        key = fields["route_id"], fields["direction_id"]
+        return self._lines.setdefault(key, WatchedLine(*key))
+
+    def _add_bus(self, line: WatchedLine, fields: dict[str, Any], out: Outbox) -> WatchedBus:
+        if len(line.rows) >= _MOST_RUNS_ON_LINE:
+            self._drop(line, line.rows[0], out)
+        line.add(bus := WatchedBus(key_of(fields), fields, self._scheduled_start(fields)))
+        return bus
+
+    def _shed_stops(self, line: WatchedLine, out: Outbox) -> None:
+        line.redraw()
+        while len(line.chart.numbers) > _MOST_STOPS_ON_LINE:
+            for bus in line.rows[: len(line.rows) // 2 + 1]:
+                self._drop(line, bus, out)
+            line.redraw()
 
     def _on_visit(self, line: WatchedLine, bus: WatchedBus, out: Outbox) -> None:
         """The timetabled trip that it performs has a bus, and its vehicle's last trip is over."""
@@ -114,72 +142,86 @@ class LineAdvice(Stage):
         if trip_id != bus.key[1]:
             awaited = line.buses.get((bus.key[0], trip_id, bus.key[2]))
             if awaited and not awaited.has_started:
-                self._close_all(line, awaited, _FOUND, out)
-                del line.buses[awaited.key]
+                self._close_all(awaited, _FOUND, out)
+                line.remove(awaited)
         place = (line.route_id, line.direction_id), bus.key
         if vehicle_id and (before := self._runs.get((line.route_id, vehicle_id), place)) != place:
-            other_line = self._lines[before[0]]
-            other = other_line.buses[before[1]]
+            other = self._lines[before[0]].buses[before[1]]
             if other.fields["vehicle_id"] == vehicle_id:
                 other.leave()
-                self._close_all(other_line, other, _MOVED_ON, out)
+                self._close_all(other, _MOVED_ON, out)
         if vehicle_id:
             if bus.listed_as != vehicle_id:
                 self._unlist(line, bus)
             self._runs[line.route_id, vehicle_id], bus.listed_as = place, vehicle_id
 
-    def _review(self, line: WatchedLine, bus: WatchedBus, out: Outbox) -> None:
-        review, bus.reviewed_at = tuple.__new__(Review, (bus, line, self.context, out.now)), out.now
-        if "missing" in bus.alerts:
-            settle(review, "missing", _FOUND, out)
-        review_bunching(review, out)
-        for kind, check in _CHECKS.items():
-            if found := check(review):
-                settle(review, kind, found, out)
+    def _review(self, line: WatchedLine, bus: WatchedBus, now: float, out: Outbox) -> None:
+        bus.reviewed_at, alerts, occupancy = now, bus.alerts, bus.fields.get("occupancy")
+        if not (self._lookout.look(line, bus, now) or alerts or occupancy):
+            return
+        review = Review(self._lookout, line, bus, now)
+        sight = review.sight
+        if "missing" in alerts:
+            close(bus, "missing", _FOUND, out)
+        if sight.may_bunch or "bunching" in alerts:
+            review_bunching(review, out)
+        if "spacing" in alerts or (sight.needs_hold and "bunching" not in alerts):
+            settle(review, "spacing", check_spacing(review), out)
+        if sight.may_have_gap or "gap" in alerts:
+            settle(review, "gap", check_gap(review), out)
+        if sight.may_fill or occupancy or "full" in alerts:
+            settle(review, "full", check_full(review), out)
 
-    def _review_departure(self, line: WatchedLine, bus: WatchedBus, out: Outbox) -> None:
+    def _review_departure(self, line: WatchedLine, bus: WatchedBus, now: float, out: Outbox) -> None:
         """The cheapest hold is at the first stop, with nobody aboard. Its bus must be known."""
-        fields = bus.fields
+        fields, is_open = bus.fields, "spacing" in bus.alerts
         is_known = fields["status"] == "upcoming" and fields.get("live") and fields["vehicle_id"]
         # A trip that is only guessed from a bus's habits may never be run.
-        is_known = is_known and not fields.get("provisional")
-        if is_known and ("spacing" in bus.alerts or fields["arrival_times"][0] <= out.now + _DEPARTING_S):
-            review = Review(bus, line, self.context, out.now)
+        if not is_known or fields.get("provisional"):
+            close(bus, "spacing", _SILENT, out)
+        elif is_open or int(fields["arrival_times"][0]) <= now + _DEPARTING_S:
+            review = Review.afresh(self._lookout, line, bus, now)
             settle(review, "spacing", check_spacing(review), out)
-        elif "spacing" in bus.alerts:
-            settle(Review(bus, line, self.context, out.now), "spacing", _SILENT, out)
 
     def _on_minute(self, line: WatchedLine, bus: WatchedBus, out: Outbox) -> None:
-        now, expires_at = out.now, bus.fields["expires_at"]
+        now, expires_at = float(out.now), bus.fields["expires_at"]
         if not bus.is_over and expires_at <= now:
             bus.lapse()
             if bus.has_started or "spacing" in bus.alerts:
-                self._close_all(line, bus, _SILENT, out)
+                self._close_all(bus, _SILENT, out)
+        bus.due_at = expires_at + _KEPT_S if bus.is_over else expires_at
         if now >= expires_at + _KEPT_S:
             self._drop(line, bus, out)
         elif bus.has_started and not bus.is_over:
-            if bus.stop_ids and bus.alerts and bus.reviewed_at <= now - _REVIEW_S:
-                self._review(line, bus, out)
-            if bus.stop_ids and bus.standstill:
-                review = Review(bus, line, self.context, now)
+            if bus.alerts and bus.reviewed_at <= now - _REVIEW_S and bus.stop_ids:
+                self._review(line, bus, now, out)
+            if bus.standstill and bus.stop_ids:
+                review, bus.due_at = Review.afresh(self._lookout, line, bus, now), now
                 settle(review, "stalled", check_stalled(review), out)
-        elif bus.is_over and not bus.alerts and bus.fields["status"] == "finished":
-            return
         elif bus.may_be_missing:
-            review = Review(bus, line, self.context, now)
-            settle(review, "missing", check_missing(review, self._heard_at), out)
+            self._review_absence(line, bus, now, out)
         elif "missing" in bus.alerts:
-            self._close_all(line, bus, _FOUND, out)
+            self._close_all(bus, _FOUND, out)
 
-    def _close_all(self, line: WatchedLine, bus: WatchedBus, closing: Closing, out: Outbox) -> None:
+    def _review_absence(self, line: WatchedLine, bus: WatchedBus, now: float, out: Outbox) -> None:
+        overdue_at, given_up_at = missing_span(bus, self.context.settings.advice)
+        if now >= given_up_at:
+            close(bus, "missing", given_up(bus), out)
+            return
+        bus.due_at = min(bus.due_at, overdue_at)
+        if overdue_at <= now and "missing" not in bus.alerts:
+            review = Review.afresh(self._lookout, line, bus, now)
+            settle(review, "missing", check_missing(review, overdue_at, self._heard_at), out)
+
+    def _close_all(self, bus: WatchedBus, closing: Closing, out: Outbox) -> None:
         bus.standstill = None
         for kind in list(bus.alerts):
-            settle(Review(bus, line, self.context, out.now), kind, closing, out)
+            close(bus, kind, closing, out)
 
     def _drop(self, line: WatchedLine, bus: WatchedBus, out: Outbox) -> None:
-        self._close_all(line, bus, _SILENT, out)
+        self._close_all(bus, _SILENT, out)
         self._unlist(line, bus)
-        del line.buses[bus.key]
+        line.remove(bus)
 
     def _unlist(self, line: WatchedLine, bus: WatchedBus) -> None:
         if self._runs.get((line.route_id, bus.listed_as)) == ((line.route_id, line.direction_id), bus.key):

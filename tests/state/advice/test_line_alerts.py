@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from jsonschema import Draft202012Validator
 
 from ridecast.schemas import all_schemas
-from state.advice.holds import Spacing, best_hold
+from state.advice.holds import best_hold
 from state.advice.inherited import close_inherited
 from state.advice.stage import LineAdvice
 from state.context import Context
@@ -177,8 +177,10 @@ def test_a_hold_skips_a_stop_that_the_bus_may_pass_before_its_next_position(caus
 @settings(max_examples=60, derandomize=True, deadline=None)
 @given(st.floats(0, 600), st.floats(0, 1_200), st.floats(0, 80), st.integers(0, 300))
 def test_a_hold_is_bounded_and_no_longer_with_more_aboard(front_s, back_s, aboard, longest_s):
-    spacing = Spacing([front_s] * 8, [0.01] * 8, back_s)
-    (seconds, saving_s), fuller = (best_hold(spacing, n, 75, 300, longest_s) for n in (aboard, aboard + 10))
+    spacing = np.full(8, front_s), np.full(8, 0.01), back_s
+    (seconds, saving_s), fuller = (
+        best_hold(*spacing, riders, 75, 300, longest_s, np.nan) for riders in (aboard, aboard + 10)
+    )
     assert fuller[0] <= seconds <= longest_s
     assert saving_s >= 0
 
