@@ -1,11 +1,13 @@
 """A run's stops from the one last visited on, and what was expected of each at that visit."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from state.arrays import Array, rising_within
+from state.arrays import Array
+from state.compiling import compiled, compiled_part
 from state.standing.links import DWELL, LinkHistory
 from state.standing.messages import VisitForecast
 from state.stored import stored
@@ -18,6 +20,7 @@ _ROWS = AGENCY + 1
 _LEAST_WAIT_S = 60
 # A bus that has been held needs at least this share of the timetable's time to the next stop.
 _BRISK = 0.8
+_UNKNOWN = np.zeros(0)
 
 
 @stored("standing.course")
@@ -49,11 +52,11 @@ class TimetabledCalls(NamedTuple):
         departures = np.array(schedule.departures) if schedule.departures else arrivals
         return cls(schedule, arrivals, departures, (departures - arrivals >= _LEAST_WAIT_S).astype(np.intp))
 
-    def from_call_before(self, sequences: list[int]) -> slice | Array:
+    def from_call_before(self, sequences: list[int]) -> Array:
         """The calls with these numbers, after the one before the first of them."""
         listed, size = self.schedule.sequences, len(sequences)
         if size < len(listed) and listed[-size:] == tuple(sequences):
-            return slice(-size - 1, None)
+            return np.arange(len(listed) - size - 1, len(listed))
         calls = np.searchsorted(listed, sequences).clip(0, len(listed) - 1)
         return np.concatenate(([max(calls[0] - 1, 0)], calls))
 
@@ -62,50 +65,76 @@ def course_of(
     visit: VisitForecast, links: Array, history: LinkHistory, timetabled: TimetabledCalls | None
 ) -> Course:
     """`links` lead to the stop visited and to each one ahead."""
-    fields = visit.fields
-    table = np.empty((_ROWS, len(links)))
-    table.fill(np.nan)
-    table[: HOURLY + 1, 0] = visit.start
-    ahead = table[:, 1:]
-    ahead[TIME], ahead[LOW] = fields["arrival_times"], fields["arrival_lows"]
-    ahead[HIGH] = fields["arrival_highs"]
-    ahead[HEADWAY], ahead[RISK] = fields["headways"], fields["bunching_probabilities"]
-    if visit.hourly_s is not None:
-        np.add(visit.hourly_s, visit.start, ahead[HOURLY], dtype=float)
-    if visit.loads is not None:
-        ahead[LOAD] = visit.loads
-    table[LINK] = links
-    table[DWELL_S] = history.means[:, DWELL][links]
+    fields, table = visit.fields, np.empty((_ROWS, len(links)))
+    ahead = (
+        *(fields["arrival_times"], fields["arrival_lows"], fields["arrival_highs"]),
+        *(fields["headways"], fields["bunching_probabilities"]),
+    )
+    hourly_s = _UNKNOWN if visit.hourly_s is None else np.ascontiguousarray(visit.hourly_s, float)
+    loads = _UNKNOWN if visit.loads is None else np.ascontiguousarray(visit.loads, float)
+    _lay_out(table, float(visit.start), np.array(ahead, float), hourly_s, loads, links, history.means)
     course = Course(fields["stop_ids"], fields["stop_sequences"], table)
     # A duplicated or replaced trip keeps its id, but not its times.
     if timetabled and course.sequences and visit.scheduled in timetabled.schedule.arrivals:
-        _add_timetable(course, timetabled, history, links)
+        calls = timetabled.from_call_before(course.sequences)
+        course.has_holds = _add_timetable(table, calls, *timetabled[1:], history.holds)
     return course
 
 
-def _add_timetable(course: Course, timetabled: TimetabledCalls, history: LinkHistory, links: Array) -> None:
-    table, calls = course.table, timetabled.from_call_before(course.sequences or [])
-    arrivals = table[SCHEDULED] = timetabled.arrivals[calls]
-    means_wait = timetabled.means_wait[calls]
-    holds = history.holds[links, means_wait]
-    holds[-1] = False
-    if not np.count_nonzero(holds):
-        return
-    departures, is_meant = timetabled.departures[calls], means_wait > 0
-    course.has_holds = True
-    running_s = arrivals[1:] - departures[:-1]
-    table[HELD_UNTIL] = np.where(holds, departures, np.nan)
-    table[FLOOR, 1:] = table[HELD_UNTIL, :-1] + np.where(is_meant[:-1], running_s, _BRISK * running_s)
-    # Link times include a timetabled wait in full, but a late bus cuts it short.
-    spare_s = table[TIME, 1:] - table[TIME, :-1] - running_s - table[DWELL_S, :-1]
-    spare_s = np.where((is_meant & holds)[:-1], spare_s.clip(0, (departures - arrivals)[:-1]), 0)
-    table[TIME : HIGH + 1, 1:] -= spare_s.cumsum()
+@compiled
+def _lay_out(
+    table: Array, start: float, ahead: Array, hourly_s: Array, loads: Array, links: Array, means: Array
+) -> None:
+    for column in range(len(links)):
+        for row in range(_ROWS):
+            table[row, column] = start if column == 0 and row <= HOURLY else math.nan
+        table[LINK, column], table[DWELL_S, column] = links[column], means[links[column], DWELL]
+    for stop in range(len(links) - 1):
+        for place, row in enumerate((TIME, LOW, HIGH, HEADWAY, RISK)):
+            table[row, stop + 1] = ahead[place, stop]
+        if stop < len(hourly_s):
+            table[HOURLY, stop + 1] = hourly_s[stop] + start
+        if stop < len(loads):
+            table[LOAD, stop + 1] = loads[stop]
 
 
-def held_back_s(times: Array, floors: Array, runs: Array | float = 0.0) -> Array:
-    """By how much waits put off each arrival. `runs` numbers the runs, where several are laid end to end.
+@compiled
+def _add_timetable(
+    table: Array, calls: Array, arrivals: Array, departures: Array, means_wait: Array, holds: Array
+) -> bool:
+    """Says whether the bus is expected to wait anywhere."""
+    has_holds, saved_s, time = False, 0.0, table[TIME, 0]
+    table[SCHEDULED, 0] = arrivals[calls[0]]
+    for column in range(1, min(len(calls), table.shape[1])):
+        before, call, time_before, time = calls[column - 1], calls[column], time, table[TIME, column]
+        table[SCHEDULED, column] = arrivals[call]
+        if holds[int(table[LINK, column - 1]), means_wait[before]]:
+            has_holds, running_s = True, arrivals[call] - departures[before]
+            table[HELD_UNTIL, column - 1] = departures[before]
+            table[FLOOR, column] = departures[before] + running_s * (1.0 if means_wait[before] else _BRISK)
+            if means_wait[before]:
+                # Link times include a timetabled wait in full, but a late bus cuts it short.
+                spare_s = time - time_before - running_s - table[DWELL_S, column - 1]
+                saved_s += min(max(spare_s, 0.0), departures[before] - arrivals[before])
+        for row in range(TIME, HIGH + 1):
+            table[row, column] -= saved_s
+    return has_holds
 
-    >>> held_back_s(np.array([60.0, 120.0, 180.0]), np.array([np.nan, 150.0, np.nan])).tolist()
-    [0.0, 30.0, 30.0]
+
+@compiled_part
+def held_back_s(earlier_s: float, time: float, floor: float) -> float:
+    """By how much waits put off an arrival, given how much they put off the one before.
+
+    >>> held_back_s(0.0, 120.0, 150.0), held_back_s(30.0, 180.0, math.nan)
+    (30.0, 30.0)
     """
-    return rising_within(np.ceil(np.fmax(floors - times, 0)), runs)
+    return float(np.ceil(floor - time)) if floor - time > earlier_s else earlier_s
+
+
+@compiled_part
+def departure(table: Array, column: int, arrival: float, next_arrival: float) -> float:
+    """After the usual dwell and any wait, but never after the next arrival."""
+    leaving: float = np.rint(arrival + table[DWELL_S, column])
+    if table[HELD_UNTIL, column] > leaving:
+        leaving = table[HELD_UNTIL, column]
+    return min(leaving, next_arrival)

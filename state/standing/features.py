@@ -4,11 +4,13 @@ As with visits, each report only notes what was known when it came, and the arit
 once. A row rests on its own bus alone, so records are the same wherever a batch is cut.
 """
 
-from typing import NamedTuple
+from itertools import accumulate
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from state.arrays import Array, or_zero
+from state.arrays import Array
+from state.compiling import compiled, compiled_part
 from state.matching.messages import Progress
 from state.standing import course as rows
 from state.standing.course import Course, held_back_s
@@ -55,7 +57,14 @@ OF_AGENCY = {
 }
 _PARTS = 16
 # Buses lately seen on a link count for half beside the visit's forecast when there are this many.
-_HALF_CASES = 2.0
+_HALF_CASES = np.float32(2)
+_BY_STOP = (*OF_STOP, "agency_s", "link", "scale")
+_NAMES = (*BusColumns._fields, *_BY_STOP)
+NOW, _NEXT_S, _BY_SHARE_S, _HAS_LEFT = map(_NAMES.index, ("now", "next_s", "by_share_s", "has_left"))
+PROGRESS_S, _SHARE_S, _VISIT_S = map(_NAMES.index, ("progress_s", "share_s", "visit_s"))
+_HOURLY_S, _LATELY_S, _TIMETABLE_S = map(_NAMES.index, ("hourly_s", "lately_s", "timetable_s"))
+_HELD_S, SPREAD_S, _HEADWAY_S = map(_NAMES.index, ("held_s", "spread_s", "headway_s"))
+_STOPS_AHEAD, _AGENCY_S, _LINK, _SCALE = map(_NAMES.index, ("stops_ahead", "agency_s", "link", "scale"))
 
 
 class Step(NamedTuple):
@@ -75,54 +84,49 @@ class Step(NamedTuple):
 
 
 class ReportBatch:
-    """`bus` has a value for each step. `table` has the courses' rows, with a column for each stop ahead."""
+    """`table` has the courses' rows and `values` the features', with a column for each stop ahead."""
 
     def __init__(self, steps: list[Step], history: LinkHistory) -> None:
         self.steps = steps
-        known = np.frombuffer(b"".join([step.bus for step in steps])).reshape(len(steps), -1)
-        self.bus = bus = BusColumns(*known.T)
-        self.table = table = np.concatenate([step.course.table[:, step.first :] for step in steps], 1)
-        sizes = np.array([step.course.table.shape[1] - step.first for step in steps])
-        self.ends = sizes.cumsum()
-        self.starts = self.ends - sizes
-        self.step = np.arange(len(steps)).repeat(sizes)
-        features = dict(zip(bus._fields, known.T.repeat(sizes, 1), strict=True))
-        now, next_s, first = features["now"], features["next_s"], self.starts.repeat(sizes)
-
-        def beyond_next_s(row: int) -> Array:
-            seconds: Array = table[row] - table[row].take(first)
-            return seconds
-
-        beyond_s = beyond_next_s(rows.TIME)
-        table[rows.FLOOR, self.starts[bus.has_left > 0]] = np.nan
-        held_s = held_back_s(now + next_s + beyond_s, table[rows.FLOOR], self.step)
-        links = table[rows.LINK].astype(np.intp)
-        cases, link_s = history.cases[:, WHOLE][links], table[rows.TIME].copy()
-        link_s[1:] -= table[rows.TIME, :-1]
-        surprise_s = (history.means[:, WHOLE][links] - link_s) * (cases / (cases + _HALF_CASES))
-        surprise_s[self.starts] = 0
-        # Whole numbers add up exactly.
-        surprises = np.rint(or_zero(surprise_s) * _PARTS).cumsum()
-        stops_ahead = np.arange(1, len(now) + 1) - first
-        progress_s = next_s + beyond_s + held_s
-        self.features: dict[str, Array] = features | {
-            "progress_s": progress_s,
-            "share_s": features["by_share_s"] + beyond_s,
-            "visit_s": table[rows.TIME] - now,
-            "hourly_s": next_s + beyond_next_s(rows.HOURLY),
-            "lately_s": progress_s + (surprises - surprises.take(first)) / _PARTS,
-            "timetable_s": next_s + beyond_next_s(rows.SCHEDULED),
-            "held_s": held_s,
-            "spread_s": table[rows.HIGH] - table[rows.LOW],
-            "headway_s": table[rows.HEADWAY],
-            "stops_ahead": stops_ahead,
-            "agency_s": table[rows.AGENCY] - now,
-            "link": links,
-            "route": np.array([step.run.route for step in steps]).repeat(sizes),
-            "scale": typical_error_s(progress_s),
-        }
+        buses = np.frombuffer(b"".join([step.bus for step in steps])).reshape(len(steps), -1)
+        courses = [step.course.table[:, step.first :] for step in steps]
+        self.table = np.concatenate(courses, 1)
+        # Where each step's columns start, and where the last one's end.
+        self.edges = np.array([0, *accumulate([course.shape[1] for course in courses])])
+        self.values = np.empty((len(_NAMES), self.table.shape[1]))
+        _describe(buses, self.edges, self.table, history.means, history.cases, self.values)
+        self.features: dict[str, Array] = dict(zip(_NAMES, self.values, strict=False))
 
 
-def typical_error_s(seconds_away: Array) -> Array:
-    scale: Array = 6 + 2.2 * np.sqrt(np.abs(seconds_away))
-    return scale
+@compiled
+def _describe(buses: Array, edges: Array, table: Array, means: Array, cases: Array, values: Array) -> None:
+    for step in range(len(buses)):
+        bus, first = buses[step], edges[step]
+        now, next_s, held_s, surprises = bus[NOW], bus[_NEXT_S], 0.0, 0.0
+        if bus[_HAS_LEFT]:
+            table[rows.FLOOR, first] = np.nan
+        for stop in range(first, edges[step + 1]):
+            course, found = table[:, stop], values[:, stop]
+            for place in range(len(bus)):
+                found[place] = bus[place]
+            beyond_s, link = course[rows.TIME] - table[rows.TIME, first], int(course[rows.LINK])
+            held_s = held_back_s(held_s, now + next_s + beyond_s, course[rows.FLOOR])
+            if stop > first:
+                link_s, seen = course[rows.TIME] - table[rows.TIME, stop - 1], cases[link, WHOLE]
+                surprise_s = (means[link, WHOLE] - link_s) * (seen / (seen + _HALF_CASES))
+                surprises += np.rint(surprise_s * _PARTS) if surprise_s == surprise_s else 0.0
+            found[PROGRESS_S] = progress_s = next_s + beyond_s + held_s
+            found[_SHARE_S], found[_VISIT_S] = bus[_BY_SHARE_S] + beyond_s, course[rows.TIME] - now
+            found[_HOURLY_S] = next_s + (course[rows.HOURLY] - table[rows.HOURLY, first])
+            found[_LATELY_S] = progress_s + surprises / _PARTS
+            found[_TIMETABLE_S] = next_s + (course[rows.SCHEDULED] - table[rows.SCHEDULED, first])
+            found[_HELD_S], found[SPREAD_S] = held_s, course[rows.HIGH] - course[rows.LOW]
+            found[_HEADWAY_S], found[_STOPS_AHEAD] = course[rows.HEADWAY], stop - first + 1
+            found[_AGENCY_S], found[_LINK] = course[rows.AGENCY] - now, link
+            found[_SCALE] = typical_error_s(progress_s)
+
+
+@compiled_part
+def typical_error_s(seconds_away: Any) -> Any:
+    """Of a number, or from Python of an array."""
+    return 6 + 2.2 * np.sqrt(np.abs(seconds_away))

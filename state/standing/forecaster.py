@@ -4,14 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from state.arrays import Array, rising_within
+from state.arrays import Array
+from state.compiling import compiled
 from state.context import Context
 from state.outbox import Outbox
 from state.scoring.lineup import CHOICE
 from state.scoring.task import HIGH, LOW, SERVED
 from state.standing import course as rows
-from state.standing.course import held_back_s
-from state.standing.features import ReportBatch
+from state.standing.course import departure, held_back_s
+from state.standing.features import NOW, PROGRESS_S, SPREAD_S, ReportBatch
 from state.standing.outcomes import SampledTask
 from state.standing.tasks import BETWEEN_VISITS, WITH_AGENCY
 from state.stored import stored
@@ -45,31 +46,21 @@ class RunningModels:
         return self._routes.get(route_id, 0)
 
     def predict(self, batch: ReportBatch) -> FreshTimes:
-        features, table = batch.features, batch.table
-        now, is_ours = features["now"], np.isfinite(features["spread_s"])
-        said = self._own.predict_many(features, is_ours)
-        names = self._own.lineup.names
-        models = [names[choice] for choice in said[CHOICE].take(batch.starts).tolist()]
-        seconds = np.array((said[LOW], said[SERVED], said[HIGH]))
-        if any(step.course.has_agency for step in batch.steps):
+        is_ours = np.isfinite(batch.features["spread_s"])
+        said, names = self._own.predict_many(batch.features, is_ours), self._own.lineup.names
+        models = [names[choice] for choice in said[CHOICE].take(batch.edges[:-1]).tolist()]
+        seconds = np.array((said[LOW], said[SERVED], said[HIGH]), float)
+        if self._with_agency and any(step.course.has_agency for step in batch.steps):
             seconds = self._consult_agency(batch, seconds, is_ours, models)
-        times = np.maximum(np.rint(now + seconds), np.ceil(now))
-        if any(step.course.has_holds for step in batch.steps):
-            times[1] += held_back_s(times[1], table[rows.FLOOR], batch.step)
-        times[0], times[2] = np.minimum(times[0], times[1]), np.maximum(times[2], times[1])
-        times = rising_within(times, batch.step)
-        leaving = departures(times[1], table[rows.DWELL_S], table[rows.HELD_UNTIL], batch.ends - 1)
-        is_passed = features["progress_s"] < -np.fmax(features["spread_s"] / 2, _PASSED_S)
-        return FreshTimes(
-            models,
-            np.add.reduceat(is_passed, batch.starts, dtype=np.intp).tolist(),
-            np.vstack((times, leaving)).astype(np.int64),
-            np.maximum(table[rows.HEADWAY] + times[1] - table[rows.TIME], 0).round(),
-        )
+        times, headways = np.empty((4, len(is_ours)), np.int64), np.empty(len(is_ours))
+        passed = np.zeros(len(models), np.int64)
+        _to_times(seconds, batch.edges, batch.table, batch.values, times, headways, passed)
+        return FreshTimes(models, passed.tolist(), times, headways)
 
     def arrive(self, run: int, link: int, arrival: float, now: float) -> None:
-        for task in self._tasks():
-            task.arrive(run, link, arrival, now)
+        self._own.arrive(run, link, arrival, now)
+        if self._with_agency:
+            self._with_agency.arrive(run, link, arrival, now)
 
     def on_tick(self, out: Outbox) -> None:
         for task in self._tasks():
@@ -90,19 +81,31 @@ class RunningModels:
         features = batch.features | {"own_s": np.where(is_ours, own_s[1], np.nan)}
         is_told = np.isfinite(features["agency_s"])
         said = self._with_agency.predict_many(features, is_told)
-        names, choices = self._with_agency.lineup.names, said[CHOICE].take(batch.starts).tolist()
-        for number in np.flatnonzero(np.add.reduceat(is_told, batch.starts)).tolist():
+        names, starts = self._with_agency.lineup.names, batch.edges[:-1]
+        choices = said[CHOICE].take(starts).tolist()
+        for number in np.flatnonzero(np.add.reduceat(is_told, starts)).tolist():
             models[number] = names[choices[number]]
         return np.where(is_told, (said[LOW], said[SERVED], said[HIGH]), own_s)
 
 
-def departures(arrivals: Array, dwells_s: Array, held_until: Array, last_stops: Array | int = -1) -> Array:
-    """After the usual dwell and any wait, but never after the next arrival.
-
-    >>> departures(np.array([0.0, 60, 70, 200]), np.full(4, 20.0), np.array([45, np.nan, np.nan, np.nan]))
-    array([ 45.,  70.,  90., 200.])
-    """
-    leaving: Array = np.fmax(np.rint(arrivals + dwells_s), held_until)
-    np.minimum(leaving[:-1], arrivals[1:], out=leaving[:-1])
-    leaving[last_stops] = arrivals[last_stops]
-    return leaving
+@compiled
+def _to_times(
+    seconds: Array, edges: Array, table: Array, values: Array, times: Array, headways: Array, passed: Array
+) -> None:
+    """Whole seconds that never lie in the past, nor fall from one stop to the next."""
+    for step in range(len(passed)):
+        now, held_s = values[NOW, edges[step]], 0.0
+        soonest = low = time = high = np.ceil(now)
+        for stop in range(edges[step], edges[step + 1]):
+            due = max(soonest, np.rint(now + seconds[1, stop]))
+            held_s = held_back_s(held_s, due, table[rows.FLOOR, stop])
+            due += held_s
+            before, time = time, max(time, due)
+            low = max(low, min(due, np.rint(now + seconds[0, stop])))
+            high = max(high, max(due, np.rint(now + seconds[2, stop])))
+            times[0, stop], times[1, stop], times[2, stop], times[3, stop] = low, time, high, time
+            if stop > edges[step]:
+                times[3, stop - 1] = departure(table, stop - 1, before, time)
+            headway_s = table[rows.HEADWAY, stop] + time - table[rows.TIME, stop]
+            headways[stop] = 0.0 if headway_s < 0 else np.rint(headway_s)
+            passed[step] += values[PROGRESS_S, stop] < -max(_PASSED_S, values[SPREAD_S, stop] / 2)

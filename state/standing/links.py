@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from state.arrays import Array, with_blank_row
+from state.compiling import compiled
 from state.learning.seasonal_mean import SeasonalMean
 from state.stored import stored
 from state.transit.numbering import Numbering
@@ -18,7 +19,7 @@ _IS_MEANT = np.array([False, True])
 _MOST_LINKS = 40_000
 _REMEMBERED_CASES = 20
 # A case counts as no more than this many times the mean, and these seconds.
-_MOST_TIMES, _LEEWAY_S = 2.0, 30.0
+_MOST_TIMES, _LEEWAY_S = np.float32(2), np.float32(30)
 
 
 def part_of(share: float) -> int:
@@ -72,14 +73,40 @@ class LinkHistory:
         if not self._lessons:
             return
         table, self._lessons = np.array(self._lessons, float).reshape(-1, 3), []
-        cells = table[:, 0].astype(np.intp), table[:, 1].astype(np.intp)
-        most = np.where(self.cases[cells] > 1, _MOST_TIMES * self.means[cells] + _LEEWAY_S, np.inf)
-        self._learner.learn_many(*cells, np.minimum(table[:, 2], most))
-        sums, cases = (part[:, 0] for part in self._learner.totals(*cells))
-        self.means[cells], self.cases[cells] = sums / cases, cases
-        if len(links := cells[0][cells[1] == HOLDS]):
-            # What the timetable means counts as one bus, and so does its silence.
-            share, buses = self.means[links, HOLDS, None], self.cases[links, HOLDS, None]
-            self.holds[links] = share * buses + _IS_MEANT > (buses + 1) / 2
-        self.has_dwells = self.has_dwells or bool((cells[1] == DWELL).any())
+        links, quantities, values = (
+            table[:, 0].astype(np.intp),
+            table[:, 1].astype(np.intp),
+            np.empty(len(table)),
+        )
+        _cap(table, self.means, self.cases, values)
+        self._learner.learn_many(links, quantities, values)
+        self.has_dwells |= _sum_up(links, quantities, self._learner.cells, self.means, self.cases, self.holds)
         self._numbers.trim(_MOST_LINKS)
+
+
+@compiled
+def _cap(lessons: Array, means: Array, cases: Array, values: Array) -> None:
+    for lesson in range(len(values)):
+        cell, value = (int(lessons[lesson, 0]), int(lessons[lesson, 1])), lessons[lesson, 2]
+        most = _MOST_TIMES * means[cell] + _LEEWAY_S
+        values[lesson] = most if cases[cell] > 1 and value > most else value
+
+
+@compiled
+def _sum_up(
+    links: Array, quantities: Array, learned: Array, means: Array, cases: Array, holds: Array
+) -> bool:
+    """Says whether any of the lessons was of a dwell."""
+    has_dwell, one = False, np.float32(1)
+    for lesson in range(len(links)):
+        link, quantity = links[lesson], quantities[lesson]
+        cases[link, quantity] = buses = learned[link, quantity, 1]
+        means[link, quantity] = mean = learned[link, quantity, 0] / buses
+        if quantity == HOLDS:
+            # What the timetable means counts as one bus, and so does its silence.
+            holds[link, 0], holds[link, 1] = (
+                mean * buses > (buses + one) / 2,
+                mean * buses + one > (buses + one) / 2,
+            )
+        has_dwell |= quantity == DWELL
+    return has_dwell

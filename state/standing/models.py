@@ -1,11 +1,13 @@
 """Corrections, learned online, to where a bus's progress and its agency put its arrivals."""
 
 import math
-from collections.abc import Sequence
+from operator import itemgetter
+from typing import Any
 
 import numpy as np
 
 from state.arrays import Array
+from state.compiling import compiled, compiled_part
 from state.context import Context
 from state.learning.intervals import IntervalWidths
 from state.learning.model import Features, Prediction
@@ -65,20 +67,19 @@ class _Correction:
     def base_s(self, features: Features) -> Array:
         raise NotImplementedError
 
-    def inputs(self, features: Features, base_s: Array, scale_s: Array) -> Sequence[Array | float]:
+    def inputs(self, features: Features, base_s: Array) -> Array:
+        """As `encode` gives them."""
         raise NotImplementedError
 
     def predict_many(self, features: Features) -> Prediction:
-        base_s, kinds = self.base_s(features), _kinds(features)
-        scale_s, slots = typical_error_s(base_s), _slots(kinds, base_s)
-        inputs = encode(self.inputs(features, base_s, scale_s), len(base_s))
+        base_s, kinds = np.ascontiguousarray(self.base_s(features), float), _kinds(features)
+        inputs, slots = self.inputs(features, base_s), _slots(kinds, base_s)
         values = inputs / _UNIT
-        middle = base_s + self.trust * scale_s * self._error.predict_many(values, kinds)
-        spread_s = scale_s * np.maximum(1 + self._spread.predict_many(values, kinds), _LEAST_SPREAD)
-        below, above = (spread_s * widths.predict_many(slots) for widths in (self._below, self._above))
-        # A bus that comes before its time is missed.
-        value = np.maximum(middle - self.caution(self._context.settings.arrivals) * below, 0)
-        return Prediction(value, middle - below, middle + above, {"inputs": inputs, "middle": middle})
+        errors, spreads = self._error.predict_many(values, kinds), self._spread.predict_many(values, kinds)
+        below, above = self._below.predict_many(slots), self._above.predict_many(slots)
+        caution, found = float(self.caution(self._context.settings.arrivals)), np.empty((4, len(base_s)))
+        _correct(base_s, errors, spreads, below, above, self.trust, caution, found)
+        return Prediction(found[0], found[1], found[2], {"inputs": inputs, "middle": found[3]})
 
     def learn_many(self, features: Features, outcomes: Array) -> None:
         base_s = self.base_s(features)
@@ -99,6 +100,35 @@ class _Correction:
         self._spread.learn_many(values, np.abs(outcomes - middle) / scale_s - 1, kinds)
 
 
+@compiled
+def _correct(
+    base_s: Array,
+    errors: Array,
+    spreads: Array,
+    below: Array,
+    above: Array,
+    trust: float,
+    caution: float,
+    found: Array,
+) -> None:
+    """`found` gets rows for the value, the two ends of its interval, and the middle."""
+    for case in range(len(base_s)):
+        scale_s = typical_error_s(base_s[case])
+        middle = base_s[case] + trust * scale_s * errors[case]
+        spread_s = scale_s * max(1 + spreads[case], _LEAST_SPREAD)
+        below_s = spread_s * below[case]
+        # A bus that comes before its time is missed.
+        found[0, case] = _at_least_zero(middle - caution * below_s)
+        found[1, case], found[2, case] = middle - below_s, middle + spread_s * above[case]
+        found[3, case] = middle
+
+
+@compiled_part
+def _at_least_zero(value: float) -> float:
+    """NaN stays."""
+    return 0.0 if value < 0 else value
+
+
 def _kinds(features: Features) -> Array:
     """0 for a bus that is overdue at a visit, 1 for one that is placed, 2 for one that goes unheard."""
     kinds: Array = np.maximum(features["is_placed"], 2 * features["is_unheard"]).astype(np.intp)
@@ -110,9 +140,48 @@ def _slots(kinds: Array, base_s: Array) -> Array:
     return slots
 
 
-def _root(values: Array, unit: float) -> Array:
-    roots: Array = np.sqrt(np.abs(values) / unit)
-    return roots
+@compiled_part
+def _root(values: Any, unit: float) -> Any:
+    return np.sqrt(np.abs(values) / unit)
+
+
+_ESTIMATES = ("share_s", "visit_s", "hourly_s", "lately_s", "timetable_s")
+_ON_LINK = ("held_s", "next_s", "on_link_s", "link_s", "is_at_stop", "is_off_route", "still_s", "age_s")
+_READ = (*_ESTIMATES, *_ON_LINK, "spread_s", "occupancy")
+_HELD_S, _NEXT_S, _ON_LINK_S, _LINK_S, _IS_AT_STOP, _IS_OFF_ROUTE, _STILL_S, _AGE_S = map(
+    _READ.index, _ON_LINK
+)
+_SPREAD_S, _OCCUPANCY = map(_READ.index, ("spread_s", "occupancy"))
+_read = itemgetter(*_READ)
+
+
+@compiled
+def _progress_inputs(read: Array, base_s: Array, inputs: Array) -> None:
+    for case in range(len(base_s)):
+        f, row, scale_s = read[:, case], inputs[case], typical_error_s(base_s[case])
+        per_scale = 1 / scale_s
+        row[0] = 1
+        for place in range(len(_ESTIMATES)):
+            row[1 + place] = (f[place] - base_s[case]) * per_scale
+        # What befalls the bus on its link costs the same seconds at every stop ahead.
+        on_link = (
+            1.0,
+            f[_HELD_S] / 30,
+            f[_NEXT_S] / 30,
+            _root(_at_least_zero(f[_ON_LINK_S] + f[_NEXT_S] - f[_LINK_S]), 30.0),
+            f[_IS_AT_STOP],
+            f[_IS_OFF_ROUTE],
+            1.0 if f[_STILL_S] > 0 else 0.0,
+            _root(f[_STILL_S], 30.0),
+            _root(f[_AGE_S], 30.0),
+        )
+        for place in range(len(on_link)):
+            row[1 + len(_ESTIMATES) + place] = on_link[place] * 30 * per_scale
+        row[-3], row[-2], row[-1] = (
+            f[_SPREAD_S] * per_scale / 2 - 1,
+            scale_s / 25 - 2,
+            2 * f[_OCCUPANCY] - 0.5,
+        )
 
 
 @stored("standing.corrected_progress")
@@ -124,29 +193,10 @@ class CorrectedProgress(_Correction):
     def base_s(self, features: Features) -> Array:
         return features["progress_s"]
 
-    def inputs(self, features: Features, base_s: Array, scale_s: Array) -> Sequence[Array | float]:
-        f, per_scale = features, 1 / scale_s
-        estimates = ("share_s", "visit_s", "hourly_s", "lately_s", "timetable_s")
-        # What befalls the bus on its link costs the same seconds at every stop ahead.
-        on_link = (
-            1.0,
-            f["held_s"] / 30,
-            f["next_s"] / 30,
-            _root(np.maximum(f["on_link_s"] + f["next_s"] - f["link_s"], 0), 30),
-            f["is_at_stop"],
-            f["is_off_route"],
-            f["still_s"] > 0,
-            _root(f["still_s"], 30),
-            _root(f["age_s"], 30),
-        )
-        return (
-            1.0,
-            *((f[name] - base_s) * per_scale for name in estimates),
-            *(value * 30 * per_scale for value in on_link),
-            f["spread_s"] * per_scale / 2 - 1,
-            scale_s / 25 - 2,
-            2 * f["occupancy"] - 0.5,
-        )
+    def inputs(self, features: Features, base_s: Array) -> Array:
+        inputs = np.empty((len(base_s), self.input_count))
+        _progress_inputs(np.array(_read(features), float), base_s, inputs)
+        return encode([inputs.ravel()], inputs.size).reshape(inputs.shape)
 
 
 def _second_opinion_s(features: Features) -> Array:
@@ -173,9 +223,10 @@ class CorrectedAgency(_Correction):
         seconds: Array = (features["agency_s"] + _second_opinion_s(features)) / 2
         return seconds
 
-    def inputs(self, features: Features, base_s: Array, scale_s: Array) -> Sequence[Array | float]:
+    def inputs(self, features: Features, base_s: Array) -> Array:
+        scale_s = typical_error_s(base_s)
         f, apart = features, (_second_opinion_s(features) - base_s) / scale_s
-        return (
+        columns = (
             2 * apart,
             apart * f["is_at_stop"],
             apart * (scale_s / 25 - 2),
@@ -190,3 +241,4 @@ class CorrectedAgency(_Correction):
             _root(f["age_s"], 30),
             _root(f["update_age_s"], 30),
         )
+        return encode(columns, len(base_s))

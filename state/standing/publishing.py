@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from state.arrays import Array
+from state.compiling import compiled
 from state.outbox import Outbox
 from state.standing import course as rows
-from state.standing.course import Course, held_back_s
+from state.standing.course import Course, departure, held_back_s
 from state.standing.features import ReportBatch, Step
-from state.standing.forecaster import FreshTimes, departures
+from state.standing.forecaster import FreshTimes
 from state.standing.messages import StandingPrediction, VisitForecast
 from state.standing.run import FollowedRun
 from state.standing.served import without
@@ -34,37 +35,66 @@ def publish(prediction: StandingPrediction, run: FollowedRun | None, out: Outbox
     out.publish("arrivals", prediction.model, fields["route_id"], shown, is_final=True)
     out.send(prediction)
     if run:
-        run.shown_stop_ids, run.shown_times = fields["stop_ids"], np.asarray(fields["arrival_times"])
+        run.shown_stop_ids, run.shown_times = (
+            fields["stop_ids"],
+            (times := np.asarray(fields["arrival_times"])),
+        )
         run.is_shown_at_stop = fields["leaves_at"] is not None
         run.shown_at, run.expires_at = out.now, fields["expires_at"]
+        is_plain = len(times) and not (run.last_progress or run.update)
+        run.review_at = min(times.item(0), run.expires_at) if is_plain else -math.inf
 
 
 def as_forecast(visit: VisitForecast, course: Course | None = None, now: float = 0.0) -> StandingPrediction:
     """The record of a visit. With its course it gains departures, waits and the delay."""
     fields = visit.fields
     if course:
-        table = course.table[:, 1:]
-        times = np.asarray(fields["arrival_times"])
-        fields = fields.copy()
-        overstayed_s = visit.departure - visit.start - course.table.item(rows.DWELL_S, 0)
+        table, times, fields = course.table, np.ascontiguousarray(fields["arrival_times"]), fields.copy()
+        overstayed_s = visit.departure - visit.start - table.item(rows.DWELL_S, 0)
         has_overstayed = visit.departure <= now and overstayed_s > _LONG_STAY_S
         if course.has_holds or has_overstayed:
-            moved = table[rows.TIME] + (overstayed_s if has_overstayed else 0)
-            moved += held_back_s(moved, table[rows.FLOOR])
-            times = np.maximum.accumulate(np.maximum(moved, math.ceil(now))).astype(np.int64)
-            shift_s = times - np.asarray(fields["arrival_times"])
-            for name in _TIMES:
-                fields[name] = np.maximum.accumulate(np.maximum(fields[name] + shift_s, math.ceil(now)))
-            fields["expires_at"] += max(shift_s.item(0), 0)
-        leaving = departures(times, table[rows.DWELL_S], table[rows.HELD_UNTIL])
-        fields["departure_times"] = leaving.astype(np.int64)
-        fields["delay"] = _delay_s(visit, times.item(0), table.item(rows.SCHEDULED, 0))
-        if (held_until := course.table.item(rows.HELD_UNTIL, 0)) > now:
+            moved = np.array([fields[name] for name in _TIMES], np.int64)
+            _move(table, overstayed_s if has_overstayed else 0.0, now, moved)
+            fields["expires_at"] += max(moved.item(1, 0) - times.item(0), 0)
+            fields.update(zip(_TIMES, moved, strict=True))
+            times = fields["arrival_times"]
+        fields["departure_times"] = leaving = np.empty(len(times), np.int64)
+        _add_departures(table, times, leaving)
+        fields["delay"] = _delay_s(visit, times.item(0), table.item(rows.SCHEDULED, 1))
+        if (held_until := table.item(rows.HELD_UNTIL, 0)) > now:
             fields["leaves_at"] = min(round(held_until), times.item(0))
     elif visit.scheduled == visit.scheduled:
         fields = fields | {"delay": round(visit.start - visit.scheduled)}
     hourly_times = None if visit.hourly_s is None else visit.start + visit.hourly_s
-    return StandingPrediction(visit.shard, visit.model, fields, visit.loads, hourly_times)
+    return tuple.__new__(StandingPrediction, (visit.shard, visit.model, fields, visit.loads, hourly_times))
+
+
+@compiled
+def _move(table: Array, overstayed_s: float, now: float, times: Array) -> None:
+    """Put off `times`, which has the rows `_TIMES`, by a long stay and by waits."""
+    held_s, time, low, high = 0.0, np.ceil(now), math.ceil(now), math.ceil(now)
+    for stop in range(times.shape[1]):
+        due = table[rows.TIME, stop + 1] + overstayed_s
+        held_s = held_back_s(held_s, due, table[rows.FLOOR, stop + 1])
+        time = max(time, due + held_s)
+        shift_s = int(time) - times[1, stop]
+        low, high = max(low, times[0, stop] + shift_s), max(high, times[2, stop] + shift_s)
+        times[0, stop], times[1, stop], times[2, stop] = low, int(time), high
+
+
+@compiled
+def _add_departures(table: Array, times: Array, leaving: Array) -> None:
+    leaving[-1] = times[-1]
+    for stop in range(len(times) - 1):
+        leaving[stop] = departure(table, stop + 1, float(times[stop]), float(times[stop + 1]))
+
+
+@compiled
+def _has_moved(times: Array, shown: Array, now: float, noticeable_s: float) -> bool:
+    has_moved = False
+    for stop in range(min(len(times), len(shown))):
+        has_moved |= abs(times[stop] - shown[stop]) >= noticeable_s * (1 + (times[stop] - now) / _FURTHER_S)
+    return has_moved
 
 
 def as_ended(visit: VisitForecast, cause: str, now: float) -> StandingPrediction:
@@ -82,15 +112,14 @@ class Restatements:
         self._lows, self._times, self._highs, self._departures = fresh.times
         self._risks, self._loads = batch.table[rows.RISK], batch.table[rows.LOAD]
         self._scheduled, self._hourly = batch.table[rows.SCHEDULED], batch.table[rows.HOURLY]
-        self._spans = list(zip(batch.starts.tolist(), batch.ends.tolist(), strict=True))
-        self._noticeable_s: Array = noticeable_s * (1 + (fresh.times[1] - batch.features["now"]) / _FURTHER_S)
+        self._edges, self._noticeable_s = batch.edges.tolist(), float(noticeable_s)
 
     def publish_if_due(self, number: int, step: Step, out: Outbox) -> None:
-        (first, last), passed = self._spans[number], self._fresh.passed[number]
-        first += passed
+        passed = self._fresh.passed[number]
+        first, last = self._edges[number] + passed, self._edges[number + 1]
         run, course, ahead = step.run, step.course, slice(first, last)
         stop_ids, times = course.stop_ids[step.first - 1 + passed :], self._times[ahead]
-        if not (step.must_publish or self._is_news(step, stop_ids, times, ahead)):
+        if not (step.must_publish or self._is_news(step, stop_ids, times)):
             return
         visit, progress = step.visit, step.progress
         fields = visit.fields.copy()
@@ -110,10 +139,10 @@ class Restatements:
         if course.has_agency:
             out.count("agency_predictions_used")
         loads = None if visit.loads is None else self._loads[ahead]
-        model = self._fresh.models[number]
-        publish(StandingPrediction(visit.shard, model, fields, loads, self._hourly[ahead]), run, out)
+        said = visit.shard, self._fresh.models[number], fields, loads, self._hourly[ahead]
+        publish(tuple.__new__(StandingPrediction, said), run, out)
 
-    def _is_news(self, step: Step, stop_ids: list[str], times: Array, ahead: slice) -> bool:
+    def _is_news(self, step: Step, stop_ids: list[str], times: Array) -> bool:
         run = step.run
         if stop_ids != run.shown_stop_ids or (run.is_shown_at_stop and not _is_at_stop(step)):
             return True
@@ -123,7 +152,7 @@ class Restatements:
         next_report_at = step.now + (step.gap_s if step.gap_s == step.gap_s else 0)
         if next_report_at > run.shown_at + RESTATE_S or run.shown_times.item(0) < step.now:
             return True
-        return bool(np.count_nonzero(np.abs(times - run.shown_times) >= self._noticeable_s[ahead]))
+        return _has_moved(times, run.shown_times, step.now, self._noticeable_s)
 
 
 def _delay_s(visit: VisitForecast, arrival: float, scheduled: float) -> int | None:

@@ -55,6 +55,8 @@ class FollowedRun:
     is_shown_at_stop: bool = False
     shown_at: float = -math.inf
     expires_at: float = math.inf
+    # No tick before this has anything to do for it.
+    review_at: float = -math.inf
 
     def take_stops_of(self, trip_id: str, timetable: Timetable) -> None:
         self.listed_trip_id, self.unserved = trip_id, unserved_of(timetable.trips.get(trip_id))
@@ -84,7 +86,7 @@ class FollowedRun:
         self.passed.append(stop_id)
         del self.passed[:-MAX_STOPS]
         self.link, self.left_at, self.progress, self.sightings = link, math.nan, None, []
-        self.replan(visit)
+        self.visit, self.planned, self.merged_course = visit, None, None
 
     def replan(self, visit: VisitForecast) -> None:
         self.visit, self.planned, self.merged_course = visit, None, None
@@ -100,10 +102,11 @@ class FollowedRun:
         self.replan(visit._replace(fields=shorter.fields, hourly_s=hourly_s, loads=loads))
 
     def hear(self, update: TripUpdate | None) -> None:
-        self.update, self.merged_course = update, None
+        self.update, self.merged_course, self.review_at = update, None, -math.inf
 
     def move(self, progress: Progress, history: LinkHistory) -> None:
         before, self.progress, self.last_progress = self.last_progress, progress, progress
+        self.review_at = -math.inf
         if before and (gap_s := progress.measured_at - before.measured_at) > 0:
             self.gap_s = self.gap_s + _GAP_SHARE * (gap_s - self.gap_s) if self.gap_s > 0 else gap_s
         if not self.passed or progress.passed_stop_id != self.passed[-1]:

@@ -1,7 +1,6 @@
 """The stage that publishes what stands for each running trip."""
 
 from collections.abc import Mapping
-from itertools import groupby
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -68,18 +67,20 @@ class RunningTrips(Stage):
         return routes
 
     def on_messages(self, items: list[Item], out: Outbox) -> None:
-        for out.order, of_event in groupby(items, itemgetter(0)):
-            others = []
-            for _, out.now, message in of_event:
-                if type(message) is VisitForecast:
-                    self._on_forecast(message, out)
+        others: list[RoutedProgress | RoutedNotice] = []
+        next_orders = [*map(itemgetter(0), items[1:]), None]
+        for (out.order, out.now, message), next_order in zip(items, next_orders, strict=False):
+            if type(message) is VisitForecast:
+                self._on_forecast(message, out)
+            else:
+                others.append(message)
+            if next_order == out.order:
+                continue
+            while others:
+                if isinstance(other := others.pop(0), RoutedProgress):
+                    self._on_progress(other.progress, out)
                 else:
-                    others.append(message)
-            for message in others:
-                if type(message) is RoutedProgress:
-                    self._on_progress(message.progress, out)
-                else:
-                    self._on_update(message, out)
+                    self._on_update(other, out)
             while self._just_visited:
                 self._release_visit(next(iter(self._just_visited)), out)
             if len(self._waiting) >= _MOST_WAITING:
@@ -91,8 +92,9 @@ class RunningTrips(Stage):
         self._links.settle()
         self._models.on_tick(out)
         self._agency.forget(now)
-        self._ended = {key: at for key, at in list(self._ended.items())[-MAX_RUNS:] if at > now - FRESH_S}
-        for key, run in list(self._runs.items()):
+        if self._ended:
+            self._ended = {key: at for key, at in [*self._ended.items()][-MAX_RUNS:] if at > now - FRESH_S}
+        for key, run in [found for found in self._runs.items() if found[1].review_at <= now]:
             if run.update and (run.update.time < now - FRESH_S or not settings.use_agency):
                 run.hear(None)
             if run.expires_at <= now:
@@ -127,7 +129,7 @@ class RunningTrips(Stage):
             self._just_visited[key] = run
         else:
             self._drop(key, out.now)
-            self._waiting.append(_Ready(out.order, out.now, as_forecast(forecast), run))
+            self._tell(as_forecast(forecast), run, out)
 
     def _release_visit(self, key: RunKey, out: Outbox, *, is_overtaken: bool = False) -> None:
         run = self._just_visited.pop(key)
@@ -137,7 +139,7 @@ class RunningTrips(Stage):
             return
         knows_more = visit.fields["stop_ids"] and (run.schedule or self._links.has_dwells)
         course = run.own_course(self._links) if knows_more else None
-        self._waiting.append(_Ready(out.order, out.now, as_forecast(visit, course, out.now), run))
+        self._tell(as_forecast(visit, course, out.now), run, out)
 
     def _on_progress(self, progress: Progress, out: Outbox) -> None:
         key = progress.service_date, progress.trip_id, progress.start_time
@@ -202,7 +204,13 @@ class RunningTrips(Stage):
     def _end(self, key: RunKey, cause: Cause, out: Outbox) -> None:
         run = self._runs[key]
         self._drop(key, out.now)
-        self._waiting.append(_Ready(out.order, out.now, as_ended(run.visit, cause, out.now), run))
+        self._tell(as_ended(run.visit, cause, out.now), run, out)
+
+    def _tell(self, prediction: StandingPrediction, run: FollowedRun | None, out: Outbox) -> None:
+        if self._waiting:
+            self._waiting.append(tuple.__new__(_Ready, (out.order, out.now, prediction, run)))
+        else:
+            publish(prediction, run, out)
 
     def _drop(self, key: RunKey, now: float) -> None:
         run = self._runs.pop(key, None)
@@ -221,6 +229,8 @@ class RunningTrips(Stage):
         return True
 
     def _publish(self, out: Outbox) -> None:
+        if not self._waiting:
+            return
         waiting, self._waiting, resume = self._waiting, [], (out.order, out.now)
         if steps := [step for step in waiting if type(step) is Step]:
             batch = ReportBatch(steps, self._links)

@@ -26,6 +26,7 @@ class BusColumns(NamedTuple):
 
     now: Array
     run: Array
+    route: Array
     first: Array  # the column of its next stop in its course
     next_s: Array
     by_share_s: Array  # the same, from the visit's forecast and the share of the link alone
@@ -114,7 +115,7 @@ def locate(run: FollowedRun, course: Course, first: int, history: LinkHistory, n
     if delay_s != delay_s and not run.schedule:
         delay_s = run.visit.start - run.visit.scheduled + now + next_s - due
     return _pack(
-        now, run.number, first, next_s, by_share_s, link_s, now - began, dwell_s,
+        now, run.number, run.route, first, next_s, by_share_s, link_s, now - began, dwell_s,
         has_left, is_unheard, bool(run.passed), len(run.passed), *placed,
         age_s, run.gap_s, occupancy, delay_s,
         now - run.update.time if run.update else math.nan,
