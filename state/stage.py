@@ -35,6 +35,10 @@ def first_shard(_message: object) -> int:
     return 0
 
 
+def every_shard(_message: object) -> int:
+    return EVERY_SHARD
+
+
 class Stage:
     # Names the step, its stored state and its record ids: renaming it orphans users' state.
     name: ClassVar[str]

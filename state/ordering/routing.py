@@ -10,7 +10,7 @@ from state.columns.table import Item, Messages
 from state.context import Context
 from state.ordering.barrier import in_order
 from state.ordering.parcel import Parcel
-from state.stage import EVERY_SHARD, NO_SHARD, ColumnStage, Stage
+from state.stage import EVERY_SHARD, NO_SHARD, ColumnStage, Stage, every_shard, first_shard
 
 
 class Share(NamedTuple):
@@ -32,10 +32,18 @@ class Router:
         kinds = dict.fromkeys(map(type, map(itemgetter(2), items)))
         wanted = [kind for kind in kinds if kind in self._routes]
         if not self._takes_columns:
+            if len(tables) == 1 and not wanted and (shards := self._fixed_shards(tables[0].table.kind)):
+                parcel = Parcel(self._sifted(tables[0]))
+                return dict.fromkeys(shards, Share(parcel, [])) if parcel else {}
             return self._split_items(in_order([items if wanted else [], *map(self._sifted, tables)]))
         for kind in wanted:
             tables.append(Messages.of(items if len(kinds) == 1 else [i for i in items if type(i[2]) is kind]))
         return self._split_tables(tables)
+
+    def _fixed_shards(self, kind: type) -> range | None:
+        """Where every message of the type goes, if its route need not be asked."""
+        route = self._routes[kind]
+        return range(1) if route is first_shard else range(self._shards) if route is every_shard else None
 
     def _sifted(self, messages: Messages) -> list[Item]:
         if sieve := self._sieves.get(messages.table.kind):

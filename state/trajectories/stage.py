@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 
 from state.context import Context
 from state.events import LocatedTap, StopVisit, Tap
-from state.outbox import Outbox
-from state.stage import EVERY_SHARD, Route, Stage, shard_of
+from state.outbox import Item, Outbox
+from state.stage import Route, Stage, every_shard, shard_of
 from state.stored import stored
 from state.trajectories.call import TappedCall
 from state.trajectories.filling import visits_after_last_call, visits_up_to
@@ -24,11 +24,6 @@ _SWEEP_S = 300
 
 def _route_tap(tap: Tap) -> int | None:
     return shard_of(tap.route_id) if tap.mode == "bus" and tap.stop_id else None
-
-
-def _route_visit(_visit: StopVisit) -> int:
-    # Taps and visits may name a bus's route differently, or not at all.
-    return EVERY_SHARD
 
 
 @stored("trajectories.trajectories")
@@ -49,7 +44,13 @@ class Trajectories(Stage):
 
     @classmethod
     def routes(cls, context: Context) -> Mapping[type, Route]:
-        return {Tap: _route_tap, LocatedTap: _route_tap, StopVisit: _route_visit}
+        # Taps and visits may name a bus's route differently, or not at all.
+        return {Tap: _route_tap, LocatedTap: _route_tap, StopVisit: every_shard}
+
+    def on_messages(self, items: list[Item], out: Outbox) -> None:
+        # With no call open, visits are only noted. A feed with no taps never gets further.
+        noted = 0 if self._open else self._reporting.note_first(items)
+        super().on_messages(items[noted:] if noted else items, out)
 
     def on_message(self, message: Tap | StopVisit, out: Outbox) -> None:
         if self._open and self._open[0][0] < out.now:
