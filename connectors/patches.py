@@ -52,9 +52,9 @@ def make_patch(content: bytes, base: bytes, index: bytes) -> bytes:
     moves = np.where(sources == _FROM_PATCH, np.iinfo(_NUMBER).max, sources - starts)
     firsts = np.flatnonzero(np.r_[True, moves[1:] != moves[:-1]])
     steps = np.c_[sources[firsts], np.diff(starts[firsts], append=len(content))].astype(_NUMBER)
-    new, start = [], 0
+    new, start, pieces = [], 0, memoryview(content)
     for number, (source, size) in enumerate(steps.tolist()):
-        piece, start = content[start : start + size], start + size
+        piece, start = pieces[start : start + size], start + size
         if source == _FROM_PATCH or not base.startswith(piece, source):
             steps[number, 0] = _FROM_PATCH
             new.append(piece)

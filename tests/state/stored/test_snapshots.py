@@ -89,3 +89,20 @@ def test_other_values_come_back_the_same():
     values += [np.float32(1.5), np.True_, slice(1, 4), range(3), date(2025, 5, 8)]
     *restored, twin = thaw(freeze([*values, random], Context()), Context())
     assert (repr(restored), twin.random()) == (repr(values), random.random())
+
+
+@pytest.mark.parametrize("shape", [(64, 1024), (331, 211)])
+@pytest.mark.parametrize("order", ["C", "F"])
+@pytest.mark.parametrize("cells", [0, 9, 60_000])
+def test_a_large_table_comes_back_whole_and_its_zeros_take_no_room(shape, order, cells):
+    table = np.zeros(shape, np.float32, order)
+    table.flat[np.random.default_rng(0).integers(table.size, size=cells)] = -0.0 if cells == 9 else 1.5
+    table[-1, -1] = cells
+    frozen = freeze(table, Context())
+    back = thaw(frozen, Context())
+    assert (back.tobytes("A"), back.strides, back.flags.writeable) == (
+        table.tobytes("A"),
+        table.strides,
+        True,
+    )
+    assert (len(frozen) < 4_000) == (cells < 10)
