@@ -50,14 +50,6 @@ def totals(groups: Ints, values: Array, size: int = 0) -> NDArray[np.float64]:
     return np.bincount(groups, values, size).astype(np.float64, copy=False)
 
 
-def sums_by(keys: Array, values: Array) -> tuple[Array, Array]:
-    """The distinct keys, and the sum of the rows of `values` for each. There must be some."""
-    order = keys.argsort(kind="stable")
-    keys = keys.take(order)
-    starts = np.flatnonzero(np.concatenate(([True], keys[1:] != keys[:-1])))
-    return keys.take(starts), np.add.reduceat(values.take(order, 0), starts)
-
-
 def rows_by(keys: Array) -> dict[int, Array]:
     """The rising indexes at which each whole number stands. There must be some.
 

@@ -47,8 +47,9 @@ class FeatureAsPrediction:
         self.names = names
 
     def predict_many(self, features: Features) -> Array:
-        first, *others = (features[name] for name in self.names)
-        total: Array = sum(others, first)
+        total = features[self.names[0]]
+        for name in self.names[1:]:
+            total = total + features[name]
         return total
 
     def learn_many(self, features: Features, outcomes: Array) -> None:

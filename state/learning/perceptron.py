@@ -8,14 +8,25 @@ import numpy as np
 from scipy.special import expit
 
 from state.arrays import Array
+from state.learning.perceptron_loops import (
+    INPUT_STEPS,
+    decode_all,
+    encode_all,
+    keep_active,
+    rectify,
+    round_units,
+    step,
+    to_pinball_slopes,
+)
 from state.stored import stored
 
 # Predictions are worked out in whole numbers of these steps. With no more units and inputs than
 # below, every sum is exact in 32-bit floats, so a case's result cannot depend on the cases beside it.
-_INPUT_STEPS, _LARGEST_INPUT = 24, 127
-_HIDDEN_STEPS, _LARGEST_HIDDEN = 32, 255
+_HIDDEN_STEPS = 32
 _WEIGHT_STEPS, _LARGEST_WEIGHT = 256, 1_024
 _MOST_INPUTS, _MOST_UNITS = 128, 64
+# The layers of this many cases fit the processor's cache.
+_CASES_AT_ONCE = 512
 
 
 def encode(columns: Sequence[Array | float], cases: int) -> Array:
@@ -23,9 +34,14 @@ def encode(columns: Sequence[Array | float], cases: int) -> Array:
     table = np.empty((len(columns), cases), np.float32)
     for row, column in enumerate(columns):
         table[row] = column
-    np.putmask(table, table != table, 0)
-    table *= _INPUT_STEPS
-    return np.rint(table, table).clip(-_LARGEST_INPUT, _LARGEST_INPUT, table).T.astype(np.int8, "C")
+    return encode_table(table).T.copy()
+
+
+def encode_table(table: Array) -> Array:
+    """As `encode`, of a contiguous table in single precision, and in its shape."""
+    inputs = np.empty(table.shape, np.int8)
+    encode_all(table.reshape(-1), inputs.reshape(-1))
+    return inputs
 
 
 @stored("learning.perceptron")
@@ -103,13 +119,15 @@ class Perceptron:
         self._cases_owed = 0.0
 
     def predict_many(self, inputs: Array) -> Array:
-        values, steps = inputs.astype(np.float32), _INPUT_STEPS
-        for layer in self._served[:-1]:
-            values = values.dot(layer)
-            values *= _HIDDEN_STEPS / (steps * _WEIGHT_STEPS)
-            np.rint(values, values).clip(0, _LARGEST_HIDDEN, values)
-            steps = _HIDDEN_STEPS
-        outputs: Array = values.dot(self._served[-1]) / (steps * _WEIGHT_STEPS)
+        outputs = np.empty((len(inputs), self._shapes[-1][1]), np.float32)
+        for first in range(0, len(inputs), _CASES_AT_ONCE):
+            values, steps = inputs[first : first + _CASES_AT_ONCE].astype(np.float32), INPUT_STEPS
+            for layer in self._served[:-1]:
+                values = values.dot(layer)
+                round_units(values.reshape(-1), _HIDDEN_STEPS / (steps * _WEIGHT_STEPS))
+                steps = _HIDDEN_STEPS
+            values.dot(self._served[-1], outputs[first : first + _CASES_AT_ONCE])
+        outputs /= _HIDDEN_STEPS * _WEIGHT_STEPS
         return outputs
 
     def learn_many(
@@ -126,9 +144,13 @@ class Perceptron:
         steps, self._cases_owed = divmod(self._cases_owed, self.batch)
         if not steps:
             return
+        inputs = np.empty((self.batch, self._inputs.shape[1]), np.float32)
         for cases in self._draw(int(steps) * self.batch).reshape(-1, self.batch):
-            self._find_gradient(self._inputs.take(cases, 0), self._answers.take(cases, 0))
-            self._step(rate, decay)
+            decode_all(self._inputs.take(cases, 0).reshape(-1), inputs.reshape(-1))
+            self._find_gradient(inputs, self._answers.take(cases, 0))
+            self._steps += 1
+            shares = max(0.005, 1 / self._steps), max(1 / self.averaged_steps, 3 / (self._steps + 2))
+            step(self._numbers, rate, 1 - rate * decay, *shares)
         self._numbers[2] = np.rint(self._numbers[3] * _WEIGHT_STEPS).clip(-_LARGEST_WEIGHT, _LARGEST_WEIGHT)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -158,37 +180,21 @@ class Perceptron:
             places = self._draw(len(inputs))
             self._inputs[places], self._answers[places] = inputs, answers
 
-    def _find_gradient(self, stored: Array, answers: Array) -> None:
+    def _find_gradient(self, inputs: Array, answers: Array) -> None:
         first, second, last = self._layers
-        inputs = stored.astype(np.float32)
-        inputs *= 1 / _INPUT_STEPS
         early = inputs.dot(first)
-        is_early_on = (early > 0).astype(np.float32)
-        early *= is_early_on
+        rectify(early.reshape(-1))
         late = early.dot(second)
-        is_late_on = (late > 0).astype(np.float32)
-        late *= is_late_on
-        outputs = late.dot(last) + answers[:, 2:]
+        rectify(late.reshape(-1))
+        slope = late.dot(last)
         if len(self._quantiles):
-            slope = (outputs > answers[:, :1]) - self._quantiles
+            to_pinball_slopes(slope, answers, self._quantiles)
         else:
-            slope = expit(outputs) - answers[:, :1]
-        slope *= answers[:, 1:2]
+            slope = (expit(slope + answers[:, 2:]) - answers[:, :1]) * answers[:, 1:2]
         late.T.dot(slope, self._gradients[2])
         slope = slope.dot(last.T)
-        slope *= is_late_on
+        keep_active(slope.reshape(-1), late.reshape(-1))
         early.T.dot(slope, self._gradients[1])
         slope = slope.dot(second.T)
-        slope *= is_early_on
+        keep_active(slope.reshape(-1), early.reshape(-1))
         inputs.T.dot(slope, self._gradients[0])
-
-    def _step(self, rate: float, decay: float) -> None:
-        weights, gradient, _, average, mean, square = self._numbers
-        self._steps += 1
-        # The small constant keeps the numbers of idle weights out of the slow subnormal range.
-        gradient += 1e-12
-        mean += 0.1 * (gradient - mean)
-        square += max(0.005, 1 / self._steps) * (gradient * gradient - square)
-        weights *= 1 - rate * decay
-        weights -= rate * mean / (np.sqrt(square) + 1e-4)
-        average += max(1 / self.averaged_steps, 3 / (self._steps + 2)) * (weights - average)

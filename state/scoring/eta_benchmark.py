@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from state.compiling import compiled
 from state.scoring.task import Floats
 
 LEAD_EDGES_S = np.array([180, 360, 600, 900])
@@ -16,6 +17,25 @@ def eta_hits(lead_s: Floats, predicted_s: Floats) -> Floats:
     >>> eta_hits(np.array([100.0, 100.0, 1000.0]), np.array([130.0, 131.0, 1000.0])).tolist()
     [1.0, 0.0, nan]
     """
-    lead, error_s = LEAD_EDGES_S.searchsorted(lead_s, "right"), predicted_s - lead_s
-    margin_s = np.minimum(_MAY_BE_EARLY_S[lead] - error_s, _MAY_BE_LATE_S[lead] + error_s)
-    return np.where(margin_s == margin_s, margin_s >= 0, np.nan)
+    # By model and case.
+    predicted_s = np.ascontiguousarray(predicted_s.T, np.float64)
+    hits, shape = np.empty(predicted_s.shape), (-1, max(lead_s.size, 1))
+    lead_s = np.ascontiguousarray(lead_s, np.float64).reshape(-1)
+    _find_hits(lead_s, predicted_s.reshape(shape), np.empty((2, len(lead_s))), hits.reshape(shape))
+    return hits.T
+
+
+@compiled
+def _find_hits(lead_s: Floats, predicted_s: Floats, windows_s: Floats, hits: Floats) -> None:
+    early_s, late_s = windows_s[0], windows_s[1]
+    for case in range(len(lead_s)):
+        lead = 0
+        for edge in range(len(LEAD_EDGES_S)):
+            lead += not lead_s[case] < LEAD_EDGES_S[edge]
+        early_s[case], late_s[case] = _MAY_BE_EARLY_S[lead], _MAY_BE_LATE_S[lead]
+    for model in range(len(hits)):
+        for case in range(len(lead_s)):
+            error_s = predicted_s[model, case] - lead_s[case]
+            to_spare_s = early_s[case] - error_s
+            is_hit = (to_spare_s >= 0) & (late_s[case] + error_s >= 0)
+            hits[model, case] = 1.0 * is_hit if to_spare_s == to_spare_s else np.nan

@@ -73,13 +73,13 @@ class Ledger(Generic[Case]):
 
     def score(self, key: Hashable, row: Sequence[float], horizon: int = 0) -> None:
         """Score one prediction. `row` is what the task's measure takes; `horizon` indexes its horizons."""
-        self._tally.add(self._settle(key, 1) + horizon, row)
+        self._tally.add(self.settle(key, 1) + horizon, row)
 
     def score_many(self, key: Hashable, rows: Floats, horizons: NDArray[np.integer] | int = 0) -> None:
         """Score several predictions. The ledger keeps `rows`, so do not change them afterwards."""
         if len(rows):
             slices = np.empty(len(rows), np.int64)
-            slices.fill(self._settle(key, len(rows)))
+            slices.fill(self.settle(key, len(rows)))
             slices += horizons
             self._tally.add_many(slices, rows)
 
@@ -89,6 +89,15 @@ class Ledger(Generic[Case]):
         self._count(route, _SCORED, answered)
         self.miss(route, len(rows) - answered)
         self._tally.add_many(self._first_slice(route) + horizons.astype(np.int64), rows)
+
+    def settle(self, key: Hashable, count: int) -> int:
+        """Count so many as scored, and give their route's first slice. Then call `score_settled`."""
+        route = self._close(key, count, _SCORED)
+        return self._slices[route] if route in self._slices else self._first_slice(route)
+
+    def score_settled(self, slices: Ints, rows: Floats) -> None:
+        """Score the cases of many keys at once. Each has its first slice plus its horizon, or `NO_SLICE`."""
+        self._tally.add_many(slices, rows)
 
     def score_summed(
         self, route: str, metrics: Sequence[str], sums: Ints, answered: int, missed: int
@@ -174,10 +183,6 @@ class Ledger(Generic[Case]):
             fields = {**shared, "role": role, "route_id": route, "horizon": task.horizons[horizon], **sums}
             out.publish("scores", model, task.name, fields)
         self._counts, self._slices, self._inferred = {}, {}, None
-
-    def _settle(self, key: Hashable, count: int) -> int:
-        route = self._close(key, count, _SCORED)
-        return self._slices[route] if route in self._slices else self._first_slice(route)
 
     def _first_slice(self, route: str) -> int:
         return self._slices.setdefault(route, len(self._slices) * len(self.task.horizons))

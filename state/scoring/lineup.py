@@ -93,11 +93,15 @@ class Lineup:
                 said[name] = answer.value
                 if answer.low is not None and answer.high is not None:
                     said[f"{name}.low"], said[f"{name}.high"] = answer.low, answer.high
-                said.update({f"{name}.{note}": column for note, column in answer.notes.items()})
+                for note, column in answer.notes.items():
+                    said[f"{name}.{note}"] = column
+                seen |= said
             else:
-                said[name] = roster.within_range(answer) if isinstance(model, RiverAdapter) else answer
-                self._calibrate_for(name)
-            seen |= said
+                said[name] = seen[name] = (
+                    roster.within_range(answer) if type(model) is RiverAdapter else answer
+                )
+                if name not in self._widths:
+                    self._calibrate_for(name, roster)
         self._serve(said, seen)
         self._log_faults()
         return said
@@ -186,17 +190,17 @@ class Lineup:
         self._widths = {name: kept for name, kept in self._widths.items() if name in self.models}
         self._calibrations = {name: kept for name, kept in self._calibrations.items() if name in self.models}
 
-    def _calibrate_for(self, name: str) -> None:
-        if name in self._widths or name in self._calibrations:
-            return
-        if self._roster.is_probability:
-            self._calibrations[name] = Calibration()
-        elif self._roster.has_interval:
+    def _calibrate_for(self, name: str, roster: Roster) -> None:
+        if roster.is_probability:
+            if name not in self._calibrations:
+                self._calibrations[name] = Calibration()
+        elif roster.has_interval:
             self._widths[name] = IntervalWidths(first=_FIRST_WIDTH, rate=0.5, damping=50)
 
     def _serve(self, said: dict[str, Array], seen: Features) -> None:
         size = len(said[self._default])
-        served = self._as_served(self._default, seen) | {CHOICE: np.zeros(size, np.intp)}
+        served = self._as_served(self._default, seen)
+        served[CHOICE] = np.zeros(size, np.intp)
         chosen: dict[str, Any] = {}
         if self._serving == AUTO:
             chosen = self._selection.predict_many(self._slots(seen, size)) if self._selection else {}
@@ -261,6 +265,8 @@ class Lineup:
         return slots
 
     def _faults(self) -> dict[str, str]:
+        if not self.has_added:
+            return {}
         return {n: m.fault for n, m in self.models.items() if isinstance(m, RiverAdapter) and m.fault}
 
     def _log_faults(self) -> None:

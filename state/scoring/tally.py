@@ -19,6 +19,8 @@ _BUFFERED_CASES = 4_096
 # Keeps one absurd value from overflowing a 64-bit sum.
 _LARGEST_SCALED = 1e10 * SUM_SCALE
 _PAIRED = "paired"
+# Marks a row that is to be passed over, which costs less than taking it out. So does any negative slice.
+NO_SLICE = -(2**31)
 
 
 @stored("scoring.tally")
@@ -106,14 +108,14 @@ class Tally:
             rows = np.concatenate([block.T for block in self._blocks], 1, columns).T
         self._rows, self._row_slices, self._blocks, self._block_slices = array("d"), [], [], []
         self._block_cases = 0
-        if len(slices) != len(rows) or slices.min(initial=0) < 0:
-            raise ValueError(f"each case of {self.task.name} needs one horizon, from 0 up")
+        if len(slices) != len(rows):
+            raise ValueError(f"each case of {self.task.name} needs one horizon")
         step = math.ceil(len(rows) / max(len(rows) // _BUFFERED_CASES, 1))
         for first in range(0, len(rows), max(step, 1)):
             self._add(slices[first : first + step], self.task.measure(rows[first : first + step]))
 
     def _add(self, slices: Ints, metrics: dict[str, Floats]) -> None:
-        shape, size = (len(self.task.models), len(slices)), slices.max().item() + 1
+        shape, size = (len(self.task.models), len(slices)), slices.max(initial=0).item() + 1
         columns = {name: _by_model(values, shape) for name, values in metrics.items()}
         columns[_PAIRED] = columns[self.task.headline]
         self._make_room(tuple(sorted(columns)), size)
@@ -172,10 +174,12 @@ def _added(pairs: dict[Any, list[int]], more: dict[Any, list[int]]) -> dict[Any,
 @compiled
 def _add_values(values: Floats, is_paired: bool, slices: Array, totals: Ints) -> None:
     """When paired, the served model's value is added wherever a model has one of its own."""
+    # The slices are unsigned, so one that was negative is past the end.
+    size = np.uint64(totals.shape[1])
     for model in range(len(values)):
         own, added, its_totals = values[model], values[0 if is_paired else model], totals[model]
         for case in range(len(slices)):
-            if not (math.isnan(own[case]) or math.isnan(added[case])):
+            if not (math.isnan(own[case]) or math.isnan(added[case])) and slices[case] < size:
                 scaled = min(max(added[case] * SUM_SCALE, -_LARGEST_SCALED), _LARGEST_SCALED)
                 its_totals[slices[case], 0] += 1
                 its_totals[slices[case], 1] += np.int64(np.rint(scaled))
@@ -185,7 +189,7 @@ def _add_values(values: Floats, is_paired: bool, slices: Array, totals: Ints) ->
 def _add_to_bins(probabilities: Floats, outcomes: Floats, slices: Ints, totals: Ints) -> None:
     for model in range(len(probabilities)):
         for case in range(len(slices)):
-            if not math.isnan(probabilities[model, case] + outcomes[model, case]):
+            if slices[case] >= 0 and not math.isnan(probabilities[model, case] + outcomes[model, case]):
                 percent = int(
                     min(max(probabilities[model, case] * PROBABILITY_BINS, 0), PROBABILITY_BINS - 1)
                 )

@@ -2,13 +2,14 @@
 
 import struct
 from collections.abc import Mapping
-from itertools import starmap
+from itertools import accumulate, chain, count, pairwise, starmap
 from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
-from state.arrays import Array, rows_by
+from state.arrays import Array
+from state.compiling import compiled
 from state.learning.model import Features
 from state.stored import stored
 from state.vehicles.run import Call
@@ -16,7 +17,6 @@ from state.vehicles.run import Call
 # The table that says where each case stands on its run. Every other is a task's features and predictions.
 VISIT = "visit"
 _STOPS_IN_KEY = 2**24
-_NO_ROWS = np.empty(0, np.intp)
 
 # A table's name, and a column's.
 Name = tuple[str, str]
@@ -30,7 +30,7 @@ class HeldCases(NamedTuple):
     keys: Array  # names the run and the stop
     visited_at: Array
     names: tuple[Name, ...]
-    values: Array
+    values: Array  # each column is contiguous
     # Features with several numbers for each case.
     blocks: dict[Name, Array]
 
@@ -38,41 +38,56 @@ class HeldCases(NamedTuple):
     def of(cls, keys: Array, visited_at: Array, tables: Mapping[str, Features]) -> "HeldCases":
         columns = {(table, name): column for table in tables for name, column in tables[table].items()}
         blocks = {name: columns.pop(name) for name in [*columns] if columns[name].ndim > 1}
-        return cls(keys, visited_at, (*columns,), np.array([*columns.values()], np.float32).T.copy(), blocks)
-
-    def take(self, rows: Array) -> "HeldCases":
-        blocks = {name: block.take(rows, 0) for name, block in self.blocks.items()}
-        keys, visited_at, values = (part.take(rows, 0) for part in (self.keys, self.visited_at, self.values))
-        return HeldCases(keys, visited_at, self.names, values, blocks)
+        return cls(keys, visited_at, (*columns,), np.array([*columns.values()], np.float32).T, blocks)
 
     def tables(self) -> Tables:
         tables: Tables = {}
-        columns = zip(self.names, self.values.T.copy(), strict=True)
+        columns = zip(self.names, self.values.T, strict=True)
         for (table, name), column in (*columns, *self.blocks.items()):
             tables.setdefault(table, {})[name] = column
         return tables
 
 
-def _joined(parts: list[HeldCases]) -> HeldCases:
-    """A column that some lack, as on a line with no loads or after a change of models, is unknown there."""
-    if len(parts) == 1:
-        return parts[0]
-    names = (*dict.fromkeys(name for names in dict.fromkeys(part.names for part in parts) for name in names),)
-    keys = np.concatenate([part.keys for part in parts])
-    if all(part.names == names for part in parts):
-        values = np.concatenate([part.values for part in parts])
-    else:
-        values, places, first = np.full((len(keys), len(names)), np.nan, np.float32), {}, 0
-        for part in parts:
-            if part.names not in places:
-                places[part.names] = np.array([names.index(name) for name in part.names])
-            values[first : first + len(part.keys), places[part.names]] = part.values
-            first += len(part.keys)
-    blocks = {name: block for part in parts for name, block in part.blocks.items()}
-    for name, like in blocks.items():
-        blank = np.zeros((len(keys), like.shape[1]), like.dtype)
-        blocks[name] = np.concatenate([part.blocks.get(name, blank[: len(part.keys)]) for part in parts])
-    return HeldCases(keys, np.concatenate([part.visited_at for part in parts]), names, values, blocks)
+def _gathered(parts: list[HeldCases], rows: Array) -> HeldCases:
+    """Some rows of the parts laid end to end. They must rise.
+
+    A column that some parts lack, as on a line with no loads or after a change of models, is unknown there.
+    """
+    kinds = dict.fromkeys(part.names for part in parts)
+    names = (*dict.fromkeys(chain(*kinds)),) if len(kinds) > 1 else parts[0].names
+    place_of = dict(zip(names, count()))
+    places = {kind: np.array([*map(place_of.get, kind)]) for kind in kinds}
+    keys, visited_at = np.empty(len(rows), np.int64), np.empty(len(rows))
+    values = np.empty((len(names), len(rows)), np.float32)
+    alike = {name: block for part in parts for name, block in part.blocks.items()}
+    blocks = {name: np.empty((len(rows), like.shape[1]), like.dtype) for name, like in alike.items()}
+    starts = [0, *accumulate(len(part.keys) for part in parts)]
+    for part, start, (first, last) in zip(
+        parts, starts, pairwise(rows.searchsorted(starts).tolist()), strict=False
+    ):
+        if first == last:
+            continue
+        its_rows = rows[first:last] - start
+        keys[first:last], visited_at[first:last] = part.keys.take(its_rows), part.visited_at.take(its_rows)
+        if len(part.names) < len(names):
+            values[:, first:last] = np.nan
+        _copy_rows(
+            np.ascontiguousarray(part.values.T), its_rows.view(np.uint64), places[part.names], values, first
+        )
+        for name, block in blocks.items():
+            if name in part.blocks:
+                part.blocks[name].take(its_rows, 0, block[first:last], "clip")
+            else:
+                block[first:last] = 0
+    return HeldCases(keys, visited_at, names, values.T, blocks)
+
+
+@compiled
+def _copy_rows(source: Array, rows: Array, places: Array, target: Array, first: int) -> None:
+    for column in range(len(source)):
+        values, copies = source[column], target[places[column]][first:]
+        for row in range(len(rows)):
+            copies[row] = values[rows[row]]
 
 
 @stored("vehicles.observed_visits")
@@ -118,20 +133,17 @@ def keys_of(runs: Array, stops: Array) -> Array:
 class MatchedPredictions:
     """Predictions beside the observed calls that they were about."""
 
-    def __init__(self, held: HeldCases, rows: Array, visits: Array, calls: Array) -> None:
-        # The index of each among the waiting cases, and that of its call.
-        self.rows, self.calls = rows, calls
-        held = held.take(rows)
+    def __init__(self, held: HeldCases, rows: Array, visits: ObservedVisits, calls: Array) -> None:
+        # The index of each among the waiting cases, and that of its call in `visits`.
+        self.rows, self.calls, self.visits = rows, calls, visits
         self.tables, self.visited_at = held.tables(), held.visited_at
-        self.visit = ObservedVisits(*visits.take(calls, 1))
-        self.lead_s: Array = self.visit.arrival - self.visited_at
+        self.lead_s: Array = self.spread(visits.arrival) - self.visited_at
         # A visit that is heard of late may be predicted from after the next one has happened.
         self.is_in_time: Array = self.tables["arrivals"]["issued_s"] <= self.lead_s.astype(np.float32)
-        self._by_line = rows_by(self.tables[VISIT]["line"])
 
-    def on_line(self, number: int) -> Array:
-        """The indexes of one line's predictions."""
-        return self._by_line.get(number, _NO_ROWS)
+    def spread(self, values: Array) -> Array:
+        """From a value for each call to one for each prediction."""
+        return values.take(self.calls)
 
 
 @stored("vehicles.waiting")
@@ -149,24 +161,42 @@ class OpenPredictions:
         """The predictions that these calls settle."""
         if not self._parts:
             return None
-        cases = _joined(self._parts)
-        self._parts, calls = [cases], ObservedVisits(*visits)
+        calls, waiting = ObservedVisits(*visits), self._keys()
         keys = np.where(calls.is_observed, keys_of(calls.run, calls.stop), -1)
         order = keys.argsort(kind="stable")
-        keys = keys.take(order)
-        found = keys.searchsorted(cases.keys)
-        rows = np.flatnonzero(np.append(keys, -1).take(found) == cases.keys)
-        return MatchedPredictions(cases, rows, visits, order.take(found.take(rows))) if len(rows) else None
+        found = np.empty(len(waiting), np.intp)
+        _find(keys.take(order), waiting, found)
+        if not len(rows := np.flatnonzero(found >= 0)):
+            return None
+        return MatchedPredictions(_gathered(self._parts, rows), rows, calls, order.take(found.take(rows)))
 
     def release(self, matched: MatchedPredictions | None, closed_runs: list[int]) -> Tables:
         """Drop what `match` has just settled. Drop too, and give, the predictions of closed runs."""
-        if not self._parts:
+        if not (parts := self._parts):
             return {}
-        (cases,) = self._parts
-        is_open = np.ones(len(cases.keys), bool)
+        keys = self._keys()
+        is_open = np.ones(len(keys), bool)
         if matched:
             is_open[matched.rows] = False
-        is_lost = is_open & np.isin(cases.keys // _STOPS_IN_KEY, closed_runs)
-        kept = np.flatnonzero(is_open & ~is_lost)
-        self._parts = [cases.take(kept)] if len(kept) else []
-        return cases.take(np.flatnonzero(is_lost)).tables() if is_lost.any() else {}
+        rows = np.flatnonzero(is_open)
+        closed = np.empty(len(rows), np.intp)
+        _find(np.array(sorted(closed_runs), np.int64), keys.take(rows) // _STOPS_IN_KEY, closed)
+        kept, lost = rows[closed < 0], rows[closed >= 0]
+        self._parts = [_gathered(parts, kept)] if len(kept) else []
+        return _gathered(parts, lost).tables() if len(lost) else {}
+
+    def _keys(self) -> Array:
+        return np.concatenate([part.keys for part in self._parts])
+
+
+@compiled
+def _find(keys: Array, wanted: Array, places: Array) -> None:
+    """Write where each first stands among the sorted keys, or -1."""
+    for case in range(len(wanted)):
+        low, size = 0, len(keys)
+        # With no branch to mispredict.
+        while size > 1:
+            half = size >> 1
+            low += half * (keys[np.uint64(low + half - 1)] < wanted[case])
+            size -= half
+        places[case] = low if size and keys[low] == wanted[case] else -1

@@ -1,11 +1,13 @@
 """The crowding model of Jenelius, "Data-Driven Bus Crowding Prediction" (2019), learned online."""
 
 from datetime import date
+from functools import lru_cache
 
 import numpy as np
 
 from state.arrays import Array, with_blank_row
 from state.calendar import Calendar
+from state.compiling import compiled
 from state.learning.seasonal_mean import SeasonalMean
 from state.stored import stored
 
@@ -80,8 +82,8 @@ class LoadLasso:
 
     def history(self, stops: Array, otherwise: Array, at: float) -> Array:
         """Two rows: mean loads for the weekday, and for the month."""
-        total, count = self._loads.totals(stops, np.array(self._periods(at))[:, None])
-        means: Array = (total[..., 0] + otherwise) / (count[..., 0] + 1)
+        means = np.empty((2, len(stops)), otherwise.dtype)
+        _mean_loads(self._loads.cells, stops.astype(np.intp), otherwise.copy(), *self._periods(at), means)
         return means
 
     def learn_history(self, stops: Array, loads: Array, at: float) -> None:
@@ -89,27 +91,74 @@ class LoadLasso:
 
     def predict_many(self, stops: Array, stops_ahead: Array, inputs: Array) -> Array:
         """A column of loads for each level. Stops further than `STOPS_AHEAD` share the last model."""
-        weights = self._weights.reshape(-1, *_IS_USED.shape).take(self._models(stops, stops_ahead), 0)
-        loads: Array = np.vecdot(weights, (inputs * _SCALES)[:, None]) + inputs[:, :1]
-        return np.maximum(loads, 0)
+        loads, table = (
+            np.empty((len(LEVELS), len(stops)), np.float32),
+            self._weights.reshape(-1, *_IS_USED.shape),
+        )
+        _predict(table, self._models(stops, stops_ahead), np.ascontiguousarray(inputs, np.float32), loads)
+        return loads.T
 
     def learn_many(self, stops: Array, stops_ahead: Array, inputs: Array, loads: Array) -> None:
-        for stop in np.unique(stops[self._rows.take(stops) == 0]).tolist():
+        for stop in sorted({*stops[self._rows.take(stops) == 0].tolist()}):
             self._weights = with_blank_row(self._weights, self._rows_used, _FIRST_WEIGHTS)
             self._rows[stop], self._rows_used = self._rows_used, self._rows_used + 1
         table, models = self._weights.reshape(-1, *_IS_USED.shape), self._models(stops, stops_ahead)
-        weights, scaled = table.take(models, 0), inputs * _SCALES
-        errors = (loads - inputs[:, 0]).astype(np.float32)[:, None] - np.vecdot(weights, scaled[:, None])
-        errors *= self.rate / (1 + (scaled * scaled).dot(_IS_USED.T))
-        weights += np.einsum("cl,ci->cli", errors, scaled) * _IS_USED
-        # Of several cases for one model in a call, the last is the one that counts.
-        table[models] = weights - weights.clip(-self.penalty, self.penalty)
+        scaled = (inputs * _SCALES).astype(np.float32, copy=False)
+        rates = self.rate / (1 + (scaled * scaled).dot(_IS_USED.T))
+        targets = (loads - inputs[:, 0]).astype(np.float32)
+        _learn(table, models, scaled, targets, rates, self.penalty, np.zeros(len(table), bool))
 
     def _models(self, stops: Array, stops_ahead: Array) -> Array:
         models: Array = self._rows.take(stops) * STOPS_AHEAD + np.minimum(stops_ahead, STOPS_AHEAD) - 1
         return models
 
-    def _periods(self, at: float) -> list[int]:
+    def _periods(self, at: float) -> tuple[int, int]:
         day, _ = self._calendar.local(at)
-        month = date.fromisoformat(self._calendar.date_text(day)).month
-        return [self._calendar.weekday(day), _WEEKDAYS + month - 1]
+        return self._calendar.weekday(day), _WEEKDAYS + _month(day) - 1
+
+
+@lru_cache(maxsize=16)
+def _month(day: int) -> int:
+    return date.fromisoformat(Calendar.date_text(day)).month
+
+
+@compiled
+def _mean_loads(cells: Array, stops: Array, otherwise: Array, weekday: int, month: int, means: Array) -> None:
+    for row in range(2):
+        for place in range(len(stops)):
+            cell = cells[stops[place], month if row else weekday]
+            means[row, place] = (cell[0] + otherwise[place]) / (cell[1] + np.float32(1))
+
+
+@compiled
+def _predict(table: Array, models: Array, inputs: Array, loads: Array) -> None:
+    for case in range(len(models)):
+        weights, history, headways, counts = table[models[case]], 0.0, 0.0, 0.0
+        for column in range(INPUTS):
+            scaled = inputs[case, column] * _SCALES[column]
+            history += weights[0, column] * scaled
+            headways += weights[1, column] * scaled
+            counts += weights[2, column] * scaled
+        for level, difference in enumerate((history, headways, counts)):
+            load = np.float32(difference) + inputs[case, 0]
+            loads[level, case] = 0 if load < 0 else load
+
+
+@compiled
+def _learn(
+    table: Array, models: Array, scaled: Array, targets: Array, rates: Array, penalty: float, is_done: Array
+) -> None:
+    """Of several cases for one model in a call, the last is the one that counts."""
+    most = np.float32(penalty)
+    for case in range(len(models) - 1, -1, -1):
+        if is_done[models[case]]:
+            continue
+        is_done[models[case]] = True
+        for level in range(len(LEVELS)):
+            weights, difference = table[models[case], level], 0.0
+            for column in range(INPUTS):
+                difference += weights[column] * scaled[case, column]
+            step = (targets[case] - np.float32(difference)) * rates[case, level]
+            for column in range(INPUTS):
+                weight = weights[column] + step * scaled[case, column] * _IS_USED[level, column]
+                weights[column] = weight - min(max(weight, -most), most)

@@ -15,6 +15,7 @@ from state.scoring.task import HIGH, LOW, SERVED, Task
 from state.stored import stored
 from state.vehicles.arrival_features import arrival_features, headway_features
 from state.vehicles.batch import VisitBatch
+from state.vehicles.batch_rows import BatchRows
 from state.vehicles.bunching_features import bunching_features
 from state.vehicles.bus_features import bus_features
 from state.vehicles.cases import VISIT, HeldCases, MatchedPredictions, Tables, keys_of
@@ -45,7 +46,7 @@ class VehicleModels:
         self._lasso_thinning = Thinning()
 
     def predict(self, batch: VisitBatch) -> tuple[StopForecasts, HeldCases]:
-        bus, spread = batch.bus, batch.spread
+        bus, spread, by_row = batch.bus, batch.spread, BatchRows.of(batch)
         tables: Tables = {
             VISIT: {name: spread(getattr(bus, name)) for name in ("line", "halts", "is_observed")}
         }
@@ -65,7 +66,10 @@ class VehicleModels:
             tables[task.name] = cases if rows is None else _scattered(cases, rows, batch.size)
             return tables[task.name]
 
-        arrivals, visited_at = ask(ARRIVALS, arrival_features(batch, self._index)), spread(bus.arrival)
+        arrivals, visited_at = (
+            ask(ARRIVALS, arrival_features(batch, by_row, self._index)),
+            spread(bus.arrival),
+        )
         times = np.rint(visited_at + np.array([arrivals[part] for part in (LOW, SERVED, HIGH)]))
         times = rising_within(np.maximum(times, np.ceil(spread(bus.now))), batch.visit)
         # What is scored is what is published.
@@ -77,9 +81,9 @@ class VehicleModels:
             headways = ask(HEADWAYS, headway_features(batch, gaps_s))
             # With no bus in front there is no headway, whichever model is served.
             headways_s = headways[SERVED] = headways[SERVED] + 0 * gaps_s
-            risks = ask(BUNCHING, bunching_features(batch, gaps_s, behind_s))[SERVED]
+            risks = ask(BUNCHING, bunching_features(batch, by_row, gaps_s, behind_s))[SERVED]
         if "crowding" in self._context.flows and bus.has_loads.any():
-            features = load_features(batch, gaps_s, arrivals["inputs"], self._index.lasso)
+            features = load_features(batch, by_row, gaps_s, arrivals["inputs"], self._index.lasso)
             rows = None if bus.has_loads.all() else np.flatnonzero(spread(bus.has_loads))
             loads = ask(CROWDING, features, rows)[SERVED]
         cases = HeldCases.of(keys_of(spread(bus.run), batch.stops), visited_at, tables)
@@ -88,7 +92,7 @@ class VehicleModels:
     def learn(self, matched: MatchedPredictions, outcomes: Mapping[str, Outcomes]) -> None:
         then = matched.tables[VISIT]
         # The visit was observed, and the bus has not been parked or silent since.
-        is_sound = (then["is_observed"] == 1) & (then["halts"] == matched.visit.halts)
+        is_sound = (then["is_observed"] == 1) & (then["halts"] == matched.spread(matched.visits.halts))
         for task, lineup in self.lineups.items():
             if task in outcomes and outcomes[task].is_known.any():
                 values = np.where(outcomes[task].is_known, outcomes[task].values, np.nan)

@@ -29,23 +29,31 @@ def outcomes_of(matched: MatchedPredictions | None) -> dict[str, Outcomes]:
     """By task, for those that predicted any of the cases."""
     if matched is None:
         return {}
-    tables, visit, lead_s = matched.tables, matched.visit, matched.lead_s
+    tables, visits, spread, lead_s = matched.tables, matched.visits, matched.spread, matched.lead_s
     # A feed with no GTFS gives a stop's timetabled time only with its visit.
-    schedule_s = visit.scheduled - matched.visited_at
+    schedule_s = spread(visits.scheduled) - matched.visited_at
     timetable = {"schedule": schedule_s, "schedule_plus_delay": schedule_s + tables[ARRIVALS.name]["delay_s"]}
-    horizons = LEAD_EDGES_S.searchsorted(lead_s, "right")
+    horizons = _bands(lead_s, LEAD_EDGES_S)
     found = {ARRIVALS.name: Outcomes(lead_s, np.ones(len(lead_s), bool), horizons, in_hindsight=timetable)}
-    has_headway = (visit.is_headway_observed == 1) & (visit.headway_s >= 0)
+    has_headway = spread((visits.is_headway_observed == 1) & (visits.headway_s >= 0))
     if said := tables.get(HEADWAYS.name):
-        found[HEADWAYS.name] = Outcomes(visit.headway_s, has_headway & (said[SERVED] >= 0), _horizons(said))
+        is_known = has_headway & (said[SERVED] >= 0)
+        found[HEADWAYS.name] = Outcomes(spread(visits.headway_s), is_known, _horizons(said))
     if said := tables.get(BUNCHING.name):
-        is_known = has_headway & (visit.bunched_below_s + said[SERVED] >= 0)
-        found[BUNCHING.name] = Outcomes(visit.headway_s < visit.bunched_below_s, is_known, _horizons(said))
+        is_known = has_headway & (spread(visits.bunched_below_s) + said[SERVED] >= 0)
+        is_bunched = spread(visits.headway_s < visits.bunched_below_s)
+        found[BUNCHING.name] = Outcomes(is_bunched, is_known, _horizons(said))
     if said := tables.get(CROWDING.name):
-        limits = {"most_seated": visit.most_seated, "most_uncrowded": visit.most_uncrowded}
-        horizons = LOAD_LEAD_EDGES_S.searchsorted(lead_s, "right")
-        found[CROWDING.name] = Outcomes(visit.load, said[SERVED] + visit.load >= 0, horizons, limits)
+        limits = {"most_seated": spread(visits.most_seated), "most_uncrowded": spread(visits.most_uncrowded)}
+        loads, horizons = spread(visits.load), _bands(lead_s, LOAD_LEAD_EDGES_S)
+        found[CROWDING.name] = Outcomes(loads, said[SERVED] + loads >= 0, horizons, limits)
     return found
+
+
+def _bands(values: Array, edges: Array) -> Array:
+    """How many edges each has reached. With so few, this is much faster than a search."""
+    bands: Array = (values >= edges[:, None].astype(float)).sum(0, np.int8)
+    return bands
 
 
 def _horizons(said: Mapping[str, Array]) -> Array:

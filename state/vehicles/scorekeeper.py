@@ -9,6 +9,7 @@ from state.arrays import Array
 from state.context import Context
 from state.outbox import Outbox
 from state.scoring.ledger import Ledger
+from state.scoring.tally import NO_SLICE
 from state.scoring.task import SERVED, Task
 from state.stored import stored
 from state.vehicles import tasks
@@ -93,18 +94,20 @@ class Scorekeeper:
         ledger, tables = self._ledgers[task.name], matched.tables
         is_due = (matched.calls >= first) & _was_issued(task, tables)
         is_scored = outcomes.is_known & is_due & matched.is_in_time
-        said = {**tables[task.name], **outcomes.in_hindsight}
-        table, horizons, scored = (
-            ledger.task.rows(outcomes.values, said, **outcomes.facts).T,
-            outcomes.horizons,
-            {},
-        )
+        lines, size = tables[VISIT]["line"].astype(np.intp), max(routes) + 1
+        # By line: the cases that are not due, those given up, and those scored.
+        fates = is_due.view(np.int8) + is_scored.view(np.int8)
+        counts = np.bincount(lines * 3 + fates, minlength=3 * size).reshape(-1, 3)
+        first_slices, scored = np.full(len(counts), NO_SLICE), {}
         for line, route in routes.items():
-            on_line = matched.on_line(line)
-            mine = on_line[is_scored.take(on_line)]
-            ledger.score_many(route, table.take(mine, 1).T, horizons.take(mine))
-            ledger.abandon(route, int(np.count_nonzero(is_due.take(on_line))) - len(mine))
-            scored[line] = len(mine)
+            _, given_up, scored[line] = counts[line].tolist()
+            if scored[line]:
+                first_slices[line] = ledger.settle(route, scored[line])
+            ledger.abandon(route, given_up)
+        if any(scored.values()):
+            said = {**tables[task.name], **outcomes.in_hindsight}
+            slices = np.where(is_scored, first_slices.take(lines) + outcomes.horizons, NO_SLICE)
+            ledger.score_settled(slices, ledger.task.rows(outcomes.values, said, **outcomes.facts))
         return scored
 
     def score_run(self, route: str, run: Run) -> None:
