@@ -13,6 +13,8 @@ from typing import Generic, NoReturn, TypeVar
 from state.errors import RidecastError
 
 Result = TypeVar("Result")
+# Where cores are short, the copy gives way to the process that made it.
+_NICENESS = 5
 
 
 class ForkedWork(Generic[Result]):
@@ -67,6 +69,8 @@ def _work_as_copy(work: Callable[[], Result], writer: int) -> NoReturn:
     status = 1
     try:
         gc.disable()
+        with suppress(OSError):
+            os.nice(_NICENESS)
         for stopping in signal.SIGINT, signal.SIGTERM:
             signal.signal(stopping, signal.SIG_IGN)
         # It must not hold the run's locks and sockets if the run is killed.

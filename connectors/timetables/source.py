@@ -7,17 +7,20 @@ import time
 import zipfile
 from collections.abc import Collection
 from pathlib import Path, PurePosixPath
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 from urllib.parse import urlsplit
 
 from connectors.disk import writing_to
-from connectors.fetching import ApiKey, Fetcher, FetchError
 from connectors.gtfs.files import is_hidden
 from connectors.network import load_network
 from connectors.tables.limits import MIB
 from connectors.tables.sources import ZIP_MAGIC
 from state.errors import RidecastError
 from state.network import Network
+
+# The HTTP client is slow to import, and most runs fetch nothing.
+if TYPE_CHECKING:
+    from connectors.fetching import ApiKey
 
 MAX_TIMETABLE_BYTES = 1_024 * MIB
 _DOWNLOAD_S = 600.0
@@ -101,13 +104,17 @@ class PathSource:
 class UrlSource:
     is_remote = True
 
-    def __init__(self, url: str, key: ApiKey) -> None:
+    def __init__(self, url: str, key: "ApiKey") -> None:
+        from connectors.fetching import Fetcher
+
         self._fetcher = Fetcher(url, key, _DOWNLOAD_S, MAX_TIMETABLE_BYTES, "the timetable's URL")
         self.name = self._fetcher.name
         self._file_name = PurePosixPath(urlsplit(url).path).name[-100:].lstrip(".") or "gtfs.zip"
         self._held = ""
 
     def fetch(self, known: Collection[str] = ()) -> Edition | str:
+        from connectors.fetching import FetchError
+
         if self._held not in known:
             self._fetcher.forget()
         try:

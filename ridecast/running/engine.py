@@ -15,7 +15,7 @@ from connectors.progress import Progress
 from connectors.snapshot_files import SnapshotFiles
 from flows.dataflow import placed_keys, wire_flows
 from ridecast.config import Config
-from ridecast.garbage import collecting_seldom
+from ridecast.garbage import collecting_in_small_steps, collecting_seldom
 from ridecast.running.assembly import OpenFeed, OpenWriter, assemble, prepare_ends
 from ridecast.running.full_disk import explaining_disk_faults
 from ridecast.running.links import explaining_lost_peers, watching_links
@@ -83,6 +83,8 @@ def run_dataflow(
         )
         options = {"epoch_interval": timedelta(seconds=run.snapshot_s), "recovery_config": recovery}
         stack.enter_context(tuned_for_streaming())
+        if not (run.inputs or run.until_end):
+            stack.enter_context(collecting_in_small_steps())
         if has_peers:
             stack.enter_context(waiting_for_peers(addresses, process_id, progress))
             stack.enter_context(watching_links(addresses, process_id, progress, run.peer_timeout_s))
