@@ -49,11 +49,13 @@ class Ids:
     def numbers(self, column: Column) -> Array:
         coded = as_coded(column)
         coded = coded.trimmed() if len(coded.values) > len(coded) else coded
-        texts = coded.values.tolist()
+        return self.numbers_of(coded.values.tolist()).take(coded.codes)
+
+    def numbers_of(self, texts: list[str]) -> Array:
         numbers = np.fromiter(map(self._numbers.get, texts, repeat(-1)), np.int32, len(texts))
         for place in np.flatnonzero(numbers < 0).tolist():
             numbers[place] = self.number(texts[place])
-        return numbers.take(coded.codes)
+        return numbers
 
     def column(self, numbers: Array) -> Coded:
         """It stays as it is when numbers are given out or freed."""

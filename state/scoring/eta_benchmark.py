@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from state.compiling import compiled
+from state.compiling import compiled, compiled_part
 from state.scoring.task import Floats
 
 LEAD_EDGES_S = np.array([180, 360, 600, 900])
@@ -25,14 +25,20 @@ def eta_hits(lead_s: Floats, predicted_s: Floats) -> Floats:
     return hits.T
 
 
+@compiled_part
+def eta_window(lead_s: float) -> tuple[int, float, float]:
+    """Which of `LEADS` it is, and how many seconds early and late the bus may be."""
+    lead = 0
+    for edge in range(len(LEAD_EDGES_S)):
+        lead += not lead_s < LEAD_EDGES_S[edge]
+    return lead, _MAY_BE_EARLY_S[lead], _MAY_BE_LATE_S[lead]
+
+
 @compiled
 def _find_hits(lead_s: Floats, predicted_s: Floats, windows_s: Floats, hits: Floats) -> None:
     early_s, late_s = windows_s[0], windows_s[1]
     for case in range(len(lead_s)):
-        lead = 0
-        for edge in range(len(LEAD_EDGES_S)):
-            lead += not lead_s[case] < LEAD_EDGES_S[edge]
-        early_s[case], late_s[case] = _MAY_BE_EARLY_S[lead], _MAY_BE_LATE_S[lead]
+        _, early_s[case], late_s[case] = eta_window(lead_s[case])
     for model in range(len(hits)):
         for case in range(len(lead_s)):
             error_s = predicted_s[model, case] - lead_s[case]

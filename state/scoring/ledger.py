@@ -83,13 +83,6 @@ class Ledger(Generic[Case]):
             slices += horizons
             self._tally.add_many(slices, rows)
 
-    def score_unfiled(self, route: str, rows: Floats, horizons: NDArray[np.integer], answered: int) -> None:
-        """Score outcomes whose predictions were kept elsewhere. All but `answered` of them had none."""
-        self._count(route, _ISSUED, answered)
-        self._count(route, _SCORED, answered)
-        self.miss(route, len(rows) - answered)
-        self._tally.add_many(self._first_slice(route) + horizons.astype(np.int64), rows)
-
     def settle(self, key: Hashable, count: int) -> int:
         """Count so many as scored, and give their route's first slice. Then call `score_settled`."""
         route = self._close(key, count, _SCORED)
@@ -102,7 +95,7 @@ class Ledger(Generic[Case]):
     def score_summed(
         self, route: str, metrics: Sequence[str], sums: Ints, answered: int, missed: int
     ) -> None:
-        """As `score_unfiled`, for cases that were measured elsewhere too. `metrics` includes `paired`.
+        """Score cases that were kept and measured elsewhere. `metrics` includes `paired`.
 
         `sums` has the cases and their sum in parts of `SUM_SCALE`, by horizon, model and metric.
         """

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from state.arrays import Array, Ints, widened
-from state.compiling import compiled
+from state.compiling import compiled, compiled_part
 from state.scoring.records import PROBABILITY_BINS, SUM_SCALE
 from state.scoring.task import SERVED, Floats, Task
 from state.stored import stored
@@ -110,6 +110,7 @@ class Tally:
         self._block_cases = 0
         if len(slices) != len(rows):
             raise ValueError(f"each case of {self.task.name} needs one horizon")
+        assert self.task.measure
         step = math.ceil(len(rows) / max(len(rows) // _BUFFERED_CASES, 1))
         for first in range(0, len(rows), max(step, 1)):
             self._add(slices[first : first + step], self.task.measure(rows[first : first + step]))
@@ -171,6 +172,12 @@ def _added(pairs: dict[Any, list[int]], more: dict[Any, list[int]]) -> dict[Any,
     return pairs
 
 
+@compiled_part
+def scaled(value: float) -> int:
+    """What a case adds to a sum."""
+    return int(np.rint(min(max(value * SUM_SCALE, -_LARGEST_SCALED), _LARGEST_SCALED)))
+
+
 @compiled
 def _add_values(values: Floats, is_paired: bool, slices: Array, totals: Ints) -> None:
     """When paired, the served model's value is added wherever a model has one of its own."""
@@ -180,9 +187,8 @@ def _add_values(values: Floats, is_paired: bool, slices: Array, totals: Ints) ->
         own, added, its_totals = values[model], values[0 if is_paired else model], totals[model]
         for case in range(len(slices)):
             if not (math.isnan(own[case]) or math.isnan(added[case])) and slices[case] < size:
-                scaled = min(max(added[case] * SUM_SCALE, -_LARGEST_SCALED), _LARGEST_SCALED)
                 its_totals[slices[case], 0] += 1
-                its_totals[slices[case], 1] += np.int64(np.rint(scaled))
+                its_totals[slices[case], 1] += scaled(added[case])
 
 
 @compiled

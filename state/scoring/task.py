@@ -89,7 +89,8 @@ class Task:
     # The served model comes first. Those that are not baselines are reported as its components.
     models: tuple[str, ...]
     baselines: tuple[str, ...]
-    measure: Measure
+    # None if its stage sums the cases itself, for `Ledger.score_summed`.
+    measure: Measure | None
     headline: str = "abs_error"  # the metric on which the verdict rests
     higher_is_better: bool = False
     unit: str = ""

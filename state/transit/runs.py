@@ -1,5 +1,7 @@
 """What names a line, and one run of a vehicle along it."""
 
+from collections.abc import Callable
+from operator import itemgetter
 from typing import Any
 
 # Route id and direction id.
@@ -7,7 +9,5 @@ LineKey = tuple[str, str]
 # Service date, trip id and start time.
 RunKey = tuple[str, str, str]
 
-
-def key_of(fields: dict[str, Any]) -> RunKey:
-    """The run that a record is about."""
-    return fields["service_date"], fields["trip_id_performed"], fields["start_time"]
+# The run that a record is about.
+key_of: Callable[[dict[str, Any]], RunKey] = itemgetter("service_date", "trip_id_performed", "start_time")

@@ -51,7 +51,7 @@ class WaitingCases:
         self._stop_ids.append(stop_id)
 
     def summed(self, log: ShownLog, with_agency: Container[str]) -> Iterator[tuple[str, Array, int, int]]:
-        """Each route, its sums by horizon, model and metric, and how many cases had and lacked a prediction."""
+        """Each route, its sums by horizon, model and metric, and its cases with and without a prediction."""
         if not self._routes:
             return
         shape = len(self._routes), len(STANDING.horizons), len(STANDING.models), len(METRICS), 2
@@ -84,7 +84,7 @@ def _sum_cases(
     sums: Array,
     counts: Array,
 ) -> None:
-    """`ends` are where the histories end in the log's order. `said` is scratch, with a row for each minute."""
+    """`ends` are where the histories end in the log's order. `said` is scratch: a row for each minute."""
     lookup = 0
     for number in range(len(arrivals)):
         arrival = arrivals[number]
@@ -111,7 +111,9 @@ def _sum_cases(
 
 
 @compiled_part
-def _read(log: LogArrays, stand: int, stop: int, first: int, end: int, said: Array, first_column: int) -> None:
+def _read(
+    log: LogArrays, stand: int, stop: int, first: int, end: int, said: Array, first_column: int
+) -> None:
     """What one stand said of a stop at each of these minutes, in seconds from that minute."""
     row = log.stands[stand]
     for place in range(row[SIZE]):

@@ -37,7 +37,12 @@ class History:
         return vars(self) | {"columns": tuple(lists)}
 
     def replace(
-        self, log: ShownLog, now: float, expires_at: float, stop_ids: Sequence[str], columns: tuple[Times, ...]
+        self,
+        log: ShownLog,
+        now: float,
+        expires_at: float,
+        stop_ids: Sequence[str],
+        columns: tuple[Times, ...],
     ) -> None:
         first = ceil(now / 60)
         if first > self.first:

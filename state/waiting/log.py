@@ -48,7 +48,9 @@ class ShownLog:
     def __init__(self) -> None:
         self.size = self._histories = 0
         self.stop_ids = Ids()
-        self._stands, self._stops, self._seconds = (Arena(kind, 0) for kind in (np.int64, np.int32, np.float32))
+        self._stands, self._stops, self._seconds = (
+            Arena(kind, 0) for kind in (np.int64, np.int32, np.float32)
+        )
         self._uncopied: list[tuple[int, int, int, Sequence[str], tuple[Times, ...]]] = []
 
     def __getstate__(self) -> dict[str, Any]:
@@ -59,7 +61,9 @@ class ShownLog:
         self._histories += 1
         return self._histories
 
-    def add(self, history: int, first: int, end: int, stop_ids: Sequence[str], columns: tuple[Times, ...]) -> None:
+    def add(
+        self, history: int, first: int, end: int, stop_ids: Sequence[str], columns: tuple[Times, ...]
+    ) -> None:
         self._uncopied.append((history, first, end, stop_ids, columns))
         self.size += 1
         if len(self._uncopied) >= _MOST_UNCOPIED:
@@ -69,7 +73,9 @@ class ShownLog:
         self._copy()
         stands = self._stands.filled().reshape(-1, SECONDS_AT + 1)
         order = stands[:, HISTORY].argsort(kind="stable")
-        return LogArrays(stands, order, stands[:, HISTORY].take(order), self._stops.filled(), self._seconds.filled())
+        return LogArrays(
+            stands, order, stands[:, HISTORY].take(order), self._stops.filled(), self._seconds.filled()
+        )
 
     def retire(self, before: int, reached: dict[int, Any]) -> list[int]:
         """Take out what stopped standing before that minute. `reached` has the stop ids of some histories.
@@ -79,7 +85,10 @@ class ShownLog:
         counts, log = np.zeros(len(reached), np.int64), self.arrays()
         stops = self.stop_ids.numbers_of([*chain.from_iterable(reached.values())])
         sizes, histories = np.array([*map(len, reached.values())], np.int64), np.array([*reached], np.int64)
-        marks, ends = np.zeros(len(self.stop_ids.texts), np.int64), log.histories.searchsorted(histories, "right")
+        marks, ends = (
+            np.zeros(len(self.stop_ids.texts), np.int64),
+            log.histories.searchsorted(histories, "right"),
+        )
         _count_unreached(log, before, histories, ends, sizes, stops, marks, counts)
         self.size, self._stops.used, self._seconds.used = _keep_later(log, before)
         self._stands.used = self.size * (SECONDS_AT + 1)
@@ -112,7 +121,14 @@ def seconds_at(log: LogArrays, stand: int, column: int, place: int) -> float:
 
 @compiled
 def _count_unreached(
-    log: LogArrays, before: int, histories: Array, ends: Array, sizes: Array, stops: Array, marks: Array, counts: Array
+    log: LogArrays,
+    before: int,
+    histories: Array,
+    ends: Array,
+    sizes: Array,
+    stops: Array,
+    marks: Array,
+    counts: Array,
 ) -> None:
     """`ends` are where the histories end in the log's order, and `sizes` how many of `stops` each reached."""
     stops_at = 0
@@ -126,7 +142,8 @@ def _count_unreached(
             minutes = stand[END] - stand[FIRST]
             for place in range(stand[SIZE] if stand[END] <= before else 0):
                 due_s = seconds_at(log, log.order[at], 0, place)
-                if math.isnan(due_s) or (too_far := max(math.floor(due_s / 60) + 1 - MINUTES_BEFORE, 0)) >= minutes:
+                too_far = minutes if math.isnan(due_s) else max(int(due_s // 60) + 1 - MINUTES_BEFORE, 0)
+                if too_far >= minutes:
                     break
                 if marks[log.stops[stand[STOPS_AT] + place]] != histories[run]:
                     counts[run] += minutes - too_far

@@ -4,8 +4,9 @@ import math
 
 from state.arrays import Array
 from state.compiling import compiled_part
-from state.scoring.eta_benchmark import LEAD_EDGES_S, eta_margin_s
-from state.scoring.tally import add_case
+from state.scoring.eta_benchmark import eta_window
+from state.scoring.records import SUM_SCALE
+from state.scoring.tally import scaled
 from state.waiting.task import STANDING
 
 # What was said at one minute, in seconds from it. A stand of ours has the first four, and the agency's one.
@@ -29,28 +30,33 @@ _OVERDUE_S = 60
 @compiled_part
 def measure_minute(said: Array, wait_s: float, has_left: bool, has_agency: bool, sums: Array) -> None:
     """Add to the sums by horizon, model and metric. A missing prediction is a miss of the ETA benchmark."""
-    lead = 0
-    for edge_s in LEAD_EDGES_S[:-1]:
-        lead += wait_s >= edge_s
-    shown_error_s = abs(said[SHOWN] - wait_s)
+    lead, early_s, late_s = eta_window(wait_s)
+    is_shown = not math.isnan(said[SHOWN])
+    shown_error = scaled(abs(said[SHOWN] - wait_s)) if is_shown else 0
     phase_error, phase_coverage = _RUNNING if has_left else _UPCOMING
     for model in range(len(_COLUMN_OF_MODEL)):
         column, its = _COLUMN_OF_MODEL[model], sums[lead, model]
-        said_s = said[column]
+        said_s, is_covered = said[column], not math.isnan(said[column])
         # Even the simplest sign shows no time in the past.
         if said_s < 0 and column != SHOWN and column != AGENCY:
             said_s = 0.0
-        is_covered = not math.isnan(said_s)
         if is_covered:
-            add_case(its[phase_error], abs(said_s - wait_s))
-            if not math.isnan(shown_error_s):
-                add_case(its[_ERROR], abs(said_s - wait_s))
-                add_case(its[_PAIRED], shown_error_s)
+            error = scaled(abs(said_s - wait_s))
+            _add(its, phase_error, error)
+            if is_shown:
+                _add(its, _ERROR, error)
+                _add(its, _PAIRED, shown_error)
         # Only a feed can miss a case: ours, and the agency's if it predicts for this route at all.
         if column == SHOWN or (column == AGENCY and has_agency):
-            add_case(its[_HIT], float(eta_margin_s(lead, said_s - wait_s) >= 0))
-            add_case(its[_COVERAGE], float(is_covered))
-            add_case(its[phase_coverage], float(is_covered))
-            add_case(its[_OVERDUE], float(said_s < -_OVERDUE_S))
+            _add(its, _HIT, SUM_SCALE * (-late_s <= said_s - wait_s <= early_s))
+            _add(its, _COVERAGE, SUM_SCALE * is_covered)
+            _add(its, phase_coverage, SUM_SCALE * is_covered)
+            _add(its, _OVERDUE, SUM_SCALE * (said_s < -_OVERDUE_S))
         if column == SHOWN and not math.isnan(said[LOW]):
-            add_case(its[_INTERVAL_HOLDS], float(said[LOW] <= wait_s <= said[HIGH]))
+            _add(its, _INTERVAL_HOLDS, SUM_SCALE * (said[LOW] <= wait_s <= said[HIGH]))
+
+
+@compiled_part
+def _add(sums: Array, metric: int, amount: int) -> None:
+    sums[metric, 0] += 1
+    sums[metric, 1] += amount
