@@ -1,7 +1,7 @@
 """Many events or messages of one type, with a column for each field."""
 
 import pickle
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache, cached_property
 from itertools import repeat
 from typing import Any, get_type_hints
@@ -9,7 +9,7 @@ from typing import Any, get_type_hints
 import numpy as np
 
 from state.arrays import Array
-from state.columns.coded import Coded, Column, end_to_end, objects
+from state.columns.coded import Coded, Column, as_array, end_to_end, objects
 from state.columns.lists import Field, Lists
 
 # The place in the frame of the event or tick that caused it, the clock then, and the message.
@@ -34,7 +34,12 @@ class ColumnTable:
 
     @classmethod
     def of(cls, kind: type[Any], rows: Sequence[tuple[Any, ...]]) -> "ColumnTable":
-        hints, cells = _hints(kind), zip(*rows, strict=True) if rows else repeat(())
+        return cls.of_fields(kind, zip(*rows, strict=True) if rows else repeat(()))
+
+    @classmethod
+    def of_fields(cls, kind: type[Any], fields: Iterable[Sequence[Any] | Coded]) -> "ColumnTable":
+        """From the cells of each field in turn."""
+        hints, cells = _hints(kind), iter(fields)
         return cls(kind, {name: _column(name, hints[name], next(cells)) for name in kind._fields})
 
     @classmethod
@@ -111,7 +116,10 @@ def _unpickled(pickled: bytes) -> Messages:
     return Messages(*pickle.loads(pickled))
 
 
-def _column(name: str, hint: Any, cells: Sequence[Any]) -> Column:
+def _column(name: str, hint: Any, cells: Sequence[Any] | Coded) -> Column:
+    if isinstance(cells, Coded):
+        is_id = hint is str and name not in _UNIQUE_FIELDS
+        return cells.trimmed() if is_id else as_array(cells.trimmed(), _DTYPES.get(hint, object))
     if hint in _DTYPES:
         return np.array(cells, _DTYPES[hint])
     return Coded.of(cells) if hint is str and name not in _UNIQUE_FIELDS else objects(cells)
