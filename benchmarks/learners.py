@@ -46,7 +46,7 @@ from state.learning.logit import ConditionalLogit
 from state.learning.perceptron import Perceptron, encode
 from state.learning.ridge import Ridge
 from state.learning.seasonal_mean import SeasonalMean
-from state.transit.headways import UsualHeadway
+from state.transit.headways import HEADWAY_BINS, UsualHeadway, count_headway
 from state.transit.patterns import Patterns
 from state.transit.stop_order import StopOrder
 from state.vehicles.lasso import INPUTS, LoadLasso
@@ -201,16 +201,16 @@ def means(counts: list[Batch], visits: pd.DataFrame) -> Iterator[Figure]:
         ),
         river_statistics("`Mean` by hour", stats.Mean, lambda stop, slot: (stop, slot // 2)),
     )
-    usual = UsualHeadway(Calendar("Europe/Zurich"))
+    usual, fresh = UsualHeadway(Calendar("Europe/Zurich")), np.zeros(HEADWAY_BINS, np.int32)
 
     def usual_headways(batch: Batch) -> Array:
-        usual.advance(batch.at)
+        usual.advance(batch.at, fresh)
         return np.full(len(batch.outcomes), usual.seconds)
 
     yield race(
         "Headway by hour, MAE s",
         trips(visits, "headway_s"),
-        Side("`UsualHeadway`", usual_headways, lambda b: [usual.learn_one(y) for _, _, y in b.cases]),
+        Side("`UsualHeadway`", usual_headways, lambda b: [count_headway(fresh, y) for _, _, y in b.cases]),
         river_statistics("`Quantile`", lambda: stats.Quantile(0.5), lambda stop, slot: slot // 2),
     )
 

@@ -25,6 +25,9 @@ class Numbering(Generic[Key]):
         self._numbers: dict[Key, int] = {}
         self._free: list[int] = []
 
+    def __len__(self) -> int:
+        return len(self._numbers)
+
     def find(self, key: Key) -> int | None:
         number = self._numbers.pop(key, None)
         if number is not None:

@@ -52,12 +52,15 @@ class Patterns:
 
     def learn_one(self, origin: Place, place: Place, following: Place) -> None:
         table = self._votes
+        # The order of use is worth its cost only to a table that may fill.
+        is_large = len(table) > _MAX_JUNCTIONS // 2
         for key in (origin, place), (None, place):
-            votes = table.pop(key, None)
+            votes = table.get(key)
             if votes is None:
-                votes = {}
+                votes = table[key] = {}
                 self._places_left += key[0] is None
-            table[key] = votes
+            elif is_large:
+                table[key] = table.pop(key)
             if len(votes) == 1 and following in votes:
                 votes[following] = votes[following] * self.fade + 1
                 continue
@@ -66,7 +69,7 @@ class Patterns:
             votes[following] = votes.get(following, 0.0) + 1
             if len(votes) > _MAX_BRANCHES:
                 del votes[min(votes, key=votes.__getitem__)]
-        while len(table) > _MAX_JUNCTIONS:
+        while is_large and len(table) > _MAX_JUNCTIONS:
             del table[next(iter(table))]
 
     def learn_run(self, stop_ids: Sequence[str]) -> None:

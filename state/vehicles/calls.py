@@ -1,24 +1,16 @@
 """From a stop visit to a call: which of the run's stops it is, and which of its figures can be trusted."""
 
 import math
+from typing import Any
 
-from state.context import Context
+from state.compiling import compiled_part
 from state.events import StopVisit
-from state.outbox import Outbox
 from state.transit.patterns import Place
-from state.vehicles.index import StopLinkIndex
-from state.vehicles.line import Line
-from state.vehicles.run import Call, Run
+from state.vehicles.run import Run
 
 _LONGEST_LAYOVER_S = 3_600
 # A count is absurd past this many riders, if also past this many times the capacity.
 _ABSURD_RIDERS, _ABSURD_TIMES = 400, 3
-
-
-def is_next(run: Run, visit: StopVisit) -> bool:
-    return not run.calls or (
-        visit.sequence > run.calls[-1].sequence and visit.arrival >= run.calls[-1].arrival
-    )
 
 
 def is_fresh_start(run: Run, visit: StopVisit) -> bool:
@@ -33,71 +25,24 @@ def is_fresh_start(run: Run, visit: StopVisit) -> bool:
     return earlier is not None and visit.sequence > earlier
 
 
-def call_of(
-    visit: StopVisit, line: Line, run: Run, index: StopLinkIndex, context: Context, out: Outbox
-) -> Call:
-    place, arrival, origin = _place_of(visit, run), visit.arrival, visit.origin
-    before = run.calls[-1] if run.calls else None
-    scheduled = visit.scheduled_arrival or math.nan
-    is_first_stop = not before and visit.sequence <= 1
-    if run.schedule and place in run.scheduled_places:
-        row = run.scheduled_places.index(place)
-        scheduled, is_first_stop = run.schedule.arrivals[row], row == 0
-    vehicle_id = visit.vehicle_id or (before.vehicle_id if before else "")
-    most_seated, most_uncrowded, capacity = context.settings.crowding.limits(line.key[0], vehicle_id)
-    load = _count(visit.load, capacity, out)
-    boardings = _count(visit.boardings, capacity, out)
-    alightings = _count(visit.alightings, capacity, out)
-    if visit.load is None and (before or is_first_stop):
-        total = (before.load if before else 0.0) + boardings - alightings
-        load = _count(max(total, 0), capacity, out) if total == total else math.nan
-    is_gauged = visit.occupancy is not None and load != load
-    if visit.occupancy is not None and is_gauged:
-        load = visit.occupancy * capacity
-    usual, departure = line.usual_headway, math.nan if visit.departure is None else visit.departure
-    is_counted_later = origin == "feed" and departure > visit.time and load >= 0
-    return Call(
-        run.number,
-        len(run.calls),
-        vehicle_id,
-        visit.sequence,
-        place,
-        index.stop_number(line, place),
-        arrival,
-        _end_of_layover(visit, scheduled) if is_first_stop else arrival,
-        origin != "inferred",
-        origin in ("taps", "inferred"),
-        scheduled,
-        load,
-        boardings,
-        alightings,
-        usual.seconds,
-        usual.seconds * context.settings.bunching.share_at(usual.hour, usual.is_weekend),
-        most_seated,
-        most_uncrowded,
-        capacity,
-        is_load_gauged=is_gauged,
-        departure=departure,
-        counted_at=departure if is_counted_later else -math.inf,
-        known_load=load if not is_counted_later else before.load if before else math.nan,
-    )
-
-
-def _place_of(visit: StopVisit, run: Run) -> Place:
+def place_of(visit: StopVisit, run: Run) -> Place:
     stop_id, schedule, plan = visit.stop_id, run.schedule, run.plan
     if schedule and visit.sequence in schedule.sequences:
         place = run.scheduled_places[schedule.sequences.index(visit.sequence)]
         if place[0] == stop_id and place not in run.visited:
             return place
-    if run.calls and plan and stop_id in plan.stop_ids[run.position + 1 :]:
-        return plan.places[plan.stop_ids.index(stop_id, run.position + 1)]
+    if run.calls and plan:
+        try:
+            return plan.places[plan.stop_ids.index(stop_id, run.position + 1)]
+        except ValueError:
+            pass
     earlier = 0
     while (stop_id, earlier) in run.visited:
         earlier += 1
     return stop_id, earlier
 
 
-def _end_of_layover(visit: StopVisit, scheduled: float) -> float:
+def end_of_layover(visit: StopVisit, scheduled: float) -> float:
     """A bus that is early at its first stop waits there. Visits from positions give its departure."""
     if visit.departure is not None and visit.arrival <= visit.departure <= visit.time:
         return visit.departure
@@ -105,10 +50,33 @@ def _end_of_layover(visit: StopVisit, scheduled: float) -> float:
     return scheduled if is_waiting else visit.arrival
 
 
-def _count(count: float | None, capacity: int, out: Outbox) -> float:
-    if count is None:
-        return math.nan
-    if 0 <= count <= _ABSURD_RIDERS or 0 <= count <= _ABSURD_TIMES * capacity:
-        return count
-    out.count("door_count_impossible")
-    return math.nan
+@compiled_part
+def fill_call(call: Any, step: Any, load_before: float) -> int:
+    """Write a `CALL` row from its visit's step. Gives how many of its counts were absurd."""
+    call.run, call.line, call.line_row, call.stop = step.run_number, step.line_number, step.line, step.stop
+    call.calls_before, call.vehicle_id = step.calls_before, step.vehicle_id
+    call.arrival, call.start, call.scheduled = step.arrival, step.start, step.scheduled
+    call.is_observed, call.is_from_taps = step.is_observed, step.is_from_taps
+    call.most_seated, call.most_uncrowded = step.most_seated, step.most_uncrowded
+    call.usual_headway_s, call.bunched_below_s = step.usual_headway_s, step.bunched_below_s
+    call.link = call.halts = call.is_headway_observed = 0.0
+    call.link_s = call.surprise_s = call.early_s = call.headway_s = call.leader_headway_s = math.nan
+
+    most = max(float(_ABSURD_RIDERS), _ABSURD_TIMES * step.capacity)
+    call.boardings, absurd_boardings = _checked(step.boardings, most)
+    call.alightings, absurd_alightings = _checked(step.alightings, most)
+    load = step.load
+    if load != load and (step.calls_before or step.is_first_stop):
+        load = (load_before if step.calls_before else 0.0) + call.boardings - call.alightings
+        load = 0.0 if load < 0 else load
+    load, absurd_loads = _checked(load, most)
+    call.is_load_gauged = load != load and step.occupancy == step.occupancy
+    call.load = step.occupancy * step.capacity if call.is_load_gauged else load
+    call.counted_at = step.counted_at if call.load >= 0 else -math.inf
+    call.known_load = load_before if call.counted_at > -math.inf else call.load
+    return absurd_boardings + absurd_alightings + absurd_loads
+
+
+@compiled_part
+def _checked(count: float, most: float) -> tuple[float, int]:
+    return (math.nan, 1) if count < 0 or count > most else (count, 0)

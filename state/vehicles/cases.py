@@ -1,9 +1,7 @@
 """Predictions that wait for their outcomes, and the outcomes when they come."""
 
-import struct
 from collections.abc import Mapping
-from itertools import accumulate, chain, count, pairwise, starmap
-from operator import attrgetter
+from itertools import accumulate, chain, count, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +10,8 @@ from state.arrays import Array
 from state.compiling import compiled
 from state.learning.model import Features
 from state.stored import stored
-from state.vehicles.run import Call
+from state.vehicles.pool import columns_of_rows, places_of
+from state.vehicles.rows import CALL
 
 # The table that says where each case stands on its run. Every other is a task's features and predictions.
 VISIT = "visit"
@@ -92,7 +91,7 @@ def _copy_rows(source: Array, rows: Array, places: Array, target: Array, first: 
 
 @stored("vehicles.observed_visits")
 class ObservedVisits(NamedTuple):
-    """Columns of calls, named as in `Call`."""
+    """Columns of calls, named as in `CALL`."""
 
     run: Array
     calls_before: Array
@@ -116,14 +115,12 @@ class ObservedVisits(NamedTuple):
     most_uncrowded: Array
 
 
-_FIELDS_OF_CALL = attrgetter(*ObservedVisits._fields)
-_pack_visit = struct.Struct(f"{len(ObservedVisits._fields)}d").pack
+_PLACES_IN_CALL = places_of(CALL, ObservedVisits._fields)
 
 
-def observed_visits(calls: list[Call]) -> Array:
-    """A row for each of `ObservedVisits`."""
-    packed = b"".join(starmap(_pack_visit, map(_FIELDS_OF_CALL, calls)))
-    return np.frombuffer(packed).reshape(-1, len(ObservedVisits._fields)).T.copy()
+def observed_visits(calls: Array) -> Array:
+    """A row for each of `ObservedVisits`, from `CALL` rows."""
+    return columns_of_rows(calls, _PLACES_IN_CALL)
 
 
 def keys_of(runs: Array, stops: Array) -> Array:

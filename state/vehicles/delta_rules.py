@@ -4,7 +4,9 @@
 """
 
 import math
+from typing import Any
 
+from state.compiling import compiled_part
 from state.stored import stored
 from state.vehicles.settings import ArrivalSettings
 
@@ -44,41 +46,27 @@ class TripRule:
         self._share = min(self._share + growth, _LARGEST_CORRECTION)
 
 
-@stored("vehicles.stop_rule")
-class StopRule:
+@compiled_part
+def learn_stop_rule(run: Any, residual_s: float, gamma: float, gamma_min: float, gamma_max: float) -> None:
     """Carries one run's headway from stop to stop, and adds a share of its last residual.
+
+    `residual_s` is the headway at a stop, less what had been predicted for it before the trip. A later stop's
+    is then its own such prediction plus the `RUN` row's `stop_rule_shift_s`.
 
     Parameters, under `arrivals` in the settings: the share starts at `gamma`, moves by `gamma` of itself at
     each stop, and stays from `gamma_min` to `gamma_max`.
 
-    >>> rule = StopRule(ArrivalSettings())
-    >>> rule.learn_one(headway_s=250, offline_s=300)
-    >>> rule.predict_one(offline_s=310)
+    >>> from state.vehicles.rows import NEW_RUN
+    >>> run = NEW_RUN.copy()[0]
+    >>> run.stop_rule_share = 0.1
+    >>> learn_stop_rule(run, 250 - 300, 0.1, 0.005, 0.3)
+    >>> float(310 + run.stop_rule_shift_s)
     255.0
     """
-
-    def __init__(self, settings: ArrivalSettings) -> None:
-        self.share = settings.gamma
-        self.correction_s = 0.0
-        self._settings = settings
-        self._residual_s = math.nan
-
-    def learn_one(self, headway_s: float, offline_s: float) -> None:
-        """Take the headway at a stop, and what had been predicted for it before the trip."""
-        settings, residual_s = self._settings, headway_s - offline_s
-        online_residual_s = residual_s - self._residual_s
-        if not math.isnan(online_residual_s):
-            step = -settings.gamma if abs(residual_s) > abs(online_residual_s) else settings.gamma
-            share = self.share * (1 + step)
-            is_within = settings.gamma_min <= share <= settings.gamma_max
-            self.share = share if is_within else min(max(share, settings.gamma_min), settings.gamma_max)
-        self._residual_s = residual_s
-        self.correction_s = 0.0 if math.isnan(residual_s) else self.share * residual_s
-
-    @property
-    def shift_s(self) -> float:
-        return self._residual_s + self.correction_s
-
-    def predict_one(self, offline_s: float) -> float:
-        """The headway at a later stop."""
-        return offline_s + self.shift_s
+    online_residual_s = residual_s - run.stop_rule_residual_s
+    if not math.isnan(online_residual_s):
+        step = -gamma if abs(residual_s) > abs(online_residual_s) else gamma
+        run.stop_rule_share = min(max(run.stop_rule_share * (1 + step), gamma_min), gamma_max)
+    run.stop_rule_residual_s = residual_s
+    run.stop_rule_correction_s = 0.0 if math.isnan(residual_s) else run.stop_rule_share * residual_s
+    run.stop_rule_shift_s = residual_s + run.stop_rule_correction_s

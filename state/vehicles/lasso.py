@@ -10,12 +10,10 @@ from state.calendar import Calendar
 from state.compiling import compiled
 from state.learning.seasonal_mean import SeasonalMean
 from state.stored import stored
+from state.vehicles.rows import LATEST_STOPS
 
 LEVELS = ("history", "headways", "counts")
 STOPS_AHEAD = 25
-# The paper's K: how many of the latest stops give a headway and a load.
-LATEST_STOPS = 4
-LATEST_INPUTS = 4 * LATEST_STOPS
 
 # Inputs: three historical means; for each latest stop the headway, its square, the load and whether seats
 # were free; the boardings and alightings at the last stop; and a constant.

@@ -1,19 +1,28 @@
-"""The first stage of the bunching paper: one line's link travel times, by hour and kind of day."""
+"""The first stage of the bunching paper: each line's link travel times, by hour and kind of day."""
 
-from state.arrays import bounded
+import math
+
+import numpy as np
+
+from state.arrays import Array, with_blank_row
+from state.compiling import compiled, compiled_part
 from state.stored import stored
+from state.vehicles.residuals import bounded
 
 _HOURS_IN_BAND = 3
-# The indicator of an hour, which all links share. Those of a link and of its band of hours are 1.
+# The indicator of an hour, which all links of a line share. Those of a link and of its band of hours are 1.
 _HOUR_VALUE = 0.5
+# A link's row: the first time that it was given, its own weight, and that of each band.
+FIRST_S, OF_LINK, FIRST_BAND = range(3)
+_NEW_LINK = np.array([math.nan] + [0.0] * (1 + 48 // _HOURS_IN_BAND))
 
 
-@stored("vehicles.link_regression")
+@stored("vehicles.link_regressions")
 class LinkRegression:
     """An online linear regression on indicators, in place of the paper's nightly random forest.
 
-    Its steps are those of River's `LinearRegression`, written out for three weights: River takes ten times
-    as long over each, and most of a second to import.
+    Its steps are those of River's `LinearRegression`, compiled for three weights. Hours are numbered from 0
+    on a weekday and from 24 at the weekend, and `hour_weights` has a row of them for each line.
 
     It learns each link's difference from the first time that it was given, so it needs no warm-up.
     Source: Moreira-Matias et al., as docs/methods/arrivals.md cites them.
@@ -27,43 +36,61 @@ class LinkRegression:
 
     Examples
     --------
-    >>> model = LinkRegression()
-    >>> for seconds in [60] + [80] * 200:
-    ...     model.learn_one(link=0, hour=8, is_weekend=False, seconds=seconds)
-    >>> round(model.predict_one(link=0, hour=8, is_weekend=False, otherwise_s=0))
+    >>> model, hour_weights, zeros = LinkRegression(), np.zeros((1, 48)), np.zeros(201, np.intp)
+    >>> model.reset(0)
+    >>> model.learn_many(hour_weights, zeros, zeros, zeros + 8, np.array([60.0] + [80.0] * 200))
+    >>> round(regression_s(model.table[0], hour_weights[0], hour=8, otherwise_s=0.0))
     80
     """
 
     def __init__(self, rate: float = 0.02, robust_s: float = 120.0) -> None:
         self.rate, self.robust_s = rate, robust_s
-        self.first_s: dict[int, float] = {}
-        self.weights: dict[int, float] = {}
+        self.table: Array = np.zeros((0, len(_NEW_LINK)))
 
-    def __len__(self) -> int:
-        return len(self.first_s)
+    def reset(self, link: int) -> None:
+        self.table = with_blank_row(self.table, link, _NEW_LINK)
 
-    def predict_one(self, link: int, hour: int, is_weekend: bool, otherwise_s: float) -> float:
-        first_s = self.first_s.get(link)
-        if first_s is None:
-            return otherwise_s
-        seconds = first_s + self._difference_s(*_indicators(link, hour, is_weekend))
-        return seconds if seconds > 0 else 0.0
-
-    def learn_one(self, link: int, hour: int, is_weekend: bool, seconds: float) -> None:
-        first_s, weights = self.first_s.setdefault(link, seconds), self.weights
-        of_link, of_band, of_hour = _indicators(link, hour, is_weekend)
-        error_s = self._difference_s(of_link, of_band, of_hour) - (seconds - first_s)
-        step = self.rate * 2 * bounded(error_s, self.robust_s)
-        weights[of_link] = weights.get(of_link, 0.0) - step
-        weights[of_band] = weights.get(of_band, 0.0) - step
-        weights[of_hour] = weights.get(of_hour, 0.0) - step * _HOUR_VALUE
-
-    def _difference_s(self, of_link: int, of_band: int, of_hour: int) -> float:
-        weight = self.weights.get
-        return weight(of_link, 0.0) + weight(of_band, 0.0) + weight(of_hour, 0.0) * _HOUR_VALUE
+    def learn_many(
+        self, hour_weights: Array, lines: Array, links: Array, hours: Array, seconds: Array
+    ) -> None:
+        _learn(self.table, hour_weights, lines, links, hours, seconds, float(self.rate), float(self.robust_s))
 
 
-def _indicators(link: int, hour: int, is_weekend: bool) -> tuple[int, int, int]:
-    """The numbers of the weights of the link, its band, and the hour."""
-    hour += 24 * is_weekend
-    return link * 32, link * 32 + 1 + hour // _HOURS_IN_BAND, -1 - hour
+@compiled_part
+def regression_s(link: Array, hour_weights: Array, hour: int, otherwise_s: float) -> float:
+    """The time of the link that has this row, given its line's weights."""
+    if math.isnan(link[FIRST_S]):
+        return otherwise_s
+    seconds = link[FIRST_S] + _difference_s(link, hour_weights, hour)
+    return seconds if seconds > 0 else 0.0
+
+
+@compiled_part
+def _difference_s(link: Array, hour_weights: Array, hour: int) -> float:
+    seconds: float = (
+        link[OF_LINK] + link[FIRST_BAND + hour // _HOURS_IN_BAND] + hour_weights[hour] * _HOUR_VALUE
+    )
+    return seconds
+
+
+@compiled
+def _learn(
+    table: Array,
+    hour_weights: Array,
+    lines: Array,
+    links: Array,
+    hours: Array,
+    seconds: Array,
+    rate: float,
+    robust_s: float,
+) -> None:
+    for case in range(len(links)):
+        link, weights, hour = table[links[case]], hour_weights[lines[case]], hours[case]
+        if math.isnan(link[FIRST_S]):
+            link[FIRST_S] = seconds[case]
+        step = (
+            rate * 2 * bounded(_difference_s(link, weights, hour) - (seconds[case] - link[FIRST_S]), robust_s)
+        )
+        link[OF_LINK] -= step
+        link[FIRST_BAND + hour // _HOURS_IN_BAND] -= step
+        weights[hour] -= step * _HOUR_VALUE

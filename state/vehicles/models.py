@@ -19,7 +19,6 @@ from state.vehicles.batch_rows import BatchRows
 from state.vehicles.bunching_features import bunching_features
 from state.vehicles.bus_features import bus_features
 from state.vehicles.cases import VISIT, HeldCases, MatchedPredictions, Tables, keys_of
-from state.vehicles.expected_arrivals import GIVEN_UP_S, gaps
 from state.vehicles.index import StopLinkIndex
 from state.vehicles.load_features import load_features
 from state.vehicles.outcomes import Outcomes
@@ -46,11 +45,11 @@ class VehicleModels:
         self._lasso_thinning = Thinning()
 
     def predict(self, batch: VisitBatch) -> tuple[StopForecasts, HeldCases]:
-        bus, spread, by_row = batch.bus, batch.spread, BatchRows.of(batch)
+        bus, spread, by_row, index = batch.bus, batch.spread, BatchRows.of(batch), self._index
         tables: Tables = {
             VISIT: {name: spread(getattr(bus, name)) for name in ("line", "halts", "is_observed")}
         }
-        models: list[dict[str, str]] = [{} for _ in batch.steps]
+        models: list[dict[str, str]] = [{} for _ in range(len(batch.sizes))]
 
         def ask(task: Task, features: dict[str, Array], rows: Array | None = None) -> dict[str, Array]:
             lineup = self.lineups[task.name]
@@ -74,7 +73,9 @@ class VehicleModels:
         times = rising_within(np.maximum(times, np.ceil(spread(bus.now))), batch.visit)
         # What is scored is what is published.
         arrivals[LOW], arrivals[SERVED], arrivals[HIGH] = times - visited_at
-        gaps_s, behind_s = gaps(times[1], self._post(batch, times))
+        gaps_s, behind_s = index.expected.post(
+            index.runs.table, index.courses.table, batch.calls, batch.runs, times
+        )
 
         headways_s, risks, loads = gaps_s, np.zeros(batch.size), np.full(batch.size, np.nan)
         if "arrivals" in self._context.flows:
@@ -113,27 +114,6 @@ class VehicleModels:
             stops, stops_ahead = (cases[name].take(rows).astype(np.intp) for name in ("stop", "stops_ahead"))
             inputs = cases["lasso_inputs"].take(rows, 0)
             self._index.lasso.learn_many(stops, stops_ahead, inputs, loads.values.take(rows))
-
-    def _post(self, batch: VisitBatch, times: Array) -> Array:
-        """Post each visit's expected arrivals in turn. Gives the other buses as each one found them."""
-        expected, (_, arrivals, highs), rows = self._index.expected, times, []
-        for step, first, last in zip(batch.steps, batch.starts.tolist(), batch.ends.tolist(), strict=True):
-            call = step.call
-            expected.mark_passed(step.run, call, step.now)
-            if last > first:
-                # Visits that come from positions or taps are heard of a while after they happen.
-                due_at, expires_at = (
-                    arrivals.item(first) + step.now - call.arrival,
-                    highs.item(first) + GIVEN_UP_S,
-                )
-                if call.is_from_taps:
-                    # Its silence means that nobody has tapped, not that it is held up.
-                    due_at = expires_at = highs.item(last - 1) + GIVEN_UP_S
-                stops = step.plan.stops[step.position + 1 :]
-                rows.append(
-                    expected.post(step.run, call.vehicle_id, stops, arrivals[first:last], due_at, expires_at)
-                )
-        return np.concatenate(rows) if rows else np.empty((0, 1))
 
 
 def _scattered(cases: Mapping[str, Array], rows: Array, size: int) -> dict[str, Array]:

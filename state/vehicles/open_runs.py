@@ -3,10 +3,11 @@
 from state.context import Context
 from state.stored import stored
 from state.transit.runs import LineKey, RunKey
-from state.vehicles.delta_rules import StopRule
+from state.vehicles.index import StopLinkIndex
 from state.vehicles.line import Line
 from state.vehicles.partitioner import FIRST_SHARDS, MAX_LINES
 from state.vehicles.planning import scheduled_places
+from state.vehicles.rows import NEW_LINE, start_figures
 from state.vehicles.run import Run
 
 MAX_RUNS_ON_LINE = 200
@@ -16,22 +17,20 @@ _IDLE_LINE_S = 90 * 86_400
 _LINE_NUMBERS = 2**24
 
 
-@stored("vehicles.fleet")
+@stored("vehicles.open_runs")
 class OpenRuns:
-    def __init__(self, context: Context) -> None:
+    def __init__(self, index: StopLinkIndex, context: Context) -> None:
         self.lines: dict[LineKey, Line] = {}
         # By number, oldest first.
         self.runs: dict[int, tuple[Line, Run]] = {}
-        self._context = context
+        self._index, self._context = index, context
         self._lines_started = self._runs_started = 0
 
-    def line(self, key: LineKey, now: float) -> Line:
-        line = self.lines.get(key)
-        if line is None:
-            self._lines_started += 1
-            line = self.lines[key] = Line(key, self._lines_started % _LINE_NUMBERS, self._context)
-        line.seen_at = now
-        line.usual_headway.advance(now)
+    def add_line(self, key: LineKey) -> Line:
+        self._lines_started += 1
+        row = self._index.lines.take()
+        self._index.lines.table[row] = NEW_LINE[0]
+        line = self.lines[key] = Line(key, self._lines_started % _LINE_NUMBERS, row, self._context)
         return line
 
     def in_the_way(self, line: Line) -> tuple[Line, Run] | None:
@@ -45,9 +44,8 @@ class OpenRuns:
         schedule = context.network.timetable.run(context.calendar, *scheduled_key)
         places = scheduled_places(schedule) if schedule else []
         self._runs_started += 1
-        run = Run(
-            key, self._runs_started, schedule, places, StopRule(context.settings.arrivals), line.free_column()
-        )
+        run = Run(key, self._runs_started, self._index.runs.take(), schedule, places, line.free_column())
+        start_figures(self._index.runs.table, run.row, run.column, context.settings.arrivals.gamma)
         line.runs[key], self.runs[run.number] = run, (line, run)
         return run
 

@@ -3,7 +3,10 @@
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
+import numpy as np
+
 from state.arrays import Array
+from state.compiled_state import row_type
 from state.stored import stored
 from state.transit.patterns import Place
 
@@ -41,8 +44,30 @@ class HistoricalProfile(NamedTuple, Generic[Value]):
 TOTALS = HistoricalProfile._fields.index("link_s")
 
 
-@stored("vehicles.plan")
-@dataclass(slots=True, frozen=True)
+# A row of a run's course. The last four fields are the run's own.
+PLANNED_STOP = row_type(
+    **dict.fromkeys(HistoricalProfile._fields, np.float32),
+    stop=np.int32,
+    link=np.int32,
+    # Keeps the rest on multiples of eight bytes.
+    unused=np.int32,
+    # The headway as the regression, and as the trip rule, gave it before the trip.
+    regression_headway_s=np.float64,
+    trip_rule_headway_s=np.float64,
+    # The seconds that this trip usually loses from the first stop, and its usual arrival. Or else NaN.
+    history_lost_s=np.float64,
+    history_arrival=np.float64,
+)
+
+
+def profile_table(rows: Array) -> Array:
+    """The columns of a `HistoricalProfile`, from some `PLANNED_STOP`s."""
+    cells = rows.view(np.float32).reshape(-1, PLANNED_STOP.itemsize // 4)
+    return cells[:, : len(HistoricalProfile._fields)].T.copy()
+
+
+@stored("vehicles.planned_path")
+@dataclass(slots=True)
 class Plan:
     """Row 0 is the stop from which the plan was made. Runs that start close together share one."""
 
@@ -53,9 +78,7 @@ class Plan:
     # What it was made from: the stops to be skipped, and how many places the line had seen runs leave.
     skipped_stop_ids: tuple[str, ...]
     known_places: int
-    # The shard's numbers for the stops, and for the links that lead to them.
-    stops: Array
-    links: Array
-    # The same figures twice: to be read in bulk, and one at a time.
-    table: Array
-    rows: list[HistoricalProfile[float]]
+    # The shard's numbers for the stops and for the links that lead to them, and the links' usual times.
+    stops: list[int]
+    links: list[int]
+    links_s: list[float]

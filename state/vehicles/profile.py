@@ -1,9 +1,12 @@
 """What is usual on each link or at each stop, by time of day and kind of day."""
 
+from typing import Any
+
 import numpy as np
 
 from state.arrays import Array
 from state.calendar import DAY_S, HOUR_S, Calendar
+from state.compiling import compiled_part
 from state.learning.seasonal_mean import SeasonalMean
 from state.stored import stored
 
@@ -38,9 +41,19 @@ def kind_of_day(calendar: Calendar, day: int) -> int:
 def cells_of(calendar: Calendar, start: float, seconds_later: Array) -> Array:
     """The cells of moments around `start`, all on its kind of day."""
     day, second = calendar.local(start)
-    kind = kind_of_day(calendar, day)
-    cells: Array = ((seconds_later + second) // _PERIOD_S).astype(np.intp) % _PERIODS + kind * _PERIODS
+    cells: Array = cell_of(seconds_later + second, kind_of_day(calendar, day)).astype(np.intp)
     return cells
+
+
+@compiled_part
+def cell_of(second: Any, kind: int) -> Any:
+    """Of a time of day, or of an array of them, on a kind of day."""
+    return second // _PERIOD_S % _PERIODS + kind * _PERIODS
+
+
+def kernels_of(cells: Array) -> Array:
+    """The weights that `smoothed_totals` takes."""
+    return _KERNELS.take(cells, 0)
 
 
 @stored("vehicles.profile")
@@ -72,5 +85,5 @@ class Profile(SeasonalMean):
 
     def smoothed_means(self, rows: Array, cells: Array) -> tuple[Array, Array]:
         """Means and the cases behind them, by kernel, quantity and row. A mean of no cases is 0."""
-        sums, cases = self.smoothed_totals(rows, _KERNELS.take(cells, 0))
+        sums, cases = self.smoothed_totals(rows, kernels_of(cells))
         return (sums / (cases + 1e-20)).transpose(1, 2, 0), cases.transpose(1, 2, 0)

@@ -1,20 +1,15 @@
 """What the profiles and the link regressions learn from the calls of one quarter of an hour."""
 
-import math
-
 import numpy as np
 
+from state.arrays import Array
 from state.calendar import HOUR_S, Calendar
 from state.vehicles.cases import ObservedVisits
 from state.vehicles.index import StopLinkIndex
-from state.vehicles.line import Line
-from state.vehicles.link_regression import LinkRegression
 from state.vehicles.profile import cells_of
-from state.vehicles.run import Call
 
 # A gap counts for at most this many usual headways.
 _LONGEST_GAP = 4
-_MAX_REGRESSION_LINKS = 4_000
 # Every local hour starts on a quarter hour of UTC.
 _QUARTER_S = 900
 
@@ -38,13 +33,12 @@ def learn_usual(index: StopLinkIndex, calls: ObservedVisits, calendar: Calendar)
         index.lasso.learn_history(stops[rows], calls.load[rows], at)
 
 
-def learn_regressions(calls: list[tuple[Line, Call]], calendar: Calendar) -> None:
-    quarter, hour, is_weekend = math.nan, 0, False
-    for line, call in calls:
-        if call.link_s >= 0:
-            if len(line.regression) > _MAX_REGRESSION_LINKS:
-                line.regression = LinkRegression()
-            if call.arrival // _QUARTER_S != quarter:
-                quarter, (day, second) = call.arrival // _QUARTER_S, calendar.local(call.arrival)
-                hour, is_weekend = int(second // HOUR_S), calendar.is_weekend(day)
-            line.regression.learn_one(call.link, hour, is_weekend, call.link_s)
+def learn_regressions(index: StopLinkIndex, calls: Array, calendar: Calendar) -> None:
+    """`calls` are `CALL` rows."""
+    timed = np.flatnonzero(calls["link_s"] >= 0)
+    quarters, places = np.unique(calls["arrival"][timed] // _QUARTER_S, return_inverse=True)
+    local = [calendar.local(quarter * _QUARTER_S) for quarter in quarters.tolist()]
+    hours = np.array([second // HOUR_S + 24 * calendar.is_weekend(day) for day, second in local], np.intp)
+    lines, links = (calls[name][timed].astype(np.intp) for name in ("line_row", "link"))
+    hour_weights = index.lines.table["hour_weights"]
+    index.regression.learn_many(hour_weights, lines, links, hours.take(places), calls["link_s"][timed])

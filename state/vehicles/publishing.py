@@ -67,6 +67,9 @@ class RunStatus:
     stop_ids: list[str]
     sequences: list[int] | None
     has_loads: bool
+    # As known at the call: riders aboard, and whether that is from an occupancy and no count.
+    load: float = math.nan
+    is_load_gauged: bool = False
     # By task, the model that served most of the stops ahead, where that is not the task's first.
     models: dict[str, str] = field(default_factory=dict)
 
@@ -81,7 +84,7 @@ def publish(
     out: Outbox,
 ) -> None:
     call, headway_s, (route_id, direction_id) = standing.call, standing.headway_s, line.key
-    load = round(call.known_load) if call and call.known_load >= 0 and not call.is_load_gauged else None
+    load = round(standing.load) if standing.load >= 0 and not standing.is_load_gauged else None
     shared: dict[str, Any] = {
         "service_date": run.key[0],
         "trip_id_performed": run.key[1],
@@ -135,13 +138,13 @@ def publish(
             standing.models.get(tasks.CROWDING.name, tasks.CROWDING.models[0] if call else model),
         )
         fields["data_level"] = "counts" if load is not None else "headways" if headway_s >= 0 else "history"
-        if call and call.is_load_gauged:
+        if standing.is_load_gauged:
             fields["data_level"] = "occupancy"
         fields["seats"], fields["capacity"] = context.settings.crowding.room(route_id, run.vehicle_id)
         fields["loads"] = columns.loads[rows]
         fields["levels"] = columns.levels[rows]
         run.records["crowding"] = model, fields
-        out.publish("crowding", model, route_id, fields)
+        out.publish("crowding", model, route_id, fields, is_final=True)
 
 
 def restate_changes(line: Line, run: Run, out: Outbox) -> None:

@@ -1,10 +1,12 @@
 """What the buses ahead have just met on each link."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from state import arrays
 from state.arrays import Array, with_blank_row
+from state.compiling import compiled_part
 from state.stored import stored
 
 
@@ -22,21 +24,26 @@ class LinkResiduals(NamedTuple):
     boardings: Array
 
 
-_LAST, _QUICK, _SLOW, _OTHERS, _QUICK_CHANGE, _SLOW_CHANGE, _BOARDINGS = range(len(LinkResiduals._fields))
+LAST, _QUICK, _SLOW, _OTHERS, _QUICK_CHANGE, _SLOW_CHANGE, _BOARDINGS = range(len(LinkResiduals._fields))
 _MEMORY_S = np.array([np.inf, 1_500, 10_800, 1_500, 1_500, 10_800, 3_600])
 _QUICK_SHARE, _MIDDLE_SHARE, _SLOW_SHARE = 0.6, 0.3, 0.15
 _FORGOTTEN = 1e-6
+# Surprises are summed in whole numbers of these parts, so that the sums are exact.
+SUM_PARTS = 64
+
+bounded = compiled_part(arrays.bounded)
 
 
 @stored("vehicles.recent")
 class RecentResiduals:
-    """Running means that fade to nothing as time passes. One row a link.
-
-    Single cells are changed through a memory view, which is twice as fast as NumPy's indexing.
-    """
+    """Running means that fade to nothing as time passes. One row a link."""
 
     def __init__(self) -> None:
         self._table = np.zeros((0, len(_MEMORY_S)))
+
+    @property
+    def table(self) -> Array:
+        return self._table
 
     def reset(self, link: int) -> None:
         self._table = with_blank_row(self._table, link)
@@ -45,29 +52,38 @@ class RecentResiduals:
         self._table *= np.exp(-seconds / _MEMORY_S)
         self._table[np.abs(self._table) < _FORGOTTEN] = 0
 
-    def on(self, links: Array) -> Array:
-        """A copy of the links' rows."""
-        return self._table.take(links, 0)
 
-    def last_s(self, links: Array | int) -> Array:
-        """The last vehicle's times, or 0."""
-        seconds: Array = self._table[links, _LAST]
-        return seconds
+@compiled_part
+def set_last_s(table: Array, link: int, seconds: float, is_observed: bool) -> None:
+    """A time that was not observed only fills a gap."""
+    if is_observed or not table[link, LAST]:
+        table[link, LAST] = seconds
 
-    def set_last_s(self, links: Array | int, seconds: Array | float) -> None:
-        self._table[links, _LAST] = seconds
 
-    def learn_time(self, link: int, surprise_s: float) -> None:
-        cells: Any = self._table.data
-        cells[link, _QUICK] += _QUICK_SHARE * (surprise_s - cells[link, _QUICK])
-        cells[link, _SLOW] += _SLOW_SHARE * (surprise_s - cells[link, _SLOW])
+@compiled_part
+def learn_time(table: Array, link: int, surprise_s: float) -> None:
+    table[link, _QUICK] += _QUICK_SHARE * (surprise_s - table[link, _QUICK])
+    table[link, _SLOW] += _SLOW_SHARE * (surprise_s - table[link, _SLOW])
 
-    def learn_other_line(self, link: int, surprise_s: float) -> None:
-        cells: Any = self._table.data
-        cells[link, _OTHERS] += _MIDDLE_SHARE * (surprise_s - cells[link, _OTHERS])
 
-    def learn_riders(self, link: int, change: float, boardings: float) -> None:
-        cells: Any = self._table.data
-        cells[link, _QUICK_CHANGE] += _QUICK_SHARE * (change - cells[link, _QUICK_CHANGE])
-        cells[link, _SLOW_CHANGE] += _SLOW_SHARE * (change - cells[link, _SLOW_CHANGE])
-        cells[link, _BOARDINGS] += _MIDDLE_SHARE * (boardings - cells[link, _BOARDINGS])
+@compiled_part
+def learn_other_line(table: Array, link: int, surprise_s: float) -> None:
+    table[link, _OTHERS] += _MIDDLE_SHARE * (surprise_s - table[link, _OTHERS])
+
+
+@compiled_part
+def learn_riders(table: Array, link: int, change: float, boardings: float) -> None:
+    table[link, _QUICK_CHANGE] += _QUICK_SHARE * (change - table[link, _QUICK_CHANGE])
+    table[link, _SLOW_CHANGE] += _SLOW_SHARE * (change - table[link, _SLOW_CHANGE])
+    table[link, _BOARDINGS] += _MIDDLE_SHARE * (boardings - table[link, _BOARDINGS])
+
+
+@compiled_part
+def sum_ahead(table: Array, ahead: Array, sums: Array, first: int) -> None:
+    """Write running sums over a course's rows, with the last vehicle's time as a surprise too."""
+    for column in range(len(sums)):
+        total = 0.0
+        for place in range(len(ahead)):
+            usual_s = ahead[place].link_s if column == LAST else 0.0
+            total += np.rint((table[ahead[place].link, column] - usual_s) * SUM_PARTS)
+            sums[column, first + place] = total / SUM_PARTS

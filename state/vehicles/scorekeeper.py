@@ -16,6 +16,7 @@ from state.vehicles import tasks
 from state.vehicles.cases import VISIT, MatchedPredictions, ObservedVisits, Tables
 from state.vehicles.outcomes import Outcomes
 from state.vehicles.run import Run
+from state.vehicles.trip_verdict import trip_verdict
 
 _BY_RUN = (tasks.BUNCHING_TRIPS, tasks.BUNCHING_WEIGHTED)
 
@@ -110,12 +111,12 @@ class Scorekeeper:
             ledger.score_settled(slices, ledger.task.rows(outcomes.values, said, **outcomes.facts))
         return scored
 
-    def score_run(self, route: str, run: Run) -> None:
-        """The tasks whose case is a whole run. Call when it closes."""
+    def score_run(self, route: str, run: Run, calls: Array) -> None:
+        """The tasks whose case is a whole run. Call when it closes, with its `CALL` rows."""
         if "arrivals" not in self._context.flows:
             return
-        if verdict := _trip_verdict(run):
-            began_bunched, onset = verdict
+        is_judged, began_bunched, onset = trip_verdict(calls)
+        if is_judged:
             first_warnings = {
                 SERVED: math.inf if run.first_warning is None else run.first_warning,
                 "headway_persists": 0 if began_bunched else math.inf,
@@ -139,17 +140,6 @@ class Scorekeeper:
         for row in rows:
             ledger.score(route, row, horizon)
         ledger.abandon(route)
-
-
-def _trip_verdict(run: Run) -> tuple[bool, float] | None:
-    """Whether the run began bunched, and the index of its first bunched call after that, or infinity."""
-    judged = [
-        call for call in run.calls if call.is_headway_observed and call.headway_s + call.bunched_below_s >= 0
-    ]
-    if not any(call.calls_before for call in judged):
-        return None
-    bunched = [call.calls_before for call in judged if call.headway_s < call.bunched_below_s]
-    return 0 in bunched, next((index for index in bunched if index), math.inf)
 
 
 def _was_issued(task: Task, tables: Tables) -> Array:

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Mapping
+from itertools import chain
 from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
 from state.advice.inherited import close_inherited
+from state.arrays import Array
 from state.context import Context
 from state.events import StopVisit, TripUpdate
 from state.outbox import Item, Outbox
@@ -17,36 +19,35 @@ from state.transit.patterns import MAX_STOPS, TERMINUS
 from state.transit.runs import RunKey
 from state.vehicles.agency import Agency
 from state.vehicles.announcement import Announcement
-from state.vehicles.batch import PendingVisit, VisitBatch, known_of
-from state.vehicles.calls import call_of, is_fresh_start, is_next
-from state.vehicles.expected_arrivals import GIVEN_UP_S
+from state.vehicles.batch import VisitBatch
+from state.vehicles.calls import is_fresh_start
 from state.vehicles.index import StopLinkIndex
 from state.vehicles.line import Line
-from state.vehicles.models import StopForecasts, VehicleModels
+from state.vehicles.models import VehicleModels
 from state.vehicles.open_runs import OpenRuns
 from state.vehicles.outcome_join import OutcomeJoin
 from state.vehicles.partitioner import LINE_SHARDS, LinkTime, RoutedNotice, RoutedVisit
 from state.vehicles.paths import learn_step
-from state.vehicles.planning import scheduled_places
-from state.vehicles.publishing import NO_STOPS, RunStatus, columns_of, publish, restate_changes
+from state.vehicles.planning import RunPlanner, scheduled_places
+from state.vehicles.publishing import NO_STOPS, RunStatus, publish, restate_changes
 from state.vehicles.records import Status
 from state.vehicles.run import Run
+from state.vehicles.steps import MOST_STOPS_AHEAD, MOST_VISITS
 from state.vehicles.tracking import RunTracker
 from state.vehicles.trip_changes import cancelled_until, change_fields, changed_schedule, has_other_stops
+from state.vehicles.visit_records import PendingVisit, publish_visits
 
-# Of a batch's visits and stops ahead. Each batch has a fixed cost of about ten visits, and each row 2 kB.
-_MOST_ROWS = 12_000
 # How long a run is kept after its terminus, in case it goes further.
 _AFTER_TERMINUS_S = 300
 
 
-@stored("vehicles.stage")
+@stored("vehicles.arrivals_stage")
 class ArrivalsStage(Stage):
     name = "lines"
     shards = LINE_SHARDS
     # The longest allowed, since a batch cannot span a tick.
     tick_s = 900
-    # Those made since the last visit. Like the steps, none is left waiting when `on_messages` returns.
+    # Those made since the last visit. Like the visits, none is left waiting when `on_messages` returns.
     _announcements: tuple[Announcement, ...] = ()
     _rows_waiting = 0
     # The last records of the alerts that a state folder of format 1 had open.
@@ -54,13 +55,15 @@ class ArrivalsStage(Stage):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._open = OpenRuns(context)
         self._index = StopLinkIndex(context.calendar)
-        self._tracker = RunTracker(self._index, context)
+        self._open = OpenRuns(self._index, context)
+        self._tracker = RunTracker(self._index, RunPlanner(self._index, context.calendar), context)
         self._models = VehicleModels(self._index, context)
         self._join = OutcomeJoin(self._index, self._models, context)
         self._agency = Agency()
-        self._steps: list[PendingVisit] = []
+        self._visits: list[PendingVisit] = []
+        # By the index of a visit there, for its stops ahead.
+        self._agency_times: dict[int, Array] = {}
         self._ticked_at = math.inf
 
     @classmethod
@@ -70,10 +73,12 @@ class ArrivalsStage(Stage):
     def on_messages(self, items: list[Item], out: Outbox) -> None:
         out.order, out.now = items[0][:2]
         self._close_inherited(out)
-        line_of = self._open.line
+        lines = self._open.lines
         for out.order, out.now, message in items:
-            line = line_of(message.line, out.now)
-            line.shard = message.shard
+            line = lines.get(message.line) or self._open.add_line(message.line)
+            line.shard, line.seen_at = message.shard, out.now
+            if out.now >= line.usual_headway.stale_at:
+                self._tracker.refresh_usual_headway(line, out.now)
             if type(message) is RoutedVisit:
                 self._on_visit(line, tuple.__new__(StopVisit, message.visit), message.came_from, out)
             elif type(message) is LinkTime:
@@ -96,11 +101,20 @@ class ArrivalsStage(Stage):
         self._index.trim()
         self._agency.forget(out.now)
         self._open.forget_idle_lines(out.now)
+        self._free_rows()
         self._ticked_at = out.now
 
     def on_end(self, out: Outbox) -> None:
         self._join.score_so_far()
         self._join.scores.flush(out)
+
+    def _free_rows(self) -> None:
+        index, runs = self._index, [run for _, run in self._open.runs.values()]
+        calls, lines = self._join.unsettled()
+        index.courses.keep_only(runs, index.runs.table)
+        index.calls.keep_only(chain(calls, (call.row for run in runs for call in run.calls)))
+        index.runs.keep_only(chain(index.paces.drivers.values(), (run.row for run in runs)))
+        index.lines.keep_only(line.row for line in chain(lines, self._open.lines.values()))
 
     def _close_inherited(self, out: Outbox) -> None:
         close_inherited(self._inherited_alerts, out)
@@ -108,108 +122,60 @@ class ArrivalsStage(Stage):
 
     def _on_visit(self, line: Line, visit: StopVisit, came_from: str, out: Outbox) -> None:
         key, now = (visit.service_date, visit.trip_id, visit.start_time), out.now
-        if (update := self._agency.updates.get(key)) and update.cancelled:
+        agency = self._agency
+        if agency.updates and (update := agency.updates.get(key)) and update.cancelled:
             out.count("visit_of_cancelled_trip")
             return
         run = line.runs.get(key)
-        if run and not is_next(run, visit):
-            out.count("visit_out_of_order")
-            if not is_fresh_start(run, visit):
-                # It undoes nothing, but still counts in the headways of other buses.
-                if (visit.stop_id, 0) not in run.visited:
-                    self._tracker.pass_stop(line, call_of(visit, line, run, self._index, self.context, out))
-                return
-            self._close(line, run, out)
-            run = None
-        elif run and len(run.calls) >= MAX_STOPS:
-            self._close(line, run, out)
-            run = None
+        if run and run.calls:
+            last = run.calls[-1]
+            if not (visit.sequence > last.sequence and visit.arrival >= last.arrival):
+                out.count("visit_out_of_order")
+                if not is_fresh_start(run, visit):
+                    # It undoes nothing, but still counts in the headways of other buses.
+                    if (visit.stop_id, 0) not in run.visited:
+                        self._tracker.pass_stop(line, run, visit)
+                    return
+                self._close(line, run, out)
+                run = None
+            elif len(run.calls) >= MAX_STOPS:
+                self._close(line, run, out)
+                run = None
         run = run or self._start(line, key, visit.scheduled_trip_id, out)
         if visit.pattern_trip_id:
             self._open.follow_pattern(run, visit.pattern_trip_id)
-        call = call_of(visit, line, run, self._index, self.context, out)
-        plan = self._tracker.advance(line, run, call, came_from, out)
-        first = run.position + 1
-        silence_s = self.context.settings.arrivals.silence_s
-        if first < len(plan.rows):
-            run.closes_at = max(now, call.start + plan.rows[first].link_s) + silence_s
+        plan = self._tracker.advance(line, run, visit, came_from, now)
+        call, first, visits = run.calls[-1], run.position + 1, self._visits
+        silence_s, stops_ahead = self.context.settings.arrivals.silence_s, len(plan.stops) - first
+        if stops_ahead:
+            due_at = call.start + plan.links_s[first]
+            run.closes_at = (due_at if due_at > now else now) + silence_s
         else:
             run.closes_at = now + (_AFTER_TERMINUS_S if plan.is_complete else silence_s)
-        agency_times = self._agency.times(key, plan.stop_ids[first:], now) if self._agency.updates else None
-        step = PendingVisit(
-            out.order,
-            now,
-            line,
-            run,
-            call,
-            plan,
-            run.position,
-            call.headway_s,
-            line.has_loads,
-            known_of(line, run, now),
-            self._index.recent.on(plan.links[first:]),
-            agency_times,
-            run.offline_headways_s,
-            run.history,
-            self._announcements,
-        )
-        self._steps.append(step)
+        if agency.updates and (times := agency.times(key, plan.stop_ids[first:], now)) is not None:
+            self._agency_times[len(visits)] = times
+        visits.append((out.order, now, line, run, call, plan, first, self._announcements))
         self._announcements = ()
-        self._rows_waiting += 1 + len(step.residuals)
-        if self._rows_waiting >= _MOST_ROWS:
+        self._rows_waiting += stops_ahead
+        if self._rows_waiting >= MOST_STOPS_AHEAD or len(visits) == MOST_VISITS:
             self._predict(out)
 
     def _predict(self, out: Outbox) -> None:
         """Publish all that waits. Whatever else publishes, or reads expected arrivals, calls it first."""
-        resume = out.order, out.now
-        if self._steps:
-            batch, self._steps, self._rows_waiting = VisitBatch(self._steps), [], 0
+        resume, known, index = (out.order, out.now), self._tracker.steps.hand_over(out), self._index
+        if visits := self._visits:
+            is_timetabled = np.array([plan.sequences is not None for _, _, _, _, _, plan, _, _ in visits])
+            batch = VisitBatch(known, index.courses.table, is_timetabled, self._agency_times)
+            self._visits, self._agency_times, self._rows_waiting = [], {}, 0
             forecast, cases = self._models.predict(batch)
-            self._join.file(batch, cases)
-            self._publish(batch, forecast, out)
+            self._join.file(batch, [(line, call.row) for _, _, line, _, call, _, _, _ in visits], cases)
+            publish_visits(visits, batch, forecast, self.context, out)
         for announcement in self._announcements:
             announcement.publish(self.context, out)
         self._announcements = ()
         out.order, out.now = resume
-
-    def _publish(self, batch: VisitBatch, forecast: StopForecasts, out: Outbox) -> None:
-        context, steps = self.context, batch.steps
-        seated = batch.spread(np.array([step.call.most_seated for step in steps]))
-        uncrowded = batch.spread(np.array([step.call.most_uncrowded for step in steps]))
-        columns = columns_of(
-            forecast.times, forecast.headways_s, forecast.risks, forecast.loads, (seated, uncrowded)
-        )
-        columns.hourly_s = batch.ahead.base_s + batch.ahead.hourly_s
-        spans = batch.starts.tolist(), batch.ends.tolist(), batch.greatest(columns.risks).tolist()
-        for step, models, first, last, risk in zip(steps, forecast.models, *spans, strict=True):
-            for announcement in step.announcements:
-                announcement.publish(context, out)
-            out.order, out.now = step.order, step.now
-            run, call, plan, ahead = step.run, step.call, step.plan, step.position + 1
-            run.vehicle_id = call.vehicle_id
-            status: Status = "running"
-            if last > first:
-                expires_at = columns.highs.item(last - 1 if call.is_from_taps else first) + GIVEN_UP_S
-            elif plan.is_complete:
-                status, expires_at = "finished", math.ceil(step.now)
-            else:
-                expires_at = math.ceil(step.now) + GIVEN_UP_S
-            if risk >= context.settings.bunching.alert_probability and run.first_warning is None:
-                run.first_warning = call.calls_before
-            stop_ids, sequences = plan.stop_ids[ahead:], plan.sequences and plan.sequences[ahead:]
-            standing = RunStatus(
-                status,
-                call,
-                step.headway_s,
-                call.usual_headway_s,
-                expires_at,
-                stop_ids,
-                sequences,
-                step.has_loads,
-                models,
-            )
-            rows = slice(first, last)
-            publish(step.line, run, standing, columns, rows, context, out)
+        if index.courses.is_overgrown:
+            index.courses.keep_only([run for _, run in self._open.runs.values()], index.runs.table)
 
     def _on_update(self, line: Line, update: TripUpdate, out: Outbox) -> None:
         key = update.service_date, update.trip_id, update.start_time
@@ -260,9 +226,10 @@ class ArrivalsStage(Stage):
     def _announce(self, line: Line, run: Run, out: Outbox) -> None:
         assert run.schedule
         start = run.schedule.arrivals[0]
-        plan = self._tracker.planner.plan(line, run, run.scheduled_places[0], start)
+        plan = self._tracker.plan(line, run, run.scheduled_places[0], start)
+        course = self._index.courses.table[run.course_first : run.course_end]
         run.closes_at = start + self.context.settings.arrivals.silence_s
-        self._announcements += (Announcement(line, run, plan, out),)
+        self._announcements += (Announcement(line, run, plan, course, self._has_loads(line), out),)
 
     def _start(self, line: Line, key: RunKey, scheduled_trip_id: str, out: Outbox) -> Run:
         update = self._agency.updates.get(key)
@@ -295,16 +262,25 @@ class ArrivalsStage(Stage):
             max(until, math.ceil(out.now)),
             [],
             [] if run.schedule else None,
-            line.has_loads,
+            self._has_loads(line),
         )
+        if call:
+            figures = self._index.calls.table[call.row]
+            standing.load, standing.is_load_gauged = figures.known_load.item(), bool(figures.is_load_gauged)
         publish(line, run, standing, NO_STOPS, slice(None), self.context, out)
+
+    def _has_loads(self, line: Line) -> bool:
+        self._tracker.steps.catch_up()
+        return bool(self._index.lines.table["has_loads"][line.row])
 
     def _close(self, line: Line, run: Run, out: Outbox) -> None:
         self._predict(out)
-        self._join.close(line, run)
+        index = self._index
+        calls, runs = index.calls.table.take([call.row for call in run.calls]), index.runs.table
+        self._join.close(line, run, calls)
         if run.calls:
-            self._index.trips.learn_one(line, run)
-        if run.trend.links:
-            line.trip_rule.learn_one(run.trend.residual_s / run.trend.links, line.usual_headway.seconds)
-        self._index.expected.remove(run)
+            index.trips.learn_one(line, run, calls)
+        if links := runs["links"].item(run.row):
+            line.trip_rule.learn_one(runs["residual_s"].item(run.row) / links, line.usual_headway.seconds)
+        index.expected.remove(runs, index.courses.table, run, calls)
         self._open.remove(line, run)

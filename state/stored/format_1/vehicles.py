@@ -14,7 +14,6 @@ from state.stored.format_1.old import Old, converter, fields_of, rename
 from state.vehicles.arrival_model import LINE_SLOTS, REACHES
 from state.vehicles.cases import VISIT, HeldCases
 from state.vehicles.load_features import LOAD_LEAD_EDGES_S
-from state.vehicles.pace import Paces
 from state.vehicles.tasks import BY_STOP
 from state.vehicles.timepoints import Timepoints
 
@@ -69,7 +68,7 @@ def _stage(old: Old, context: Context) -> Old:
 
 @converter("vehicles.stop_index")
 def _index(old: Old, context: Context) -> Old:
-    old.paces, old.timepoints = Paces(), Timepoints()
+    old.timepoints = Timepoints()
     return rename(old, board="expected", habits="trips")
 
 

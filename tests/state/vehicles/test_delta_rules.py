@@ -1,6 +1,7 @@
 import pytest
 
-from state.vehicles.delta_rules import StopRule, TripRule
+from state.vehicles.delta_rules import TripRule, learn_stop_rule
+from state.vehicles.rows import NEW_RUN
 from state.vehicles.settings import ArrivalSettings
 
 
@@ -18,6 +19,22 @@ def test_trip_rule_never_makes_a_link_time_negative():
     for _ in range(100):
         rule.learn_one(-100, 600)
     assert rule.factor == 0.5
+
+
+class StopRule:
+    def __init__(self, settings):
+        self._run, self._gammas = NEW_RUN.copy()[0], (settings.gamma, settings.gamma_min, settings.gamma_max)
+        self._run.stop_rule_share = settings.gamma
+
+    @property
+    def share(self):
+        return self._run.stop_rule_share
+
+    def learn_one(self, headway_s, offline_s):
+        learn_stop_rule(self._run, headway_s - offline_s, *self._gammas)
+
+    def predict_one(self, offline_s):
+        return offline_s + self._run.stop_rule_shift_s
 
 
 def test_stop_rule_worked_example():

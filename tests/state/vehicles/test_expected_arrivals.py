@@ -14,6 +14,6 @@ def test_gaps_are_to_the_nearest_bus_on_each_side():
             [-9_000, np.inf, np.inf, np.inf],
         ]
     )
-    front_s, behind_s = gaps(np.full(len(others), 1_000.0), others)
+    front_s, behind_s = np.transpose([gaps(1_000.0, row) for row in others])
     np.testing.assert_array_equal(front_s, [100, 0, np.nan, 600, np.nan, np.nan])
     np.testing.assert_array_equal(behind_s, [50, 1, np.inf, np.inf, 100, np.inf])

@@ -8,7 +8,6 @@ from state.context import Context
 from state.learning.perceptron import Perceptron, encode
 from state.transit.patterns import MAX_STOPS, TERMINUS, Patterns
 from state.vehicles.lasso import LoadLasso
-from state.vehicles.link_regression import LinkRegression
 from state.vehicles.profile import HOURLY, SHARP, Profile
 from tests.support import check_learner
 
@@ -53,19 +52,6 @@ def test_a_prediction_does_not_depend_on_the_cases_beside_it():
 
 def test_unknown_and_huge_inputs_are_tamed():
     assert encode([np.array([np.nan, np.inf, -1e30, 1])], 4).ravel().tolist() == [0, 127, -127, 24]
-
-
-def test_link_regression_is_a_sound_learner():
-    examples = [(n % 7, n % 24, n % 5 == 0, 60.0 + n % 13) for n in range(840)]
-    check_learner(LinkRegression, examples, lambda m, e: m.predict_one(*e), lambda m, e: m.learn_one(*e))
-
-
-def test_link_regression_learns_the_peak():
-    model = LinkRegression()
-    for _ in range(300):
-        model.learn_one(0, 8, False, 150)
-        model.learn_one(0, 14, False, 90)
-    assert [round(model.predict_one(0, hour, False, 0)) for hour in (8, 14)] == [150, 90]
 
 
 def lasso_cases(count):

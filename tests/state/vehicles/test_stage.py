@@ -128,7 +128,7 @@ def test_announcements_cut_no_batch_and_are_the_same_in_any(monkeypatch):
     for item in dealt.sent:
         lines.on_messages([item], apart)
     sizes = []
-    monkeypatch.setattr(stage, "VisitBatch", lambda steps: sizes.append(len(steps)) or VisitBatch(steps))
+    monkeypatch.setattr(stage, "VisitBatch", lambda *parts: sizes.append(len(parts[2])) or VisitBatch(*parts))
     ArrivalsStage(context).on_messages(dealt.sent, together)
 
     assert sizes == [len(visits)]
