@@ -26,7 +26,7 @@ _HIDDEN_STEPS = 32
 _WEIGHT_STEPS, _LARGEST_WEIGHT = 256, 1_024
 _MOST_INPUTS, _MOST_UNITS = 128, 64
 # The layers of this many cases fit the processor's cache.
-_CASES_AT_ONCE = 512
+_CASES_AT_ONCE = 1_024
 
 
 def encode(columns: Sequence[Array | float], cases: int) -> Array:
@@ -178,7 +178,8 @@ class Perceptron:
         else:
             # Replacing at random, not the oldest, keeps some cases from other times of day.
             places = self._draw(len(inputs))
-            self._inputs[places], self._answers[places] = inputs, answers
+            _put_rows(self._inputs, places, inputs)
+            _put_rows(self._answers, places, answers)
 
     def _find_gradient(self, inputs: Array, answers: Array) -> None:
         first, second, last = self._layers
@@ -198,3 +199,9 @@ class Perceptron:
         slope = slope.dot(second.T)
         keep_active(slope.reshape(-1), early.reshape(-1))
         inputs.T.dot(slope, self._gradients[0])
+
+
+def _put_rows(table: Array, places: Array, rows: Array) -> None:
+    """`table[places] = rows`, with each row moved as one value, which is several times faster."""
+    row = np.dtype((np.void, table.strides[0]))
+    table.view(row).put(places, np.ascontiguousarray(rows, table.dtype).view(row))

@@ -94,5 +94,5 @@ def nearness(lead_s: Array) -> Array:
 
 def _slots(features: Features) -> Array:
     lines = features["line"].astype(np.intp) % LINE_SLOTS
-    slots: Array = lines * REACHES + _REACH_EDGES_S.searchsorted(features["base_s"])
+    slots: Array = lines * REACHES + (features["base_s"] > _REACH_EDGES_S[:, None]).sum(0, np.int8)
     return slots

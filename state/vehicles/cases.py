@@ -75,10 +75,28 @@ def _gathered(parts: list[HeldCases], rows: Array) -> HeldCases:
         )
         for name, block in blocks.items():
             if name in part.blocks:
-                part.blocks[name].take(its_rows, 0, block[first:last], "clip")
+                _copy_stretches(
+                    _bytes(part.blocks[name]), its_rows, _bytes(block[first:last]), block.strides[0]
+                )
             else:
                 block[first:last] = 0
     return HeldCases(keys, visited_at, names, values.T, blocks)
+
+
+def _bytes(block: Array) -> Array:
+    return block.ravel().view(np.uint8)
+
+
+@compiled
+def _copy_stretches(source: Array, rows: Array, target: Array, width: int) -> None:
+    """Most rows follow on from the one before, and are copied with it."""
+    first = 0
+    for end in range(1, len(rows) + 1):
+        if end == len(rows) or rows[end] != rows[end - 1] + 1:
+            values, copies = source[rows[first] * width :], target[first * width :]
+            for place in range((end - first) * width):
+                copies[place] = values[place]
+            first = end
 
 
 @compiled
@@ -177,7 +195,9 @@ class OpenPredictions:
             is_open[matched.rows] = False
         rows = np.flatnonzero(is_open)
         closed = np.empty(len(rows), np.intp)
-        _find(np.array(sorted(closed_runs), np.int64), keys.take(rows) // _STOPS_IN_KEY, closed)
+        _find(
+            np.array(sorted(closed_runs), np.int64) * _STOPS_IN_KEY, keys.take(rows) & -_STOPS_IN_KEY, closed
+        )
         kept, lost = rows[closed < 0], rows[closed >= 0]
         self._parts = [_gathered(parts, kept)] if len(kept) else []
         return _gathered(parts, lost).tables() if len(lost) else {}
@@ -188,12 +208,17 @@ class OpenPredictions:
 
 @compiled
 def _find(keys: Array, wanted: Array, places: Array) -> None:
-    """Write where each first stands among the sorted keys, or -1."""
+    """Write where each first stands among the sorted keys, or -1. Neighbours are mostly of one run."""
+    run, first, end = -1, 0, 0
     for case in range(len(wanted)):
-        low, size = 0, len(keys)
-        # With no branch to mispredict.
-        while size > 1:
-            half = size >> 1
-            low += half * (keys[np.uint64(low + half - 1)] < wanted[case])
-            size -= half
-        places[case] = low if size and keys[low] == wanted[case] else -1
+        if wanted[case] // _STOPS_IN_KEY != run:
+            run, first, end = wanted[case] // _STOPS_IN_KEY, 0, len(keys)
+            while first < end:
+                middle = (first + end) // 2
+                first, end = (middle + 1, end) if keys[middle] < run * _STOPS_IN_KEY else (first, middle)
+            while end < len(keys) and keys[end] // _STOPS_IN_KEY == run:
+                end += 1
+        place = first
+        for other in range(first, end):
+            place += keys[np.uint64(other)] < wanted[case]
+        places[case] = place if place < end and keys[place] == wanted[case] else -1

@@ -79,9 +79,10 @@ class Scorekeeper:
 
     def give_up(self, lost: Tables, routes: Mapping[int, str]) -> None:
         for task in (task for task in tasks.BY_STOP if task.name in lost and self._is_wanted(task)):
-            lines = lost[VISIT]["line"][_was_issued(task, lost)]
+            lines = lost[VISIT]["line"][_was_issued(task, lost)].astype(np.intp)
+            counts = np.bincount(lines, minlength=max(routes) + 1).tolist()
             for line, route in routes.items():
-                self._ledgers[task.name].abandon(route, int(np.count_nonzero(lines == line)))
+                self._ledgers[task.name].abandon(route, counts[line])
 
     def _score_task(
         self,
@@ -100,8 +101,9 @@ class Scorekeeper:
         fates = is_due.view(np.int8) + is_scored.view(np.int8)
         counts = np.bincount(lines * 3 + fates, minlength=3 * size).reshape(-1, 3)
         first_slices, scored = np.full(len(counts), NO_SLICE), {}
+        by_line = counts.tolist()
         for line, route in routes.items():
-            _, given_up, scored[line] = counts[line].tolist()
+            _, given_up, scored[line] = by_line[line]
             if scored[line]:
                 first_slices[line] = ledger.settle(route, scored[line])
             ledger.abandon(route, given_up)
