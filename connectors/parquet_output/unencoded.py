@@ -19,18 +19,28 @@ from state.columns.records import RecordBlock
 
 _MISFITS = (pa.ArrowException, TypeError, ValueError, OverflowError)
 _NUMBERS = pa.list_(pa.float64())
+# So many records stay in the processor's cache while one field after another is read from them.
+_CACHED_RECORDS = 512
 
 
 def table_of_records(records: list[dict[str, Any]], schema: pa.Schema) -> pa.Table:
-    names = set().union(*records)
-    present = [field for field in schema if field.name in names]
-    plain = {f.name: _as_read(f.type) for f in present if f.type != _NUMBERS and not is_json(f)}
+    listed: dict[str, list[Any]] = {f.name: [] for f in schema if f.type == _NUMBERS}
+    plain = {f.name: _as_read(f.type) for f in schema if f.name not in listed and not is_json(f)}
+    kind, names, structs = pa.struct(plain), set[str](), []
     try:
-        columns = dict(zip(plain, _arrow(records, pa.struct(plain)).flatten(), strict=True))
-        for field in present:
-            if field.name not in columns:
-                cells = [*map(dict.get, records, repeat(field.name))]
-                columns[field.name] = _json_texts(cells) if is_json(field) else _lists_of_numbers(cells)
+        for first in range(0, len(records), _CACHED_RECORDS):
+            some = records[first : first + _CACHED_RECORDS]
+            present = set().union(*some)
+            names |= present
+            structs.append(_arrow(some, kind))
+            for name, parts in listed.items():
+                cells = [*map(dict.get, some, repeat(name))] if name in present else None
+                parts.append(_lists_of_numbers(cells) if cells else pa.nulls(len(some), _NUMBERS))
+        columns = dict(zip(plain, pa.concat_arrays(structs).flatten(), strict=True))
+        columns |= {name: pa.concat_arrays(parts) for name, parts in listed.items()}
+        for field in schema:
+            if field.name in names and is_json(field):
+                columns[field.name] = _json_texts([*map(dict.get, records, repeat(field.name))])
         return _table(columns, names, len(records), schema)
     except _MISFITS:
         return to_table([as_json(record) + b"\n" for record in records], schema)
@@ -51,7 +61,7 @@ def table_of_blocks(blocks: list[RecordBlock], schema: pa.Schema) -> pa.Table:
 
 
 def _table(columns: dict[str, pa.Array], names: set[str], size: int, schema: pa.Schema) -> pa.Table:
-    if columns.keys() != names:
+    if not columns.keys() >= names:
         raise ValueError("a field has no column of its own")
     filled = [columns[f.name].cast(f.type) if f.name in names else pa.nulls(size, f.type) for f in schema]
     return pa.Table.from_arrays(filled, schema=schema)
@@ -98,12 +108,19 @@ def _as_written(cells: Array) -> Array:
 
 
 def _lists_of_numbers(cells: list[Any]) -> pa.Array:
+    """Joining the bytes of short arrays is several times as fast as `np.concatenate`."""
+    kind = next((cell.dtype for cell in cells if type(cell) is np.ndarray), np.dtype(float))
     try:
-        edges = np.fromiter(chain([0], map(len, cells)), np.int64, len(cells) + 1).cumsum()
-        numbers = np.concatenate(cells, dtype=float)
-    except TypeError:  # some are null, or hold a null
+        parts = [c.tobytes() if getattr(c, "dtype", None) is kind else _as_bytes(c, kind) for c in cells]
+    except TypeError:  # some are null, hold a null, or have fractions among whole numbers
         return _arrow([cell.tolist() if type(cell) is np.ndarray else cell for cell in cells], _NUMBERS)
-    return pa.ListArray.from_arrays(_arrow(edges, pa.int32()), _numbers(numbers))
+    edges = np.fromiter(chain([0], map(len, cells)), np.int32, len(cells) + 1).cumsum(dtype=np.int32)
+    numbers = _as_written(np.frombuffer(b"".join(parts), kind)).astype(float, casting="safe", copy=False)
+    return pa.ListArray.from_arrays(edges, _numbers(numbers))
+
+
+def _as_bytes(numbers: Any, kind: np.dtype[Any]) -> bytes:
+    return np.asarray(numbers).astype(kind, casting="safe").tobytes() if len(numbers) else b""
 
 
 def _json_texts(cells: list[Any]) -> pa.Array:
