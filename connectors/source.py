@@ -5,7 +5,7 @@ It has one partition, as one step must see all events in order to align them in 
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from copy import deepcopy
 from datetime import UTC, datetime, timedelta
 from typing import Any, Protocol
@@ -36,7 +36,7 @@ class Feed(Protocol):
     name: str
     is_live: bool
 
-    def read(self, limit: int) -> list[Row] | None:
+    def read(self, limit: int) -> Sequence[Row] | None:
         """Up to about `limit` rows, without waiting for more. None at the end."""
 
     def position(self) -> Any:
@@ -143,7 +143,7 @@ class _Partition(StatefulSourcePartition[Batch | Errand, Positions]):
         return self._emit(rows, "final" if rows is None else None, time.time() if feed.is_live else None)
 
     def _emit(
-        self, rows: list[Row] | None, mark: Checkpoint | None, wall_time: float | None = None
+        self, rows: Sequence[Row] | None, mark: Checkpoint | None, wall_time: float | None = None
     ) -> list[Batch]:
         if mark == "take":
             self._taken = deepcopy(self._position())

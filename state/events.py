@@ -4,7 +4,7 @@ Times are POSIX seconds. Ids are text, and empty when the feed does not give the
 is when it became known; it is late when a stage sees it with `event.time < out.now`.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple, cast
 
 from state.stored import stored
@@ -297,7 +297,8 @@ class Batch(NamedTuple):
     """Rows from a source, in the order that they arrived. Batches are numbered from 0 at each start."""
 
     number: int
-    rows: list[Row]
+    # Perhaps by column: see `state/ordering/incoming.py`.
+    rows: Sequence[Row]
     # The input has ended: release what is held and publish the open scores.
     is_last: bool = False
     # The time now, from a live source. It only vouches for a jump of the clock.

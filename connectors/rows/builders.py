@@ -1,18 +1,19 @@
 """Columns into events, for each kind of input."""
 
 from collections.abc import Callable, Sequence
-from itertools import compress, repeat
+from itertools import compress
 from typing import Any
 
 from connectors.rows.cells import CellError, SetAside
-from connectors.rows.columns import Columns, Times, first_given
+from connectors.rows.columns import Columns, Times, each, first_given
+from connectors.rows.fields import EventFields
 from connectors.rows.kinds import CANCELLED, STOP_VISITS, Kind
 from connectors.tables.block import name_key
 from state.calendar import DAY_S, HOUR_S
 from state.events import OCCUPANCY_SHARES, UNNUMBERED, Pickup, Position, StopVisit, Tap, TripUpdate
 
-# For each event that a row can give, that event of every row, or None.
-Built = tuple[list[Any], ...]
+# The one event of each row. Or, for each event that a row can give, that event of every row, or None.
+Built = EventFields | tuple[list[Any], ...]
 
 _LONGEST_RIDE_S = DAY_S
 _LONGEST_DWELL_S = 12 * HOUR_S
@@ -23,9 +24,8 @@ _FARE_COLUMNS = (
 )
 
 
-def _events(event_type: Any, *fields: Sequence[Any]) -> list[Any]:
-    """As `map(event_type, *fields)`, without a Python call for each row."""
-    return list(map(tuple.__new__, repeat(event_type), zip(*fields, strict=True)))
+def _events(event_type: Any, *fields: Sequence[Any]) -> EventFields:
+    return EventFields(event_type, fields)
 
 
 def _needed(columns: Columns, name: str) -> Sequence[Any]:
@@ -79,20 +79,20 @@ def _fare(columns: Columns) -> list[Sequence[Any]]:
 
 
 def _taps(columns: Columns, times: Times) -> Built:
-    is_exit = [action == "Exit" for action in _needed_if_given(columns, "fare_action")]
+    is_exit = each(lambda action: action == "Exit", _needed_if_given(columns, "fare_action"))
     stops, (latitudes, longitudes) = columns["stop_id"], _fixes(columns)
     columns.require(
         "stop_id", first_given(stops, columns["vehicle_id"], columns["trip_id_performed"], latitudes)
     )
-    return (_events(Tap, times, is_exit, stops, *_fare(columns), latitudes, longitudes),)
+    return _events(Tap, times, is_exit, stops, *_fare(columns), latitudes, longitudes)
 
 
 def _rides(columns: Columns, times: Times) -> Built:
     nowhere = [None] * columns.size
     fare = [*_fare(columns), nowhere, nowhere]
-    entries = _events(Tap, times, [False] * columns.size, _needed(columns, "board_stop_id"), *fare)
+    entries = _events(Tap, times, [False] * columns.size, _needed(columns, "board_stop_id"), *fare).events()
     ends = columns.times("alight_time", times, is_after=True)
-    exits = _events(Tap, ends, [True] * columns.size, columns["alight_stop_id"], *fare)
+    exits = _events(Tap, ends, [True] * columns.size, columns["alight_stop_id"], *fare).events()
     for index, (start, end, stop_id) in enumerate(zip(times, ends, columns["alight_stop_id"], strict=True)):
         if start is None or end is None or not stop_id:
             exits[index] = None  # a missed tap-off
@@ -144,7 +144,7 @@ def _stop_visits(columns: Columns, times: Times) -> Built:
     due = first_given(
         *(columns.times(f"schedule_{name}_time", arrivals) for name in ("arrival", "departure"))
     )
-    visits = _events(
+    return _events(
         StopVisit,
         times,
         _needed_if_given(columns, "service_date"),
@@ -168,7 +168,6 @@ def _stop_visits(columns: Columns, times: Times) -> Built:
         *(columns[name] for name in ("visit_origin", "by_category", "pattern_trip_id")),
         columns["departure_occupancy"],
     )
-    return (visits,)
 
 
 def _pickups(columns: Columns, times: Times) -> Built:
@@ -199,7 +198,7 @@ def _pickups(columns: Columns, times: Times) -> Built:
                 columns.fault(index, "pickups", CellError("is missing"))
             else:
                 columns.remark(index, "pickups read as 1: it is empty")
-    return (_events(Pickup, times, zones, columns["pickups"], columns["transaction_id"], periods_s),)
+    return _events(Pickup, times, zones, columns["pickups"], columns["transaction_id"], periods_s)
 
 
 def _trip_updates(columns: Columns, times: Times) -> Built:
@@ -212,7 +211,7 @@ def _trip_updates(columns: Columns, times: Times) -> Built:
         [word == "true" for word in columns["cancelled"]],
         *(columns[name] for name in ("departure_times", "trip_relationship", "trip_id_scheduled")),
         *(columns[name] for name in ("moved_stop_ids", "assigned_stop_ids")),
-    )
+    ).events()
     for index, update in enumerate(updates):
         if len(update.stop_ids or ()) != len(update.arrival_times or ()):
             columns.fault(index, "arrival_times", CellError("does not have one time for each of stop_ids"))
@@ -242,26 +241,25 @@ def _positions(columns: Columns, times: Times) -> Built:
                 columns.fault(
                     index, "route_id", SetAside("is empty, like its trip: the vehicle is not in service")
                 )
-    statuses = [
-        OCCUPANCY_SHARES.get((said or "").upper().replace(" ", "_")) for said in columns["occupancy_status"]
-    ]
+    statuses = each(
+        lambda said: OCCUPANCY_SHARES.get((said or "").upper().replace(" ", "_")), columns["occupancy_status"]
+    )
     if "occupancy_status" in columns.layout:
         for index, (said, share) in enumerate(zip(columns["occupancy_status"], statuses, strict=True)):
             if said and share is None and not name_key(said).startswith(("nodata", "notboardable")):
                 columns.unknown(index, "occupancy_status", "is not a status of GTFS-Realtime")
-    positions = _events(
+    return _events(
         Position,
         times,
         *(columns["vehicle_id"], latitudes, longitudes, trip_ids),
         *(columns[name] for name in ("trip_id_scheduled", "route_id", "direction_id", "service_date")),
         *(columns[name] for name in ("start_time", "stop_id", "trip_stop_sequence")),
-        [bool(said) and name_key(said) in ("stoppedat", "1") for said in columns["current_status"]],
+        each(lambda said: bool(said) and name_key(said) in ("stoppedat", "1"), columns["current_status"]),
         *(columns["heading"], columns["speed"]),
         _within(columns, "measured_at", columns.times("measured_at", times), times, DAY_S, 0),
         first_given(columns["occupancy"], statuses),
         columns["trip_relationship"],
     )
-    return (positions,)
 
 
 BUILDERS: dict[str, Callable[[Columns, Times], Built]] = {

@@ -1,9 +1,10 @@
 """The converted columns of one block, and what is wrong with its rows."""
 
+from bisect import bisect_right
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
-from itertools import compress
+from itertools import pairwise
 from typing import Any
 
 from connectors.rows.cells import CellError, doubtful_mark, is_missing, ungrouped
@@ -14,7 +15,9 @@ from connectors.rows.parts import date_and_clock, joined_date, joined_id
 from connectors.rows.repeated_hour import RepeatedHour
 from connectors.rows.times import DATE_ONLY, Repeated, TimeOfDay, WholeDay
 from connectors.tables.block import Block
+from connectors.tables.slabs import CodedCells
 from state.calendar import DAY_S
+from state.columns.coded import Coded, objects
 
 Times = Sequence[float | None]
 
@@ -26,6 +29,13 @@ def first_given(*columns: Sequence[Any]) -> Sequence[Any]:
         if not all(result):
             result = [b if a is None or a == "" else a for a, b in zip(result, column, strict=True)]
     return result
+
+
+def each(function: Callable[[Any], Any], cells: Sequence[Any]) -> Sequence[Any]:
+    """The function of each cell, called once for each value where the cells are coded."""
+    if isinstance(cells, CodedCells):
+        return CodedCells(Coded(cells.coded.codes, objects([*map(function, cells.coded.values.tolist())])))
+    return list(map(function, cells))
 
 
 def _is_grouped(text: str | None) -> bool:
@@ -73,6 +83,16 @@ class Columns(dict[str, Sequence[Any]]):
         kept.update(dict(self.block.remarks))
         return kept
 
+    def remarks_by_block(self) -> list[Counter[str]]:
+        """The same, for each of the blocks that were joined."""
+        starts = self.block.starts
+        kept = [Counter[str]() for _ in starts]
+        kept[0].update(dict(self.block.remarks))
+        for index, text in self._remarks:
+            if index not in self.faults:
+                kept[bisect_right(starts, index) - 1][text] += 1
+        return kept
+
     def cells(self, name: str) -> Sequence[Any]:
         """As the input has them. Of a time whose date has its own columns, the time of day."""
         if name not in self._cells:
@@ -105,16 +125,17 @@ class Columns(dict[str, Sequence[Any]]):
     def __missing__(self, name: str) -> Sequence[Any]:
         values: Sequence[Any] | None
         if name not in self.layout or not self.size:
-            values = [self.converters[name](None)] * self.size
+            default = self.converters[name](None)
+            is_joined = len(self.block.starts) > 1
+            values = CodedCells(Coded.repeated(default, self.size)) if is_joined else [default] * self.size
         else:
             values = self._from_slab(name) or self.converters.whole_column(name, self.cells(name))
             if values is None:
                 values = self._converted(name, self.converters[name], self.cells(name))
             if COLUMNS[name].type in ("count", "amount") and not self.converters.exact:
                 self._remark_on_counts(name, values)
-            elif COLUMNS[name].type == "id" and _is_grouped(values[0]):
-                for index in compress(range(self.size), map(_is_grouped, values)):
-                    self.remark(index, f"{name} is kept as written, though its digits are grouped like 1,234")
+            elif COLUMNS[name].type == "id":
+                self._remark_on_ids(name, values)
         self[name] = values
         return values
 
@@ -123,6 +144,13 @@ class Columns(dict[str, Sequence[Any]]):
         if cut is None or len(indexes) > 1:
             return None
         return cut.values(indexes[0], name, partial(self.converters.faultless_column, name))
+
+    def _remark_on_ids(self, name: str, values: Sequence[Any]) -> None:
+        remark = f"{name} is kept as written, though its digits are grouped like 1,234"
+        for start, stop in pairwise((*self.block.starts, self.size)):
+            for index in range(start, stop) if _is_grouped(values[start]) else ():
+                if _is_grouped(values[index]):
+                    self.remark(index, remark)
 
     def _remark_on_counts(self, name: str, values: Sequence[Any]) -> None:
         # An empty second count only means one set of doors.

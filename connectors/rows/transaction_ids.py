@@ -3,11 +3,13 @@
 import re
 from collections.abc import Iterable, Sequence
 from itertools import compress, islice
-from operator import contains
 from typing import Any
+
+import numpy as np
 
 from connectors.rows.cells import CellError, clean_id
 from connectors.rows.columns import Columns, Times
+from state.arrays import Array
 
 REPLACED = "transaction_id replaced: it holds the card id"
 REPLACED_ALL = "transaction_id replaced, as others hold the card id or input.transaction_ids says so"
@@ -18,6 +20,8 @@ _FEWEST_ROWS, _TELLING_SHARE = 5, 0.9
 _REMEMBERED_MOMENTS = 100_000
 _PUNCTUATION = re.compile(r"[^\w\0]+|_")
 _ASCII_PUNCTUATION = bytes(code for code in range(128) if _PUNCTUATION.match(chr(code)))
+_LEADING_ZEROS = re.compile(b"\\x0000*")
+_FEWEST_SIEVED = 8
 _PLACES = {"taps": "stop_id", "rides": "board_stop_id", "pickups": "zone_id"}
 
 
@@ -100,22 +104,34 @@ class TransactionIds:
         return seen.setdefault(payer, str(len(seen) + 1) if is_counted else f"row{position}")
 
 
-def _bare_column(cells: Sequence[Any]) -> list[str]:
+def _bare_column(cells: Sequence[Any]) -> bytes:
+    """Each cell comes after a zero byte."""
     try:
-        joined = "\0".join(cells)
+        joined = "\0" + "\0".join(cells)
     except TypeError:
-        joined = "\0".join([str(cell or "") for cell in cells])
+        joined = "\0" + "\0".join([str(cell or "") for cell in cells])
     if joined.isascii():
-        return joined.encode().translate(None, _ASCII_PUNCTUATION).decode().lower().split("\0")
-    return _PUNCTUATION.sub("", joined).lower().split("\0")
+        return joined.encode().translate(None, _ASCII_PUNCTUATION).lower()
+    return _PUNCTUATION.sub("", joined).lower().encode(errors="replace")
+
+
+def _windows(column: bytes) -> tuple[Array, Array]:
+    """The four bytes after each byte as one number, and where the zero bytes are."""
+    windows = np.ndarray(len(column), np.uint32, column + bytes(_TELLING_WORD_CHARS), 1, (1,))
+    return windows, np.flatnonzero(np.frombuffer(column, np.uint8) == 0)
 
 
 def _suspects(ids: Sequence[Any], cards: Sequence[Any]) -> Sequence[int]:
     """A quick sieve of a whole block, for the rows that `holds_card` should look at."""
-    rows = range(len(ids))
-    ids, cards = _bare_column(ids), _bare_column(cards)
-    if not len(ids) == len(cards) == len(rows):
-        return rows
+    if len(ids) < _FEWEST_SIEVED:
+        return range(len(ids))
+    in_ids, id_starts = _windows(_bare_column(ids))
+    in_cards, card_starts = _windows(_LEADING_ZEROS.sub(b"\0", _bare_column(cards)))
+    if not len(id_starts) == len(card_starts) == len(ids):
+        return range(len(ids))
     # The start of a card id is safe from a trailing ".0", and from most that `clean_id` does.
-    starts = [card.lstrip("0")[:_TELLING_WORD_CHARS] or "\0" for card in cards]
-    return list(compress(rows, map(contains, ids, starts)))
+    sought = in_cards[card_starts].repeat(np.diff(id_starts, append=len(in_ids)))
+    rows: list[int] = np.unique(
+        id_starts.searchsorted(np.flatnonzero(in_ids == sought), "right") - 1
+    ).tolist()
+    return rows

@@ -2,10 +2,12 @@
 
 import unicodedata
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from functools import cache
+from itertools import chain
 from typing import Any, NamedTuple, Protocol
 
 from connectors.tables.limits import MAX_COLUMNS, MAX_TITLE_ROWS
-from connectors.tables.slabs import ConvertAll, Slab
+from connectors.tables.slabs import CodedCells, ConvertAll, Slab
 from state.errors import RidecastError
 from state.events import Rejection
 
@@ -24,11 +26,12 @@ class Cut(NamedTuple):
     indexes: Sequence[int]
 
     def cells(self, index: int) -> list[Any]:
-        return self.slab.cells(self.indexes[index])[self.rows]
+        cells: list[Any] = self.slab.array(self.indexes[index])[self.rows].to_pylist()
+        return cells
 
     def values(self, index: int, name: str, convert: ConvertAll) -> Sequence[Any] | None:
         values = self.slab.values(self.indexes[index], name, convert)
-        return values and values[self.rows]
+        return None if values is None else CodedCells(values[self.rows])
 
 
 class Block(NamedTuple):
@@ -45,6 +48,8 @@ class Block(NamedTuple):
     remarks: Sequence[tuple[str, int]] = ()
     # A quicker way to the values of `column`. Leave it out of a block whose cells have been changed.
     cut: Cut | None = None
+    # Where each of the blocks begins that were joined to make this one.
+    starts: Sequence[int] = (0,)
 
     @property
     def size(self) -> int:
@@ -65,6 +70,32 @@ class Table(Protocol):
         With `skim`, the column of that name is quick to get and the others may be slow. A malformed row
         may then pass for an incomplete one. Without `every_column`, those of unknown names may be left out.
         """
+
+
+def neighbours(blocks: Iterator[Block]) -> Iterator[list[Block]]:
+    """Blocks in groups that can be `joined`: those of one slab that have the same columns."""
+    group: list[Block] = []
+    for block in blocks:
+        if group and block.names != group[0].names:
+            yield group
+            group = []
+        group.append(block)
+        if block.cut is None or block.cut.rows.stop >= block.cut.slab.size:
+            yield group
+            group = []
+
+
+def joined(blocks: list[Block]) -> Block:
+    first, last = blocks[0], blocks[-1]
+    if first is last or not first.cut or not last.cut:
+        return first
+    start = first.positions[0]
+    return first._replace(
+        positions=range(start, last.positions[-1] + 1),
+        column=cache(lambda index: list(chain.from_iterable(block.column(index) for block in blocks))),
+        cut=first.cut._replace(rows=slice(first.cut.rows.start, last.cut.rows.stop)),
+        starts=[block.positions[0] - start for block in blocks],
+    )
 
 
 def name_key(name: object) -> str:

@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Collection, Iterator
+from functools import cache
 from itertools import chain, islice, repeat
 
 from connectors.tables.block import (
@@ -89,7 +90,7 @@ class DelimitedTable:
             if is_in_body and (slab := delimited_slab(runs, self._delimiter, self._width)):
                 for run in runs:
                     cut = Cut(slab, run.rows_from(runs[0]), range(self._width))
-                    yield Block(self.names, run.numbers, cut.cells, cut=cut)
+                    yield Block(self.names, run.numbers, cache(cut.cells), cut=cut)
                 continue
             for run in runs:
                 end = run.numbers.stop

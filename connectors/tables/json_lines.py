@@ -3,9 +3,9 @@
 import json
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from functools import cache, partial
+from functools import partial
 from itertools import chain, islice, repeat
 from operator import itemgetter
 from types import NoneType
@@ -16,7 +16,7 @@ import orjson
 from connectors.tables.block import BLOCK_ROWS, Block, Cut, name_key
 from connectors.tables.limits import MAX_COLUMNS, MAX_JSON_ARRAY_BYTES, MAX_NESTING, MIB
 from connectors.tables.masking import malformed
-from connectors.tables.slabs import Slab, in_slabs, json_slab
+from connectors.tables.slabs import Slab, first_key_slab, in_slabs, json_slab
 from connectors.tables.text import LONG_LINE, LONG_LINE_REASON, LineRun, Text
 from state.errors import RidecastError
 from state.events import Rejection
@@ -86,17 +86,24 @@ def _skimmed(names: tuple[str, ...], key: str, text: Text, run: LineRun) -> Bloc
         values = orjson.loads(f"[{','.join(found)}]")
     except orjson.JSONDecodeError:
         return None
+    return _one_key_block(names, key, lambda: values, text, run) if len(values) == len(found) else None
+
+
+def _one_key_block(
+    names: tuple[str, ...], key: str, values: Callable[[], list[Any]], text: Text, run: LineRun
+) -> Block:
+    """Its lines are parsed only if another key is asked for."""
     objects: list[dict[str, Any]] = []
 
     def column(index: int) -> Any:
         if names[index] == key:
-            return values
+            return values()
         if not objects:
             parsed = map(parse_object, text.split(run))
             objects.extend(value if isinstance(value, dict) else {} for value in parsed)
         return [value.get(names[index]) for value in objects]
 
-    return Block(names, run.numbers, column, is_keyed=True) if len(values) == len(found) else None
+    return Block(names, run.numbers, column, is_keyed=True)
 
 
 def _arrow_types(seen: dict[str, set[type]]) -> dict[str, str] | None:
@@ -135,6 +142,12 @@ class JsonTable:
         # Each key's Python types in the lines that were parsed one by one, which Arrow is told to expect.
         seen: dict[str, set[type]] = {}
         for runs in in_slabs(self._text.runs()):
+            if skim and (slab := first_key_slab(runs, skim, index := self.names.index(skim))):
+                for run in runs:
+                    cut = Cut(slab, run.rows_from(runs[0]), range(len(self.names)))
+                    block = _one_key_block(self.names, skim, partial(cut.cells, index), self._text, run)
+                    yield block._replace(cut=cut)
+                continue
             types = None if skim else _arrow_types(seen)
             if types and (slab := json_slab(runs, types)):
                 yield from (self._cut_block(run, slab, run.rows_from(runs[0]), types) for run in runs)
@@ -155,13 +168,14 @@ class JsonTable:
             or re.search(b'"%b"[ \t]*:' % re.escape(name.encode()), run.data)
         }
         cut, names = Cut(slab, rows, list(keys)), tuple(keys.values())
-        parsed = cache(partial(self._parsed_block, run))
+        parsed: list[Block] = []
 
         def column(index: int) -> Sequence[Any]:
             if types[names[index]] != "double":
                 return cut.cells(index)
             # Arrow cannot tell 12 from 12.0, and a rejection shows the cell as it was written.
-            return parsed().column(parsed().names.index(names[index]))
+            parsed[:] = parsed or [self._parsed_block(run)]
+            return parsed[0].column(parsed[0].names.index(names[index]))
 
         return Block(names, run.numbers, column, is_keyed=True, cut=cut)
 

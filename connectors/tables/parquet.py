@@ -75,9 +75,12 @@ class ParquetTable:
         with self._opened() as file:
             columns = None if every_column else self._used
             for batch in file.iter_batches(_BLOCKS_A_SLAB * BLOCK_ROWS, columns=columns, use_threads=False):
-                names, slab = tuple(batch.schema.names), Slab(cache(partial(self._array, batch)))
+                names, slab = (
+                    tuple(batch.schema.names),
+                    Slab(cache(partial(self._array, batch)), batch.num_rows),
+                )
                 positions = range(first, first + batch.num_rows)
                 for start in range(0, batch.num_rows, BLOCK_ROWS):
                     cut = Cut(slab, slice(start, start + BLOCK_ROWS), range(len(names)))
-                    yield Block(names, positions[cut.rows], partial(self._column, cut), cut=cut)
+                    yield Block(names, positions[cut.rows], cache(partial(self._column, cut)), cut=cut)
                 first += batch.num_rows

@@ -12,14 +12,16 @@ from typing import Any
 import numpy as np
 
 from connectors.tables.text import LineRun
+from state.columns.coded import Coded, objects
 from state.errors import RidecastError
 
 # Gives the value of each of some cells, or None if any is faulty.
 ConvertAll = Callable[[list[Any]], Sequence[Any] | None]
 
-# About a megabyte, but less at first, so that a look at the top of a file stays quick.
-_RUNS_A_SLAB, _FIRST_RUNS_A_SLAB = 16, (1, 1, 4)
+# About two megabytes, but less at first, so that a look at the top of a file stays quick.
+_RUNS_A_SLAB, _FIRST_RUNS_A_SLAB = 32, (1, 1, 4)
 _LARGEST_EXACT = 2.0**53
+_PLAIN_TEXT = bytes(range(32, 127)).translate(None, b'"\\')
 
 
 def in_slabs(runs: Iterator[LineRun]) -> Iterator[list[LineRun]]:
@@ -47,28 +49,30 @@ def _is_plain(data: bytes) -> bool:
         return False
 
 
+class CodedCells(list[Any]):
+    """The cells of a `Coded`, which a table can take as it is. Change only a copy."""
+
+    def __init__(self, coded: Coded) -> None:
+        super().__init__(coded.tolist())
+        self.coded = coded
+
+
 class Slab:
-    """It serves one pass over a table, as it keeps what was converted."""
+    """It serves one pass over a table, as it keeps what was converted. `array` may give None."""
 
-    def __init__(self, array: Callable[[int], Any]) -> None:
-        self.array = array
-        self._cells: dict[int, list[Any]] = {}
-        self._values: dict[tuple[int, str], Sequence[Any] | None] = {}
+    def __init__(self, array: Callable[[int], Any], size: int) -> None:
+        self.array, self.size = array, size
+        self._values: dict[tuple[int, str], Coded | None] = {}
 
-    def cells(self, index: int) -> list[Any]:
-        if index not in self._cells:
-            self._cells[index] = self.array(index).to_pylist()
-        return self._cells[index]
-
-    def values(self, index: int, name: str, convert: ConvertAll) -> Sequence[Any] | None:
+    def values(self, index: int, name: str, convert: ConvertAll) -> Coded | None:
         """The column read as Ridecast's column `name`, or None if it must be read cell by cell."""
         if (index, name) not in self._values:
             self._values[index, name] = _converted(self.array(index), convert)
         return self._values[index, name]
 
 
-def _converted(array: Any, convert: ConvertAll) -> Sequence[Any] | None:
-    if str(array.type) not in ("string", "large_string", "int64", "int32", "double"):
+def _converted(array: Any, convert: ConvertAll) -> Coded | None:
+    if array is None or str(array.type) not in ("string", "large_string", "int64", "int32", "double"):
         return None
     coded = array.dictionary_encode(null_encoding="encode")
     try:
@@ -76,11 +80,8 @@ def _converted(array: Any, convert: ConvertAll) -> Sequence[Any] | None:
     except UnicodeDecodeError:
         return None
     values = convert(distinct)
-    if values is None or len(values) == len(array):
-        return values
-    codes = np.frombuffer(coded.indices.buffers()[1], np.int32, len(array))
-    taken: list[Any] = np.fromiter(values, object, len(values)).take(codes).tolist()
-    return taken
+    codes = np.frombuffer(coded.indices.buffers()[1], np.int32, len(array)).copy()
+    return None if values is None else Coded(codes, objects(values))
 
 
 def delimited_slab(runs: list[LineRun], delimiter: str, width: int) -> Slab | None:
@@ -135,7 +136,31 @@ def json_slab(runs: list[LineRun], types: Mapping[str, str]) -> Slab | None:
     return slab if all((abs(some) < _LARGEST_EXACT).all() for some in numbers) else None
 
 
+def first_key_slab(runs: list[LineRun], key: str, index: int) -> Slab | None:
+    """Only that column, without parsing. Each line must start with the key, and text of one length."""
+    data = b"\n".join(run.data for run in runs)
+    first = re.match(rb'(\{"%b": ?")([^"\n]+)"' % re.escape(key.encode()), data)
+    if not first:
+        return None
+    characters = np.frombuffer(data, np.uint8)
+    starts = np.concatenate(([0], np.flatnonzero(characters == ord("\n")) + 1))
+    if starts[-1] + first.end() > len(data):
+        return None
+    heads = np.lib.stride_tricks.sliding_window_view(characters, first.end())[starts]
+    texts = heads[:, first.end(1) : -1].tobytes()
+    is_alike = (
+        heads[:, : first.end(1)].tobytes() == first[1] * len(heads) and (heads[:, -1] == ord('"')).all()
+    )
+    if not is_alike or texts.translate(None, _PLAIN_TEXT):
+        return None
+    import pyarrow as pa
+
+    edges = np.arange(len(heads) + 1) * len(first[2])
+    array = pa.LargeStringArray.from_buffers(len(heads), pa.py_buffer(edges), pa.py_buffer(texts))
+    return Slab({index: array}.get, len(heads))
+
+
 def _whole(table: Any, runs: list[LineRun]) -> Slab | None:
     if table.num_rows != sum(len(run.numbers) for run in runs):
         return None
-    return Slab([column.combine_chunks() for column in table.columns].__getitem__)
+    return Slab([column.combine_chunks() for column in table.columns].__getitem__, table.num_rows)

@@ -12,7 +12,9 @@ import numpy as np
 from connectors.rows.columns import Times
 from connectors.rows.repeated_hour import STRAGGLE_S
 from connectors.tables.block import Block
+from connectors.tables.slabs import CodedCells
 from state.calendar import DAY_S, HOUR_S, Calendar
+from state.columns.coded import as_array
 
 # A table grouped by trip or by vehicle steps back far less often than this. A shuffled one does so more.
 _MOST_STEPS_BACK = 0.2
@@ -35,8 +37,11 @@ class Survey:
 
     def add(self, block: Block, times: Times) -> None:
         self.rows += block.size
-        known = np.array(times if all(times) else [at for at in times if at], dtype=float)
-        self._block_minimums.append(float(known.min(initial=math.inf)))
+        # None becomes NaN.
+        every = as_array(times.coded, float) if isinstance(times, CodedCells) else np.array(times, float)
+        is_known = every > 0
+        known, padded = every[is_known], np.append(np.where(is_known, every, math.inf), math.inf)
+        self._block_minimums += np.minimum.reduceat(padded, block.starts).tolist()
         if not known.size:
             return
         self.timed_rows += known.size
@@ -49,7 +54,7 @@ class Survey:
         if steps.min() < 0:
             self.longest_step_back_s = max(self.longest_step_back_s, -float(steps.min()))
             self.steps_back += int((steps < -STRAGGLE_S).sum())
-        if (hour := int(known.max() // HOUR_S)) == self._block_minimums[-1] // HOUR_S:
+        if (hour := int(known.max() // HOUR_S)) == known.min() // HOUR_S:
             self.by_hour[hour] += known.size
             return
         hours, counts = np.unique((known // HOUR_S).astype(int), return_counts=True)

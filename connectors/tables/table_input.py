@@ -2,21 +2,22 @@
 
 import hashlib
 import math
+from bisect import bisect_left, bisect_right
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from itertools import chain, islice, repeat, starmap
+from itertools import chain, count, islice, pairwise, repeat, starmap
 
 from connectors.contents import Contents
 from connectors.reading import Reading
 from connectors.rows.builders import row_times
 from connectors.rows.converters import Converters
-from connectors.rows.kinds import PICKUPS, RIDES, STOP_VISITS, Kind
+from connectors.rows.kinds import PICKUPS, POSITIONS, RIDES, STOP_VISITS, TAPS, Kind
 from connectors.rows.layout import find_layout, unread_columns
 from connectors.rows.names import unread_remark
 from connectors.rows.reader import RowReader, Step, row_devices
-from connectors.tables.block import BLOCK_ROWS, Table
+from connectors.tables.block import BLOCK_ROWS, Block, Table, joined, neighbours
 from connectors.tables.call_rows import MERGED, CallMerger
 from connectors.tables.screens import duration_text, fast_clock_screen, stray_date_screen, trip_length_screen
 from connectors.tables.sorting import ROWS_IN_MEMORY, Sorter
@@ -29,6 +30,7 @@ from connectors.tables.wrong_clocks import fast_clocks, stray_hours
 from state.calendar import DAY_S, Calendar
 from state.errors import RidecastError
 from state.events import Rejection, Remark, Row
+from state.ordering.incoming import with_inserted, without_first
 
 # The survey builds the events of the first blocks and of a few later ones, to foresee a failure.
 _FIRST_BLOCKS_TRIED = 4
@@ -36,6 +38,8 @@ _THEN_ONE_BLOCK_IN = 50
 # So many rows with not one usable end the survey at once.
 _HOPELESS_ROWS = 20_000
 _MOST_KEPT_OPEN = 64
+# Visits are merged with their departures, and rides are sorted, a row at a time.
+_BY_COLUMN = (TAPS, POSITIONS)
 _WEEK_S = 7 * DAY_S
 # Of each block that is tried, about so many events are looked into.
 _SAMPLED_EVENTS = 128
@@ -86,24 +90,52 @@ class TableInput:
         return min(1.0, self._given / expected) if expected else 1.0
 
     def rows(self) -> Iterator[Row]:
-        return self._rows_on_demand() if self._tables_in_run > _MOST_KEPT_OPEN else self._rows()
+        return chain.from_iterable(self.pieces())
 
-    def _rows(self) -> Iterator[Row]:
-        return chain.from_iterable(self._counted())
+    def pieces(self) -> Iterator[Sequence[Row]]:
+        """The same rows, many at a time, and by column where they can be."""
+        return self._pieces_on_demand() if self._tables_in_run > _MOST_KEPT_OPEN else self._pieces()
 
-    def _rows_on_demand(self) -> Iterator[Row]:
+    def _pieces_on_demand(self) -> Iterator[Sequence[Row]]:
         """A merge takes one event from every input at the start. The file is closed until it wants more."""
         head: list[Row] = []
-        for row in islice(self._rows(), BLOCK_ROWS):
+        for row in islice(chain.from_iterable(self._pieces()), BLOCK_ROWS):
             head.append(row)
             if not isinstance(row[0], Rejection):
                 break
-        yield from head
-        yield from islice(self._rows(), len(head), None)
+        yield head
+        yield from without_first(len(head), self._pieces())
 
-    def _counted(self) -> Iterator[list[Row]]:
+    def _pieces(self) -> Iterator[Sequence[Row]]:
         self._given = 0
         self.remarks.clear()
+        yield from self._by_column() if self.survey.is_sorted and self.kind in _BY_COLUMN else self._by_row()
+        self._given = 2 * self.survey.rows
+
+    def _by_column(self) -> Iterator[Sequence[Row]]:
+        """A slab at a time. Each block's remarks and rejections come before its events, as they do by row."""
+        reader, steps = self._reader(), self._steps()
+        for block in self._tallied(map(joined, neighbours(self.table.blocks()))):
+            columns = reader.columns(block)
+            events, rejections = reader.build_table(columns, row_times(self.kind, columns), self.name, steps)
+            self.tally.add(rejections)
+            self._given += len(events) + len(rejections)
+            edges, faulty = (*block.starts, columns.size), sorted(columns.faults)
+            notes: list[list[Row]] = []
+            for (start, stop), remarks in zip(pairwise(edges), columns.remarks_by_block(), strict=True):
+                remarks = self._with_unread(remarks, stop - start)
+                self.remarks.update(remarks)
+                is_told = self.reading.gives_remarks and remarks
+                notes.append([(Remark.of(remarks), self.name, 0)] if is_told else [])
+            later_starts = [block.positions[start] for start in block.starts[1:]]
+            for row in rejections:
+                notes[bisect_right(later_starts, row[2])].append(row)
+            before = [
+                at - bisect_left(faulty, at) for at, own in zip(edges, notes, strict=False) for _ in own
+            ]
+            yield with_inserted(events, before, list(chain.from_iterable(notes)))
+
+    def _by_row(self) -> Iterator[list[Row]]:
         merger, told = CallMerger(), Counter[str]()
         for rows in chain(self._in_time_order(), [None]):
             self._given += len(rows or ())
@@ -114,7 +146,6 @@ class TableInput:
                 told = self.remarks.copy()
                 yield [(Remark.of(news), self.name, 0)]
             yield rows or []
-        self._given = 2 * self.survey.rows
 
     def _in_time_order(self) -> Iterator[list[Row]]:
         if self.survey.is_sorted and self.kind is not RIDES:
@@ -144,15 +175,24 @@ class TableInput:
 
     def _blocks(self) -> Iterator[tuple[list[Row], list[Row]]]:
         reader, steps = self._reader(), self._steps()
-        self.rows_read, self.tally = 0, RejectionTally()
-        unread = list(starmap(unread_remark, self.unread.items()))
-        for block in self.table.blocks():
+        for block in self._tallied(self.table.blocks()):
             events, rejections = reader.read(block, self.name, steps)
             self.tally.add(rejections)
-            self.rows_read += block.size
-            self.remarks += reader.remarks + Counter(dict.fromkeys(unread, len(block.positions)))
+            self.remarks += self._with_unread(reader.remarks, len(block.positions))
             reader.remarks.clear()
             yield events, rejections
+
+    def _with_unread(self, remarks: Counter[str], rows: int) -> Counter[str]:
+        if not (remarks or self.unread):
+            return remarks
+        return remarks + Counter(dict.fromkeys(starmap(unread_remark, self.unread.items()), rows))
+
+    def _tallied(self, blocks: Iterator[Block]) -> Iterator[Block]:
+        """One pass. Its caller adds each block's rejections to `tally`."""
+        self.rows_read, self.tally = 0, RejectionTally()
+        for block in blocks:
+            self.rows_read += block.size
+            yield block
         if self.tally.exceeds(self.reading.settings.max_rejected_share, self.rows_read):
             raise self._refusal("its")
 
@@ -171,21 +211,22 @@ class TableInput:
     def _survey(self) -> tuple[Survey, bool]:
         """Also says whether so many rows look unusable that they should be counted before the run."""
         reader, steps, survey, tally = self._reader(), self._steps(), Survey(), RejectionTally()
-        share, tried = self.reading.settings.max_rejected_share, 0
-        for number, block in enumerate(self.table.blocks(self._time_header())):
-            columns = reader.columns(block)
-            times = row_times(self.kind, columns)
-            survey.add(block, times)
-            is_trial = number < _FIRST_BLOCKS_TRIED or number % _THEN_ONE_BLOCK_IN == 0
-            if is_trial or (share < 1 and tally.unusable == tried < _HOPELESS_ROWS):
-                events, rejections = reader.build(columns, times, self.name, steps)
-                # An odd step, since the two taps of rides alternate.
-                for row in events[:: len(events) // _SAMPLED_EVENTS | 1]:
-                    self.sample.add(row[0])
-                tally.add(rejections)
-                tried += block.size
-                if share < 1 and tally.unusable == tried >= _HOPELESS_ROWS:
-                    self._count_rejections()
+        share, tried, trier, numbers = self.reading.settings.max_rejected_share, 0, self._reader(), count()
+        for blocks in neighbours(self.table.blocks(self._time_header())):
+            whole = joined(blocks)
+            survey.add(whole, row_times(self.kind, reader.columns(whole)))
+            for block, number in zip(blocks, numbers, strict=False):
+                is_trial = number < _FIRST_BLOCKS_TRIED or number % _THEN_ONE_BLOCK_IN == 0
+                if is_trial or (share < 1 and tally.unusable == tried < _HOPELESS_ROWS):
+                    # Through its slab, all the other blocks would be converted too.
+                    events, rejections = trier.read(block._replace(cut=None), self.name, steps)
+                    # An odd step, since the two taps of rides alternate.
+                    for row in events[:: len(events) // _SAMPLED_EVENTS | 1]:
+                        self.sample.add(row[0])
+                    tally.add(rejections)
+                    tried += block.size
+                    if share < 1 and tally.unusable == tried >= _HOPELESS_ROWS:
+                        self._count_rejections()
         # Rows placed by an order that proves meaningless are rejected from now on, so the floors still hold.
         self._trusts_order = not survey.is_shuffled and not reader.hour.left_a_hole(survey.by_hour)
         doubtful = survey.rows - survey.timed_rows + (0 if self._trusts_order else reader.hour.rows_placed)
@@ -233,8 +274,8 @@ class TableInput:
     def _refusal(self, which: str) -> RidecastError:
         tally = self.tally
         causes = " ".join(
-            f"{count:,} like {self.table.unit} {position}: {reason}."
-            for count, position, reason in tally.causes(3)
+            f"{rows:,} like {self.table.unit} {position}: {reason}."
+            for rows, position, reason in tally.causes(3)
         )
         rejected = tally.unusable + tally.set_aside
         rest = " To run on the rest anyway, raise input.max_rejected_share." * (rejected < self.rows_read)

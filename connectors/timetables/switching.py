@@ -2,6 +2,7 @@
 
 import json
 import time
+from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import Any
 
@@ -56,7 +57,7 @@ class SwitchingFeed:
         self._stack = ExitStack()
         self._stack.enter_context(watch.looking())
 
-    def read(self, limit: int) -> list[Row] | None:
+    def read(self, limit: int) -> Sequence[Row] | None:
         progress = self._progress
         if self._unsent:
             changes, self._unsent = self._unsent, []

@@ -1,11 +1,11 @@
 """An event-time clock that one wrong device cannot move."""
 
 import math
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable
+from functools import partial
 
 from state.calendar import DAY_S
-from state.events import Event, Pickup, Position, Rejection, Row, StopVisit, Tap, TripUpdate
+from state.events import Event, Rejection, Row
 from state.stored import stored
 
 # This many devices in a row, all ahead of the clock, show that time has really passed.
@@ -18,7 +18,6 @@ _LONGEST_LONE_JUMP_S = 180 * DAY_S
 # A far-off row is rejected when this many later arrivals are still at the old time.
 _DISSENTS = 3
 _SMALLEST_STEP_S = 1.0
-_INPUTS = frozenset([Tap, StopVisit, TripUpdate, Position, Pickup])
 
 
 @stored("ordering.clock")
@@ -42,24 +41,34 @@ class Clock:
         self._max_jump_s = max(max_jump_s, self.step_s)
 
     def pass_in_step(
-        self, rows: Iterator[Row], held: list[Event], window_s: float, released_until: float
-    ) -> Row | None:
-        """Hold events for as long as they are neither late nor ahead. Returns the first other row."""
-        if self.ahead or self.suspects:
-            return next(rows, None)
-        time, step_s = self.time, self.step_s
-        for row in rows:
-            item: Any = row[0]
-            at = item[0]
-            if type(item) in _INPUTS and time - window_s <= at <= time + step_s and at >= released_until:
-                held.append(item)
-                if at > time:
-                    time = at
-            else:
+        self,
+        times: list[float],
+        start: int,
+        device_at: Callable[[int], str],
+        window_s: float,
+        released_until: float,
+        wall_time: float | None,
+    ) -> int:
+        """Take arrivals for as long as they are neither late nor suspect. Gives the index of the next one."""
+        if self.suspects:
+            return start
+        time, step_s, max_jump_s, is_led = self.time, self.step_s, self._max_jump_s, bool(self.ahead)
+        stop = len(times)
+        for index in range(start, stop):
+            at = times[index]
+            if at == time and not is_led and at >= released_until:
+                continue
+            if not (time - window_s <= at <= time + max_jump_s and at >= released_until):
+                stop = index
+                break
+            if is_led or at > time + step_s:
                 self.time = time
-                return row
+                self._move(at, partial(device_at, index), wall_time)
+                time, is_led = self.time, bool(self.ahead)
+            elif at > time:
+                time = at
         self.time = time
-        return None
+        return stop
 
     def see(self, event: Event, row: Row, wall_time: float | None = None) -> list[Row]:
         """Take one arrival. Returns the rows that are now settled, as events or as rejections."""
@@ -69,16 +78,7 @@ class Clock:
         if self.suspects:
             self.suspects = [(old, n + (old[0].time - at > self._max_jump_s)) for old, n in self.suspects]
         self.suspects.append((row, 0))
-        is_now = wall_time is not None and wall_time - self._max_jump_s <= at <= wall_time + self.step_s
-        if is_now or at <= self.time + self.step_s:
-            self.time = max(self.time, at)
-            self.ahead.clear()
-        else:
-            self.ahead.append((at, event.device()))
-            while self.ahead and self._is_agreed():
-                self.time = min(self.ahead)[0]
-                self.ahead = [entry for entry in self.ahead if entry[0] > self.time]
-            del self.ahead[:-_LONE_EVENTS]
+        self._move(at, event.device, wall_time)
         return self._settle()
 
     def vouch(self, at: float) -> list[Row]:
@@ -102,6 +102,18 @@ class Clock:
         rows = [row if row[0].time in believed else _rejected(row) for row, _ in self.suspects]
         self.suspects, self.ahead = [], []
         return rows
+
+    def _move(self, at: float, device: Callable[[], str], wall_time: float | None) -> None:
+        is_now = wall_time is not None and wall_time - self._max_jump_s <= at <= wall_time + self.step_s
+        if is_now or at <= self.time + self.step_s:
+            self.time = max(self.time, at)
+            self.ahead.clear()
+        else:
+            self.ahead.append((at, device()))
+            while self.ahead and self._is_agreed():
+                self.time = min(self.ahead)[0]
+                self.ahead = [entry for entry in self.ahead if entry[0] > self.time]
+            del self.ahead[:-_LONE_EVENTS]
 
     def _is_agreed(self) -> bool:
         earliest = min(self.ahead)[0]

@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 
 from connectors.input_settings import TableSettings
 from connectors.inputs import open_inputs
-from connectors.rows import iso_times
+from connectors.rows import iso_times, reader
 from connectors.rows.cells import CellError
 from connectors.rows.times import Clock
-from connectors.tables import block, delimited, json_lines, slabs, sources
+from connectors.tables import block, delimited, json_lines, slabs, sources, table_input
 from state.errors import RidecastError
 from tests.connectors.samples import ZURICH, reading, write
 
@@ -56,6 +56,19 @@ def tap(n):
     }
 
 
+def position(n):
+    return {
+        "event_timestamp": START.timestamp() + 20 * n,
+        "vehicle_id": f"V{n % 3}",
+        "latitude": 47.5 + n / 100,
+        "longitude": 8.5,
+        "route_id": "7",
+        "speed": n % 9,
+        "current_status": "Stopped at" if n % 4 else "In transit to",
+        "occupancy_status": "FULL",
+    }
+
+
 def visit(n):
     return {
         "actual_arrival_time": f"{START + timedelta(minutes=2 * n):%Y-%m-%d %H:%M:%S}",
@@ -85,7 +98,10 @@ def everything_read(path, is_quick):
         patch.setattr(sources, "CHUNK_BYTES", 400)
         patch.setattr(iso_times, "_FEWEST_CELLS", 1 if is_quick else 10**9)
         patch.setattr(block.Cut, "values", lambda *args: used.append(values(*args)) or used[-1])
+        patch.setattr(reader, "FEWEST_IN_A_TABLE", 2)
         if not is_quick:
+            patch.setattr(table_input, "_BY_COLUMN", ())
+            patch.setattr(json_lines, "first_key_slab", lambda *_: None)
             patch.setattr(json_lines, "json_slab", lambda *_: None)
             patch.setattr(delimited, "delimited_slab", lambda *_: None)
             patch.setattr(slabs.Slab, "values", lambda *_: None)
@@ -96,7 +112,7 @@ def everything_read(path, is_quick):
             return str(fault), any(used)
 
 
-@pytest.mark.parametrize("make", [tap, visit])
+@pytest.mark.parametrize("make", [tap, position, visit])
 @pytest.mark.parametrize("name", ["table.jsonl", "table.csv", "table.parquet"])
 def test_an_ordinary_table_is_read_from_slabs(tmp_path, make, name):
     rows, path = [make(n) for n in range(ROWS)], tmp_path / name
@@ -111,7 +127,7 @@ def test_an_ordinary_table_is_read_from_slabs(tmp_path, make, name):
 
 @settings(max_examples=80, deadline=None, derandomize=True)
 @given(
-    st.sampled_from([tap, visit]),
+    st.sampled_from([tap, position, visit]),
     st.sampled_from([as_json_lines, as_csv]),
     st.lists(
         st.tuples(
