@@ -75,7 +75,7 @@ class Outbox:
     ) -> None:
         """Write a record. `key` is its Kafka key. NumPy values are allowed, and NaN becomes null.
 
-        `is_final` promises that no value will be changed or is a 32-bit float. Parquet then needs no JSON.
+        `is_final` promises a dictionary that never changes and has no 32-bit float. It spares Parquet JSON.
         """
         now = self.now
         if topic == "scores":
@@ -91,9 +91,11 @@ class Outbox:
         # It has used up its id, so that the choice of topics changes no other record.
         if topic in self._unwritten:
             return
+        if is_final and self._keeps_fields:
+            self.published.append((self.order, topic, key, (record_id, now, model, fields)))
+            return
         record = {"v": FORMAT_VERSION, "id": record_id, "issued_at": now, "model": model, **fields}
-        is_kept = is_final and self._keeps_fields
-        self.published.append((self.order, topic, key, record if is_kept else self._encode(record)))
+        self.published.append((self.order, topic, key, self._encode(record)))
 
     def send_columns(self, messages: Messages) -> None:
         """Pass on many messages of a type that the stage never gives to `send`."""

@@ -61,7 +61,7 @@ class RecordBuffer:
             self._file(bytes, to_table, lines, rows[is_line])
             self.size_bytes += sum(map(len, lines))
         if unencoded := [*compress(records, (~is_line).tolist())]:
-            self._file(dict, table_of_records, unencoded, rows[~is_line])
+            self._file(tuple, table_of_records, unencoded, rows[~is_line])
             self.size_bytes += _UNENCODED_BYTES * len(unencoded)
 
     def _file(self, form: object, convert: Callable[..., pa.Table], records: list[Any], rows: Array) -> None:

@@ -9,13 +9,15 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from connectors.parquet_output.columns import is_json, to_table
 from state.arrays import Array
 from state.columns.coded import Coded, as_array, as_coded, end_to_end
 from state.columns.json_lines import as_json
 from state.columns.lists import Field, Lists
-from state.columns.records import RecordBlock
+from state.columns.records import RecordBlock, Unencoded, line_of
+from state.records import FORMAT_VERSION
 
 _MISFITS = (pa.ArrowException, TypeError, ValueError, OverflowError)
 _NUMBERS = pa.list_(pa.float64())
@@ -23,27 +25,39 @@ _NUMBERS = pa.list_(pa.float64())
 _CACHED_RECORDS = 512
 
 
-def table_of_records(records: list[dict[str, Any]], schema: pa.Schema) -> pa.Table:
-    listed: dict[str, list[Any]] = {f.name: [] for f in schema if f.type == _NUMBERS}
-    plain = {f.name: _as_read(f.type) for f in schema if f.name not in listed and not is_json(f)}
-    kind, names, structs = pa.struct(plain), set[str](), []
+def table_of_records(records: list[Unencoded], schema: pa.Schema) -> pa.Table:
+    ids, nows, models, fields = zip(*records, strict=True)
+    envelope = {"v": [FORMAT_VERSION] * len(ids), "id": ids, "issued_at": nows, "model": models}
+    kinds = {
+        f.name: _json_texts if is_json(f) else _lists_of_numbers if f.type == _NUMBERS else _as_read(f.type)
+        for f in schema
+    }
     try:
-        for first in range(0, len(records), _CACHED_RECORDS):
-            some = records[first : first + _CACHED_RECORDS]
-            present = set().union(*some)
-            names |= present
-            structs.append(_arrow(some, kind))
-            for name, parts in listed.items():
-                cells = [*map(dict.get, some, repeat(name))] if name in present else None
-                parts.append(_lists_of_numbers(cells) if cells else pa.nulls(len(some), _NUMBERS))
-        columns = dict(zip(plain, pa.concat_arrays(structs).flatten(), strict=True))
-        columns |= {name: pa.concat_arrays(parts) for name, parts in listed.items()}
-        for field in schema:
-            if field.name in names and is_json(field):
-                columns[field.name] = _json_texts([*map(dict.get, records, repeat(field.name))])
-        return _table(columns, names, len(records), schema)
+        starts = range(0, len(fields), _CACHED_RECORDS)
+        parts = [_columns_of(fields[first : first + _CACHED_RECORDS], kinds) for first in starts]
+        columns = {}
+        for name in {name for part in parts for name in part}:
+            kind = next(part[name].type for part in parts if name in part)
+            sizes = (min(len(fields) - first, _CACHED_RECORDS) for first in starts)
+            pieces = zip(parts, sizes, strict=True)
+            columns[name] = pa.concat_arrays([p[name] if name in p else pa.nulls(n, kind) for p, n in pieces])
+        for name, cells in envelope.items():
+            given = _arrow(cells, _as_read(schema.field(name).type))
+            columns[name] = pc.coalesce(columns[name], given) if name in columns else given
+        return _table(columns, len(records), schema)
     except _MISFITS:
-        return to_table([as_json(record) + b"\n" for record in records], schema)
+        return to_table([*map(line_of, records)], schema)
+
+
+def _columns_of(records: Sequence[Any], kinds: dict[str, Any]) -> dict[str, pa.Array]:
+    """`kinds` has each field's type for Arrow to read it as, or else the function that converts it."""
+    names = set().union(*records)
+    if not names <= kinds.keys():
+        raise ValueError("a field has no column of its own")
+    # In the order of the schema, which is near that of the records' memory.
+    plain = {name: kind for name, kind in kinds.items() if name in names and not callable(kind)}
+    columns = dict(zip(plain, _arrow(records, pa.struct(plain)).flatten(), strict=True))
+    return columns | {name: kinds[name]([*map(dict.get, records, repeat(name))]) for name in names - {*plain}}
 
 
 def table_of_blocks(blocks: list[RecordBlock], schema: pa.Schema) -> pa.Table:
@@ -55,15 +69,15 @@ def table_of_blocks(blocks: list[RecordBlock], schema: pa.Schema) -> pa.Table:
             for field in schema
             if field.name in names and not is_json(field)
         }
-        return _table(columns, names, sum(len(block.orders) for block in blocks), schema)
+        if columns.keys() != names:
+            raise ValueError("a field has no column of its own")
+        return _table(columns, sum(len(block.orders) for block in blocks), schema)
     except _MISFITS:
         return to_table([line for block in blocks for line in block.json().split()], schema)
 
 
-def _table(columns: dict[str, pa.Array], names: set[str], size: int, schema: pa.Schema) -> pa.Table:
-    if not columns.keys() >= names:
-        raise ValueError("a field has no column of its own")
-    filled = [columns[f.name].cast(f.type) if f.name in names else pa.nulls(size, f.type) for f in schema]
+def _table(columns: dict[str, pa.Array], size: int, schema: pa.Schema) -> pa.Table:
+    filled = [columns[f.name].cast(f.type) if f.name in columns else pa.nulls(size, f.type) for f in schema]
     return pa.Table.from_arrays(filled, schema=schema)
 
 

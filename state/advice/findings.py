@@ -101,7 +101,7 @@ def settle(review: Review, kind: AlertKind, found: Finding | Closing | None, out
         sent = bus.alerts.get(kind)
         if not sent or _is_news(sent, found, bus):
             fields = bus.alerts[kind] = _fields(review, kind, found, sent)
-            out.publish("alerts", fields["model"], review.line.route_id, fields)
+            out.publish("alerts", fields["model"], review.line.route_id, fields, is_final=True)
     elif found:
         close(bus, kind, found, out)
 
@@ -114,7 +114,7 @@ def close(bus: WatchedBus, kind: AlertKind, closing: Closing, out: Outbox) -> No
 def publish_closing(sent: dict[str, Any], closing: Closing, out: Outbox) -> None:
     fields = sent | {"status": "closed", "message": closing.message, "closing_reason": closing.reason}
     fields |= {"action": "", "hold_s": 0, "hold_stop_id": "", "hold_until": None}
-    out.publish("alerts", fields.get("model", _BUNCHING_MODEL), fields["route_id"], fields)
+    out.publish("alerts", fields.get("model", _BUNCHING_MODEL), fields["route_id"], fields, is_final=True)
 
 
 def _alert_id(review: Review, kind: AlertKind) -> str:

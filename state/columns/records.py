@@ -9,11 +9,21 @@ from typing import Any, NamedTuple
 
 from state.arrays import Array
 from state.columns.coded import Column
-from state.columns.json_lines import JsonLines, json_lines
+from state.columns.json_lines import JsonLines, as_json, json_lines
 from state.columns.lists import Field
+from state.records import FORMAT_VERSION
 
 # The place in the frame, the topic, the Kafka key and the encoded record.
 Published = tuple[int, str, str, Any]
+# In the place of an encoded record, for a writer that needs no JSON: its id, the clock, its model and fields.
+Unencoded = tuple[str, float, str, Mapping[str, Any]]
+
+
+def line_of(record: bytes | Unencoded) -> bytes:
+    if not isinstance(record, tuple):
+        return record
+    record_id, now, model, fields = record
+    return as_json({"v": FORMAT_VERSION, "id": record_id, "issued_at": now, "model": model, **fields}) + b"\n"
 
 
 class RecordBlock(NamedTuple):
@@ -76,7 +86,7 @@ class Records(Sequence[Published]):
         return Counter({topic: sum(map(_count, some)) for topic, some in self.sources.items()})
 
     def lines(self, topic: str) -> list[bytes]:
-        return lines_of(_in_order(self.sources.get(topic, [])))
+        return [*map(line_of, lines_of(_in_order(self.sources.get(topic, []))))]
 
 
 def as_records(records: Sequence[Published]) -> Records:

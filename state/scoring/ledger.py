@@ -168,13 +168,13 @@ class Ledger(Generic[Case]):
             if self._inferred and route in self._inferred:
                 named["inferred"] = self._inferred[route]
             fields = {"role": "counts", "route_id": route, "horizon": "", "counts": named}
-            out.publish("scores", task.models[0], task.name, shared | fields | about)
+            out.publish("scores", task.models[0], task.name, shared | fields | about, is_final=True)
         routes, roles = list(self._slices), {model: task.role(model) for model in task.models}
         for number, model, sums in self._tally.drain():
             place, horizon = divmod(number, len(task.horizons))
             role, route = roles.get(model) or task.role(model), routes[place]
             fields = {**shared, "role": role, "route_id": route, "horizon": task.horizons[horizon], **sums}
-            out.publish("scores", model, task.name, fields)
+            out.publish("scores", model, task.name, fields, is_final=True)
         self._counts, self._slices, self._inferred = {}, {}, None
 
     def _first_slice(self, route: str) -> int:

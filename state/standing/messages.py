@@ -30,6 +30,8 @@ class VisitForecast(NamedTuple):
     loads: Array | None = None
     # From the visit's row, or NaN. It may be yet to happen, and must not be used before then.
     departure: float = float("nan")
+    # `start` plus `hourly_s`, if the sender has that at hand.
+    hourly_times: Array | None = None
 
 
 class StandingPrediction(NamedTuple):

@@ -63,9 +63,13 @@ def as_forecast(visit: VisitForecast, course: Course | None = None, now: float =
         fields["delay"] = _delay_s(visit, times.item(0), table.item(rows.SCHEDULED, 1))
         if (held_until := table.item(rows.HELD_UNTIL, 0)) > now:
             fields["leaves_at"] = min(round(held_until), times.item(0))
-    elif visit.scheduled == visit.scheduled:
-        fields = fields | {"delay": round(visit.start - visit.scheduled)}
-    hourly_times = None if visit.hourly_s is None else visit.start + visit.hourly_s
+    else:
+        delay_s = round(visit.start - visit.scheduled) if visit.scheduled == visit.scheduled else None
+        if delay_s != fields.get("delay"):
+            fields = fields | {"delay": delay_s}
+    hourly_times = visit.hourly_times
+    if hourly_times is None and visit.hourly_s is not None:
+        hourly_times = visit.start + visit.hourly_s
     return tuple.__new__(StandingPrediction, (visit.shard, visit.model, fields, visit.loads, hourly_times))
 
 
@@ -99,7 +103,7 @@ def _has_moved(times: Array, shown: Array, now: float, noticeable_s: float) -> b
 
 def as_ended(visit: VisitForecast, cause: str, now: float) -> StandingPrediction:
     fields: dict[str, Any] = visit.fields | {name: [] for name in _LISTS}
-    fields |= {"status": "finished", "cause": cause, "expires_at": math.ceil(now)}
+    fields |= {"status": "finished", "cause": cause, "expires_at": math.ceil(now), "delay": None}
     fields["stop_sequences"] = None if fields["stop_sequences"] is None else []
     return StandingPrediction(visit.shard, visit.model, fields)
 
@@ -128,6 +132,7 @@ class Restatements:
         fields["arrival_lows"], fields["arrival_times"] = self._lows[ahead], times
         fields["arrival_highs"], fields["departure_times"] = self._highs[ahead], self._departures[ahead]
         fields["headways"], fields["bunching_probabilities"] = self._fresh.headways[ahead], self._risks[ahead]
+        fields["delay"] = None
         if stop_ids:
             arrival = times.item(0)
             fields["delay"] = _delay_s(visit, arrival, self._scheduled.item(first))

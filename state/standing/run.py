@@ -99,7 +99,7 @@ class FollowedRun:
             None if column is None or sum(kept) != len(stop_ids) else column[kept]
             for column in (visit.hourly_s, visit.loads)
         )
-        self.replan(visit._replace(fields=shorter.fields, hourly_s=hourly_s, loads=loads))
+        self.replan(visit._replace(fields=shorter.fields, hourly_s=hourly_s, loads=loads, hourly_times=None))
 
     def hear(self, update: TripUpdate | None) -> None:
         self.update, self.merged_course, self.review_at = update, None, -math.inf
