@@ -4,42 +4,13 @@ import heapq
 import math
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from itertools import islice, repeat
-from operator import sub
 
-from state.events import Rejection, Row
+import numpy as np
 
-# How far back to look for the start of a burst from a device whose clock is wrong.
-_LONGEST_BURST = 200
-_DEVICES_IN_A_BURST = 2
-
-# A message: its place in the merge (its own time, unless that is plainly wrong), when it came, its offset
-# and its rows. A plain tuple, as there is one for every message and this step cannot be spread.
-Waiting = tuple[float, float, int, Sequence[Row]]
-
-
-@dataclass
-class Lane:
-    """One partition's messages that have been fetched but not yet passed on."""
-
-    # The offset after all that has been fetched.
-    fetched_until: int = 0
-    waiting: deque[Waiting] = field(default_factory=deque)
-    # The broker has said that there is nothing more for now.
-    is_drained: bool = False
-    # Nothing more will be read from it.
-    is_finished: bool = False
-    passed_time: float = -math.inf
-
-    @property
-    def next_offset(self) -> int:
-        """The first message not passed on."""
-        return self.waiting[0][2] if self.waiting else self.fetched_until
-
-    @property
-    def last_time(self) -> float:
-        return self.waiting[-1][0] if self.waiting else self.passed_time
+from connectors.kafka.lanes import Lane
+from state.arrays import Array
+from state.events import Row
+from state.ordering.incoming import Strand, merge_order, places_by_stream, with_inserted, woven
 
 
 class Aligner:
@@ -58,96 +29,79 @@ class Aligner:
         self._arrivals = len(deferred)
         # (wall time, event time passed on by then), back to just over `idle_s` ago.
         self._history: deque[tuple[float, float]] = deque([(-math.inf, -math.inf)])
-        self._passed_time = -math.inf
 
     @property
     def deferred(self) -> list[Row]:
         return [row for _, _, row in sorted(self._deferred)]
 
-    def add(self, lane: Lane, offset: int, rows: Sequence[Row], now: float) -> None:
-        lane.is_drained, lane.fetched_until = False, offset + 1
-        previous = lane.last_time
-        at = previous if not rows or isinstance(rows[0][0], Rejection) else rows[0][0].time
-        if at < previous - self._max_jump_s:
-            self._unblock(lane, at)
-        lane.waiting.append((at, now, offset, rows))
+    def add(self, lane: Lane, offset: int, rows: list[Row], now: float) -> None:
+        """One message."""
+        self.add_many(lane, np.array([offset]), rows[:1], {offset: rows[1:]} if rows[1:] else {}, now)
 
-    def add_many(self, lane: Lane, offsets: list[int], rows: list[Row], now: float) -> None:
-        """The same, for messages of one row each."""
-        times = [row[0].time for row in rows]
-        # A rejection's time is 0.
-        if all(times) and max(map(sub, [lane.last_time, *times], times)) < self._max_jump_s:
-            lane.is_drained, lane.fetched_until = False, offsets[-1] + 1
-            lane.waiting.extend(zip(times, repeat(now), offsets, zip(rows)))
-        else:
-            for offset, row in zip(offsets, rows, strict=True):
-                self.add(lane, offset, [row], now)
+    def add_many(
+        self, lane: Lane, offsets: Array, rows: Sequence[Row], others: dict[int, list[Row]], now: float
+    ) -> None:
+        """`rows` has the first row of each message, and `others` any further ones by its offset."""
+        lane.add(offsets, rows, others, now, self._max_jump_s)
 
     def remove(self, lane: Lane) -> None:
         """Its offsets mean nothing any more, so what it had fetched waits with the deferred rows."""
         self.lanes = [other for other in self.lanes if other is not lane]
-        self._defer([row for *_, rows in lane.waiting for row in rows])
+        rows, others = lane.pop(lane.waiting) if lane.waiting else ([], {})
+        self._defer([one for index, row in enumerate(rows) for one in (row, *others.get(index, ()))])
 
     def take(
         self, limit: int, now: float, *, trust_drained: bool = True, heard_at: float = math.inf
-    ) -> list[Row]:
+    ) -> Sequence[Row]:
         """A partition is known to have been drained at `heard_at`, and may not have been since."""
         settled_at = min(now, heard_at) - self._idle_s
         while len(self._history) > 1 and self._history[1][0] <= settled_at:
             self._history.popleft()
-        lanes, deferred, harmless_until = self.lanes, self._deferred, self._history[0][1] + self._window_s
-        heads = [(lane.waiting[0][0], n) for n, lane in enumerate(lanes) if lane.waiting]
-        heapq.heapify(heads)
-        empty = [lane for lane in lanes if not lane.waiting and not lane.is_finished]
-        blocked = not all(lane.is_drained and trust_drained for lane in empty)
-        rows: list[Row] = []
-        while heads and not blocked and len(rows) < limit:
-            at, number = heads[0]
-            lane = lanes[number]
-            waiting = lane.waiting
-            if empty and at > harmless_until and waiting[0][1] > settled_at:
-                break
-            own = waiting.popleft()[3]
-            lane.passed_time = self._passed_time = at
-            while deferred and deferred[0][0] <= at:
-                rows.append(heapq.heappop(deferred)[2])
-            if len(own) > 1:
-                self._defer(own[1:])
-                own = own[:1]
-            rows += own
-            if waiting:
-                heapq.heapreplace(heads, (waiting[0][0], number))
-                continue
-            heapq.heappop(heads)
-            if not lane.is_finished:
-                empty.append(lane)
-                blocked = not (lane.is_drained and trust_drained)
-        if rows:
-            self._history.append((now, self._passed_time))
-        elif all(lane.is_finished and not lane.waiting for lane in lanes):
+        busy = [lane for lane in self.lanes if lane.waiting]
+        empty = [lane for lane in self.lanes if not lane.waiting and not lane.is_finished]
+        if not busy and not empty:
             rows, self._deferred = self.deferred, []
-        return rows
+            return rows
+        if not busy or not all(lane.is_drained and trust_drained for lane in empty):
+            return []
+        turns = [lane.turns[:limit] for lane in busy]
+        order = merge_order(turns)[:limit]
+        places, merged = places_by_stream(order, [*map(len, turns)]), np.concatenate(turns).take(order)
+        # Where each open partition runs out.
+        ends = [
+            (own.item(-1) + 1, busy[number])
+            for number, own in places.items()
+            if len(own) == busy[number].waiting and not busy[number].is_finished
+        ]
+        size = min((end for end, lane in ends if not (lane.is_drained and trust_drained)), default=len(order))
+        if (doubted := 0 if empty else min((end for end, _ in ends), default=size)) < size:
+            came_at = np.concatenate([lane.came_at[:limit] for lane in busy]).take(order[doubted:size])
+            must_wait = (merged[doubted:size] > self._history[0][1] + self._window_s) & (came_at > settled_at)
+            size = doubted + int(must_wait.argmax()) if must_wait.any() else size
+        if not size:
+            return []
+        self._history.append((now, merged.item(size - 1)))
+        return self._popped([(busy[n], own[: own.searchsorted(size)]) for n, own in places.items()], merged)
+
+    def _popped(self, shares: list[tuple[Lane, Array]], turns: Array) -> Sequence[Row]:
+        """The messages that fill these places, with the deferred rows whose time has come."""
+        strands, further = [], {}
+        for lane, places in shares:
+            if len(places):
+                rows, others = lane.pop(len(places))
+                strands.append(Strand(places, rows))
+                further |= {places.item(index): some for index, some in others.items()}
+        firsts, deferred = woven(strands), self._deferred
+        before, due = [], []
+        for place, at in enumerate(turns[: len(firsts)].tolist() if deferred or further else ()):
+            while deferred and deferred[0][0] <= at:
+                before.append(place)
+                due.append(heapq.heappop(deferred)[2])
+            if place in further:
+                self._defer(further[place])
+        return with_inserted(firsts, before, due)
 
     def _defer(self, rows: Sequence[Row]) -> None:
         for row in rows:
             self._arrivals += 1
             heapq.heappush(self._deferred, (row[0].time, self._arrivals, row))
-
-    def _unblock(self, lane: Lane, at: float) -> None:
-        """Time fell back to `at`. If it had only spiked, the spike must not hold up what is behind it."""
-        spike: list[Waiting] = []
-        before = lane.passed_time
-        for entry in islice(reversed(lane.waiting), _LONGEST_BURST + 1):
-            if entry[0] <= at + self._max_jump_s:
-                before = entry[0]
-                break
-            spike.append(entry)
-        if not spike or len(spike) > _LONGEST_BURST or spike[-1][0] - before <= self._max_jump_s:
-            return
-        if math.isinf(before) and spike[0][0] - spike[-1][0] > self._max_jump_s:
-            # Nothing came before it, and it is no short burst: more likely the newcomer is late.
-            return
-        devices = {e.device() for *_, rows in spike for e, _, _ in rows if not isinstance(e, Rejection)}
-        if before <= at + self._max_jump_s and len(devices) <= _DEVICES_IN_A_BURST:
-            for back, (_, received_at, offset, rows) in enumerate(spike, 1):
-                lane.waiting[-back] = at, received_at, offset, rows

@@ -3,17 +3,17 @@
 import logging
 import math
 import time
-from bisect import bisect_left
-from itertools import islice, repeat
+from collections.abc import Sequence
 from typing import Any
 
-from connectors.kafka.alignment import Aligner, Lane
+from connectors.kafka.alignment import Aligner
 from connectors.kafka.cluster import Cluster, Partition, partition_name
 from connectors.kafka.consumer import Drained, PartitionConsumer
 from connectors.kafka.decoding import Decoded, DecodingConsumer
 from connectors.kafka.ends import PartitionEnds
 from connectors.kafka.framing import RegistryAwayError, ValueDecoder
 from connectors.kafka.inputs import input_topics
+from connectors.kafka.lanes import Lane
 from connectors.kafka.reader import Gap, Opened, Replaced, TopicReader
 from connectors.kafka.rejections import RejectionWatch
 from connectors.kafka.resuming import is_other_cluster, starting_offsets
@@ -101,7 +101,7 @@ class KafkaFeed:
         self._reader = TopicReader[Decoded](cluster, topics, offsets, self._consumer, follow=not until_end)
         self._watch.start()
 
-    def read(self, limit: int) -> list[Row] | None:
+    def read(self, limit: int) -> Sequence[Row] | None:
         news, now = self._reader.read(0 if self._is_stocked else limit), time.monotonic()
         for key, item in news:
             if isinstance(item, (Opened, Replaced)):
@@ -121,7 +121,7 @@ class KafkaFeed:
         if rows:
             self._rejections.passed(rows)
         self._progress.has_backlog = max(message_count(news), len(rows)) >= limit // 2
-        waiting = sum(len(lane.waiting) for lane in self._lanes.values())
+        waiting = sum(lane.waiting for lane in self._lanes.values())
         # Several readers fetch more in a round than one frame takes.
         self._is_stocked = self._is_spread and len(rows) >= limit and waiting > _FRAMES_STOCKED * limit
         done = not waiting and all(lane.is_finished for lane in self._lanes.values())
@@ -159,20 +159,13 @@ class KafkaFeed:
             if self._until_end and (count := self._count_before_end(key, item)) < len(item.offsets):
                 lane.is_finished, item = True, item.first(count)
             self._progress.rows_read += len(item.offsets)
-            if item.counts is not None:
-                events = iter(item.events)
-                for offset, count in zip(item.offsets, item.counts, strict=True):
-                    rows = [(event, source, offset) for event in islice(events, count)]
-                    self._aligner.add(lane, offset, rows, now)
-            elif item.offsets:
-                self._aligner.add_many(
-                    lane, item.offsets, [*zip(item.events, repeat(source), item.offsets)], now
-                )
+            if len(item.offsets):
+                self._aligner.add_many(lane, item.offsets, item.rows, item.others, now)
 
     def _count_before_end(self, key: Partition, messages: Decoded) -> int:
         # Some brokers give too low an end, so a message past it must also be newer than this run.
-        count, stamps = bisect_left(messages.offsets, self._ends_at_start.get(key, 0)), messages.stamps
-        return next((n for n in range(count, len(stamps)) if stamps[n] > self._started_ms), len(stamps))
+        is_past = (messages.offsets >= self._ends_at_start.get(key, 0)) & (messages.stamps > self._started_ms)
+        return int(is_past.argmax()) if is_past.any() else len(is_past)
 
     def _rearrange(self, key: Partition, change: Opened | Replaced) -> None:
         topic = key[0]
@@ -199,16 +192,16 @@ class KafkaFeed:
         for key, lane in self._lanes.items():
             if key[0] in self._reader.missing:
                 lane.is_drained = True
-            elif len(lane.waiting) > share or lane.is_finished:
+            elif lane.waiting > share or lane.is_finished:
                 lane.is_drained = lane.is_drained and lane.is_finished
                 self._reader.pause(key, True)
-            elif len(lane.waiting) < share // 2:
+            elif lane.waiting < share // 2:
                 self._reader.pause(key, False)
 
     def _keep_house(self, now: float) -> None:
         progress, self._measured_at = self._progress, now
         progress.lag = {
-            key: len(lane.waiting) + max(self._ends.offsets.get(key, 0) - lane.fetched_until, 0)
+            key: lane.waiting + max(self._ends.offsets.get(key, 0) - lane.fetched_until, 0)
             for key, lane in self._lanes.items()
         }
         self._rejections.judge(now)

@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter, defaultdict, deque
-from operator import itemgetter
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import orjson
@@ -10,6 +10,7 @@ import orjson
 from connectors.progress import Progress
 from state.events import Row
 from state.ordering.frames import Output
+from state.ordering.incoming import count_by_source
 
 STATUS = "most messages rejected"
 _RECENT_MESSAGES = 100
@@ -38,10 +39,10 @@ class RejectionWatch:
         self._recent: defaultdict[str, deque[_Share]] = defaultdict(deque)
         progress.watchers.append(self._written)
 
-    def passed(self, rows: list[Row]) -> None:
+    def passed(self, rows: Sequence[Row]) -> None:
         """The rows that make the next frame."""
         counts = self._in_flight[self._progress.frames_read] = Counter()
-        for source, count in Counter(map(itemgetter(1), rows)).items():
+        for source, count in count_by_source(rows).items():
             counts[_topic(source)] += count
 
     def judge(self, now: float) -> None:

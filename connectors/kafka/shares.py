@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from connectors.errands import Errands
 from connectors.kafka.cluster import Cluster, Partition
-from connectors.kafka.consumer import PartitionConsumer
-from connectors.kafka.decoding import Arrival, DecodingConsumer
+from connectors.kafka.consumer import Drained, FetchFault, PartitionConsumer
+from connectors.kafka.decoding import Arrival, Decoded, DecodingConsumer
 from connectors.kafka.framing import ValueDecoder
 from connectors.kafka.publisher import KafkaWriter
 from connectors.kafka.settings import KafkaSettings
@@ -80,7 +80,7 @@ class ShareReader:
                 for key, paused in each.pauses:
                     consumer.pause(key, paused)
             return answer._replace(
-                arrivals=consumer.consume(order.limit, 0),
+                arrivals=[(key, _packed(item)) for key, item in consumer.consume(order.limit, 0)],
                 brokers_reachable=self._brokers.brokers_reachable,
                 registry_outage=consumer.registry_outage,
             )
@@ -107,6 +107,10 @@ class ShareReader:
             PartitionConsumer(cluster, self._watch.lost), decoder, assignment.kinds
         )
         return self._consumer
+
+
+def _packed(item: Decoded | Drained | FetchFault) -> Decoded | Drained | FetchFault:
+    return item.packed() if isinstance(item, Decoded) else item
 
 
 class ShareWriter:

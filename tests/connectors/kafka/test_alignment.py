@@ -1,7 +1,8 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from connectors.kafka.alignment import Aligner, Lane
+from connectors.kafka.alignment import Aligner
+from connectors.kafka.lanes import Lane
 from state.events import Pickup
 
 
