@@ -37,8 +37,12 @@ class RunSettings:
     peer_timeout_s: float = setting(
         120.0, "A cluster stops when one of its hosts has been silent for this long.", low=10, high=360
     )
-    batch_size: int = setting(
-        4096, "The most rows read at a time. It changes no record.", low=1, high=100_000
+    batch_size: int | None = setting(
+        None,
+        "The most rows read at a time. It changes no record. "
+        "Default: 4,096 with the arrivals or crowding flow, and 16,384 without.",
+        low=1,
+        high=100_000,
     )
     snapshot_s: float = setting(30.0, "Wall time between snapshots of the state.", low=0.05, high=3600)
     background_snapshots: bool = setting(

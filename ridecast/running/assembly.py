@@ -123,7 +123,7 @@ def assemble(
         open_feed,
         progress,
         recoverable=recoverable,
-        batch_rows=config.run.batch_size,
+        batch_rows=config.run.batch_size or _usual_batch_size(context),
         checkpoint_s=checkpoint_s,
     )
     return build_dataflow(
@@ -139,6 +139,11 @@ def assemble(
         # `live` writes to Kafka as well as to files.
         keeps_columns=config.run.format == "parquet" and not config.kafka.brokers,
     )
+
+
+def _usual_batch_size(context: Context) -> int:
+    """Stages that take columns gain from large frames. The vehicles' make kilobytes of records a row."""
+    return 16_384 if {"arrivals", "crowding"}.isdisjoint(context.flows) else 4096
 
 
 def _prepare_feed(
