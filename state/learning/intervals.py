@@ -44,12 +44,13 @@ class IntervalWidths:
     def learn_many(self, slots: Array, missed: Array, weights: Array | None = None) -> None:
         if not len(slots):
             return
-        self.widths = self.predict_many(np.arange(max(slots.max() + 1, len(self.widths))))
-        weights = np.ones(len(slots)) if weights is None else weights
-        excess = np.bincount(slots, (missed - (1 - self.coverage)) * weights, len(self.widths))
         cases = np.bincount(slots, weights, len(self.widths)) + self.damping
-        self.widths *= np.exp(self.rate * excess / np.where(cases > 0, cases, 1))
-        self.widths = self.widths.clip(self.narrowest, self.widest)
+        if len(cases) > len(self.widths):
+            self.widths = self.predict_many(np.arange(len(cases)))
+        excess = missed - (1 - self.coverage)
+        excess = np.bincount(slots, excess if weights is None else excess * weights, len(cases))
+        widths = self.widths * np.exp(self.rate * excess / np.where(cases > 0, cases, 1))
+        self.widths = np.minimum(np.maximum(widths, self.narrowest), self.widest)
 
     def forget(self, slot: int) -> None:
         """Start a slot afresh, as when its number passes to another line."""

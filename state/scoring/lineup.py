@@ -25,6 +25,7 @@ CHOICE = "served.choice"
 _FIRST_WIDTH = 1.28
 # The second shares no factor with the hours of a day, so that each hour gets its turn.
 _FIRST_LESSONS, _JUDGED_EVERY = 60, 7
+_NO_SLOTS = np.zeros(0, np.intp)
 
 log = logging.getLogger(__name__)
 
@@ -121,8 +122,9 @@ class Lineup:
             return []
         names = self.names
         votes = np.bincount(records * len(names) + said[CHOICE], minlength=(records.max() + 1) * len(names))
-        choices = votes.reshape(-1, len(names)).argmax(1).tolist()
-        return [(record, names[choice]) for record, choice in enumerate(choices) if choice]
+        choices = votes.reshape(-1, len(names)).argmax(1)
+        (others,) = choices.nonzero()
+        return [*zip(others.tolist(), map(names.__getitem__, choices.take(others).tolist()), strict=True)]
 
     def learn_many(self, cases: Features, outcomes: Array) -> None:
         """`cases` holds the features and what `predict_many` said. Score them first.
@@ -199,21 +201,24 @@ class Lineup:
 
     def _serve(self, said: dict[str, Array], seen: Features) -> None:
         size = len(said[self._default])
-        served = self._as_served(self._default, seen)
+        # Only a model with learned widths, or a choice among models, needs them.
+        is_slotted = bool(self._selection) or self._default in self._widths or self._serving in self._widths
+        slots = self._slots(seen, size) if is_slotted else _NO_SLOTS
+        served = self._as_served(self._default, seen, slots)
         served[CHOICE] = np.zeros(size, np.intp)
         chosen: dict[str, Any] = {}
         if self._serving == AUTO:
-            chosen = self._selection.predict_many(self._slots(seen, size)) if self._selection else {}
+            chosen = self._selection.predict_many(slots)
         elif self._serving != self._default:
             chosen = {self._serving: True}
         for name, wanted in chosen.items():
             # Where it has no answer, the default's stands.
             if (rows := wanted & ~np.isnan(said[name])).any():
-                other = self._as_served(name, seen) | {CHOICE: np.array(self.names.index(name))}
+                other = self._as_served(name, seen, slots) | {CHOICE: np.array(self.names.index(name))}
                 served = {part: np.where(rows, other[part], column) for part, column in served.items()}
         said.update(served)
 
-    def _as_served(self, name: str, cases: Features) -> dict[str, Array]:
+    def _as_served(self, name: str, cases: Features, slots: Array) -> dict[str, Array]:
         roster, value = self._roster, cases[name]
         if name in self._calibrations:
             return {SERVED: self._calibrations[name].predict_many(value)}
@@ -222,7 +227,7 @@ class Lineup:
         if name not in self._widths:
             return {SERVED: value, LOW: cases[f"{name}.low"], HIGH: cases[f"{name}.high"]}
         scale = cases["scale"] if "scale" in cases else np.sqrt(1 + np.abs(value))
-        half = scale * self._widths[name].predict_many(self._slots(cases, len(value)))
+        half = scale * self._widths[name].predict_many(slots)
         parts = {SERVED: value, LOW: value - half, HIGH: value + half}
         return {part: roster.as_published(column) for part, column in parts.items()}
 
@@ -249,7 +254,7 @@ class Lineup:
                 said[name] = self._calibrations[name].predict_many(cases[name])
                 self._calibrations[name].learn_many(cases[name][known], outcomes[known])
             elif name in self._widths:
-                served = self._as_served(name, cases)
+                served = self._as_served(name, cases, slots)
                 missed = (outcomes < served[LOW]) | (outcomes > served[HIGH])
                 self._widths[name].learn_many(slots[known], missed[known])
         if self._serving == AUTO:

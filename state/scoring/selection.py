@@ -41,17 +41,17 @@ class Selection:
         """NaN is a case that a model did not answer."""
         for name, its_losses in losses.items():
             both = np.isfinite(its_losses + default_losses)
-            sums = self._sums.setdefault(name, dict.fromkeys(("cases", "loss", "default"), np.zeros(0)))
+            sums = self._sums.get(name) or dict.fromkeys(("cases", "loss", "default"), np.zeros(0))
             where = slots[both]
             cases = np.bincount(where, minlength=len(sums["cases"]))
-            kept = np.exp(-cases / self.remembered_cases)
-            for part, values in (
-                ("cases", None),
-                ("loss", its_losses[both]),
-                ("default", default_losses[both]),
-            ):
-                added = cases if values is None else np.bincount(where, values, len(cases))
-                sums[part] = widened(sums[part], len(cases)) * kept + added
+            if len(cases) > len(sums["cases"]):
+                sums = {part: widened(column, len(cases)) for part, column in sums.items()}
+            kept = np.exp(cases / -self.remembered_cases)
+            self._sums[name] = {
+                "cases": sums["cases"] * kept + cases,
+                "loss": sums["loss"] * kept + np.bincount(where, its_losses[both], len(cases)),
+                "default": sums["default"] * kept + np.bincount(where, default_losses[both], len(cases)),
+            }
         self._choose()
 
     def keep_only(self, challengers: list[str]) -> None:
@@ -69,7 +69,9 @@ class Selection:
         gains = np.zeros((len(self._sums) + 1, size))
         gains[-1] = self.margin
         for gain, sums in zip(gains, self._sums.values(), strict=False):
-            known = np.flatnonzero((sums["cases"] >= self.least_cases) & (sums["default"] > 0))
-            gain[known] = 1 - sums["loss"][known] / sums["default"][known]
+            (known,) = ((sums["cases"] >= self.least_cases) & (sums["default"] > 0)).nonzero()
+            if len(known):
+                gain[known] = 1 - sums["loss"][known] / sums["default"][known]
         best = gains.argmax(axis=0)
-        self._leads = {name: best == row for row, name in enumerate(self._sums) if (best == row).any()}
+        slots_led = np.bincount(best, minlength=len(gains))
+        self._leads = {name: best == row for row, name in enumerate(self._sums) if slots_led[row]}

@@ -104,7 +104,7 @@ class Tally:
         slices, (rows, *others) = np.concatenate(self._block_slices, dtype=np.int64), self._blocks
         # Each column is kept contiguous, as NumPy is slow along rows this short.
         if others or rows.dtype != np.float64 or rows.strides[0] != rows.itemsize:
-            columns = np.empty((rows.shape[1], len(slices)))
+            columns = np.empty((rows.shape[1], sum(map(len, self._blocks))))
             rows = np.concatenate([block.T for block in self._blocks], 1, columns).T
         self._rows, self._row_slices, self._blocks, self._block_slices = array("d"), [], [], []
         self._block_cases = 0

@@ -76,7 +76,10 @@ def _gathered(parts: list[HeldCases], rows: Array) -> HeldCases:
         for name, block in blocks.items():
             if name in part.blocks:
                 _copy_stretches(
-                    _bytes(part.blocks[name]), its_rows, _bytes(block[first:last]), block.strides[0]
+                    _bytes(part.blocks[name].astype(block.dtype, copy=False)),
+                    its_rows,
+                    _bytes(block[first:last]),
+                    block.strides[0],
                 )
             else:
                 block[first:last] = 0

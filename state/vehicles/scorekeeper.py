@@ -64,54 +64,54 @@ class Scorekeeper:
         }
         place_of = {line: place for place, line in enumerate(routes)}
         places = np.array([place_of[line] for line in call_lines], np.intp)
+        names = [*routes.values()]
+        # Predictions about earlier calls have been scored, and get a place past the last line's.
+        owners = matched.spread(np.concatenate((np.full(first, len(names)), places))) if matched else places
         for task in tasks.BY_STOP:
-            counts = possible_by_task[task.name]
-            if not (self._is_wanted(task) and (counts.any() or len(self._ledgers[task.name]))):
+            counts, ledger = possible_by_task[task.name], self._ledgers[task.name]
+            if not (self._is_wanted(task) and (counts.any() or len(ledger))):
                 continue
-            ledger = self._ledgers[task.name]
-            scored = {}
+            missed = np.bincount(places, counts, len(names)).astype(np.intp)
             if matched and task.name in outcomes:
-                scored = self._score_task(task, matched, outcomes[task.name], first, routes)
-            possible = np.bincount(places, counts, len(routes)).tolist()
-            for (line, route), count in zip(routes.items(), possible, strict=True):
-                if (missed := int(count) - scored.get(line, 0)) > 0:
-                    ledger.miss(route, missed)
+                missed -= self._score_task(task, matched, outcomes[task.name], owners, names)
+            for place in np.flatnonzero(missed > 0).tolist():
+                ledger.miss(names[place], missed.item(place))
 
     def give_up(self, lost: Tables, routes: Mapping[int, str]) -> None:
         for task in (task for task in tasks.BY_STOP if task.name in lost and self._is_wanted(task)):
-            lines = lost[VISIT]["line"][_was_issued(task, lost)].astype(np.intp)
-            counts = np.bincount(lines, minlength=max(routes) + 1).tolist()
+            lines, sizes = np.unique(lost[VISIT]["line"][_was_issued(task, lost)], return_counts=True)
+            counts, abandon = (
+                dict(zip(lines.tolist(), sizes.tolist(), strict=True)),
+                self._ledgers[task.name].abandon,
+            )
             for line, route in routes.items():
-                self._ledgers[task.name].abandon(route, counts[line])
+                abandon(route, counts.get(line, 0))
 
     def _score_task(
-        self,
-        task: Task,
-        matched: MatchedPredictions,
-        outcomes: Outcomes,
-        first: int,
-        routes: Mapping[int, str],
-    ) -> dict[int, int]:
-        """Gives how many were scored on each line. One issued after its outcome is given up."""
+        self, task: Task, matched: MatchedPredictions, outcomes: Outcomes, owners: Array, routes: list[str]
+    ) -> Array:
+        """Gives how many were scored on each line. One issued after its outcome is given up.
+
+        `owners` has the place in `routes` of each prediction's line.
+        """
         ledger, tables = self._ledgers[task.name], matched.tables
-        is_due = (matched.calls >= first) & _was_issued(task, tables)
-        is_scored = outcomes.is_known & is_due & matched.is_in_time
-        lines, size = tables[VISIT]["line"].astype(np.intp), max(routes) + 1
-        # By line: the cases that are not due, those given up, and those scored.
-        fates = is_due.view(np.int8) + is_scored.view(np.int8)
-        counts = np.bincount(lines * 3 + fates, minlength=3 * size).reshape(-1, 3)
-        first_slices, scored = np.full(len(counts), NO_SLICE), {}
-        by_line = counts.tolist()
-        for line, route in routes.items():
-            _, given_up, scored[line] = by_line[line]
-            if scored[line]:
-                first_slices[line] = ledger.settle(route, scored[line])
-            ledger.abandon(route, given_up)
-        if any(scored.values()):
-            said = {**tables[task.name], **outcomes.in_hindsight}
-            slices = np.where(is_scored, first_slices.take(lines) + outcomes.horizons, NO_SLICE)
-            ledger.score_settled(slices, ledger.task.rows(outcomes.values, said, **outcomes.facts))
-        return scored
+        was_issued = _was_issued(task, tables)
+        is_scored = outcomes.is_known & was_issued & matched.is_in_time
+        # By line: the cases that this task did not predict, those given up, and those scored.
+        fates = owners * 3 + (was_issued.view(np.int8) + is_scored.view(np.int8))
+        counts = np.bincount(fates, minlength=3 * len(routes) + 3).reshape(-1, 3)[:-1]
+        first_slices = np.full((len(routes) + 1, 3), NO_SLICE)
+        for place, (route, (_, given_up, scored)) in enumerate(zip(routes, counts.tolist(), strict=True)):
+            if scored:
+                first_slices[place, -1] = ledger.settle(route, scored)
+            if given_up or not scored:
+                ledger.abandon(route, given_up)
+        if counts[:, -1].any():
+            rows = ledger.task.rows(
+                outcomes.values, {**tables[task.name], **outcomes.in_hindsight}, **outcomes.facts
+            )
+            ledger.score_settled(first_slices.take(fates) + outcomes.horizons, rows)
+        return counts[:, -1]
 
     def score_run(self, route: str, run: Run, calls: Array) -> None:
         """The tasks whose case is a whole run. Call when it closes, with its `CALL` rows."""

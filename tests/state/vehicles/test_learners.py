@@ -41,9 +41,9 @@ def test_perceptron_calibrates_a_wrong_base():
 
 
 def test_a_prediction_does_not_depend_on_the_cases_beside_it():
-    inputs = np.random.default_rng(2).integers(-127, 128, (300, 80), np.int8)
+    inputs = np.random.default_rng(2).integers(-127, 128, (1_100, 80), np.int8)
     learner = Perceptron(80, (64, 24), (0.5,))
-    for _ in range(10):
+    for _ in range(3):
         learner.learn_many(inputs, inputs[:, 0] / 50)
     together = learner.predict_many(inputs)
     assert together.std() > 0
