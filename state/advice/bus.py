@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from state.advice.chart import EXPECTED, PASSED, STOP, STOPS_PASSED, RunChart, chart_run, time_at
+from state.advice.chart import EXPECTED, NO_STOP, PASSED, STOP, STOPS_PASSED, RunChart, chart_run, time_at
 from state.arrays import Array
 from state.matching.messages import Progress
 from state.records import AlertKind
@@ -99,16 +99,10 @@ class WatchedBus:
 
     def update(self, fields: dict[str, Any], loads: Array | None, now: float) -> bool:
         """Take its next record. Tells whether it has moved on by a stop."""
-        before, ahead, arrived_at, status = (
-            self.fields,
-            fields["stop_ids"],
-            fields["arrived_at"],
-            fields["status"],
-        )
-        if not self.has_started:
-            self.has_started = arrived_at is not None or (
-                status == "running" and fields.get("seen_at") is not None
-            )
+        before, ahead = self.fields, fields["stop_ids"]
+        arrived_at, status = fields["arrived_at"], fields["status"]
+        if arrived_at is not None or (status == "running" and fields.get("seen_at") is not None):
+            self.has_started = True
         self.has_left = self.has_left and arrived_at == before["arrived_at"]
         self.is_over = self.has_left or status in ("finished", "cancelled")
         self.fields, self.loads = fields, loads if loads is not None and len(loads) == len(ahead) else None
@@ -133,7 +127,9 @@ class WatchedBus:
         fields, chart, loads, before = self.fields, self.chart, self.loads, self.course
         rows = stops, fields["arrival_times"], fields["bunching_probabilities"]
         course = self.course = np.array(rows if loads is None else (*rows, loads), float)
-        stop, arrived_at = chart.number(fields["stop_id"]), fields["arrived_at"]
+        stop_id, arrived_at = fields["stop_id"], fields["arrived_at"]
+        if (stop := chart.numbers.get(stop_id)) is None:
+            stop = NO_STOP if stop_id is None else chart.numbered([stop_id])[0]
         at = math.nan if arrived_at is None else float(arrived_at)
         return chart_run(
             chart.times, chart.runs, self.row, before, course, self.has_started, self.is_over, stop, at, now

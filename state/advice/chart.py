@@ -42,7 +42,9 @@ class RunChart:
 
     def remove_run(self, row: int) -> None:
         for table in self.runs, self.times:
-            table[row:-1] = table[row + 1 :]
+            # Flat, as NumPy then needs no copy for the overlap.
+            cells, width = table.ravel(), table[0].size
+            cells[row * width : len(cells) - width] = cells[(row + 1) * width :]
             table[-1] = np.nan
 
     def numbered(self, stop_ids: Sequence[str]) -> list[int]:
@@ -55,11 +57,6 @@ class RunChart:
             blank = np.full((len(self.times), lacking, EXPECTED + 1), np.nan)
             self.times = np.concatenate((self.times, blank), 1)
         return stops
-
-    def number(self, stop_id: str | None) -> int:
-        if stop_id is None:
-            return NO_STOP
-        return self.numbers[stop_id] if stop_id in self.numbers else self.numbered([stop_id])[0]
 
     def by_stop_id(self, values: Array) -> dict[str, float]:
         """Those that are known, of a table's values for each stop."""
@@ -159,7 +156,7 @@ def around(times: Array, runs: Array, row: int, stop: int) -> tuple[int, float, 
 def timetabled_headway_s(runs: Array, row: int) -> float:
     """From the start of the trip before it. 0 if the timetable does not say."""
     start, earlier = runs[row, SCHEDULED_START], -math.inf
-    for other in range(len(runs)):
+    for other in range(0 if math.isnan(start) else len(runs)):
         if earlier < runs[other, SCHEDULED_START] < start:
             earlier = runs[other, SCHEDULED_START]
     return start - earlier if earlier > -math.inf else 0.0

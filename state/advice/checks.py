@@ -36,7 +36,7 @@ def check_spacing(review: Review) -> Finding | Closing | None:
         "headway_behind_s": back_s,
         "usual_headway_s": round(review.line.usual_s),
     }
-    return Finding(words, [hold.stop_id], (hold.until or 0) - hold.seconds, review.riders(), hold, details)
+    return Finding(words, [hold.stop_id], hold.until - hold.seconds, review.riders(), hold, details)
 
 
 def check_gap(review: Review) -> Finding | Closing | None:

@@ -1,6 +1,5 @@
 """What a check finds, and how that becomes the records of an alert."""
 
-import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -20,10 +19,10 @@ class Hold(NamedTuple):
     stop_id: str
     seconds: int
     # When to leave. A bus that comes later than predicted has that much less to wait.
-    until: int | None
+    until: int
 
 
-NO_HOLD = Hold("", 0, None)
+NO_HOLD = Hold("", 0, 0)
 
 
 class Finding(NamedTuple):
@@ -68,7 +67,7 @@ class Review:
         return clock_text(int(self.context.calendar.local(at)[1]))
 
     def instruction(self, hold: Hold) -> str:
-        where, until = self.stop(hold.stop_id), self.clock(hold.until or math.nan)
+        where, until = self.stop(hold.stop_id), self.clock(hold.until)
         return f"Hold bus {self.bus.name} for {hold.seconds} s at {where}, until {until}."
 
     def hold(self) -> Hold:
@@ -136,7 +135,11 @@ def _fields(review: Review, kind: AlertKind, found: Finding, sent: dict[str, Any
     fields["expected_at"], fields["riders_affected"] = found.expected_at, found.riders
     fields["service_date"], fields["trip_id_performed"], _ = bus.key
     fields["vehicle_id"], fields["riders_are_counted"] = bus.fields["vehicle_id"], line.has_counts
-    fields["hold_s"], fields["hold_stop_id"], fields["hold_until"] = hold.seconds, hold.stop_id, hold.until
+    fields["hold_s"], fields["hold_stop_id"], fields["hold_until"] = (
+        hold.seconds,
+        hold.stop_id,
+        hold.until or None,
+    )
     fields.update(found.details)
     return fields
 
@@ -166,7 +169,7 @@ def _is_news(sent: dict[str, Any], found: Finding, bus: WatchedBus) -> bool:
         or sent["trip_id_performed"] != bus.key[1]
         or (sent.get("stops_ahead") == 0) != (details.get("stops_ahead") == 0)
         or abs(sent["hold_s"] - hold.seconds) >= _NOTABLE_HOLD_S
-        or abs((sent["hold_until"] or 0) - (hold.until or 0)) >= _NOTABLE_HOLD_S
+        or abs((sent["hold_until"] or 0) - hold.until) >= _NOTABLE_HOLD_S
         or abs(sent["expected_at"] - found.expected_at) >= _NOTABLE_TIME_S
         or abs(sent.get("headway_s", 0) - details.get("headway_s", 0)) >= _NOTABLE_HEADWAY_S
         or abs(sent["riders_affected"] - found.riders) >= _NOTABLE_RIDERS

@@ -14,10 +14,14 @@ _LAG_RATE = 0.05
 _LONGEST_LAG_S = 120.0
 # The chart's means are stored by stop id, under these names.
 _MEANS = {"_loads": MEAN_LOAD, "_stretches": STRETCH, "_headways_s": MEAN_HEADWAY}
+_UNSTORED = ("chart", "rows", "has_counts", "due_at")
 
 
 @stored("advice.line")
 class WatchedLine:
+    # No tick before this concerns any of its buses.
+    due_at = -math.inf
+
     def __init__(self, route_id: str, direction_id: str) -> None:
         self.route_id, self.direction_id = route_id, direction_id
         # Oldest first.
@@ -33,9 +37,7 @@ class WatchedLine:
         self.rows: list[WatchedBus] = []
 
     def __getstate__(self) -> dict[str, Any]:
-        state = vars(self) | self._means()
-        del state["chart"], state["rows"], state["has_counts"]
-        return state
+        return {name: value for name, value in vars(self).items() if name not in _UNSTORED} | self._means()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         means = {name: state.pop(name) for name in _MEANS}

@@ -14,7 +14,7 @@ from state.advice.lookout import Lookout
 from state.advice.missing import LONGEST_OPEN_S, check_missing, given_up, missing_span
 from state.context import Context
 from state.matching.messages import Progress
-from state.outbox import Outbox
+from state.outbox import Item, Outbox
 from state.stage import Route, Stage, shard_of
 from state.standing.messages import StandingPrediction
 from state.stored import stored
@@ -65,24 +65,38 @@ class LineAdvice(Stage):
         return {StandingPrediction: lambda news: shard_of(news.fields["route_id"]), Progress: if_stalled}
 
     def on_message(self, message: StandingPrediction | Progress, out: Outbox) -> None:
-        if isinstance(message, StandingPrediction):
-            self._on_prediction(message, out)
-        elif line := self._lines.get((message.route_id, message.direction_id)):
-            bus = line.buses.get((message.service_date, message.trip_id, message.start_time))
-            # A stand at either end of the trip is a layover.
-            if bus and len(bus.stop_ids) > 1 and bus.stops_passed > 1:
-                is_waiting_for_time = message.phase == "at_stop" and (bus.fields.get("delay") or 1) < 0
-                bus.standstill = None if is_waiting_for_time and not bus.standstill else message
-                bus.due_at = -math.inf
+        self.on_messages([(out.order, out.now, message)], out)
+
+    def on_messages(self, items: list[Item], out: Outbox) -> None:
+        for out.order, out.now, message in items:
+            if type(message) is StandingPrediction:
+                self._on_prediction(message, out)
+            else:
+                self._on_standstill(message)
 
     def on_tick(self, out: Outbox) -> None:
-        now = out.now
-        for line_key, line in list(self._lines.items()):
+        now = float(out.now)
+        for line in [line for line in self._lines.values() if line.due_at <= now]:
+            due_at = math.inf
             for bus in line.rows.copy():
                 if bus.due_at <= now or bus.alerts:
-                    self._on_minute(line, bus, out)
+                    self._on_minute(line, bus, now, out)
+                    # It may have handed its bunching alert to a bus that has had its turn.
+                    due_at = now
+                elif bus.due_at < due_at:
+                    due_at = bus.due_at
+            line.due_at = due_at
             if not line.rows:
-                del self._lines[line_key]
+                del self._lines[line.route_id, line.direction_id]
+
+    def _on_standstill(self, report: Progress) -> None:
+        line = self._lines.get((report.route_id, report.direction_id))
+        bus = line and line.buses.get((report.service_date, report.trip_id, report.start_time))
+        # A stand at either end of the trip is a layover.
+        if line and bus and len(bus.stop_ids) > 1 and bus.stops_passed > 1:
+            is_waiting_for_time = report.phase == "at_stop" and (bus.fields.get("delay") or 1) < 0
+            bus.standstill = None if is_waiting_for_time and not bus.standstill else report
+            bus.due_at = line.due_at = -math.inf
 
     def _on_prediction(self, prediction: StandingPrediction, out: Outbox) -> None:
         fields, now = prediction.fields, float(out.now)
@@ -103,7 +117,7 @@ class LineAdvice(Stage):
                 self._on_visit(line, bus, out)
         if bus.has_started and (seen_at := bus.seen_at) > self._heard_at:
             self._heard_at = seen_at
-        bus.due_at = -math.inf
+        bus.due_at = now
         if bus.is_over or not fields["stop_ids"]:
             self._close_all(bus, _ending(bus), out)
         elif bus.has_started:
@@ -113,6 +127,8 @@ class LineAdvice(Stage):
                 self._review(line, bus, now, out)
         else:
             self._review_departure(line, bus, now, out)
+        if bus.due_at < line.due_at:
+            line.due_at = bus.due_at
         if len(line.chart.numbers) > _MOST_STOPS_ON_LINE:
             self._shed_stops(line, out)
 
@@ -160,7 +176,7 @@ class LineAdvice(Stage):
         if not (self._lookout.look(line, bus, now) or alerts or occupancy):
             return
         review = Review(self._lookout, line, bus, now)
-        sight = review.sight
+        sight, line.due_at = review.sight, now
         if "missing" in alerts:
             close(bus, "missing", _FOUND, out)
         if sight.may_bunch or "bunching" in alerts:
@@ -183,8 +199,8 @@ class LineAdvice(Stage):
             review = Review.afresh(self._lookout, line, bus, now)
             settle(review, "spacing", check_spacing(review), out)
 
-    def _on_minute(self, line: WatchedLine, bus: WatchedBus, out: Outbox) -> None:
-        now, expires_at = float(out.now), bus.fields["expires_at"]
+    def _on_minute(self, line: WatchedLine, bus: WatchedBus, now: float, out: Outbox) -> None:
+        expires_at = bus.fields["expires_at"]
         if not bus.is_over and expires_at <= now:
             bus.lapse()
             if bus.has_started or "spacing" in bus.alerts:

@@ -92,7 +92,8 @@ class WaitingScorer(Stage):
         oldest, log, runs = int(out.now // 60) - _KEPT_MIN, self._log, list(self._runs.items())
         self._first_minute = max(self._first_minute or 0, oldest)
         for _, run in runs:
-            run.ours.file(log, oldest)
+            if run.ours.first < oldest:
+                run.ours.file(log, oldest)
             if run.agency:
                 run.agency.file(log, oldest)
         self._score()
@@ -121,12 +122,9 @@ class WaitingScorer(Stage):
         hourly = _unknown(len(times)) if prediction.hourly_times is None else prediction.hourly_times
         columns = times, fields["arrival_lows"], fields["arrival_highs"], hourly
         run.ours.replace(self._log, now, fields["expires_at"], fields["stop_ids"], columns)
-        if (
-            not run.reached
-            and len(times)
-            and run.promise != "live"
-            and float(times[0]) < now + 60 * MINUTES_BEFORE
-        ):
+        if run.reached or run.promise == "live":
+            return
+        if len(times) and float(times[0]) < now + 60 * MINUTES_BEFORE:
             run.promise = "live" if fields.get("live", True) else "timetabled"
 
     def _on_agency(self, update: TripUpdate, route_id: str, now: float) -> None:
@@ -140,11 +138,8 @@ class WaitingScorer(Stage):
             self._agency_heard_at[route_id] = now
 
     def _on_visit(self, visit: StopVisit, route_id: str, now: float) -> None:
-        key, stop_id, arrival = (
-            (visit.service_date, visit.trip_id, visit.start_time),
-            visit.stop_id,
-            visit.arrival,
-        )
+        key = visit.service_date, visit.trip_id, visit.start_time
+        stop_id, arrival = visit.stop_id, visit.arrival
         run = self._runs.get(key) or self._add_run(key, route_id)
         is_first, came_before, histories = run.left_at == math.inf, run.reached.get(stop_id, 0.0), [run.ours]
         if (visit.vehicle_id or visit.scheduled_trip_id) and (others := self._other_runs(visit, run)):

@@ -217,3 +217,23 @@ def test_a_bus_that_is_reported_to_have_left_late_is_as_late_at_its_next_stops()
     records = said(run(map(as_left, steady())), "t11")
     record = next(record for record in records if record["stop_id"] == "C")
     assert seconds_ahead(record) == pytest.approx([220, 340, 460], abs=12)
+
+
+def test_a_feed_of_ever_new_stops_leaves_a_line_bounded_and_its_alerts_as_they_were(monkeypatch):
+    monkeypatch.setattr("state.advice.stage._MOST_STOPS_ON_LINE", 60)
+    watch = Watch()
+    watch.predict(EIGHT - 600, "t11", "A")
+    for number in range(40):
+        stop_ids = [f"{number}{stop_id}" for stop_id in LONG[1:]]
+        watch.predict(EIGHT - 590 + number, "t10", "A", stop_ids=stop_ids)
+    (line,) = watch.stage._lines.values()
+    assert len(line.chart.numbers) <= 60
+    times = np.add(watch.records["t11", "A"]["arrival_times"], 240)
+    watch.predict(EIGHT - 360, "t11", "A", arrival_times=times, trip_id_performed="y", arrived_at=EIGHT - 360)
+    assert [(alert["kind"], alert["headway_s"]) for alert in watch.out.records("alerts")] == [
+        ("spacing", 240)
+    ]
+    for number in range(40):
+        stop_ids = [f"{number}{stop_id}" for stop_id in LONG[1:]]
+        watch.predict(EIGHT - 300 + number, "t10", "A", stop_ids=stop_ids, trip_id_performed=f"z{number}")
+    assert len(line.chart.numbers) <= 60 and "z39" in [key[1] for key in line.buses]

@@ -8,6 +8,7 @@ from state.context import Context
 from state.events import StopVisit, TripUpdate
 from state.outbox import Outbox
 from state.standing.messages import StandingPrediction
+from state.stored.snapshots import freeze, thaw
 from state.vehicles.partitioner import RoutedNotice, RoutedVisit
 from state.waiting.stage import WaitingScorer
 
@@ -144,3 +145,30 @@ def test_a_report_with_no_outcome_yet_says_so():
     stop = Stop()
     stop.show(1, due=20.5, expires=22, live=False)
     assert opening_lines(stop.report())[0].startswith("No outcome has been scored yet")
+
+
+def test_a_snapshot_between_an_arrival_and_its_scoring_changes_nothing():
+    reports = []
+    for is_stored in False, True:
+        stop = Stop()
+        stop.visit(1, "A")
+        stop.agency(6, due=20.2)
+        stop.show(8, due=22)
+        stop.show(15, due=21, stop_id="never")
+        stop.visit(20.5, "B")
+        if is_stored:
+            stop.stage = thaw(freeze(stop.stage, stop.stage.context), Context())
+        reports.append(stop.task())
+    assert reports[0] == reports[1]
+    assert (reports[1]["counts"]["scored"], reports[1]["counts"]["expired"]) == (7, 45)
+
+
+def test_what_was_shown_long_ago_is_forgotten_with_its_stops():
+    stop, sizes = Stop(), []
+    for quarter in range(1, 41):
+        for minute in range(15 * quarter - 14, 15 * quarter):
+            stop.show(minute, due=minute + 5, expires=minute + 9, stop_id=f"stop {minute}")
+        stop.out.now = START + 900 * quarter
+        stop.stage.on_tick(stop.out)
+        sizes.append(len(freeze(stop.stage, stop.stage.context)))
+    assert max(sizes[20:]) < 1.2 * max(sizes[:20])
