@@ -9,6 +9,7 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from state.arrays import Array
+from state.compiling import compiled, compiled_part
 from state.stored import stored
 from state.transit.patterns import TERMINUS, Place
 
@@ -26,6 +27,8 @@ _RECORD_FADE = 0.99
 _LEAST_LEAD = 2.0
 # Leaving out a stop that is served is worse than listing one that is not.
 _ENDING_ACCURACY = 0.9
+# The clues that are ids, and how many of the latest runs with the same one vote.
+_BY_CODE = {"trip": 3, "vehicle": 1, "came_from": 9}
 
 
 @stored("transit.run_clues")
@@ -39,6 +42,12 @@ class RunClues(NamedTuple, Generic[Value]):
     trip: Value
     vehicle: Value
     came_from: Value  # where its vehicle's last trip began
+
+
+_DAY, _KIND_OF_DAY, _TIME_OF_DAY, _ORIGIN = map(
+    RunClues._fields.index, ("day", "kind_of_day", "time_of_day", "origin")
+)
+_CODES, _VOTERS = tuple(map(RunClues._fields.index, _BY_CODE)), tuple(_BY_CODE.values())
 
 
 def code_of(name: str) -> float:
@@ -87,24 +96,10 @@ class Fork:
 
     def advice(self, run: RunClues[float]) -> dict[str, Place]:
         """The way to which each clue points, if any. It holds for the whole run, so turns are left out."""
-        past: RunClues[Array] = RunClues(*self._clues)
-        advice = {}
-        for clue, voters in ("trip", 3), ("vehicle", 1), ("came_from", 9):
-            code = getattr(run, clue)
-            if code == code and (ways := self._taken[getattr(past, clue) == code][-voters:].tolist()):
-                advice[clue] = self._ways[max(reversed(ways), key=ways.count)]
-        apart_s = np.abs(past.time_of_day - run.time_of_day)
-        twins = np.flatnonzero((apart_s < 4 * _SAME_START_S) & (past.origin == run.origin))
-        votes: dict[int, float] = {}
-        for twin in twins.tolist():
-            if past.kind_of_day.item(twin) == run.kind_of_day and (days := run.day - past.day.item(twin)) > 0:
-                way, weight = self._taken.item(twin), math.exp(-apart_s.item(twin) / _SAME_START_S)
-                votes[way] = votes.get(way, 0.0) + weight * _DAILY_FADE ** (days - 1)
-        if votes:
-            way = max(votes, key=votes.__getitem__)
-            is_sure = votes[way] >= max(_SURE_WEIGHT, _SURE_SHARE * sum(votes.values()))
-            advice["same time" if is_sure else "near time"] = self._ways[way]
-        return advice
+        ways, votes = np.empty(len(_BY_CODE) + 1, np.intp), np.empty((2, _MAX_WAYS))
+        is_sure = _advise(self._clues, self._taken, np.array(run, float), votes, ways)
+        clues = *_BY_CODE, "same time" if is_sure else "near time"
+        return {clue: self._ways[way] for clue, way in zip(clues, ways.tolist(), strict=True) if way >= 0}
 
     def predict_one(self, advice: Mapping[str, Place], usual: Place, runs_ahead: int = 0) -> Place:
         """`runs_ahead` have yet to show their way here, and will before this one."""
@@ -130,7 +125,7 @@ class Fork:
             return
         way, kept = self._ways.index(taken), slice(1 - self.runs_kept, None)
         self._clues = np.concatenate((self._clues[:, kept], np.array(run, np.float32)[:, None]), 1)
-        self._taken = np.append(self._taken[kept], np.uint8(way))
+        self._taken = np.concatenate((self._taken[kept], np.array([way], np.uint8)))
         self._turns.insert(len(earlier), (at, way))
         del self._turns[:-_TURNS_KEPT]
         if len(earlier) > 1:
@@ -164,3 +159,46 @@ class Fork:
             votes = self._followers.get((earlier, last))
             earlier, last = last, max(votes, key=votes.__getitem__) if votes else earlier
         yield "turn", self._ways[last]
+
+
+@compiled
+def _advise(past: Array, taken: Array, run: Array, tally: Array, ways: Array) -> bool:
+    """Write the way for each of `_BY_CODE` and for the time of day, or -1. Says whether the last is sure."""
+    for clue in range(len(_CODES)):
+        codes, voters, tally[1] = past[_CODES[clue]], 0, 0.0
+        for earlier in range(len(taken) - 1, -1, -1):
+            if codes[earlier] == run[_CODES[clue]]:
+                _vote(tally, taken[earlier], 1.0)
+                if (voters := voters + 1) == _VOTERS[clue]:
+                    break
+        ways[clue] = _winner(tally)[0]
+    tally[1] = 0.0
+    for twin in range(len(taken)):
+        apart_s = np.float64(abs(past[_TIME_OF_DAY, twin] - np.float32(run[_TIME_OF_DAY])))
+        if apart_s < 4 * _SAME_START_S and past[_ORIGIN, twin] == run[_ORIGIN]:
+            days = run[_DAY] - past[_DAY, twin]
+            if past[_KIND_OF_DAY, twin] == run[_KIND_OF_DAY] and days > 0:
+                _vote(tally, taken[twin], math.exp(-apart_s / _SAME_START_S) * _DAILY_FADE ** (days - 1))
+    ways[-1], votes, total = _winner(tally)
+    return votes >= max(_SURE_WEIGHT, _SURE_SHARE * total)
+
+
+@compiled_part
+def _vote(tally: Array, way: int, weight: float) -> None:
+    """The tally's rows are the ways, in the order of their first votes, and their votes."""
+    place = 0
+    while tally[1, place] and tally[0, place] != way:
+        place += 1
+    tally[0, place] = way
+    tally[1, place] += weight
+
+
+@compiled_part
+def _winner(tally: Array) -> tuple[int, float, float]:
+    """The first way with the most votes, or -1, then its votes and those of all."""
+    way, most, total = -1, 0.0, 0.0
+    for place in range(_MAX_WAYS):
+        total += tally[1, place]
+        if tally[1, place] > most:
+            way, most = int(tally[0, place]), tally[1, place]
+    return way, most, total

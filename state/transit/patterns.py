@@ -16,6 +16,7 @@ _MAX_BRANCHES = 6
 _LINE_VOTES = 1.5
 # Leaving out a stop that is served is worse than listing one that is not, so ending takes a clear vote.
 _ENDING_SHARE = 0.75
+_CLEAR_SHARE = 0.6
 # More than one recent run must have gone each way from a fork. Missing a few stops is not another way.
 _FORK_VOTES, _MISSED_STOPS = 1.05, 3
 
@@ -155,7 +156,14 @@ def _steps(stop_ids: Sequence[str]) -> list[tuple[Place, Place, Place]]:
 def _elect(
     line: dict[Place, float], own: dict[Place, float], visited: Container[Place], path: Container[Place]
 ) -> Place:
-    weight = _LINE_VOTES / sum(line.values())
+    total = sum(line.values())
+    # Mostly the line has one way that nearly all runs take, and those from this origin agree.
+    for place, count in line.items():
+        if count > _CLEAR_SHARE * total and own.get(place, 0.0) > _CLEAR_SHARE * sum(own.values()):
+            if place != TERMINUS and place not in visited and place not in path:
+                return place
+            break
+    weight = _LINE_VOTES / total
     votes = dict(own)
     for place, count in line.items():
         votes[place] = votes.get(place, 0.0) + count * weight

@@ -65,7 +65,7 @@ def arrival_features(batch: "VisitBatch", rows: BatchRows, index: StopLinkIndex)
 
 def headway_features(batch: "VisitBatch", gaps_s: Array) -> dict[str, Array]:
     """`gaps_s` lie between the served arrivals of this bus and of the one in front."""
-    regression_s, trip_rule_s = batch.offline_headways_s
+    regression_s, trip_rule_s = batch.ahead.regression_headway_s, batch.ahead.trip_rule_headway_s
     # The paper's headway is negative for a bus that has overtaken.
     return {
         "horizon": batch.stops_ahead > 1,

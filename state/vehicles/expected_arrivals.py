@@ -37,13 +37,13 @@ class ExpectedArrivals:
         if (lacking := FIRST_RUN_COLUMN + run.column + 1 - self._times.shape[1]) > 0:
             self._times = np.pad(self._times, ((0, 0), (0, lacking)), constant_values=np.inf)
 
-    def post(self, runs: Array, courses: Array, calls: Array, known: Array, times: Array) -> Array:
-        """Show each visit's predictions in turn. `calls` and `known` are its `CALL` and `RUN` rows.
+    def post(self, runs: Array, courses: Array, known: Array, times: Array) -> Array:
+        """Show each visit's predictions in turn. `known` has a `VISIT_KNOWN` for each.
 
         `times` has the low ends, the arrivals and the high ends. Gives the two `gaps` of each.
         """
         found = np.empty((2, times.shape[1]))
-        self._review_at = _post(self._times, self._review_at, runs, courses, calls, known, times, found)
+        self._review_at = _post(self._times, self._review_at, runs, courses, known, times, found)
         return found
 
     def remove(self, runs: Array, courses: Array, run: Run, calls: Array) -> None:
@@ -56,14 +56,13 @@ def _post(
     review_at: float,
     runs: Array,
     courses: Array,
-    calls: Array,
     known: Array,
     times: Array,
     found: Array,
 ) -> float:
     first = 0
-    for visit in range(len(calls)):
-        call, then = calls[visit], known[visit]
+    for visit in range(len(known)):
+        call, then = known[visit].call, known[visit].run
         run, column = runs[int(then.row)], FIRST_RUN_COLUMN + int(then.column)
         if then.now >= review_at:
             review_at = then.now + _REVIEW_S
@@ -81,7 +80,7 @@ def _post(
         if not at < passed[0] < math.inf:
             passed[0] = at
 
-        size = int(then.end - then.here) - 1
+        size = int(then.stops_left)
         for place in range(size):
             others, time = table[courses[int(then.here) + 1 + place].stop], times[1, first + place]
             found[0, first + place], found[1, first + place] = gaps(time, others)
@@ -92,7 +91,11 @@ def _post(
             if call.is_from_taps:
                 # Its silence means that nobody has tapped, not that it is held up.
                 due_at = run.expires_at = times[2, first + size - 1] + GIVEN_UP_S
-            run.posted_first, run.posted_end, run.posted_vehicle_id = then.here + 1, then.end, call.vehicle_id
+            run.posted_first, run.posted_end, run.posted_vehicle_id = (
+                then.here + 1,
+                then.here + 1 + size,
+                call.vehicle_id,
+            )
             run.due_at = due_at + _GRACE_S
         first += size
     return review_at

@@ -15,7 +15,6 @@ from state.scoring.task import HIGH, LOW, SERVED, Task
 from state.stored import stored
 from state.vehicles.arrival_features import arrival_features, headway_features
 from state.vehicles.batch import VisitBatch
-from state.vehicles.batch_rows import BatchRows
 from state.vehicles.bunching_features import bunching_features
 from state.vehicles.bus_features import bus_features
 from state.vehicles.cases import VISIT, HeldCases, MatchedPredictions, Tables, keys_of
@@ -45,7 +44,7 @@ class VehicleModels:
         self._lasso_thinning = Thinning()
 
     def predict(self, batch: VisitBatch) -> tuple[StopForecasts, HeldCases]:
-        bus, spread, by_row, index = batch.bus, batch.spread, BatchRows.of(batch), self._index
+        bus, spread, by_row, index = batch.bus, batch.spread, batch.rows, self._index
         tables: Tables = {
             VISIT: {name: spread(getattr(bus, name)) for name in ("line", "halts", "is_observed")}
         }
@@ -73,9 +72,7 @@ class VehicleModels:
         times = rising_within(np.maximum(times, np.ceil(spread(bus.now))), batch.visit)
         # What is scored is what is published.
         arrivals[LOW], arrivals[SERVED], arrivals[HIGH] = times - visited_at
-        gaps_s, behind_s = index.expected.post(
-            index.runs.table, index.courses.table, batch.calls, batch.runs, times
-        )
+        gaps_s, behind_s = index.expected.post(index.runs.table, index.courses.table, batch.known, times)
 
         headways_s, risks, loads = gaps_s, np.zeros(batch.size), np.full(batch.size, np.nan)
         if "arrivals" in self._context.flows:

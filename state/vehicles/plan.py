@@ -5,7 +5,6 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from state.arrays import Array
 from state.compiled_state import row_type
 from state.stored import stored
 from state.transit.patterns import Place
@@ -41,16 +40,12 @@ class HistoricalProfile(NamedTuple, Generic[Value]):
     month_load: Value
 
 
-TOTALS = HistoricalProfile._fields.index("link_s")
-
-
 # A row of a run's course. The last four fields are the run's own.
 PLANNED_STOP = row_type(
     **dict.fromkeys(HistoricalProfile._fields, np.float32),
     stop=np.int32,
     link=np.int32,
-    # Keeps the rest on multiples of eight bytes.
-    unused=np.int32,
+    is_timetabled=np.int32,
     # The headway as the regression, and as the trip rule, gave it before the trip.
     regression_headway_s=np.float64,
     trip_rule_headway_s=np.float64,
@@ -58,12 +53,6 @@ PLANNED_STOP = row_type(
     history_lost_s=np.float64,
     history_arrival=np.float64,
 )
-
-
-def profile_table(rows: Array) -> Array:
-    """The columns of a `HistoricalProfile`, from some `PLANNED_STOP`s."""
-    cells = rows.view(np.float32).reshape(-1, PLANNED_STOP.itemsize // 4)
-    return cells[:, : len(HistoricalProfile._fields)].T.copy()
 
 
 @stored("vehicles.planned_path")

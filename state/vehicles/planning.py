@@ -82,6 +82,7 @@ class RunPlanner:
     ) -> tuple[Plan, Array]:
         path = self._index.path(line, places)
         rows = usual_along(self._index, self.calendar, line, path, start, arrivals)
+        rows["is_timetabled"] = sequences is not None
         places, stop_ids = path.places, path.stop_ids
         if skipped := run.skipped_stop_ids:
             # The totals run on past a skipped stop, so its row can simply go.

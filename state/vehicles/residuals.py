@@ -1,35 +1,24 @@
 """What the buses ahead have just met on each link."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from state import arrays
 from state.arrays import Array, with_blank_row
+from state.compiled_state import row_type
 from state.compiling import compiled_part
 from state.stored import stored
 
-
-@stored("vehicles.link_residuals")
-class LinkResiduals(NamedTuple):
-    """The columns of the table. All but the first are surprises: differences from the usual."""
-
-    last_s: Array
-    quick_s: Array
-    slow_s: Array
-    other_lines_s: Array
-    # In the change of load, and in the boardings, at the link's far end.
-    quick_change: Array
-    slow_change: Array
-    boardings: Array
-
-
-LAST, _QUICK, _SLOW, _OTHERS, _QUICK_CHANGE, _SLOW_CHANGE, _BOARDINGS = range(len(LinkResiduals._fields))
+# The columns of the table. All but the first are surprises: differences from the usual. The last three are
+# in the change of load, and in the boardings, at the link's far end.
+_COLUMNS = "last_s", "quick_s", "slow_s", "other_lines_s", "quick_change", "slow_change", "boardings"
+LAST, _QUICK, _SLOW, _OTHERS, _QUICK_CHANGE, _SLOW_CHANGE, _BOARDINGS = range(len(_COLUMNS))
+# What `sum_ahead` writes for a stop.
+RESIDUAL_SUMS = row_type(**dict.fromkeys(_COLUMNS, np.float32))
 _MEMORY_S = np.array([np.inf, 1_500, 10_800, 1_500, 1_500, 10_800, 3_600])
 _QUICK_SHARE, _MIDDLE_SHARE, _SLOW_SHARE = 0.6, 0.3, 0.15
 _FORGOTTEN = 1e-6
 # Surprises are summed in whole numbers of these parts, so that the sums are exact.
-SUM_PARTS = 64
+_PARTS = 64
 
 bounded = compiled_part(arrays.bounded)
 
@@ -81,9 +70,9 @@ def learn_riders(table: Array, link: int, change: float, boardings: float) -> No
 @compiled_part
 def sum_ahead(table: Array, ahead: Array, sums: Array, first: int) -> None:
     """Write running sums over a course's rows, with the last vehicle's time as a surprise too."""
-    for column in range(len(sums)):
+    for column in range(sums.shape[1]):
         total = 0.0
         for place in range(len(ahead)):
             usual_s = ahead[place].link_s if column == LAST else 0.0
-            total += np.rint((table[ahead[place].link, column] - usual_s) * SUM_PARTS)
-            sums[column, first + place] = total / SUM_PARTS
+            total += np.rint((table[ahead[place].link, column] - usual_s) * _PARTS)
+            sums[first + place, column] = total / _PARTS

@@ -54,13 +54,22 @@ _OF_RUN = floats(
     "trip_factor stop_rule_share stop_rule_residual_s stop_rule_correction_s stop_rule_shift_s "
     # At its last call: the clock, the paces as shares of the usual link times, and its line's figures.
     "now network_pace driver_pace pace demand has_loads hour weekday "
-    # In `Courses`: the row of its last call, and the end of its course.
-    "here end "
-    # The rows there whose stops it is shown at, and when it should next be heard of.
+    # The row of its last call in `Courses`, and how many more its course has.
+    "here stops_left "
+    # Seconds that its trip has usually lost there, and by which it is later than usual.
+    "history_lost_s history_delay_s "
+    # The rows of `Courses` whose stops it is shown at, and when it should next be heard of.
     "posted_first posted_end posted_vehicle_id due_at expires_at"
 )
 # `latest` has the lasso's inputs from the last few calls, latest first.
 RUN = row_type(**_OF_RUN, latest=(np.float64, LATEST_STOPS * INPUTS_A_STOP))
+
+# What was known at a visit, and the same as one flat row. There a name that both have is the run's.
+VISIT_KNOWN = row_type(call=CALL, run=RUN)
+BUS = row_type(
+    **{f"counted_{name}" if name in _OF_RUN else name: kind for name, kind in _OF_CALL.items()},
+    **{name: RUN[name] for name in RUN.names or ()},
+)
 
 _OF_LINE = floats(
     # How much slower than usual its buses have lately been, in spreads of a link's time.

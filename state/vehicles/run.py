@@ -10,6 +10,7 @@ from state.timetable import ScheduledRun
 from state.transit.branches import RunClues
 from state.transit.patterns import Place
 from state.transit.runs import RunKey
+from state.vehicles.crowding_records import CrowdingRecord
 from state.vehicles.plan import Plan
 
 
@@ -62,5 +63,6 @@ class Run:
     # The rest is as last published, which in a batch lags behind the above.
     vehicle_id: str = ""
     first_warning: int | None = None  # the index of the call at which bunching first seemed likely
-    # Topic -> model and record, to be sent again without stops that turn out to be skipped.
-    records: dict[str, tuple[str, dict[str, Any]]] = field(default_factory=dict)
+    # Its records, to be sent again without stops that turn out to be skipped. The first is with its model.
+    arrivals: tuple[str, dict[str, Any]] | None = None
+    crowding: CrowdingRecord | None = None

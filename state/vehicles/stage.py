@@ -6,8 +6,6 @@ from itertools import chain
 from operator import itemgetter
 from typing import Any
 
-import numpy as np
-
 from state.advice.inherited import close_inherited
 from state.arrays import Array
 from state.context import Context
@@ -29,7 +27,7 @@ from state.vehicles.outcome_join import OutcomeJoin
 from state.vehicles.partitioner import LINE_SHARDS, LinkTime, RoutedNotice, RoutedVisit
 from state.vehicles.paths import learn_step
 from state.vehicles.planning import RunPlanner, scheduled_places
-from state.vehicles.publishing import NO_STOPS, RunStatus, publish, restate_changes
+from state.vehicles.publishing import PublishedColumns, RunPublisher, RunStatus
 from state.vehicles.records import Status
 from state.vehicles.run import Run
 from state.vehicles.steps import MOST_STOPS_AHEAD, MOST_VISITS
@@ -50,6 +48,8 @@ class ArrivalsStage(Stage):
     # Those made since the last visit. Like the visits, none is left waiting when `on_messages` returns.
     _announcements: tuple[Announcement, ...] = ()
     _rows_waiting = 0
+    # Only while `on_messages` runs.
+    _publisher: RunPublisher
     # The last records of the alerts that a state folder of format 1 had open.
     _inherited_alerts: tuple[dict[str, Any], ...] = ()
 
@@ -73,7 +73,7 @@ class ArrivalsStage(Stage):
     def on_messages(self, items: list[Item], out: Outbox) -> None:
         out.order, out.now = items[0][:2]
         self._close_inherited(out)
-        lines = self._open.lines
+        lines, self._publisher = self._open.lines, RunPublisher(self.context, out)
         for out.order, out.now, message in items:
             line = lines.get(message.line) or self._open.add_line(message.line)
             line.shard, line.seen_at = message.shard, out.now
@@ -88,6 +88,8 @@ class ArrivalsStage(Stage):
             else:
                 self._on_upcoming(line, message.news[:3], out)
         self._predict(out)
+        self._publisher.finish()
+        del self._publisher
 
     def on_tick(self, out: Outbox) -> None:
         self._close_inherited(out)
@@ -164,14 +166,13 @@ class ArrivalsStage(Stage):
         """Publish all that waits. Whatever else publishes, or reads expected arrivals, calls it first."""
         resume, known, index = (out.order, out.now), self._tracker.steps.hand_over(out), self._index
         if visits := self._visits:
-            is_timetabled = np.array([plan.sequences is not None for _, _, _, _, _, plan, _, _ in visits])
-            batch = VisitBatch(known, index.courses.table, is_timetabled, self._agency_times)
+            batch = VisitBatch(*known, index.courses.table, self._agency_times)
             self._visits, self._agency_times, self._rows_waiting = [], {}, 0
             forecast, cases = self._models.predict(batch)
             self._join.file(batch, [(line, call.row) for _, _, line, _, call, _, _, _ in visits], cases)
-            publish_visits(visits, batch, forecast, self.context, out)
+            publish_visits(visits, batch, forecast, self._publisher)
         for announcement in self._announcements:
-            announcement.publish(self.context, out)
+            announcement.publish(self._publisher)
         self._announcements = ()
         out.order, out.now = resume
         if index.courses.is_overgrown:
@@ -211,7 +212,7 @@ class ArrivalsStage(Stage):
         if run.skipped_stop_ids != skipped or change_fields(run.update) != change_fields(update):
             self._predict(out)
             run.skipped_stop_ids, run.update = skipped, update
-            restate_changes(line, run, out)
+            self._publisher.restate_changes(line, run)
 
     def _on_upcoming(self, line: Line, key: RunKey, out: Outbox) -> None:
         update, context = self._agency.updates.get(key), self.context
@@ -254,20 +255,14 @@ class ArrivalsStage(Stage):
         self._close(line, run, out)
         call = run.calls[-1] if run.calls else None
         usual_s = call.usual_headway_s if call else line.usual_headway.seconds
-        standing = RunStatus(
-            status,
-            call,
-            math.nan,
-            usual_s,
-            max(until, math.ceil(out.now)),
-            [],
-            [] if run.schedule else None,
-            self._has_loads(line),
-        )
+        expires_at, sequences = max(until, math.ceil(out.now)), list[int]() if run.schedule else None
+        standing = RunStatus(status, call, usual_s, expires_at, [], sequences, self._has_loads(line))
         if call:
-            figures = self._index.calls.table[call.row]
-            standing.load, standing.is_load_gauged = figures.known_load.item(), bool(figures.is_load_gauged)
-        publish(line, run, standing, NO_STOPS, slice(None), self.context, out)
+            known = self._index.calls.table[call.row]
+            standing = standing._replace(
+                load=float(known.known_load), is_load_gauged=known.is_load_gauged > 0
+            )
+        self._publisher.publish(line, run, standing, PublishedColumns(), slice(None))
 
     def _has_loads(self, line: Line) -> bool:
         self._tracker.steps.catch_up()

@@ -23,8 +23,8 @@ from state.vehicles.index import StopLinkIndex
 from state.vehicles.pace import set_paces
 from state.vehicles.passings import pass_stop
 from state.vehicles.pool import floats
-from state.vehicles.residuals import LinkResiduals, sum_ahead
-from state.vehicles.rows import CALL, RUN
+from state.vehicles.residuals import RESIDUAL_SUMS, sum_ahead
+from state.vehicles.rows import VISIT_KNOWN
 from state.vehicles.settings import ArrivalSettings
 from state.vehicles.trend import learn_from_other_line, learn_headway, learn_link, learn_load
 
@@ -67,8 +67,9 @@ class StepQueue:
         self._settings = tuple(map(float, (settings.silence_s, *rule)))
         self.buffer = bytearray(_MOST_STEPS * _STEP_BYTES)
         self._steps, self._waiting = np.frombuffer(self.buffer, _STEP), 0
-        self._calls, self._runs = np.empty(MOST_VISITS, CALL), np.empty(MOST_VISITS, RUN)
-        self._residuals = np.empty((len(LinkResiduals._fields), MOST_STOPS_AHEAD + MAX_STOPS), np.float32)
+        self._known = np.empty(MOST_VISITS, VISIT_KNOWN)
+        self._sums = np.empty(MOST_STOPS_AHEAD + MAX_STOPS, RESIDUAL_SUMS)
+        self._residuals = self._sums.view(np.float32).reshape(len(self._sums), -1)
         # Visits, their stops ahead, absurd counts and halts.
         self._totals = np.zeros(4, np.int64)
 
@@ -92,15 +93,14 @@ class StepQueue:
                 index.recent.table,
                 index.usual_link_s,
                 index.paces.network,
-                self._calls,
-                self._runs,
+                self._known,
                 self._residuals,
                 self._totals,
                 *self._settings,
             )
 
-    def hand_over(self, out: Outbox) -> tuple[Array, Array, Array]:
-        """Each visit's `CALL` and `RUN` rows as they were, and `LinkResiduals` summed to each stop ahead."""
+    def hand_over(self, out: Outbox) -> tuple[Array, Array]:
+        """Each visit's `VISIT_KNOWN`, and `RESIDUAL_SUMS` for each stop ahead, until the next step."""
         self.catch_up()
         visits, stops_ahead, absurd_counts, halts = self._totals.tolist()
         self._totals.fill(0)
@@ -108,7 +108,7 @@ class StepQueue:
             out.count("door_count_impossible", absurd_counts)
         if halts:
             out.count("bus_parked_or_silent", halts)
-        return self._calls[:visits], self._runs[:visits], self._residuals[:, :stops_ahead].copy()
+        return self._known[:visits], self._sums[:stops_ahead]
 
 
 @compiled
@@ -122,8 +122,7 @@ def _take_steps(
     recent: Array,
     usual_link_s: Array,
     network: Array,
-    known_calls: Array,
-    known_runs: Array,
+    known: Array,
     residuals: Array,
     totals: Array,
     silence_s: float,
@@ -152,14 +151,16 @@ def _take_steps(
             learn_headway(run, call, usual)
             learn_stop_rule(run, call.headway_s - usual.trip_rule_headway_s, gamma, gamma_min, gamma_max)
             learn_load(line, run, calls, step.call, usual, recent)
-            _note(line, run, step)
-            known_calls[totals[0]], known_runs[totals[0]] = call, run
+            _note(line, run, call, usual, step)
+            known[totals[0]].call, known[totals[0]].run = call, run
             sum_ahead(recent, courses[step.here + 1 : step.end], residuals, totals[1])
             totals[0] += 1
             totals[1] += step.end - step.here - 1
 
 
 @compiled_part
-def _note(line: Any, run: Any, step: Any) -> None:
-    run.now, run.hour, run.weekday, run.here, run.end = step.now, step.hour, step.weekday, step.here, step.end
+def _note(line: Any, run: Any, call: Any, usual: Any, step: Any) -> None:
+    run.now, run.hour, run.weekday = step.now, step.hour, step.weekday
+    run.here, run.stops_left = step.here, step.end - step.here - 1
+    run.history_lost_s, run.history_delay_s = usual.history_lost_s, call.start - usual.history_arrival
     run.pace, run.demand, run.has_loads = line.pace, line.demand, line.has_loads

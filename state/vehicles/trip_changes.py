@@ -77,8 +77,8 @@ def has_other_stops(run: Run, schedule: ScheduledRun) -> bool:
 def cancelled_until(run: Run, earlier: TripUpdate | None, now: float) -> int:
     """When the trip would have ended: by the timetable, our last prediction or the agency's."""
     ends = [run.schedule.arrivals[-1]] if run.schedule else []
-    if "arrivals" in run.records:
-        ends += list(run.records["arrivals"][1]["arrival_times"][-1:])
+    if run.arrivals:
+        ends += list(run.arrivals[1]["arrival_times"][-1:])
     if earlier:
         ends += earlier.arrival_times[-1:]
     return math.ceil(max(*ends, now + _LEAST_CANCELLED_S) if ends else now + _UNKNOWN_TRIP_S)

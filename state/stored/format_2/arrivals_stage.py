@@ -11,6 +11,7 @@ from state.arrays import Array
 from state.context import Context
 from state.stored.kinds import retired, superseded
 from state.vehicles.courses import Courses
+from state.vehicles.crowding_records import CrowdingRecord
 from state.vehicles.expected_arrivals import ExpectedArrivals
 from state.vehicles.index import StopLinkIndex
 from state.vehicles.line import Line
@@ -27,7 +28,12 @@ from state.vehicles.stage import ArrivalsStage
 from state.vehicles.tracking import RunTracker, vehicle_number
 
 _KINDS = "call trend run line fleet plan planner tracker pace paces stop_rule link_regression posting"
-retired(*(f"vehicles.{name}" for name in (*_KINDS.split(), "expected_arrivals")))
+retired(
+    *(
+        f"vehicles.{name}"
+        for name in (*_KINDS.split(), "expected_arrivals", "link_residuals", "columns", "standing")
+    )
+)
 
 # What format 1 did not keep.
 _CALL_DEFAULTS = {
@@ -85,7 +91,11 @@ def _set(table: Array, row: Any, figures: dict[str, Any]) -> None:
 def _plan(old: Any) -> tuple[Plan, Array]:
     rows = np.zeros(len(old.stops), PLANNED_STOP)
     usual = dict(zip(HistoricalProfile._fields, old.table.T, strict=True))
-    _set(rows, slice(None), usual | {"stop": old.stops, "link": old.links})
+    _set(
+        rows,
+        slice(None),
+        usual | {"stop": old.stops, "link": old.links, "is_timetabled": old.sequences is not None},
+    )
     numbers = {"stops": old.stops.tolist(), "links": old.links.tolist(), "links_s": rows["link_s"].tolist()}
     return Plan(**_fields_of(Plan, old) | numbers), rows
 
@@ -151,6 +161,16 @@ class _Upgrade:
         run = Run(
             **_fields_of(Run, old) | {"row": self._run_row(getattr(old, "driver", None)), "calls": calls}
         )
+        run.arrivals = old.records.get("arrivals")
+        if "crowding" in old.records:
+            model, sent = old.records["crowding"]
+            most_uncrowded = self._context.settings.crowding.limits(line.key[0], sent["vehicle_id"])[1]
+            sent = sent | {
+                "model": model,
+                "most_uncrowded": most_uncrowded,
+                "loads": np.array(sent["loads"], float),
+            }
+            run.crowding = CrowdingRecord(*(sent[name] for name in CrowdingRecord._fields))
         if uncounted := figures.pop("uncounted", None):
             figures["uncounted"] = self.call(line, uncounted[0]).row
             figures |= {f"uncounted_{name}": value for name, value in uncounted[1]._asdict().items()}

@@ -128,10 +128,10 @@ def test_announcements_cut_no_batch_and_are_the_same_in_any(monkeypatch):
     for item in dealt.sent:
         lines.on_messages([item], apart)
     sizes = []
-    monkeypatch.setattr(stage, "VisitBatch", lambda *parts: sizes.append(len(parts[2])) or VisitBatch(*parts))
+    monkeypatch.setattr(stage, "VisitBatch", lambda *parts: sizes.append(len(parts[0])) or VisitBatch(*parts))
     ArrivalsStage(context).on_messages(dealt.sent, together)
 
     assert sizes == [len(visits)]
     assert sum(isinstance(sent, AnnouncedTrip) for _, _, sent in together.sent) == 6
     assert forecasts(together) == forecasts(apart)
-    assert together.published == apart.published
+    assert together.records("crowding") == apart.records("crowding")
