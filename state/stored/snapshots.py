@@ -109,8 +109,11 @@ class Freezer(pickle.Pickler):
         }
 
     def freeze(self, value: object) -> bytes:
+        """It can be called once."""
         self._buffer.write(MARK)
         self.dump(value)
+        # They refer to this object, which holds all that it wrote, and a forked copy collects no cycles.
+        self._reducers.clear()
         return self._buffer.getvalue()
 
     def reducer_override(self, obj: Any) -> Any:

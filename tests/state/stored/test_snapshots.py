@@ -1,4 +1,6 @@
+import gc
 import pickle
+import weakref
 from array import array
 from collections import Counter, OrderedDict, defaultdict, deque
 from dataclasses import make_dataclass
@@ -106,3 +108,15 @@ def test_a_large_table_comes_back_whole_and_its_zeros_take_no_room(shape, order,
         True,
     )
     assert (len(frozen) < 4_000) == (cells < 10)
+
+
+def test_freezing_holds_on_to_nothing_even_with_the_collector_off():
+    table = np.ones(3)
+    is_alive = weakref.ref(table)
+    gc.disable()
+    try:
+        freeze([table, RecordSet()], Context())
+        del table
+        assert is_alive() is None
+    finally:
+        gc.enable()
