@@ -3,7 +3,7 @@
 A loop is handed one pointer, however many arrays lie behind it. So a call stays cheap, and so does compiling.
 """
 
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -21,7 +21,13 @@ _SCALARS: dict[Any, tuple[str, Any]] = {
 
 def row_type(**fields: Any) -> np.dtype[Any]:
     """The type of an array whose rows have attributes, in a compiled loop and in Python."""
-    return np.dtype((np.record, [*fields.items()]))
+    return _with_attributes(np.dtype([*fields.items()]))
+
+
+@cache
+def _with_attributes(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """Equal types become one object. Numba and NumPy would otherwise compare their fields at every call."""
+    return np.dtype((np.record, dtype))
 
 
 class CompiledState:
@@ -56,7 +62,7 @@ class CompiledState:
         place, hint = self._members.get(name, (0, None))
         if hint is not None and hint not in _SCALARS:
             if hint is Array:
-                value = value.view((np.record, value.dtype)) if value.dtype.names else value
+                value = value.view(_with_attributes(value.dtype)) if value.dtype.names else value
                 earlier = vars(self).get(name, value)
                 assert value.flags.c_contiguous and (value.dtype, value.ndim) == (earlier.dtype, earlier.ndim)
             cells = (value.ctypes.data, *value.shape) if hint is Array else (value._address,)
