@@ -47,8 +47,8 @@ class IntervalWidths:
         cases = np.bincount(slots, weights, len(self.widths)) + self.damping
         if len(cases) > len(self.widths):
             self.widths = self.predict_many(np.arange(len(cases)))
-        excess = missed - (1 - self.coverage)
-        excess = np.bincount(slots, excess if weights is None else excess * weights, len(cases))
+        surprise = missed - (1 - self.coverage)
+        excess = np.bincount(slots, surprise if weights is None else surprise * weights, len(cases))
         widths = self.widths * np.exp(self.rate * excess / np.where(cases > 0, cases, 1))
         self.widths = np.minimum(np.maximum(widths, self.narrowest), self.widest)
 

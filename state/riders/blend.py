@@ -126,8 +126,9 @@ def _review(parts: Floats, weights: Floats, counts: Floats, case_weights: Floats
     for case in range(len(parts)):
         mean, size = _mean_and_size(parts[case], weights)
         error, total = np.sqrt(counts[case]) - np.sqrt(mean) - _ERROR_STEP / 2, 0.0
-        # Division comes within a place or two.
-        place = int(min(max(0.0, (error - _ERROR_EDGES[0]) / _ERROR_STEP - 1), len(_ERROR_EDGES) - 1))
+        # Division comes within a place or two. NaN goes last.
+        steps = (error - _ERROR_EDGES[0]) / _ERROR_STEP - 1
+        place = int(max(steps, 0.0)) if steps < len(_ERROR_EDGES) else len(_ERROR_EDGES) - 1
         while place + 1 < len(_ERROR_EDGES) and _ERROR_EDGES[place + 1] < error:
             place += 1
         errors[size, place] += 1

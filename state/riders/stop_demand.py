@@ -158,7 +158,7 @@ class StopDemand(Stage):
         cases["windows_ahead"] = cases["horizon"] + 1
         cases |= self.lineup.predict_many(cases)
         is_busy = np.fmax(np.fmax(cases[SERVED], cases[MODEL]), cases["usual"]) >= _LEAST_EXPECTED
-        (rows,) = is_busy.reshape(HORIZONS, stops).any(axis=0).nonzero()
+        (rows,) = np.nonzero(is_busy.reshape(HORIZONS, stops).any(axis=0))
         if not len(rows):
             return
         # By horizon and stop.

@@ -160,14 +160,18 @@ class Ledger(Generic[Case]):
         task, calendar = self.task, self._context.calendar
         window_s = self._context.settings.scores.window_s
         start = calendar.floor(out.now, window_s) if self._window_start is None else self._window_start
-        shared = {"issued_at": start + window_s, "task": task.name, **score_window(calendar, start)}
+        shared: dict[str, Any] = {
+            "issued_at": start + window_s,
+            "task": task.name,
+            **score_window(calendar, start),
+        }
         about = {"title": task.title, "headline": task.headline, "higher_is_better": task.higher_is_better}
         about |= {"unit": task.unit, "horizons": task.horizons}
         for route, counts in self._counts.items():
             named = dict(zip(_COUNT_NAMES, counts, strict=True))
             if self._inferred and route in self._inferred:
                 named["inferred"] = self._inferred[route]
-            fields = {"role": "counts", "route_id": route, "horizon": "", "counts": named}
+            fields: dict[str, Any] = {"role": "counts", "route_id": route, "horizon": "", "counts": named}
             out.publish("scores", task.models[0], task.name, shared | fields | about, is_final=True)
         routes, roles = list(self._slices), {model: task.role(model) for model in task.models}
         for number, model, sums in self._tally.drain():

@@ -139,7 +139,7 @@ class Tally:
         if not self._metrics:
             return
         models, metrics, totals = self._names(), self._metrics, self._totals.transpose(2, 1, 0, 3)
-        numbers, columns = totals[..., 0].any(2).nonzero()
+        numbers, columns = np.nonzero(totals[..., 0].any(2))
         found = zip(numbers.tolist(), columns.tolist(), totals[numbers, columns].tolist(), strict=True)
         for number, column, pairs in found:
             sums = {name: pair for name, pair in zip(metrics, pairs, strict=False) if pair[0]}
