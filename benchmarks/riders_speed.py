@@ -3,8 +3,8 @@
 The bare Bytewax flow reads the same file, counts taps per card and writes a line a tap. Times are CPU seconds
 of the whole process, with start-up and with the compiled loops already cached. As a machine's speed drifts,
 the bare flow runs before and after each of the others, and a ratio is to the mean of those two. The first
-release writes no `observed` records, which are over a quarter of today's. For memory, a million cards get
-four different trips each and tap a fifth through the commuter shards; the figure is the growth of the
+release writes no `observed` records, which are over a quarter of today's. For memory, a million cards make
+five different trips each through the commuter shards; the figure is the growth of the
 process.
 """
 
@@ -16,24 +16,29 @@ from pathlib import Path
 from statistics import fmean
 from tempfile import TemporaryDirectory
 
+import numpy as np
 import psutil
 
 from benchmarks.released import released
 from benchmarks.support import Bench, Figure
 from connectors.reading import keyed_hasher
 from replay.city import SMALL, TINY, write_city
+from state.columns.coded import Coded, objects
+from state.columns.table import ColumnTable, Messages
 from state.context import Context
 from state.events import Tap
+from state.ordering.frames import Timing
+from state.ordering.routing import Router
+from state.ordering.shard import Shard
 from state.outbox import Outbox
 from state.riders.commuters import Commuters
-from state.riders.places import stop_code
-from state.riders.profiles import TRIP, with_ride
 from state.stored.snapshots import freeze, thaw
 
 COMMUTERS = 1_000_000
-_CARDS_A_BATCH = 1_000
+_CARDS_A_BATCH = 2_000
 _NOW = 1_750_000_000
-_STOPS = [f"S{number}" for number in range(4_900)]
+_STOPS = objects([f"S{number}" for number in range(4_900)])
+_TRIPS = 5
 
 
 def figures(bench: Bench) -> Iterator[Figure]:
@@ -78,27 +83,33 @@ def _speed(bench: Bench) -> Iterator[Figure]:
 
 def _measure_commuters() -> tuple[float, float, float]:
     context, hash_card, process = Context(), keyed_hasher(b"benchmark"), psutil.Process()
-    shards = [Commuters(context) for _ in range(Commuters.shards)]
+    router, out = Router(Commuters, context), Outbox()
+    shards = [Shard(Commuters, lambda _: context, out) for _ in range(Commuters.shards)]
     gc.disable()
-    before = process.memory_info().rss
-    for first in range(0, COMMUTERS, _CARDS_A_BATCH):
-        shard, items = shards[first // _CARDS_A_BATCH % len(shards)], []
-        for number in range(first, first + _CARDS_A_BATCH):
-            card, profile, place = hash_card(str(number)), b"", number % (len(_STOPS) - 10)
-            for trip in range(place, place + 8, 2):
-                profile = with_ride(profile, stop_code(_STOPS[trip]), 0, stop_code(_STOPS[trip + 1]), _NOW)
-            shard.profiles[card] = profile
-            items += [(0, float(_NOW + n), Tap(_NOW + n, n == 9, _STOPS[place + n], card)) for n in (8, 9)]
-        shard.on_messages(items, Outbox())
+    # The first batch loads the compiled loops.
+    for first in range(-_CARDS_A_BATCH, COMMUTERS, _CARDS_A_BATCH):
+        if not first:
+            before = process.memory_info().rss
+        numbers, size = np.arange(first, first + _CARDS_A_BATCH), 2 * _TRIPS * _CARDS_A_BATCH
+        turns = np.arange(2 * _TRIPS).repeat(_CARDS_A_BATCH)
+        columns = {name: Coded.repeated(default, size) for name, default in Tap._field_defaults.items()} | {
+            "time": _NOW + 100.0 * turns,
+            "is_exit": turns % 2 == 1,
+            "stop_id": Coded(np.tile(numbers % (len(_STOPS) - 2 * _TRIPS), 2 * _TRIPS) + turns, _STOPS),
+            "token": np.tile(objects([hash_card(str(number)) for number in numbers]), 2 * _TRIPS),
+        }
+        taps = Messages(np.arange(size), columns["time"], ColumnTable(Tap, columns))
+        for number, share in router.split([], [taps]).items():
+            shards[number].run([], Timing([]), share.tables)
+        out.clear()
     size = (process.memory_info().rss - before) / COMMUTERS
     started = time.process_time()
-    frozen = [freeze(shard, context) for shard in shards]
+    frozen = [freeze(shard.snapshot(), context) for shard in shards]
     snapshot_s = time.process_time() - started
     restored = [thaw(shard, context) for shard in frozen]
     resume_s = time.process_time() - started - snapshot_s
-    if (
-        sum(len(profile) for shard in restored for profile in shard.profiles.values())
-        != 5 * TRIP.itemsize * COMMUTERS
+    if sum(int(one["stage"].cards.cards.rows["size"].sum()) for one in restored) != _TRIPS * (
+        COMMUTERS + _CARDS_A_BATCH
     ):
         raise AssertionError("trips were lost")
     return size, snapshot_s, resume_s

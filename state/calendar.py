@@ -1,9 +1,13 @@
 """Local days and hours from POSIX times."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import date, datetime, time
 from functools import lru_cache
 from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from state.arrays import Array
 
 DAY_S = 86_400
 HOUR_S = 3_600
@@ -68,6 +72,18 @@ class Calendar:
     def service_origin(self, service_date: str) -> float:
         """The moment from which GTFS times count: noon minus 12 hours, also when the clocks change."""
         return _noon(service_date, self.zone) - 12 * HOUR_S
+
+
+def by_quarter_hour(function: Callable[[float], float], times: Array) -> Array:
+    """For each time, a function that changes only on the quarter hour. There must be some.
+
+    >>> by_quarter_hour(lambda at: at / 60, np.array([5.0, 899.0, 900.0, 7.0])).tolist()
+    [0.0, 0.0, 15.0, 0.0]
+    """
+    quarters = times // _QUARTER_S
+    is_first = np.concatenate(([True], quarters[1:] != quarters[:-1]))
+    values: Array = np.array([*map(function, (quarters[is_first] * _QUARTER_S).tolist())])
+    return values[is_first.cumsum() - 1]
 
 
 @lru_cache(maxsize=64)

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # The fields of a named tuple, as a plain one. Python hands that to a compiled loop three times as fast.
@@ -18,29 +17,45 @@ _ROOT = Path(__file__).parent.parent
 _IMPORTS = re.compile(rb"^from (state[\w.]*) import (\w*)", re.MULTILINE)
 # The loops allocate nothing, so reference counting is left out. That makes each call much cheaper.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+_PART_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True}
 
 
 def compiled(function: Function) -> Function:
-    """Indexes go unchecked. With NUMBA_DISABLE_JIT=1 in the environment it runs as plain Python."""
+    """Indexes go unchecked. With NUMBA_DISABLE_JIT=1 in the environment it runs as plain Python.
+
+    It cannot return an array that it was not given, or have `:=` in a condition.
+    """
     function.__qualname__ += f"_{_version(function.__module__):08x}"
     try:
-        return cast(Function, numba.njit(function, cache=True, **_OPTIONS))
+        return cast(Function, _widening(numba.njit(function, cache=True, **_OPTIONS)))
     except RuntimeError:  # no folder can hold the cache
-        return cast(Function, numba.njit(function, **_OPTIONS))
+        return cast(Function, _widening(numba.njit(function, **_OPTIONS)))
 
 
 def compiled_part(function: Function) -> Function:
-    """For a function that only compiled ones call, which compiles much sooner. From Python it runs slowly.
+    """For a function that only compiled ones call, which compiles much sooner. From Python it runs slowly."""
+    if (part := _widening(numba.njit(function, **_PART_OPTIONS))) is not function:
+        vars(function).update(compiled=part, _numba_type_=numba.typeof(part))
+    return function
 
-    No compiled function can return an array that it was not given.
-    """
-    return register_jitable(no_cpython_wrapper=True, **_OPTIONS)(function)
+
+def _widening(dispatcher: Any) -> Any:
+    """Other loops hand it any whole number as 64 bits. Else it would be compiled again for each kind."""
+    if template_for := getattr(dispatcher, "get_call_template", None):
+        dispatcher.get_call_template = lambda given, named: template_for([*map(_widened, given)], named)
+    return dispatcher
+
+
+def _widened(kind: Any) -> Any:
+    # An unsigned 64-bit number would change its meaning.
+    is_whole = isinstance(kind, numba.types.Integer) and kind != numba.types.uint64
+    return numba.types.int64 if is_whole else numba.types.unliteral(kind)
 
 
 @cache
 def _version(module: str) -> int:
     """Numba notices a change only in a function's own file, though it builds in those that it imports."""
-    modules = [module]
+    modules = [module, "state.compiled_types"]
     for name in modules:
         for package, first in _IMPORTS.findall(_source(name)):
             for found in package.decode(), f"{package.decode()}.{first.decode()}":

@@ -23,6 +23,9 @@ from state.outbox import Item, Outbox
 # for a message that the stage does not want.
 Route = Callable[[Any], int | Array | None]
 EVERY_SHARD, NO_SHARD = -1, -2
+# A table that is split by card gains this column: each row's place among those of its order. Pass it on, as
+# the next stage would otherwise take such rows in the order of their cards' hashes.
+TURN = "turn"
 
 
 @lru_cache(maxsize=65_536)

@@ -10,6 +10,8 @@ from state.compiled_state import CompiledState
 from state.compiling import compiled, compiled_part
 from state.stored import stored
 
+_FEWEST_COMPACTED = 1_024
+
 
 @stored("columns.arena")
 class Arena(CompiledState):
@@ -26,6 +28,8 @@ class Arena(CompiledState):
     cells: Array
     used: int
     headroom: int
+    # What the last `compact` left.
+    _kept = 0
 
     def __init__(self, dtype: Any, headroom: int) -> None:
         # Memory that is never written to costs nothing.
@@ -57,6 +61,11 @@ class Arena(CompiledState):
     def has_room(self, more: int = 0) -> bool:
         return self.used + more + self.headroom <= len(self.cells)
 
+    @property
+    def needs_compacting(self) -> bool:
+        """Whether it is full, or has doubled since the last time, so that much of a snapshot may be waste."""
+        return not self.has_room() or self.used > 2 * self._kept + _FEWEST_COMPACTED
+
     def compact(self, blocks: Iterable[tuple[Array, Array]], more: int = 0) -> None:
         """Keep only the blocks with these starts and sizes, and change the starts to match."""
         blocks, size = [(starts, sizes.astype(np.int64)) for starts, sizes in blocks], self.cells.itemsize
@@ -65,7 +74,7 @@ class Arena(CompiledState):
             target = cells[self.used :].view(np.uint8)
             _gather(self.cells.view(np.uint8), starts.astype(np.int64) * size, sizes * size, target)
             starts[:], self.used = self.used + sizes.cumsum() - sizes, self.used + sizes.sum()
-        self.cells = cells
+        self.cells, self._kept = cells, self.used
 
     def _longer(self, needed: int) -> Array:
         return np.empty((needed * 3 // 2 + 2 * self.headroom, *self.cells.shape[1:]), self.cells.dtype)

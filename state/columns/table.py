@@ -80,12 +80,15 @@ class Messages:
         )
 
     @classmethod
-    def merged(cls, parts: Sequence["Messages"]) -> "Messages":
-        """An earlier part wins a tie."""
+    def merged(cls, parts: Sequence["Messages"], tie_break: str = "") -> "Messages":
+        """A tie goes by the column of that name, and then to the earlier part."""
         if len(parts) == 1:
             return parts[0]
         orders, nows = np.concatenate([p.orders for p in parts]), np.concatenate([p.nows for p in parts])
         whole = cls(orders, nows, ColumnTable.joined([part.table for part in parts]))
+        if tie_break:
+            by_tie = whole.table[tie_break].argsort(kind="stable")
+            return whole.take(by_tie.take(orders.take(by_tie).argsort(kind="stable")))
         return whole.take(orders.argsort(kind="stable")) if (orders[1:] < orders[:-1]).any() else whole
 
     def __len__(self) -> int:

@@ -6,13 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from state.arrays import Array
+from state.compiled_state import CompiledState
 from state.compiling import compiled
 from state.scoring.task import Floats
 from state.stored import stored
 
 
 @stored("learning.logit")
-class ConditionalLogit:
+class ConditionalLogit(CompiledState):
     """McFadden's conditional logit: an option's probability grows as exp(weights . its features).
 
     It learns by online Newton steps. The curvature of earlier cases is kept, so the weights are near
@@ -42,6 +43,11 @@ class ConditionalLogit:
     [0.2, 0.8]
     """
 
+    weights: Array
+    cases: int
+    batch: int
+    _sums: Array
+
     def __init__(
         self,
         weights: Sequence[float],
@@ -64,17 +70,17 @@ class ConditionalLogit:
         return probabilities
 
     def learn_one(self, features: Array, chosen: int) -> None:
-        scratch = np.zeros((3, max(features.shape)))
-        _add_case(self.weights, features, chosen, scratch, self._sums)
-        self.cases += 1
-        if self.cases % self.batch == 0:
-            curvature, gradient = self._sums[:-1], self._sums[-1]
-            precision = curvature + curvature.T
-            np.fill_diagonal(precision, curvature.diagonal() + self.penalty)
-            step = np.linalg.solve(precision, gradient)
-            self.weights += step * self.largest_step / max(np.abs(step).max(), self.largest_step)
-            gradient[:] = 0
-            curvature *= 1 - self.batch / self.memory
+        if add_case(self, features, chosen, np.empty((3, max(features.shape)))):
+            self.step()
+
+    def step(self) -> None:
+        curvature, gradient = self._sums[:-1], self._sums[-1]
+        precision = curvature + curvature.T
+        np.fill_diagonal(precision, curvature.diagonal() + self.penalty)
+        step = np.linalg.solve(precision, gradient)
+        self.weights += step * self.largest_step / max(np.abs(step).max(), self.largest_step)
+        gradient[:] = 0
+        curvature *= 1 - self.batch / self.memory
 
 
 @compiled
@@ -95,9 +101,13 @@ def choose(weights: Floats, features: Array, probabilities: Floats) -> None:
 
 
 @compiled
-def _add_case(weights: Floats, features: Array, chosen: int, scratch: Floats, sums: Floats) -> None:
+def add_case(logit: ConditionalLogit, features: Array, chosen: int, scratch: Floats) -> bool:
+    """Says whether `logit.step` must be called now. `scratch` has three rows, as long as any side."""
+    weights, sums = logit.weights, logit._sums
     size, mean, centred, probabilities = features.shape[1], scratch[0], scratch[1], scratch[2]
     choose(weights, features, probabilities)
+    for feature in range(size):
+        mean[feature] = 0
     for option in range(len(features)):
         for feature in range(size):
             mean[feature] += probabilities[option] * features[option, feature]
@@ -108,3 +118,5 @@ def _add_case(weights: Floats, features: Array, chosen: int, scratch: Floats, su
             weighed, row = probabilities[option] * centred[feature], sums[feature]
             for other in range(feature + 1):
                 row[other] += weighed * centred[other]
+    logit.cases += 1
+    return logit.cases % logit.batch == 0

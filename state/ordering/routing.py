@@ -5,12 +5,14 @@ from collections.abc import Sequence
 from operator import itemgetter
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from state.arrays import rows_by
-from state.columns.table import Item, Messages
+from state.columns.table import ColumnTable, Item, Messages
 from state.context import Context
 from state.ordering.barrier import in_order
 from state.ordering.parcel import Parcel
-from state.stage import EVERY_SHARD, NO_SHARD, ColumnStage, Stage, every_shard, first_shard
+from state.stage import EVERY_SHARD, NO_SHARD, TURN, ColumnStage, Stage, every_shard, first_shard
 
 
 class Share(NamedTuple):
@@ -24,7 +26,7 @@ class Router:
     def __init__(self, stage: type[Stage], context: Context) -> None:
         self._routes: dict[type, Any] = dict(stage.routes(context))
         self._sieves, self._shards = stage.sieves(context), stage.shards
-        self._takes_columns = issubclass(stage, ColumnStage)
+        self._takes_columns, self._is_keyed_by_card = issubclass(stage, ColumnStage), stage.is_keyed_by_card
 
     def split(self, items: list[Item], tables: Sequence[Messages]) -> dict[int, Share]:
         """Of what one step has sent in a frame. A shard that gets nothing is left out."""
@@ -69,6 +71,8 @@ class Router:
     def _split_tables(self, tables: list[Messages]) -> dict[int, Share]:
         shares: dict[int, Share] = defaultdict(lambda: Share([], []))
         for messages in tables:
+            if self._is_keyed_by_card:
+                messages = _with_turns(messages)
             numbers = self._routes[messages.table.kind](messages.table)
             numbers[numbers != NO_SHARD] %= self._shards
             for number, rows in rows_by(numbers.astype("i1")).items():
@@ -77,3 +81,9 @@ class Router:
                         messages if len(rows) == len(messages) else messages.take(rows)
                     )
         return shares
+
+
+def _with_turns(messages: Messages) -> Messages:
+    orders, table = messages.orders, messages.table
+    turns = np.arange(len(orders)) - orders.searchsorted(orders)
+    return Messages(orders, messages.nows, ColumnTable(table.kind, {**table.columns, TURN: turns}))

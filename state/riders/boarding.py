@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from state.compiling import Fields, compiled
+from state.compiling import compiled_part
 from state.learning.logit import choose
 from state.riders import posteriors as facts
 from state.riders import table as rows
@@ -17,7 +17,7 @@ from state.riders.features import (
 )
 from state.riders.models import GUESS_FIELDS, MODEL, ROW_OF
 from state.riders.places import Integers, Singles
-from state.riders.posteriors import AHEAD_S, CHANCE, FACTS, FLOW, list_stops, write_list
+from state.riders.posteriors import AHEAD_S, CHANCE, FACTS, FLOW, list_stops
 from state.riders.scratch import Scratch
 from state.riders.table import ELSEWHERE
 from state.scoring.task import Floats
@@ -39,23 +39,22 @@ class Serving(NamedTuple):
     least_listed: float
 
 
-@compiled
+@compiled_part
 def forecast(
-    boarding_fields: Fields,
+    boarding: Boarding,
     table: Singles,
     called_at: Floats,
     posteriors: Singles,
-    serving_fields: Fields,
-    scratch_fields: Fields,
+    serving: Serving,
+    scratch: Scratch,
+    guesses: Singles,
 ) -> tuple[int, int, float, int]:
     """Fill the ride's posterior, list its stops, and write each model's guess.
 
     Give the number of options, the stop named (`ELSEWHERE` if none is known ahead), its probability
     before calibration, and how many stops are listed.
     """
-    boarding, serving = Boarding(*boarding_fields), Serving(*serving_fields)
-    scratch = Scratch(*scratch_fields)
-    origin, sheet, guesses = boarding.origin, scratch.sheet, scratch.guesses
+    origin, sheet = boarding.origin, scratch.sheet
     count = list_options(table, origin, scratch.options)
     options, features = scratch.options[:count], scratch.features[:count]
     line_features(table, called_at, boarding, options, features)
@@ -88,12 +87,10 @@ def forecast(
     posterior[facts.ORIGIN], posterior[facts.CONTEXT] = origin, boarding.context
     posterior[facts.HAS_CARD], posterior[facts.IS_REGULAR] = boarding.has_card, boarding.is_regular
     posterior[facts.NAMED], posterior[facts.HABIT] = named, habit * boarding.is_regular
-    listed = list_stops(sheet, table.shape[1], serving.least_listed, named)
-    write_list(sheet, listed, boarding.at, scratch.listed)
-    return count, named, uncalibrated, listed
+    return count, named, uncalibrated, list_stops(sheet, table.shape[1], serving.least_listed, named)
 
 
-@compiled
+@compiled_part
 def _score_by_rules(
     table: Singles, boarding: Boarding, options: Integers, features: Singles, scratch: Scratch
 ) -> None:
@@ -113,7 +110,7 @@ def _score_by_rules(
         hybrid[option] /= all_own
 
 
-@compiled
+@compiled_part
 def _guess(table: Singles, origin: int, options: Integers, scores: Floats, guess: Singles) -> int:
     """Write one model's guess, and give its first choice. The boarding stop is never chosen."""
     first = second = third = 0
@@ -132,7 +129,7 @@ def _guess(table: Singles, origin: int, options: Integers, scores: Floats, guess
     return first
 
 
-@compiled
+@compiled_part
 def calibrate(curve: Floats, probabilities: Floats, best: int) -> None:
     """Put the best option's probability through a calibration, and scale the others to match.
 

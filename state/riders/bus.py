@@ -1,17 +1,15 @@
-"""Bus runs and the rides aboard them."""
+"""One bus run: where it is, and which rides are aboard."""
 
-from dataclasses import dataclass
+from typing import Any
 
-import numpy as np
-
-from state.compiling import Fields
-from state.events import Tap
-from state.riders.line import LineFlows
-from state.riders.places import Singles, one_copy
-from state.riders.posteriors import FACTS, RIDERS
+from state.columns.pool import retire
+from state.compiled_types import singles_at, table_in
+from state.compiling import compiled_part
+from state.riders.lines import is_entry_only
+from state.riders.posteriors import FACTS, NEXT_FREE, RIDE, RIDERS, BusProgress
+from state.riders.ridership import Ridership
+from state.riders.scratch import MAX_ABOARD
 from state.riders.table import ELSEWHERE, learn_visit
-from state.scoring.task import Floats
-from state.stored import stored
 from state.transit.stop_order import NEVER
 
 # A bus that is silent this long may have been parked, so no travel time is learned across the gap.
@@ -20,139 +18,127 @@ SILENCE_S = 1_800
 _LONGEST_RUN_S = 3_600
 # A bus has left a stop once it has had no tap there for this long.
 _DWELL_S = 40
-# More tap-ons than this without a tap-off cannot be one bus, so the oldest give way.
-MAX_ABOARD = 512
 _ROWS_A_STEP = 16
-
-# A ride that the weights will learn from: its options, their features, and the best one's probability.
-Example = tuple[list[int], Singles, float]
+NO_ROW = -1
 
 
-@stored("riders.load_case")
-@dataclass(slots=True)
-class LoadCase:
-    """One view of a bus, waiting for the tap-off of every rider that it covered."""
-
-    key: int
-    columns: list[int]  # of the stops ahead
-    rows: Floats  # a row a stop; the first column gathers the riders who get off there
-    riders: int
-    rides_open: int
-    # On a line without tap-offs: when the bus was viewed, and how many of the rides have been inferred.
-    viewed_at: float | None = None
-    rides_inferred: int = 0
-    has_outcome: bool = False
-
-
-@stored("riders.ride")
-@dataclass(slots=True, eq=False)
-class OpenRide:
-    """One boarding, from its tap-on until its tap-off, its inferred end or its expiry."""
-
-    bus: "BusRun"
-    at: float
-    transaction_id: str
-    riders: int
-    origin: int
-    context: int
-    category: int
-    has_card: bool
-    is_regular: bool
-    row: int = -1  # among the bus's posteriors, while the rider is believed aboard
-    guesses: bytes = b""  # what each model said at boarding, as `scratch.GUESSES` packs it
-    # The latest record: the stop that it names, its number and its time.
-    named: int = ELSEWHERE
-    revision: int = 0
-    revised_at: float = NEVER
-    example: Example | None = None
-    load_case: LoadCase | None = None
-    # Its part of that case's predictions, to take out again if its end cannot be inferred.
-    load_share: Singles | None = None
-    model: int = 0  # the row of the model that was served
-    is_forecast: bool = True  # false if it came late, or no stop was known ahead
-    is_overdue: bool = False  # it has outlasted `max_ride_s`, and waits for the card's next boarding
-    first_stop_id: str = ""  # see `TapOn`
-
-
-@stored("riders.bus")
-class BusRun:
-    """One run of one vehicle, as its taps show it."""
-
-    __slots__ = (
-        *("direction_id", "line", "name", "route_id", "trip_id", "vehicle_id"),
-        *("arrived_at", "called_at", "previous", "seen_at", "started_at", "stop"),
-        *("free_rows", "rides", "posteriors", "viewed_at", "was_carrying"),
+@compiled_part
+def progress_of(state: Ridership, bus: Any, now: float) -> BusProgress:
+    line = state.lines.pool.rows[bus.line]
+    cash, card = line.tapped_off[0], line.tapped_off[1]
+    return BusProgress(
+        bus.stop,
+        bus.arrived_at - bus.started_at,
+        now - bus.started_at,
+        now - bus.seen_at >= _DWELL_S,
+        # Each is 0 until a ride has ended with a tap-off.
+        cash / (cash + line.lost[0]) if cash else 0.0,
+        card / (card + line.lost[1]) if card else 0.0,
+        is_entry_only(state.lines, line),
     )
 
-    def __init__(self, line: LineFlows, tap: Tap, number: int) -> None:
-        self.line = line
-        self.route_id, self.direction_id = one_copy(tap.route_id), one_copy(tap.direction_id)
-        self.vehicle_id, self.trip_id = tap.vehicle_id, tap.trip_id
-        self.name = f"{tap.route_id}-{tap.vehicle_id or tap.trip_id}-{tap.time:.0f}-{number}"
-        self.stop = self.previous = ELSEWHERE
-        self.started_at = self.arrived_at = self.seen_at = float(tap.time)
-        self.called_at = np.full(len(line.stop_ids), NEVER)
-        # Those believed aboard, by their row in `posteriors`, in order of boarding.
-        self.rides: dict[int, OpenRide] = {}
-        self.posteriors: Singles = np.zeros((0, FACTS), np.float32)
-        self.free_rows: list[int] = []
-        self.viewed_at, self.was_carrying = NEVER, False
 
-    @property
-    def is_identified(self) -> bool:
-        """If not, its taps name neither vehicle nor trip, and it carries a single ride."""
-        return bool(self.vehicle_id or self.trip_id)
-
-    def progress(self, now: float, is_entry_only: bool) -> Fields:
-        """Of a `BusProgress`."""
-        started_at, has_left = self.started_at, now - self.seen_at >= _DWELL_S
-        cash, card = self.line.tap_off_rates()
-        return self.stop, self.arrived_at - started_at, now - started_at, has_left, cash, card, is_entry_only
-
-    def see(self, stop: int, at: float) -> bool:
-        """Note a tap, and tell whether the bus has called at a new stop. An older tap changes nothing."""
-        silence_s = at - self.seen_at
-        if silence_s < 0 or stop == ELSEWHERE:
-            return False
-        self.seen_at = at
-        if stop == self.stop and silence_s <= SILENCE_S:
-            if not self.previous:
-                # A bus that waits at its first stop sets off from its last tap there.
-                self.called_at[stop] = self.arrived_at = at
-            return False
-        if stop >= len(self.called_at):
-            self.called_at = np.append(
-                self.called_at, [NEVER] * (len(self.line.stop_ids) - len(self.called_at))
+@compiled_part
+def see(state: Ridership, bus: Any, stop: int, at: float) -> bool:
+    """Note a tap, and tell whether the bus has called at a new stop. An older tap changes nothing."""
+    silence_s, line, doubles = at - bus.seen_at, state.lines.pool.rows[bus.line], state.doubles
+    if silence_s < 0 or stop == ELSEWHERE:
+        return False
+    bus.seen_at = at
+    if stop >= bus.calls_size:
+        for column in range(line.columns):
+            doubles.cells[doubles.used + column] = (
+                doubles.cells[bus.calls + column] if column < bus.calls_size else NEVER
             )
-        is_resumed = silence_s > SILENCE_S
-        self.previous, self.stop, self.arrived_at = ELSEWHERE if is_resumed else self.stop, stop, at
-        if self.vehicle_id or self.trip_id:
-            since = at if is_resumed else NEVER if self.trip_id else at - _LONGEST_RUN_S
-            learn_visit(self.line.table, self.called_at, stop, at, since, 1.0)
-        return True
+        bus.calls, bus.calls_size = doubles.used, line.columns
+        doubles.used += line.columns
+    called_at = doubles.cells[bus.calls : bus.calls + bus.calls_size]
+    if stop == bus.stop and silence_s <= SILENCE_S:
+        if not bus.previous:
+            # A bus that waits at its first stop sets off from its last tap there.
+            called_at[stop] = bus.arrived_at = at
+        return False
+    is_resumed = silence_s > SILENCE_S
+    bus.previous, bus.stop, bus.arrived_at = ELSEWHERE if is_resumed else bus.stop, stop, at
+    if bus.vehicle or bus.trip:
+        since = at if is_resumed else NEVER if bus.trip else at - _LONGEST_RUN_S
+        learn_visit(singles_at(line.table, line.rows, line.columns), called_at, stop, at, since, 1.0)
+    return True
 
-    def add(self, ride: OpenRide) -> None:
-        width = FACTS + len(self.line.stop_ids)
-        if len(self.rides) == MAX_ABOARD:
-            self.remove(next(iter(self.rides.values())))
-        if not self.free_rows or self.posteriors.shape[1] < width:
-            old = self.posteriors
-            rows = len(old) if self.free_rows else len(old) + (_ROWS_A_STEP if self.is_identified else 1)
-            self.posteriors = np.zeros((rows, width), np.float32)
-            self.posteriors[: len(old), : old.shape[1]] = old
-            self.free_rows += range(rows - 1, len(old) - 1, -1)
-        ride.row = self.free_rows.pop()
-        self.rides[ride.row] = ride
 
-    def remove(self, ride: OpenRide) -> None:
-        if ride.row >= 0:
-            del self.rides[ride.row]
-            self.posteriors[ride.row, RIDERS] = 0
-            self.free_rows.append(ride.row)
-            ride.row = -1
+@compiled_part
+def put_aboard(state: Ridership, bus: Any, slot: int) -> None:
+    width = FACTS + state.lines.pool.rows[bus.line].columns
+    if bus.aboard == MAX_ABOARD:
+        take_off(state, state.rides.rows[first_boarded(state, bus, False)])
+    if bus.free_row == NO_ROW or bus.width < width:
+        more_rows = 0 if bus.free_row != NO_ROW else _ROWS_A_STEP if bus.vehicle or bus.trip else 1
+        _enlarge(state, bus, bus.rows + more_rows, width)
+    posterior = table_in(state.singles.cells, bus.posteriors, bus.rows, bus.width)[bus.free_row]
+    state.rides.rows[slot].row, bus.free_row = bus.free_row, int(posterior[NEXT_FREE])
+    posterior[RIDE] = slot
+    bus.aboard += 1
 
-    def end(self) -> None:
-        """The vehicle has gone on to another run. Its last riders may still tap off."""
-        for ride in self.rides.values():
-            ride.row = -1
-        self.rides, self.free_rows, self.posteriors = {}, [], np.zeros((0, FACTS), np.float32)
+
+@compiled_part
+def take_off(state: Ridership, ride: Any) -> None:
+    if ride.row != NO_ROW:
+        bus = state.buses.rows[ride.bus]
+        posterior = table_in(state.singles.cells, bus.posteriors, bus.rows, bus.width)[ride.row]
+        posterior[RIDERS], posterior[RIDE], posterior[NEXT_FREE] = 0, 0, bus.free_row
+        bus.free_row, ride.row = ride.row, NO_ROW
+        bus.aboard -= 1
+
+
+@compiled_part
+def first_boarded(state: Ridership, bus: Any, has_left: bool) -> int:
+    """The oldest ride aboard, or 0. With `has_left`, of those whose riders have probably left."""
+    posteriors, rides, first = (
+        table_in(state.singles.cells, bus.posteriors, bus.rows, bus.width),
+        state.rides.rows,
+        0,
+    )
+    for row in range(bus.rows):
+        slot = int(posteriors[row, RIDE])
+        is_eligible = slot != 0 and not (has_left and posteriors[row, RIDERS])
+        if is_eligible and (not first or rides[slot].number < rides[first].number):
+            first = slot
+    return first
+
+
+@compiled_part
+def empty(state: Ridership, bus: Any) -> None:
+    """The vehicle has gone on to another run. Its last riders may still tap off."""
+    posteriors = table_in(state.singles.cells, bus.posteriors, bus.rows, bus.width)
+    for row in range(bus.rows):
+        slot = int(posteriors[row, RIDE])
+        if slot:
+            state.rides.rows[slot].row = NO_ROW
+    bus.rows, bus.aboard, bus.free_row = 0, 0, NO_ROW
+
+
+@compiled_part
+def retire_if_unused(state: Ridership, slot: int) -> None:
+    bus = state.buses.rows[slot]
+    if not (bus.is_running or bus.rides):
+        bus.rows = bus.calls_size = 0
+        retire(state.buses.links, slot)
+
+
+@compiled_part
+def _enlarge(state: Ridership, bus: Any, rows: int, width: int) -> None:
+    singles = state.singles
+    old, new = (
+        table_in(singles.cells, bus.posteriors, bus.rows, bus.width),
+        table_in(singles.cells, singles.used, rows, width),
+    )
+    for row in range(rows - 1, -1, -1):
+        kept = bus.width if row < bus.rows else 0
+        for column in range(kept):
+            new[row, column] = old[row, column]
+        for column in range(kept, width):
+            new[row, column] = 0
+        if row >= bus.rows:
+            new[row, NEXT_FREE], bus.free_row = bus.free_row, row
+    bus.posteriors, bus.rows, bus.width = singles.used, rows, width
+    singles.used += rows * width

@@ -4,14 +4,9 @@ Sources: Barry, Newhouser, Rahbee and Sayeda (2002); Trépanier, Tranchant and C
 """
 
 import math
-from typing import NamedTuple
 
-import numpy as np
-
-from state.compiling import compiled
-from state.fares.settings import FareSettings
-from state.riders.bus import OpenRide
-from state.riders.places import Singles, locate, stop_code
+from state.compiling import compiled_part
+from state.riders.places import Singles
 from state.riders.table import EAST, ELSEWHERE, NORTH, travel_row, write_flows
 from state.scoring.task import Floats
 
@@ -27,45 +22,21 @@ _DOORS_OPEN_S = 60.0
 _GOLDEN_STEP = 0.618034
 
 
-class Destination(NamedTuple):
-    stop: int  # a column of the ride's line
-    at: float
-    walk_s: float = 0.0
-
-
-def destination_near(
-    ride: OpenRide, stop_id: str, by: float, places: Floats, settings: FareSettings
-) -> Destination | None:
-    """The stop ahead from which the rider could best walk to `stop_id`, and be there `by` that time."""
-    east, north = locate(places, stop_code(stop_id))
-    bus = ride.bus
-    stop, at, walk_m = _best_stop(
-        bus.line.table,
-        bus.called_at,
-        origin=ride.origin,
-        boarded_at=ride.at,
-        east=east,
-        north=north,
-        by=float(by),
-        farthest_m=float(settings.max_walk_m),
-    )
-    return None if stop == ELSEWHERE else Destination(stop, at, walk_m / _WALK_M_S)
-
-
-def drawn_destination(ride: OpenRide, draw: int) -> Destination | None:
+@compiled_part
+def drawn_stop(table: Singles, origin: int, context: int, draw: int, flows: Floats) -> int:
     """One drawn from the line's flows, for a ride that no later boarding explains. Draws are numbered."""
-    table = ride.bus.line.table
-    travel_s, flows = table[travel_row(ride.origin)], np.empty(table.shape[1])
-    write_flows(table, ride.origin, ride.context, flows)
-    shares = (flows * (travel_s > 0)).cumsum()
-    if not shares[-1]:
-        return None
-    stop = int(shares.searchsorted(draw * _GOLDEN_STEP % 1 * shares[-1], side="right"))
-    return Destination(stop, ride.at + float(travel_s[stop]))
+    write_flows(table, origin, context, flows)
+    travel_s, total = table[travel_row(origin)], 0.0
+    for stop in range(table.shape[1]):
+        flows[stop] = total = total + flows[stop] * (travel_s[stop] > 0)
+    for stop in range(table.shape[1]):
+        if flows[stop] > draw * _GOLDEN_STEP % 1 * total:
+            return stop
+    return ELSEWHERE
 
 
-@compiled
-def _best_stop(
+@compiled_part
+def stop_near(
     table: Singles,
     called_at: Floats,
     origin: int,
@@ -75,6 +46,10 @@ def _best_stop(
     by: float,
     farthest_m: float,
 ) -> tuple[int, float, float]:
+    """The stop ahead from which the rider could best walk to that place, and be there `by` that time.
+
+    Gives its column or `ELSEWHERE`, when the bus was there, and the seconds of the walk.
+    """
     travel_s = table[travel_row(origin)]
     # Nobody rides a bus in order to end up further from where they are going.
     from_origin_m = math.hypot(table[EAST, origin] - east, table[NORTH, origin] - north)
@@ -91,4 +66,4 @@ def _best_stop(
             at, earliest = called_at[stop], called_at[stop] - _DOORS_OPEN_S
         if earliest + walk_m / _RUN_M_S <= by:
             best, best_at, best_m, least_cost = stop, min(at, by), walk_m, cost
-    return best, best_at, best_m
+    return best, best_at, best_m / _WALK_M_S

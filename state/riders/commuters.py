@@ -1,74 +1,63 @@
-"""The stage keyed by commuter: it pairs each tap-on with what the card does next, and keeps its profile."""
+"""The stage keyed by commuter. `pairing` has its loop."""
 
 from collections.abc import Mapping
-from itertools import takewhile
-from struct import Struct
-from typing import NamedTuple
+from functools import partial
+from operator import itemgetter
 
-from state.calendar import DAY_S
+import numpy as np
+
+from state.arrays import Array
+from state.calendar import DAY_S, by_quarter_hour
+from state.columns.coded import Column, as_array, as_coded
+from state.columns.hashing import hashes
+from state.columns.lists import Lists
+from state.columns.table import ColumnTable, Messages
 from state.context import Context
 from state.events import LocatedTap, Tap
 from state.fares.service_day import service_day_start
-from state.outbox import Item, Outbox
-from state.riders import profiles
+from state.outbox import Outbox
 from state.riders.contexts import context_at
-from state.riders.places import stop_code
-from state.stage import Route, Stage, shard_of
+from state.riders.paired_taps import FACTS, PairedTap
+from state.riders.pairing import CARD_TAP, Cards, pair, sweep
+from state.riders.places import id_code, id_codes
+from state.stage import NO_SHARD, TURN, ColumnStage, Inbox, Route, shard_of
 from state.stored import stored
 
-# A card tapped again this soon, at the same stop on the same bus, is the same rider.
-DOUBLE_TAP_S = 60
-# Tap-ons of one card that can wait at once: a tap-off may be uploaded after the next tap-on.
-_OPEN_A_CARD = 3
-_LATEST_STAMP = 2**32 - 1
-# Builds a named tuple in half the time of its constructor.
-_new = tuple.__new__
-
-# With its holder, the time, stop and vehicle name a ride.
-_RIDE = Struct("<dII")
-
-# Time, stop, vehicle, trip, transaction, route, context, ride, and the stop at which the card's chain of
-# rides without a tap-off began that day. A plain tuple snapshots fastest.
-_Waiting = tuple[float, str, str, str, str, str, int, bytes, str]
+_PASSED_ON = PairedTap._fields[2:]
+_READ = ("time", "is_exit", "token", "riders", "mode", *_PASSED_ON)
 
 
-class TapOn(NamedTuple):
-    route_id: str
-    tap: Tap
-    ride: bytes | None  # None if no tap-off could ever be matched to it
-    context: int
-    profile: bytes  # as it was before this tap
-    is_regular: bool
-    first_stop_id: str  # where the card first boarded today, if it did not tap off since; else empty
+def _is_metro(mode: str) -> bool:
+    return mode == "metro"
 
 
-class NextBoarding(NamedTuple):
-    """The card of a ride that has had no tap-off has boarded again, or entered the metro."""
-
-    route_id: str  # of that ride
-    ride: bytes
-    tap: Tap
-
-
-class TapOff(NamedTuple):
-    route_id: str  # the tap-on's, if there was one
-    tap: Tap
-    ride: bytes | None
-    knows_stop: bool
+def _card_shards(taps: ColumnTable) -> Array:
+    tokens, transaction_ids = taps["token"].tolist(), as_array(taps["transaction_id"])
+    shards = np.frombuffer(b"".join([token[-1:] or b"\0" for token in tokens]), np.uint8).astype(np.int64)
+    is_cash = ~np.fromiter(map(bool, tokens), bool, len(tokens))
+    shards[is_cash] = [*map(shard_of, transaction_ids[is_cash])]
+    is_metro = as_coded(taps["mode"]).mapped(_is_metro, bool)
+    shards[(is_metro & (as_array(taps["is_exit"], bool) | is_cash)) | (_codes(taps["stop_id"]) == 0)] = (
+        NO_SHARD
+    )
+    return shards
 
 
-class DoubleTap(NamedTuple):
-    route_id: str
+def _codes(column: Column) -> Array:
+    return as_coded(column).mapped(id_code, np.uint32)
 
 
-def _card_shard(tap: Tap) -> int | None:
-    if not tap.stop_id or (tap.mode == "metro" and (tap.is_exit or not tap.token)):
-        return None
-    return tap.token[-1] if tap.token else shard_of(tap.transaction_id)
+def holder_keys(tokens: list[bytes], transaction_ids: list[str]) -> tuple[Array, Array]:
+    """A ride without a card waits under its transaction id. Also gives which have a card."""
+    keys = hashes(tokens)
+    cash = np.flatnonzero(keys == 0)
+    has_card = keys != 0
+    keys[cash] = -hashes([transaction_ids[row].encode(errors="replace") for row in cash.tolist()])
+    return keys, has_card
 
 
-@stored("riders.commuters")
-class Commuters(Stage):
+@stored("riders.card_stage")
+class Commuters(ColumnStage):
     """Ages are checked as a card is used, so the sweep on each tick frees memory and changes no result."""
 
     name = "commuters"
@@ -80,136 +69,62 @@ class Commuters(Stage):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        # Both are in order of last use. A ride without a card waits under its transaction id.
-        self.profiles: dict[bytes, bytes] = {}
-        self.waiting: dict[bytes | str, tuple[_Waiting, ...]] = {}
-        self._minute, self._context_now = -1.0, 0
+        self.cards = Cards()
 
     @classmethod
     def routes(cls, context: Context) -> Mapping[type, Route]:
-        return {Tap: _card_shard, LocatedTap: _card_shard}
+        return {Tap: _card_shards, LocatedTap: _card_shards}
 
-    def on_messages(self, items: list[Item], out: Outbox) -> None:
-        settings, profile_of, send = self.context.settings.riders, self.profiles.get, out.sent.append
-        kept_s, max_ride_s, waiting_of = settings.profile_days * DAY_S, settings.max_ride_s, self.waiting.get
-        for order, now, tap in items:
-            token = tap.token
-            if profile := profile_of(token, b""):
-                profile = profiles.since(profile, now - kept_s)
-            holder = token or tap.transaction_id
-            waiting, first_stop_id = waiting_of(holder, ()), ""
-            if waiting and token and not tap.is_exit:
-                first_stop_id = self._chain(tap, waiting[-1], order, now, out)
-            if tap.mode == "metro":
-                continue
-            if waiting and (min(waiting) if len(waiting) > 1 else waiting[0])[0] < now - max_ride_s:
-                waiting = tuple([boarding for boarding in waiting if boarding[0] >= now - max_ride_s])
-            stamp = int(now) if 0 <= now < _LATEST_STAMP else 0
-            if tap.is_exit:
-                send((order, now, self._tap_off(tap, holder, profile, waiting, stamp)))
-            else:
-                send((order, now, self._tap_on(tap, holder, profile, waiting, stamp, first_stop_id)))
+    def on_frame(self, inbox: Inbox, out: Outbox) -> None:
+        cards, settings = self.cards, self.context.settings.riders
+        cards.max_ride_s, cards.profile_s = settings.max_ride_s, settings.profile_days * DAY_S
+        taps = Messages.merged([*map(_as_read, inbox.tables)]) if inbox.tables else None
+        if taps:
+            cards.prepare(*self._numbers(taps))
+        for rows in inbox.between_ticks(taps.orders if taps else np.zeros(0, int)):
+            pair(cards, rows.start, rows.stop)
+        if taps:
+            rows_told, edges = (
+                cards.told_rows.drain(),
+                np.concatenate(([0], cards.told_sizes.drain().cumsum())),
+            )
+            columns = {"facts": cards.told.drain(), "profile": Lists(edges, cards.told_trips.drain())}
+            columns |= {name: taps.table[name].take(rows_told) for name in _PASSED_ON}
+            orders, nows = taps.orders.take(rows_told), taps.nows.take(rows_told)
+            out.send_columns(Messages(orders, nows, ColumnTable(PairedTap, columns)))
 
     def on_tick(self, out: Outbox) -> None:
-        settings = self.context.settings.riders
-        excess = len(self.profiles) - settings.max_commuters // self.shards
-        oldest = out.now - settings.profile_days * DAY_S
-        idle = takewhile(
-            lambda found: found[0] < excess or profiles.latest(found[1][1])[1] < oldest,
-            enumerate(self.profiles.items()),
+        most = self.context.settings.riders.max_commuters // self.shards
+        sweep(self.cards, float(out.now), float(service_day_start(self.context.calendar, out.now)), most)
+
+    def _numbers(self, messages: Messages) -> tuple[Array, Array]:
+        table, nows, calendar = messages.table, messages.nows, self.context.calendar
+        taps, facts = np.zeros(len(nows), CARD_TAP), np.zeros(len(nows), FACTS)
+        times, transaction_ids = as_array(table["time"], np.float64), table["transaction_id"].tolist()
+        day_start = partial(service_day_start, calendar)
+        taps["now"], taps["today_start"] = nows, by_quarter_hour(day_start, nows)
+        taps["holder"], facts["has_card"] = holder_keys(table["token"].tolist(), transaction_ids)
+        taps["transaction"], taps["is_exit"] = id_codes(transaction_ids), as_array(table["is_exit"], bool)
+        for name in "stop", "vehicle", "trip", "route":
+            taps[name] = _codes(table[f"{name}_id"])
+        facts["time"], facts["day_start"] = times, by_quarter_hour(day_start, times)
+        facts["context"] = by_quarter_hour(partial(context_at, calendar), times)
+        facts["stop_code"], facts["riders"] = taps["stop"], as_array(table["riders"], np.int64)
+        facts["is_metro"], facts["is_late"] = (
+            as_coded(table["mode"]).mapped(_is_metro, bool),
+            table["is_late"],
         )
-        for token in [token for _, (token, _) in idle]:
-            del self.profiles[token]
-        boarded_by = self._chained_since(out.now)
-        for holder, _ in list(takewhile(lambda found: max(found[1])[0] < boarded_by, self.waiting.items())):
-            del self.waiting[holder]
-
-    def _chained_since(self, now: float) -> float:
-        """A ride without a tap-off waits for the card's next boarding to the end of its service day."""
-        return min(
-            now - self.context.settings.riders.max_ride_s, service_day_start(self.context.calendar, now)
-        )
-
-    def _chain(self, tap: Tap, last: _Waiting, order: int, now: float, out: Outbox) -> str:
-        """Tell the card's last ride of this boarding, and give the stop at which its day began."""
-        at, stop_id, vehicle_id, _, _, route_id, _, ride, first_stop_id = last
-        is_repeat = tap.time - at <= DOUBLE_TAP_S and (stop_id, vehicle_id) == (tap.stop_id, tap.vehicle_id)
-        if is_repeat or not self._chained_since(now) <= at <= tap.time:
-            return ""
-        out.sent.append((order, now, NextBoarding(route_id, ride, tap)))
-        return first_stop_id if at >= service_day_start(self.context.calendar, tap.time) else ""
-
-    def _tap_on(
-        self,
-        tap: Tap,
-        holder: bytes | str,
-        profile: bytes,
-        waiting: tuple[_Waiting, ...],
-        now: int,
-        first_stop_id: str,
-    ) -> TapOn | DoubleTap:
-        at, _, stop_id, token, transaction_id, route_id, _, vehicle_id, trip_id = tap[:9]
-        for earlier in waiting:
-            if abs(at - earlier[0]) <= DOUBLE_TAP_S and earlier[1:3] == (stop_id, vehicle_id):
-                return DoubleTap(earlier[5])
-        if at // 60 != self._minute:
-            self._minute, self._context_now = at // 60, context_at(self.context.calendar, at)
-        context = self._context_now
-        if not holder:
-            return TapOn(route_id, tap, None, context, b"", False, "")
-        stop = stop_code(stop_id)
-        ride = _RIDE.pack(at, stop, stop_code(vehicle_id)) + (
-            token or transaction_id.encode(errors="replace")
-        )
-        began_at = first_stop_id or stop_id
-        boarding = (at, stop_id, vehicle_id, trip_id, transaction_id, route_id, context, ride, began_at)
-        self.waiting.pop(holder, None)
-        self.waiting[holder] = (*waiting[1 - _OPEN_A_CARD :], boarding) if waiting else (boarding,)
-        if token:
-            profile = profile and profiles.chained(profile, stop)
-            self.profiles.pop(token, None)
-            self.profiles[token] = profiles.with_boarding(profile, stop, context, now)
-        is_regular = profile != b"" and profiles.has_boarded(profile, stop, context)
-        return _new(TapOn, (route_id, tap, ride, context, profile, is_regular, first_stop_id))
-
-    def _tap_off(
-        self, tap: Tap, holder: bytes | str, profile: bytes, waiting: tuple[_Waiting, ...], now: int
-    ) -> TapOff | DoubleTap:
-        stop, boarding = stop_code(tap.stop_id), _boarding_of(tap, waiting)
-        knows_stop = profiles.knows_stop(profile, stop)
-        if knows_stop and not (boarding and tap.transaction_id and boarding[4] == tap.transaction_id):
-            last_stop, last_at = profiles.latest(profile)
-            if last_stop == stop and now - last_at <= DOUBLE_TAP_S:
-                return DoubleTap(tap.route_id)
-        if boarding is None:
-            return TapOff(tap.route_id, tap, None, knows_stop)
-        if len(waiting) == 1:
-            del self.waiting[holder]
-        else:
-            self.waiting[holder] = tuple([other for other in waiting if other is not boarding])
-        _, stop_id, _, _, _, route_id, context, ride, _ = boarding
-        if token := tap.token:
-            self.profiles.pop(token, None)
-            self.profiles[token] = profiles.with_ride(profile, stop_code(stop_id), context, stop, now)
-        return _new(TapOff, (route_id, tap, ride, knows_stop))
+        return taps, facts
 
 
-def _boarding_of(tap: Tap, waiting: tuple[_Waiting, ...]) -> _Waiting | None:
-    """The tap-on with the same transaction id, or else the latest earlier one on the same bus."""
-    found = None
-    for boarding in waiting:
-        at, _, vehicle_id, trip_id, transaction_id, route_id, _, _, _ = boarding
-        if at > tap.time:
-            continue
-        if transaction_id and transaction_id == tap.transaction_id:
-            return boarding
-        # One agreeing id is enough: a bus can change trip, and a trip its bus, with riders aboard.
-        if vehicle_id and tap.vehicle_id:
-            is_same_bus = vehicle_id == tap.vehicle_id or "" != trip_id == tap.trip_id
-        elif trip_id and tap.trip_id:
-            is_same_bus = trip_id == tap.trip_id
-        else:
-            is_same_bus = not route_id or tap.route_id in ("", route_id)
-        if is_same_bus and (found is None or at >= found[0]):
-            found = boarding
-    return found
+def _as_read(messages: Messages) -> Messages:
+    """Only the columns that are used. A tap that waited to be given its stop came in time.
+
+    It follows the input tap, if it was one that ended its wait.
+    """
+    table = messages.table
+    is_late = (as_array(table["time"], np.float64) < messages.nows) & (table.kind is Tap)
+    columns = dict(zip(_READ, itemgetter(*_READ)(table.columns), strict=True), is_late=is_late)
+    if table.kind is LocatedTap:
+        columns[TURN] = table[TURN] + 1
+    return Messages(messages.orders, messages.nows, ColumnTable(Tap, columns))

@@ -3,7 +3,8 @@
 import math
 from typing import NamedTuple
 
-from state.compiling import compiled
+from state.arrays import Array
+from state.compiling import compiled_part
 from state.riders.places import NO_STOP, Integers, Singles, locate
 from state.riders.table import (
     ALIGHTED,
@@ -71,7 +72,6 @@ _RECENT_S = 1_800
 _HABIT_FADES_S = 172_800
 # Across the road, a walk away, and too far to matter.
 _NEAR_M, _WALK_M, _FAR_M = 200.0, 700.0, 2_000.0
-_TRIP_BYTES = 14  # as `profiles.TRIP` lays them out
 
 
 class Boarding(NamedTuple):
@@ -85,12 +85,12 @@ class Boarding(NamedTuple):
     riders: int
     has_card: bool
     is_regular: bool
-    profile: bytes
+    profile: Array
     # On a line without tap-offs, a profile's trip ends where the card next boarded: up to this far off.
     walk_m: float
 
 
-@compiled
+@compiled_part
 def list_options(table: Singles, origin: int, options: Integers) -> int:
     """Write the columns at which the rider might get off, `ELSEWHERE` first, and give their number."""
     travel_s = table[travel_row(origin)]
@@ -103,7 +103,7 @@ def list_options(table: Singles, origin: int, options: Integers) -> int:
     return count
 
 
-@compiled
+@compiled_part
 def has_stop_ahead(options: Integers, features: Singles) -> bool:
     """False if each other stop is one that the bus has just left, and is not known to come back to."""
     for option in range(1, len(options)):
@@ -113,7 +113,7 @@ def has_stop_ahead(options: Integers, features: Singles) -> bool:
     return False
 
 
-@compiled
+@compiled_part
 def line_features(
     table: Singles, called_at: Floats, boarding: Boarding, options: Integers, features: Singles
 ) -> None:
@@ -169,20 +169,16 @@ def line_features(
             row[_NEVER_FOLLOWED] = visits
 
 
-@compiled
+@compiled_part
 def own_features(
     table: Singles, places: Floats, boarding: Boarding, options: Integers, features: Singles
 ) -> None:
     """Add what the rider's own trips say of each option."""
     profile, origin, context, at = boarding.profile, boarding.origin, boarding.context, boarding.at
     here_east, here_north, trips_from_here = table[EAST, origin], table[NORTH, origin], 0.5
-    for start in range(0, len(profile), _TRIP_BYTES):
-        board, alight, age_s = (
-            _word(profile, start),
-            _word(profile, start + 5),
-            abs(at - _word(profile, start + 10)),
-        )
-        count, is_in_context = float(profile[start + 9]), profile[start + 4] == context
+    for trip in profile:
+        board, alight, age_s = int(trip.board), int(trip.alight), abs(at - trip.at)
+        count, is_in_context = float(trip.rides), trip.context == context
         board_east, board_north = locate(places, board)
         alight_east, alight_north = locate(places, alight)
         is_from_here = board & CODE_MASK == table[CODE, origin] and alight != NO_STOP
@@ -222,7 +218,7 @@ def own_features(
                 features[option, feature] = math.log(1.0 + features[option, feature])
 
 
-@compiled
+@compiled_part
 def _nearest_ahead(table: Singles, origin: int, east: float, north: float, within_m: float) -> int:
     """Its column, or 0. The boarding stop itself may be nearest, and then there is none."""
     travel_s, nearest = table[travel_row(origin)], 0
@@ -234,17 +230,12 @@ def _nearest_ahead(table: Singles, origin: int, east: float, north: float, withi
     return nearest
 
 
-@compiled
+@compiled_part
 def _lift(seen: float, expected: float) -> float:
     return math.log((seen + _LIFT_PRIOR_RIDES) / (expected + _LIFT_PRIOR_RIDES))
 
 
-@compiled
+@compiled_part
 def _closeness(squared_m: float, scale_m: float) -> float:
     """1 at the same place, a quarter at `scale_m`, and soon nothing."""
     return (scale_m**2 / (scale_m**2 + squared_m)) ** 2
-
-
-@compiled
-def _word(data: bytes, start: int) -> int:
-    return data[start] + (data[start + 1] << 8) + (data[start + 2] << 16) + (data[start + 3] << 24)

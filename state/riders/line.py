@@ -1,12 +1,11 @@
 """What is known of one line: its stops, their order, and the flows between them."""
 
-from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
 from state.network import Pattern
-from state.riders.places import Singles, locate, stop_code
+from state.riders.places import Singles, id_code, locate
 from state.riders.table import (
     ALIGHTED,
     CODE,
@@ -31,29 +30,21 @@ _PATTERN_RUNS = 10.0
 _USUAL_LINK_S = 90.0
 
 
-@stored("riders.line")
+@stored("riders.line_flows")
 class LineFlows:
-    __slots__ = ("columns", "lost", "stop_ids", "table", "tapped_off", "used_at")
+    __slots__ = ("stop_ids", "table")
 
     def __init__(self) -> None:
         self.stop_ids = [""]
-        self.columns: dict[str, int] = {}
         self.table: Singles = np.zeros((STOP_ROWS + PAIR_ROWS, 1), np.float32)
-        # Rides that ended with and without a tap-off, for cash and then for cards.
-        self.tapped_off = [0.0, 0.0]
-        self.lost = [0.0, 0.0]
-        self.used_at = 0.0
 
     def __getstate__(self) -> dict[str, Any]:
         # Most of the table is zeros, which are left out.
         cells = np.flatnonzero(self.table != 0).astype(np.int32)
-        table = self.table.shape, cells, self.table.take(cells)
-        return {name: getattr(self, name) for name in self.__slots__} | {"table": table}
+        return {"stop_ids": self.stop_ids, "table": (self.table.shape, cells, self.table.take(cells))}
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
-        for name, value in stored.items():
-            setattr(self, name, value)
-        shape, cells, values = stored["table"]
+        self.stop_ids, (shape, cells, values) = stored["stop_ids"], stored["table"]
         self.table = np.zeros(shape, np.float32)
         self.table.put(cells, values)
 
@@ -62,42 +53,22 @@ class LineFlows:
         table = np.zeros((STOP_ROWS + PAIR_ROWS * size, size), np.float32)
         table[: len(self.table), :known] = self.table
         self.table = table
-        self.columns |= {stop_id: column for column, stop_id in enumerate(stop_ids, known)}
         self.stop_ids += stop_ids
         self.place(places, known)
 
     def place(self, places: Floats, first: int = 0) -> None:
         for column, stop_id in enumerate(self.stop_ids[first:], first):
-            code = stop_code(stop_id)
+            code = id_code(stop_id)
             self.table[CODE : NORTH + 1, column] = code & CODE_MASK, *locate(places, code)
-
-    def tap_off_rates(self) -> tuple[float, float]:
-        """The share of cash and of card rides that end with a tap-off. Each is 0 until one has."""
-        (cash, card), (lost_cash, lost_card) = self.tapped_off, self.lost
-        return cash and cash / (cash + lost_cash), card and card / (card + lost_card)
-
-    def named(self, columns: list[int]) -> list[str]:
-        if len(columns) > 1:
-            return [*itemgetter(*columns)(self.stop_ids)]
-        return [self.stop_ids[column] for column in columns]
-
-    def stops_after(self, origin: int) -> tuple[tuple[str, ...], Singles]:
-        """Every stop known to come later, nearest first, and the seconds to each."""
-        travel_s = self.table[STOP_ROWS + PAIR_ROWS * origin + TRAVEL_S]
-        columns = travel_s.argsort(kind="stable")[len(travel_s) - np.count_nonzero(travel_s) :]
-        return tuple(self.named(columns.tolist())), travel_s[columns]
-
-    def share(self, origin: int, stop: int, rides: float) -> None:
-        self.table[STOP_ROWS + PAIR_ROWS * origin + SHARED, stop] = rides
 
     def learn_pattern(self, pattern: Pattern) -> None:
         offsets_s = pattern.offsets_s or [_USUAL_LINK_S * n for n in range(len(pattern.stop_ids))]
         called_at, at = np.full(len(self.stop_ids), NEVER), NEVER
         for stop_id, offset_s in zip(pattern.stop_ids, offsets_s, strict=True):
-            if stop_id in self.columns:
+            if stop_id in self.stop_ids[1:]:
                 # Timetables in whole minutes give neighbours the same time.
                 at = max(float(offset_s), at + 1)
-                learn_visit(self.table, called_at, self.columns[stop_id], at, NEVER, _PATTERN_RUNS)
+                learn_visit(self.table, called_at, self.stop_ids.index(stop_id), at, NEVER, _PATTERN_RUNS)
 
     def fade(self, factor: float, least: float) -> None:
         """Shrink every count, and forget those that fall below `least`."""
@@ -106,8 +77,6 @@ class LineFlows:
             counts *= factor
             counts[counts < least] = 0
         pairs[:, TRAVEL_S] *= pairs[:, FOLLOWED] + pairs[:, RIDES] > 0
-        self.tapped_off = [rides * factor for rides in self.tapped_off]
-        self.lost = [rides * factor for rides in self.lost]
 
     def is_clogged(self) -> bool:
         """Whether it has no room for a new stop, while most of its stops are no longer served."""

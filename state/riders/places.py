@@ -21,20 +21,22 @@ _GRID_M = 2.0**16
 
 
 @lru_cache(maxsize=65_536)
-def stop_code(stop_id: str) -> int:
-    """Four bytes that stand for a stop in profiles. Two stops that share them only blur some evidence."""
-    return zlib.crc32(stop_id.encode(errors="replace")) or 1
+def id_code(text: str) -> int:
+    """Four bytes that stand for an id, and 0 for none. Two stops that share them only blur some evidence."""
+    return zlib.crc32(text.encode(errors="replace")) or int(text != "")
 
 
-@lru_cache(maxsize=65_536)
-def one_copy(text: str) -> str:
-    """One shared string stays in the processor's cache. Python 3.12 never frees one from `sys.intern`."""
-    return text
+def id_codes(texts: list[str]) -> list[int]:
+    """The same of ids that seldom repeat."""
+    try:
+        return [*map(zlib.crc32, map(str.encode, texts))]
+    except UnicodeError:
+        return [*map(id_code, texts)]
 
 
 def map_stops(network: Network) -> Floats:
     """A row for each stop with coordinates, in order: its code, and metres east and north of the middle."""
-    known = {stop_code(stop): at for stop in network.stops if (at := network.position(stop))}
+    known = {id_code(stop): at for stop in network.stops if (at := network.position(stop))}
     if not known:
         return np.zeros((0, 3))
     codes = sorted(known)

@@ -9,18 +9,19 @@ where riders board, it is taken to go on at its usual pace.
 import math
 from typing import NamedTuple
 
-from state.compiling import Fields, compiled
-from state.riders.places import Integers, Singles
+from state.compiling import compiled_part
+from state.riders.places import Singles
 from state.riders.table import travel_row
 from state.scoring.task import Floats
 
 # A row starts with facts about the ride. It is empty while RIDERS is 0. BOARDED_S counts from the
 # start of the run. NAMED is the stop last predicted (0 once no other is worth naming), and HABIT is
 # the hybrid rule's stop for a regular boarding. Then comes each stop's probability at boarding.
-RIDERS, BOARDED_S, ORIGIN, CONTEXT, HAS_CARD, IS_REGULAR, NAMED, HABIT, FACTS = range(9)
+# RIDE is the ride's slot, and in an empty row NEXT_FREE is the empty row to use after it.
+RIDERS, BOARDED_S, ORIGIN, CONTEXT, HAS_CARD, IS_REGULAR, NAMED, HABIT, RIDE, NEXT_FREE, FACTS = range(11)
 
-# The rows of a sheet: working space with a column a stop. The last three list the stops of a record.
-CHANCE, AHEAD_S, FLOW, LISTED_STOP, LISTED_CHANCE, LISTED_AHEAD_S, SHEET_ROWS = range(7)
+# The rows of a sheet: working space with a column a stop. The last two list the stops of a record.
+CHANCE, AHEAD_S, FLOW, LISTED_STOP, LISTED_AHEAD_S, SHEET_ROWS = range(6)
 
 # The time assumed between two stops that nothing has yet been seen to connect.
 UNKNOWN_TRAVEL_S = 900.0
@@ -47,12 +48,12 @@ class BusProgress(NamedTuple):
     is_entry_only: bool
 
 
-@compiled
+@compiled_part
 def tap_off_rate(posterior: Singles, progress: BusProgress) -> float:
     return progress.card_tap_off_rate if posterior[HAS_CARD] else progress.cash_tap_off_rate
 
 
-@compiled
+@compiled_part
 def _progress_s(posterior: Singles, travel_s: Singles, stop: int, arrived_s: float) -> float:
     """How far along the ride the bus is, in usual travel time."""
     ridden_s = arrived_s - posterior[BOARDED_S]
@@ -61,7 +62,7 @@ def _progress_s(posterior: Singles, travel_s: Singles, stop: int, arrived_s: flo
     return 0.0 if stop == posterior[ORIGIN] and ridden_s <= 2 * _LAYOVER_S else ridden_s
 
 
-@compiled
+@compiled_part
 def update(table: Singles, posterior: Singles, progress: BusProgress, sheet: Floats) -> float:
     """Write the chance of each timed stop and the seconds to it, and give the chance of being aboard."""
     stop, arrived_s, now_s = progress.stop, progress.arrived_s, progress.now_s
@@ -83,7 +84,7 @@ def update(table: Singles, posterior: Singles, progress: BusProgress, sheet: Flo
     return left / either
 
 
-@compiled
+@compiled_part
 def list_stops(sheet: Floats, stops: int, least: float, named: int) -> int:
     """List the stop named and those with a chance of at least `least`, nearest first. Give their number."""
     count = 0
@@ -99,31 +100,19 @@ def list_stops(sheet: Floats, stops: int, least: float, named: int) -> int:
     return count
 
 
-@compiled
-def write_list(sheet: Floats, count: int, at: float, listed: Integers) -> None:
-    """Round the listed chances, and write the listed stops and then their arrival times to `listed`."""
-    for place in range(count):
-        listed[place] = column = int(sheet[LISTED_STOP, place])
-        listed[count + place] = int(at + max(sheet[LISTED_AHEAD_S, place], 0.0) + 0.5)
-        sheet[LISTED_CHANCE, place] = int(sheet[CHANCE, column] * 1000 + 0.5) / 1000
-
-
-@compiled
+@compiled_part
 def revise_next(
     table: Singles,
     posteriors: Singles,
     first: int,
-    progress_fields: Fields,
-    at: float,
+    progress: BusProgress,
     least: float,
     sheet: Floats,
-    listed: Integers,
 ) -> tuple[int, int, int]:
     """Revise the next ride whose stop has been passed: its row, its new stop and how many are listed.
 
     The row is -1 if there is none. The stop is 0 if the rider has probably left.
     """
-    progress = BusProgress(*progress_fields)
     stop, arrived_s = progress.stop, progress.arrived_s
     stops = posteriors.shape[1] - FACTS
     for row in range(first, len(posteriors)):
@@ -145,7 +134,5 @@ def revise_next(
                 best = column
         posterior[NAMED] = best if tap_off_rate(posterior, progress) >= _TELLING_TAP_OFF_RATE else 0
         if posterior[NAMED]:
-            count = list_stops(sheet, stops, least, best)
-            write_list(sheet, count, at, listed)
-            return row, best, count
+            return row, best, list_stops(sheet, stops, least, best)
     return -1, 0, 0

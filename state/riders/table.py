@@ -1,6 +1,6 @@
 """The table of one line: a column for each stop, and rows of what is known about it."""
 
-from state.compiling import compiled
+from state.compiling import compiled, compiled_part
 from state.riders.contexts import CONTEXTS
 from state.riders.places import Singles
 from state.scoring.task import Floats
@@ -27,12 +27,12 @@ PAIR_ROWS = RIDES_IN_CONTEXT + CONTEXTS
 _ENOUGH_IN_CONTEXT = 20
 
 
-@compiled
+@compiled_part
 def travel_row(origin: int) -> int:
     return STOP_ROWS + PAIR_ROWS * origin + TRAVEL_S
 
 
-@compiled
+@compiled_part
 def write_flows(table: Singles, origin: int, context: int, flows: Floats) -> None:
     """Weigh each stop as BuScope's flow-only rule does: by the line's rides to it from `origin`.
 
@@ -63,7 +63,7 @@ def learn_visit(table: Singles, called_at: Floats, stop: int, at: float, since: 
     called_at[stop] = at
 
 
-@compiled
+@compiled_part
 def learn_ride(table: Singles, origin: int, stop: int, context: int, category: int, travel_s: float) -> None:
     if stop != ELSEWHERE:
         pair = STOP_ROWS + PAIR_ROWS * origin

@@ -2,9 +2,7 @@
 
 import math
 
-import numpy as np
-
-from state.compiling import Fields, compiled
+from state.compiling import compiled_part
 from state.riders.models import MODEL, ROW_OF
 from state.riders.places import Singles
 from state.riders.posteriors import (
@@ -16,14 +14,13 @@ from state.riders.posteriors import (
     HABIT,
     IS_REGULAR,
     LEAST_PRESENCE,
-    LISTED_CHANCE,
+    LISTED_STOP,
     ORIGIN,
     RIDERS,
     BusProgress,
     list_stops,
     tap_off_rate,
     update,
-    write_list,
 )
 from state.riders.scratch import Scratch
 from state.riders.table import write_flows
@@ -37,11 +34,11 @@ _LEAST_ALIGHTING = 0.01
 _OURS, _FLOW_ONLY, _HYBRID = ROW_OF[MODEL], ROW_OF["flow_only"], ROW_OF["hybrid"]
 
 
-@compiled
+@compiled_part
 def add_expected(
     table: Singles,
     posteriors: Singles,
-    progress_fields: Fields,
+    progress: BusProgress,
     window_s: float,
     sheet: Floats,
     expected: Floats,
@@ -50,7 +47,6 @@ def add_expected(
 
     On a line with none, every rider counts.
     """
-    progress = BusProgress(*progress_fields)
     for row in range(len(posteriors)):
         if posteriors[row, RIDERS] == 0:
             continue
@@ -68,25 +64,26 @@ def add_expected(
                 earlier = arrived
 
 
-@compiled
+@compiled_part
 def project_loads(
     table: Singles,
     posteriors: Singles,
-    progress_fields: Fields,
-    at: float,
-    scratch_fields: Fields,
+    progress: BusProgress,
+    scratch: Scratch,
     riders: Floats,
 ) -> tuple[int, float, float, int]:
     """List the stops ahead, and write for each a row of `scratch.loads`: 0, then those staying by each model.
 
     `riders` gets, by ride, stop and model, those expected to get off, and under stop 0 those aboard now.
-    With one row, that takes all rides. Our model's loads are also listed, rounded, as the stops' chances.
+    With one row, that takes all rides.
     Give the number of stops listed, the riders aboard, the irregular ones, and the number of rides dropped
     because their riders have probably left.
     """
-    progress, scratch = BusProgress(*progress_fields), Scratch(*scratch_fields)
     stops, sheet, loads = posteriors.shape[1] - FACTS, scratch.sheet, scratch.loads
-    riders[:, : table.shape[1]] = 0
+    for row in range(len(riders)):
+        for stop in range(table.shape[1]):
+            for model in range(riders.shape[2]):
+                riders[row, stop, model] = 0
     alighting, ahead_s = scratch.scores[0], scratch.scores[1]
     for stop in range(stops):
         alighting[stop] = ahead_s[stop] = 0
@@ -110,21 +107,20 @@ def project_loads(
     for stop in range(1, stops):
         sheet[CHANCE, stop], sheet[AHEAD_S, stop] = alighting[stop], ahead_s[stop] / (alighting[stop] + 1e-30)
     count = list_stops(sheet, stops, _LEAST_ALIGHTING, 0)
-    write_list(sheet, count, at, scratch.listed)
     for model in range(riders.shape[2]):
         staying = 0.0
         for row in range(len(riders)):
             staying += riders[row, 0, model]
         for place in range(count):
             for row in range(len(riders)):
-                staying -= riders[row, scratch.listed[place], model]
+                staying -= riders[row, int(sheet[LISTED_STOP, place]), model]
             loads[place, 1 + model] = max(staying, 0.0)
     for place in range(count):
-        loads[place, 0], sheet[LISTED_CHANCE, place] = 0, np.rint(loads[place, 1 + _OURS] * 10) / 10
+        loads[place, 0] = 0
     return count, aboard, irregular, dropped
 
 
-@compiled
+@compiled_part
 def _add_ride(
     table: Singles, posterior: Singles, progress: BusProgress, presence: float, sheet: Floats, riders: Floats
 ) -> None:

@@ -7,7 +7,8 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from state.arrays import Ints
+from state.arrays import Array, Ints
+from state.columns.coded import Coded
 from state.context import Context
 from state.outbox import Outbox
 from state.scoring.records import score_window
@@ -18,7 +19,7 @@ from state.stored import stored
 Case = TypeVar("Case")
 
 _COUNT_NAMES = ("issued", "scored", "expired", "missed")
-_ISSUED, _SCORED, _EXPIRED, _MISSED = range(4)
+ISSUED, SCORED, EXPIRED, MISSED, INFERRED = range(5)
 
 
 @stored("scoring.ledger")
@@ -60,12 +61,16 @@ class Ledger(Generic[Case]):
     def __len__(self) -> int:
         return len(self._open)
 
+    @property
+    def pending(self) -> int:
+        return self._pending
+
     def issue(self, key: Hashable, case: Case, now: float, route: str = "", count: int = 1) -> None:
         """File `count` predictions. On an open key they add to those there, and `case` replaces its case."""
         earlier = self._open.pop(key, None)
         self._open[key] = [case, now, route, count + earlier[3] if earlier else count]
         self._pending += count
-        (self._counts.get(route) or self._start_counts(route))[_ISSUED] += count
+        (self._counts.get(route) or self._start_counts(route))[ISSUED] += count
 
     def case(self, key: Hashable) -> Case | None:
         entry = self._open.get(key)
@@ -85,7 +90,7 @@ class Ledger(Generic[Case]):
 
     def settle(self, key: Hashable, count: int) -> int:
         """Count so many as scored, and give their route's first slice. Then call `score_settled`."""
-        route = self._close(key, count, _SCORED)
+        route = self._close(key, count, SCORED)
         return self._slices[route] if route in self._slices else self._first_slice(route)
 
     def score_settled(self, slices: Ints, rows: Floats) -> None:
@@ -99,15 +104,34 @@ class Ledger(Generic[Case]):
 
         `sums` has the cases and their sum in parts of `SUM_SCALE`, by horizon, model and metric.
         """
-        self._count(route, _ISSUED, answered)
-        self._count(route, _SCORED, answered)
+        self._count(route, ISSUED, answered)
+        self._count(route, SCORED, answered)
         self.miss(route, missed)
         self._tally.add_summed(self._first_slice(route), metrics, sums)
 
+    def count_columns(self, routes: Coded, kinds: Array, amounts: Array) -> None:
+        """Count predictions that are kept elsewhere. Each kind is `ISSUED`, `SCORED` or the like."""
+        size = INFERRED + 1
+        sums = np.bincount(routes.codes * size + kinds, amounts, len(routes.values) * size).astype(int)
+        for code in dict.fromkeys(routes.codes.tolist()):
+            route, (*counts, inferred) = routes.values[code], sums[code * size : (code + 1) * size].tolist()
+            for which, amount in enumerate(counts):
+                self._count(route, which, amount)
+            self._pending += counts[ISSUED] - counts[SCORED] - counts[EXPIRED]
+            if inferred:
+                self.mark_inferred(route, inferred)
+
+    def score_columns(self, routes: Coded, rows: Floats, horizons: Array) -> None:
+        """Score cases that `count_columns` has counted."""
+        firsts = np.zeros(len(routes.values), np.int64)
+        for code in dict.fromkeys(routes.codes.tolist()):
+            firsts[code] = self._first_slice(routes.values[code])
+        self._tally.add_many(firsts.take(routes.codes) + horizons, rows)
+
     def count_unresolved(self, route: str, count: int) -> None:
         """Count predictions that were kept elsewhere, and whose outcomes never came."""
-        self._count(route, _ISSUED, count)
-        self._count(route, _EXPIRED, count)
+        self._count(route, ISSUED, count)
+        self._count(route, EXPIRED, count)
 
     def mark_inferred(self, route: str = "", count: int = 1) -> None:
         """Say that so many of the cases just scored had an outcome that was inferred, and not observed."""
@@ -127,12 +151,18 @@ class Ledger(Generic[Case]):
 
     def miss(self, route: str = "", count: int = 1) -> None:
         """Count outcomes that had no prediction in time. They lower the coverage."""
-        self._count(route, _MISSED, count)
+        self._count(route, MISSED, count)
 
     def abandon(self, key: Hashable, count: int | None = None) -> None:
         """Count what is open on a key, or just `count` of it, as never resolved."""
         if entry := self._open.get(key):
-            self._close(key, entry[3] if count is None else min(count, entry[3]), _EXPIRED)
+            self._close(key, entry[3] if count is None else min(count, entry[3]), EXPIRED)
+
+    def is_due(self, now: float) -> bool:
+        """Whether a tick now would start a window. With no case filed here, no other tick does anything."""
+        return (
+            self._window_start is None or now >= self._window_start + self._context.settings.scores.window_s
+        )
 
     def tick(self, out: Outbox) -> list[tuple[Hashable, Case]]:
         """Call on every tick. Publishes a finished window, and returns the cases that expired."""

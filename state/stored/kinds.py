@@ -6,7 +6,6 @@ from contextlib import suppress
 from contextvars import ContextVar
 from functools import cache
 from importlib import import_module
-from types import SimpleNamespace
 from typing import Any, NamedTuple, TypeVar
 
 Class = TypeVar("Class", bound=type)
@@ -22,6 +21,10 @@ class Kind(NamedTuple):
     put_together: Callable[..., Any] | None = None
     # For a name that is no longer written: from its fields to those of `cls`.
     upgrade: Upgrade | None = None
+
+
+class _Retired:
+    """Only the fields of an object whose class is gone."""
 
 
 BY_NAME: dict[str, Kind] = {}
@@ -72,7 +75,7 @@ def superseded(name: str, cls: type) -> Callable[[Upgrade], Upgrade]:
 
 def retired(*names: str) -> None:
     """Read what was stored under these names as bare attributes, for the upgrade of whatever holds them."""
-    BY_NAME.update({name: Kind(name, 1, SimpleNamespace) for name in names})
+    BY_NAME.update({name: Kind(name, 1, _Retired) for name in names})
 
 
 @cache

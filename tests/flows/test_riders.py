@@ -291,7 +291,7 @@ def test_the_papers_rules_are_published_and_follow_what_they_have_learned(model,
 def test_auto_serves_a_rule_that_has_been_beating_the_logit(monkeypatch):
     # A logit that cannot learn, and that shuns the flows.
     monkeypatch.setitem(STARTING_WEIGHTS, "flow", -5.0)
-    monkeypatch.setattr(ConditionalLogit, "learn_one", lambda *_: None)
+    monkeypatch.setattr(ConditionalLogit, "step", lambda *_: None)
     records = serving("auto", *(crowd(n * 900, "a", *"e" * 20) for n in range(35)))
     first, *_, last = [record for record in records["alightings"] if not record["revision"]]
     assert (first["model"], last["model"], last["alight_stop_id"]) == ("ridecast", "flow_only", "e")

@@ -8,12 +8,14 @@ from hypothesis import strategies as st
 from state.calendar import DAY_S, HOUR_S, Calendar
 from state.context import Context
 from state.events import Tap
-from state.outbox import Outbox
 from state.riders import profiles
-from state.riders.commuters import Commuters, DoubleTap, NextBoarding
+from state.riders.commuters import Commuters
 from state.riders.contexts import context_at
+from state.riders.paired_taps import DOUBLE_TAP, NEXT_BOARDING
+from state.riders.places import id_code
 from state.riders.settings import RiderSettings
 from state.settings import Settings
+from tests.state.riders.chain import Chain
 
 MONDAY = 4 * DAY_S
 TRIPS = st.tuples(
@@ -22,19 +24,19 @@ TRIPS = st.tuples(
 
 
 def commuters(**options):
-    return Commuters(Context(Settings(riders=RiderSettings(**options))))
+    return Chain(Context(Settings(riders=RiderSettings(**options))), [Commuters])
 
 
-def take(stage, *taps):
-    out = Outbox()
-    stage.on_messages([(0, tap.time, tap) for tap in taps], out)
-    return [message for _, _, message in out.sent if type(message) is not NextBoarding]
+def take(chain, *taps):
+    """The facts of each tap's message."""
+    (sent,) = chain.step(taps).tables
+    return [facts for facts in sent.table["facts"] if facts.kind != NEXT_BOARDING]
 
 
-def tick(stage, now):
-    out = Outbox()
-    out.now = now
-    stage.on_tick(out)
+def kept(chain):
+    """How many profiles and how many open tap-ons."""
+    cards = chain[Commuters].cards
+    return len(cards.cards.listed()), len(cards.waiting.listed())
 
 
 @pytest.mark.parametrize(
@@ -48,22 +50,30 @@ def test_contexts_follow_the_papers_hours(hour, context):
 @settings(derandomize=True, max_examples=50, deadline=None)
 @given(st.lists(TRIPS, max_size=30))
 def test_a_profile_counts_each_distinct_trip(rides):
-    profile = b""
+    trips, size = np.zeros(profiles.MAX_TRIPS, profiles.TRIP), 0
     for at, (board, context, alight) in enumerate(rides):
-        profile = profiles.with_ride(
-            profiles.with_boarding(profile, board, context, at), board, context, alight, at
-        )
-    assert {trip[:3]: trip[3] for trip in np.frombuffer(profile, profiles.TRIP).tolist()} == Counter(rides)
+        size = profiles.with_boarding(trips, size, board, context, at)
+        size = profiles.with_ride(trips, size, board, context, alight, at)
+    assert {trip[:3]: trip[3] for trip in trips[:size].tolist()} == Counter(rides)
 
 
 def test_a_profile_stays_small_and_keeps_the_habit():
-    profile = b""
-    for day in range(500):
-        profile = profiles.with_ride(profile, 0x1A2B3C4D, 0, 0x5E6F7081, day)
-        profile = profiles.with_ride(profile, 0x70000000 + day, 1, 0x5E6F7081, day)
-    trips = np.frombuffer(profile, profiles.TRIP)
-    assert len(trips) == profiles.MAX_TRIPS
-    assert 16 <= trips["count"][-2] < 32
+    trips, size = np.zeros(profiles.MAX_TRIPS, profiles.TRIP), 0
+    for day in range(100):
+        size = profiles.with_ride(trips, size, 0x1A2B3C4D, 0, 0x5E6F7081, day)
+        size = profiles.with_ride(trips, size, 0x70000000 + day, 1, 0x5E6F7081, day)
+    assert size == profiles.MAX_TRIPS
+    assert 16 <= trips["rides"][-2] < 32
+
+
+def test_having_got_off_at_a_stop_does_not_make_a_boarding_there_regular():
+    morning, noon = MONDAY + 8 * HOUR_S, MONDAY + 12 * HOUR_S
+    taps = (
+        Tap(morning, False, "a", b"card"),
+        Tap(morning + 600, True, "b", b"card"),
+        Tap(noon, False, "b", b"card"),
+    )
+    assert not take(commuters(), *taps)[2].is_regular
 
 
 def test_a_boarding_is_regular_in_its_own_context_on_any_route():
@@ -81,17 +91,18 @@ def test_idle_profiles_expire_whenever_the_sweep_comes(swept):
     stage = commuters(profile_days=10)
     take(stage, Tap(MONDAY, False, "a", b"idle"), Tap(MONDAY + 9 * DAY_S, False, "a", b"busy"))
     if swept:
-        tick(stage, MONDAY + 14 * DAY_S)
-        assert (list(stage.profiles), stage.waiting) == ([b"busy"], {})
+        stage.step(tick=MONDAY + 14 * DAY_S)
+        assert kept(stage) == (1, 0)
     idle, busy = take(stage, *(Tap(MONDAY + 14 * DAY_S, False, "a", card) for card in (b"idle", b"busy")))
-    assert (idle.is_regular, idle.profile, busy.is_regular) == (False, b"", True)
+    assert (idle.is_regular, busy.is_regular) == (False, True)
 
 
 def test_endless_new_cards_stay_within_the_cap():
     stage = commuters(max_commuters=10 * Commuters.shards)
     take(stage, *(Tap(MONDAY + n, False, "a", b"%d" % n) for n in range(100)))
-    tick(stage, MONDAY + 900)
-    assert list(stage.profiles) == [b"%d" % n for n in range(90, 100)]
+    stage.step(tick=MONDAY + 900)
+    again = take(stage, *(Tap(MONDAY + 900, False, "a", b"%d" % n) for n in range(100)))
+    assert [n for n, facts in enumerate(again) if facts.is_regular] == [*range(90, 100)]
 
 
 def test_a_tap_off_finds_its_tap_on_after_the_card_has_boarded_again():
@@ -102,21 +113,21 @@ def test_a_tap_off_finds_its_tap_on_after_the_card_has_boarded_again():
         Tap(600, True, "b", b"card", vehicle_id="v"),
         Tap(900, True, "c", b"card"),
     )
-    assert (off_first.ride, off_first.route_id) == (first.ride, "1")
-    assert (off_second.ride, off_second.route_id) == (second.ride, "2")
+    assert (off_first.ride, off_first.route_code) == (first.ride, id_code("1"))
+    assert (off_second.ride, off_second.route_code) == (second.ride, id_code("2"))
 
 
 @pytest.mark.parametrize(("at", "vehicle"), [(600, "another"), (4 * HOUR_S, "v")])
 def test_a_tap_off_on_another_bus_or_hours_later_is_not_paired(at, vehicle):
     taps = Tap(0, False, "a", b"card", vehicle_id="v"), Tap(at, True, "b", b"card", vehicle_id=vehicle)
-    assert take(commuters(), *taps)[1].ride is None
+    assert take(commuters(), *taps)[1].ride == 0
 
 
 def test_a_ride_without_a_card_is_paired_by_its_transaction():
     stage = commuters()
     on, off = take(stage, Tap(0, False, "a", transaction_id="t"), Tap(300, True, "b", transaction_id="t"))
-    assert on.ride == off.ride is not None
-    assert not stage.profiles
+    assert on.ride == off.ride != 0
+    assert kept(stage) == (0, 0)
 
 
 def test_double_taps_are_told_from_rides():
@@ -124,4 +135,4 @@ def test_double_taps_are_told_from_rides():
         Tap(at, is_exit, stop, b"card")
         for at, is_exit, stop in [(0, 0, "a"), (5, 0, "a"), (300, 1, "b"), (304, 1, "b")]
     ]
-    assert [type(message) is DoubleTap for message in take(commuters(), *taps)] == [False, True, False, True]
+    assert [message.kind == DOUBLE_TAP for message in take(commuters(), *taps)] == [False, True, False, True]

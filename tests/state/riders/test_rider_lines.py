@@ -7,29 +7,28 @@ from state.events import Tap
 from state.network import Network, Pattern, Stop
 from state.riders import lines as lines_module
 from state.riders import volumes as volumes_module
-from state.riders.bus import BusRun
+from state.riders.commuters import Commuters
 from state.riders.lines import LineIndex
-from state.riders.places import locate, map_stops, stop_code
-from state.riders.table import ELSEWHERE, MAX_COLUMNS
+from state.riders.places import id_code, locate, map_stops
+from state.riders.rides import Rides
+from state.riders.table import MAX_COLUMNS, travel_row
 from state.riders.volumes import TOTAL, Volumes
+from tests.state.riders.chain import Chain
 
 
-def tap(route="1", at=0.0):
-    return Tap(at, False, "a", route_id=route, vehicle_id="v")
+def after(lines, stop_id):
+    """The stops that the only line knows to come later, and the seconds to each."""
+    (flows,) = lines.flows.values()
+    travel_s = flows.table[travel_row(flows.stop_ids.index(stop_id))].tolist()
+    return sorted(
+        ((stop, s) for stop, s in zip(flows.stop_ids, travel_s, strict=True) if s), key=lambda f: f[1]
+    )
 
 
-def after(line, stop_id):
-    stop_ids, travel_s = line.stops_after(line.columns[stop_id])
-    return list(zip(stop_ids, travel_s.tolist(), strict=True))
-
-
-def driven(*calls):
-    lines = LineIndex(Context())
-    line = lines.line_of(tap())
-    bus = BusRun(line, tap(), 1)
-    for stop_id, at in calls:
-        bus.see(lines.column(line, stop_id), float(at))
-    return line
+def driven(*calls, network=None):
+    chain = Chain(Context(network=network or Network()), [Commuters, Rides])
+    chain.step([Tap(at, False, stop, route_id="1", vehicle_id="v") for stop, at in calls], now=DAY_S)
+    return chain[Rides].ridership.lines
 
 
 def test_stop_order_and_travel_times_are_learned_from_taps():
@@ -51,34 +50,37 @@ def test_a_wait_at_the_terminus_is_not_travel_time():
 
 def test_a_looping_pattern_gives_each_stop_its_way_back_to_the_start():
     network = Network(patterns=[Pattern("1", "0", ("a", "b", "c", "a"), offsets_s=(0, 60, 60, 200))])
-    line = LineIndex(Context(network=network)).line_of(tap())
+    line = driven(("a", 0), network=network)
     assert after(line, "b") == [("c", 1), ("a", 140)]
 
 
 def test_a_line_full_of_stops_that_nobody_serves_starts_afresh():
     lines = LineIndex(Context())
-    line = lines.line_of(tap())
-    columns = [lines.column(line, str(n)) for n in range(MAX_COLUMNS + 5)]
-    assert columns[MAX_COLUMNS - 2 :] == [MAX_COLUMNS - 1] + [ELSEWHERE] * 6
-    for day in (0, 7):
-        lines.tidy(day * DAY_S)
-    assert lines.line_of(tap()) is not line
+    line = lines.add_line(lines.ids.number("1"), 0, 0)
+    lines.add_stops(line, tuple(map(str, range(MAX_COLUMNS + 5))))
+    assert len(lines.flows[line].stop_ids) == MAX_COLUMNS
+    lines.tidy(0)
+    assert len(lines) == 1
+    lines.tidy(7 * DAY_S)
+    assert len(lines) == 0
 
 
 def test_idle_and_excess_lines_are_dropped(monkeypatch):
     monkeypatch.setattr(lines_module, "MAX_LINES", 3)
     lines = LineIndex(Context())
-    made = [lines.line_of(tap(str(n), at=n)) for n in range(10)]
+    made = [lines.add_line(lines.ids.number(str(n)), 0, 0) for n in range(10)]
+    lines.pool.rows["used_at"][made] = range(10)
     lines.tidy(10)
-    assert len(lines) == 3
-    assert lines.line_of(tap("9")) is made[9]
+    assert sorted(lines.flows) == sorted(made[7:])
+    lines.free_dropped(in_use=made[:1])
+    assert [*lines.dropped] == made[:1]
     lines.tidy(100 * DAY_S)
     assert len(lines) == 0
 
 
 def test_stops_are_placed_in_metres_even_across_the_date_line():
     places = map_stops(Network({"w": Stop("", 0, 179.9995), "e": Stop("", 0, -179.9995), "x": Stop()}))
-    west, east, unplaced, unknown = (np.array(locate(places, stop_code(name))) for name in "wexy")
+    west, east, unplaced, unknown = (np.array(locate(places, id_code(name))) for name in "wexy")
     assert east - west == pytest.approx([111.2, 0], abs=0.1)
     assert min(np.hypot(*(unplaced - other)) for other in (west, unknown)) > 50_000
 
