@@ -9,6 +9,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from state.compiled_parts import PartCompiler
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 # The fields of a named tuple, as a plain one. Python hands that to a compiled loop three times as fast.
 Fields = tuple[Any, ...]
@@ -17,7 +19,7 @@ _ROOT = Path(__file__).parent.parent
 _IMPORTS = re.compile(rb"^from (state[\w.]*) import (\w*)", re.MULTILINE)
 # The loops allocate nothing, so reference counting is left out. That makes each call much cheaper.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
-_PART_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True}
+_PART_OPTIONS = _OPTIONS | {"pipeline_class": PartCompiler}
 
 
 def compiled(function: Function) -> Function:
