@@ -13,6 +13,8 @@ from state.vehicles.plan import PLANNED_STOP
 from state.vehicles.run import Run
 
 _LEAST_OVERGROWN = 50_000
+# NumPy copies rows with fields one field at a time.
+_BYTES = np.dtype((np.void, PLANNED_STOP.itemsize))
 
 
 @stored("vehicles.courses")
@@ -32,9 +34,12 @@ class Courses:
 
     def add(self, run: Run, rows: Array) -> Array:
         """Give the run a copy of these rows as its course, and give that."""
-        first = run.course_first = self._rows.append(rows)
-        run.course_end = first + len(rows)
-        return self._rows.cells[first : run.course_end]
+        arena, first = self._rows, self._rows.used
+        arena.make_room(len(rows))
+        arena.used = end = first + len(rows)
+        arena.cells.view(_BYTES)[first:end] = rows.view(_BYTES)
+        run.course_first, run.course_end = first, end
+        return arena.cells[first:end]
 
     def keep_only(self, runs: Sequence[Run], figures: Array) -> None:
         """`figures` is the table of `RUN` rows. Call when no visit waits to be predicted."""
@@ -42,8 +47,8 @@ class Courses:
             np.array([(run.row, run.course_first, run.course_end) for run in runs], np.intp).reshape(-1, 3).T
         )
         edges, kept = spans(firsts, ends - firsts)
-        self._rows.used, self._kept = 0, len(kept)
-        self._rows.append(self.table.take(kept))
+        self._rows.used = self._kept = len(kept)
+        self.table.view(_BYTES)[: len(kept)] = self.table.view(_BYTES).take(kept)
         for run, first, end in zip(runs, edges.tolist(), edges[1:].tolist(), strict=False):
             run.course_first, run.course_end = first, end
         for name in "posted_first", "posted_end":

@@ -1,6 +1,6 @@
 """Tables whose rows are lent out, and whose fields compiled loops read by name."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -53,8 +53,8 @@ class RowPool(CompiledState):
             self._free = list(range(len(self.table) - 1, size - 1, -1))
         return self._free.pop()
 
-    def keep_only(self, rows: Iterable[int]) -> None:
-        kept = np.fromiter(rows, np.intp)
+    def keep_only(self, rows: Sequence[int] | Array) -> None:
+        kept = np.asarray(rows, np.intp)
         if (needed := kept.max(initial=0) + _SPARE_ROWS) < len(self.table) // 2:
             self._resize(needed)
         is_free = np.ones(len(self.table), bool)

@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Mapping
-from itertools import chain
 from operator import itemgetter
 from typing import Any
+
+import numpy as np
 
 from state.advice.inherited import close_inherited
 from state.arrays import Array
@@ -114,9 +115,11 @@ class ArrivalsStage(Stage):
         index, runs = self._index, [run for _, run in self._open.runs.values()]
         calls, lines = self._join.unsettled()
         index.courses.keep_only(runs, index.runs.table)
-        index.calls.keep_only(chain(calls, (call.row for run in runs for call in run.calls)))
-        index.runs.keep_only(chain(index.paces.drivers.values(), (run.row for run in runs)))
-        index.lines.keep_only(line.row for line in chain(lines, self._open.lines.values()))
+        is_needed = np.isin(index.calls.table["run"].astype(np.intp), [*self._open.runs])
+        is_needed[calls] = True
+        index.calls.keep_only(is_needed.nonzero()[0])
+        index.runs.keep_only([*index.paces.drivers.values(), *(run.row for run in runs)])
+        index.lines.keep_only([line.row for line in (*lines, *self._open.lines.values())])
 
     def _close_inherited(self, out: Outbox) -> None:
         close_inherited(self._inherited_alerts, out)

@@ -100,7 +100,10 @@ class RunTracker:
     def pass_stop(self, line: Line, run: Run, visit: StopVisit) -> None:
         """Count a visit in the headways, but not among its run's calls."""
         place = place_of(visit, run)
-        self._arrive(line, run, visit, place, self._stop_number(line, place))
+        call = self._arrive(line, run, visit, place, self._stop_number(line, place))
+        self.steps.catch_up()
+        # So that its row is freed at the next tick.
+        self._index.calls.table["run"][call.row] = 0
 
     def learn_from_other_line(self, line: Line, stop_ids: tuple[str, str], seconds: float) -> None:
         if (link := self._index.known_link(line, *stop_ids)) is not None:
@@ -141,9 +144,7 @@ class RunTracker:
             visit.occupancy,
         )
         vehicle = line.key[0], vehicle_id
-        number, most_seated, most_uncrowded, capacity = self._vehicles.get(vehicle) or self._learn_of(
-            *vehicle
-        )
+        number, most_seated, most_uncrowded, capacity = self._vehicles.get(vehicle) or self._look_up(*vehicle)
         steps, row, usual_s = self.steps, self._index.calls.take(), line.usual_headway.seconds
         pack_arrive(
             steps.buffer, steps.next_offset(), run.number, line.number, calls_before, is_first_stop,
@@ -162,7 +163,7 @@ class RunTracker:
             is_observed, is_from_taps, usual_s,
         ))  # fmt: skip
 
-    def _learn_of(self, route_id: str, vehicle_id: str) -> tuple[float, ...]:
+    def _look_up(self, route_id: str, vehicle_id: str) -> tuple[float, ...]:
         if len(self._vehicles) >= _CACHED_VEHICLES:
             self._vehicles.clear()
         limits = self._context.settings.crowding.limits(route_id, vehicle_id)

@@ -54,9 +54,8 @@ def usual_along(
 
     rows = np.zeros(len(stops), PLANNED_STOP)
     regression = index.regression.table, index.lines.table["hour_weights"][line.row]
-    hour = usual.hour + 24 * usual.is_weekend
-    _fill_links(rows, links, link_sums, link_cases, prior_s, is_timetabled, *regression, hour)
-    _note_times(links, prior_s, index.recent.table, index.usual_link_s)
+    hour, latest = usual.hour + 24 * usual.is_weekend, (index.recent.table, index.usual_link_s)
+    _fill_links(rows, links, link_sums, link_cases, prior_s, is_timetabled, *regression, hour, *latest)
     _fill_stops(rows, stops, means, loads, demand, usual.seconds if usual.seconds > 0 else _UNKNOWN_HEADWAY_S)
     return rows
 
@@ -88,8 +87,9 @@ def _fill_links(
     regression: Array,
     hour_weights: Array,
     hour: int,
+    recent: Array,
+    usual_link_s: Array,
 ) -> None:
-    """It leaves each link's time, in full precision, in `prior_s`."""
     prior_cases = _TIMETABLE_CASES if is_timetabled else _LAST_VEHICLE_CASES
     for place in range(len(rows)):
         row, timed, spreads = rows[place], cases[place, BROAD, _TIME], cases[place, BROAD, _SPREAD]
@@ -103,7 +103,7 @@ def _fill_links(
         row.hourly_s = hourly_s - link_s if timed > 0 else 0.0
         row.regression_s = regression_s(regression[links[place]], hour_weights, hour, link_s) - link_s
         row.timetable_s = prior_s[place] - link_s if is_timetabled else 0.0
-        prior_s[place] = link_s
+        usual_link_s[links[place]] = link_s
         if place:
             before = rows[place - 1]
             row.base_s += before.base_s
@@ -112,13 +112,7 @@ def _fill_links(
             row.timetable_s += before.timetable_s
             row.variance += before.variance
             row.doubt += before.doubt
-
-
-@compiled
-def _note_times(links: Array, link_s: Array, recent: Array, usual_link_s: Array) -> None:
-    """A link that no vehicle has run takes the plan's time. Of a loop's two, the later counts."""
-    for place in range(len(links)):
-        usual_link_s[links[place]] = link_s[place]
+    # A link that no vehicle has run takes the plan's time.
     for link in links:
         if not recent[link, LAST] > 0:
             recent[link, LAST] = usual_link_s[link]

@@ -9,6 +9,7 @@ from state.standing.messages import VisitForecast
 from state.stored.snapshots import freeze
 from state.vehicles import index, open_runs, partitioner, stage, trip_history
 from state.vehicles.batch import VisitBatch
+from state.vehicles.courses import Courses
 from state.vehicles.partitioner import LinePartitioner, RoutedVisit
 from state.vehicles.stage import ArrivalsStage
 from tests.state.vehicles.buses import SIX, in_order, noisy, steady, timetable, trip
@@ -135,3 +136,21 @@ def test_announcements_cut_no_batch_and_are_the_same_in_any(monkeypatch):
     assert sum(isinstance(sent, AnnouncedTrip) for _, _, sent in together.sent) == 6
     assert forecasts(together) == forecasts(apart)
     assert together.records("crowding") == apart.records("crowding")
+
+
+def test_courses_that_are_moved_between_ticks_give_the_same_records(monkeypatch):
+    visits, moved, usual = noisy(12), Rig(), Rig()
+    usual.feed(visits)
+    monkeypatch.setattr(Courses, "is_overgrown", True)
+    moved.feed(visits)
+    assert forecasts(moved.out) == forecasts(usual.out)
+
+
+def test_visits_out_of_order_leave_no_rows_behind():
+    rig, (first, second, *later) = Rig(), trip("x", SIX, link_s=1_000)
+    rig.feed([first, second])
+    for visit in later:
+        stale = [first._replace(time=visit.time - n, stop_id="Z") for n in range(1, 51)]
+        rig.feed([*stale, visit])
+    assert rig.out.counts["visit_out_of_order"] >= 50
+    assert len(rig.lines._index.calls.table) < 100
