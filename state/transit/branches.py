@@ -169,7 +169,8 @@ def _advise(past: Array, taken: Array, run: Array, tally: Array, ways: Array) ->
         for earlier in range(len(taken) - 1, -1, -1):
             if codes[earlier] == run[_CODES[clue]]:
                 _vote(tally, taken[earlier], 1.0)
-                if (voters := voters + 1) == _VOTERS[clue]:
+                voters += 1
+                if voters == _VOTERS[clue]:
                     break
         ways[clue] = _winner(tally)[0]
     tally[1] = 0.0

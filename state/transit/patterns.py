@@ -62,8 +62,8 @@ class Patterns:
                 self._places_left += key[0] is None
             elif is_large:
                 table[key] = table.pop(key)
-            if len(votes) == 1 and following in votes:
-                votes[following] = votes[following] * self.fade + 1
+            if len(votes) == 1 and (count := votes.get(following)):
+                votes[following] = count * self.fade + 1
                 continue
             for branch in votes:
                 votes[branch] *= self.fade

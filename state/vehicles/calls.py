@@ -6,6 +6,7 @@ from typing import Any
 from state.compiling import compiled_part
 from state.events import StopVisit
 from state.transit.patterns import Place
+from state.vehicles.plan import Plan
 from state.vehicles.run import Run
 
 _LONGEST_LAYOVER_S = 3_600
@@ -40,6 +41,18 @@ def place_of(visit: StopVisit, run: Run) -> Place:
     while (stop_id, earlier) in run.visited:
         earlier += 1
     return stop_id, earlier
+
+
+def place_on_plan(visit: StopVisit, run: Run, plan: Plan) -> tuple[Place, int]:
+    """A later visit's place, and its row in the plan. That is the run's last row if it has left its plan."""
+    following = run.position + 1
+    if not run.schedule and following < len(plan.places) and plan.stop_ids[following] == visit.stop_id:
+        return plan.places[following], following
+    place = place_of(visit, run)
+    try:
+        return place, plan.places.index(place, following)
+    except ValueError:
+        return place, run.position
 
 
 def end_of_layover(visit: StopVisit, scheduled: float) -> float:

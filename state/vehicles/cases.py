@@ -10,7 +10,7 @@ from state.arrays import Array
 from state.compiling import compiled
 from state.learning.model import Features
 from state.stored import stored
-from state.vehicles.pool import columns_of_rows, places_of
+from state.vehicles.row_pool import columns_of_rows, places_of
 from state.vehicles.rows import CALL
 
 # The table that says where each case stands on its run. Every other is a task's features and predictions.

@@ -20,9 +20,9 @@ from state.vehicles.line import Line
 from state.vehicles.link_regression import LinkRegression
 from state.vehicles.pace import Paces
 from state.vehicles.passings import Passings
-from state.vehicles.pool import RowPool
 from state.vehicles.profile import Profile
 from state.vehicles.residuals import RecentResiduals
+from state.vehicles.row_pool import RowPool
 from state.vehicles.rows import CALL, LINE, RUN
 from state.vehicles.timepoints import Timepoints
 from state.vehicles.trip_history import TripHistory

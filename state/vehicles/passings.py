@@ -10,7 +10,7 @@ from state.compiled_state import CompiledState, row_type
 from state.compiling import compiled_part
 from state.stored import stored
 from state.transit.headways import KEPT_PASSINGS, follow, headway_between, place_among
-from state.vehicles.pool import floats
+from state.vehicles.row_pool import floats
 
 # A call's row may have been lent to another since, so its run's number stands beside it.
 PASSING = row_type(**floats("vehicle_id arrival headway_s run"), call=np.int32, is_observed=np.int32)

@@ -53,11 +53,11 @@ def has_turn_changed(line: Line, run: Run) -> bool:
     return False
 
 
-def learn_step(line: Line, run: Run, following: Place, *, was_expected: bool) -> None:
+def learn_step(line: Line, run: Run, following: Place, was_expected: bool) -> None:
     """The run has gone on to `following` from its call before that, or has ended at its last."""
-    call, origin = run.calls[-1 if following == TERMINUS else -2], run.calls[0].place
+    call, origin = run.calls[-1 if following is TERMINUS else -2], run.calls[0].place
     place, forks, patterns = call.place, line.forks, line.patterns
-    if run.clues and (fork := forks.get(place)):
+    if forks and run.clues and (fork := forks.get(place)):
         advice = run.advice[place] if place in run.advice else fork.advice(run.clues)
         fork.learn_one(run.clues, advice, call.arrival, patterns.usual_way(origin, place), following)
         if fork.is_taken_by_turns:

@@ -1,7 +1,7 @@
 """The stops that a run is expected to serve, with what is usual at each when it will be there."""
 
 from dataclasses import dataclass
-from typing import Generic, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,35 +9,33 @@ from state.compiled_state import row_type
 from state.stored import stored
 from state.transit.patterns import Place
 
-Value = TypeVar("Value")
-
 
 @stored("vehicles.historical_profile")
-class HistoricalProfile(NamedTuple, Generic[Value]):
-    """A plan's figures for a stop and the link that leads to it, or those figures' columns."""
+class HistoricalProfile(NamedTuple):
+    """A plan's figures for a stop and the link that leads to it. A `PLANNED_STOP` has these fields."""
 
     # Totals from the plan's first stop. Three are other estimates of `base_s`, less `base_s`.
-    base_s: Value
-    hourly_s: Value
-    regression_s: Value
-    timetable_s: Value
-    variance: Value
-    doubt: Value  # each link adds 1 with no cases behind it, and little with many
-    activity: Value  # boardings and alightings
-    log_staying: Value  # of the share of riders who stay aboard
+    base_s: float
+    hourly_s: float
+    regression_s: float
+    timetable_s: float
+    variance: float
+    doubt: float  # each link adds 1 with no cases behind it, and little with many
+    activity: float  # boardings and alightings
+    log_staying: float  # of the share of riders who stay aboard
     # At this stop.
-    link_s: Value
-    spread_s: Value
-    headway_s: Value
-    bunched: Value
-    load: Value
-    broad_load: Value  # smoothed over more of the day
-    boardings: Value
-    alightings: Value
+    link_s: float
+    spread_s: float
+    headway_s: float
+    bunched: float
+    load: float
+    broad_load: float  # smoothed over more of the day
+    boardings: float
+    alightings: float
     # The crowding paper's historical means. `load` is the first of them, scaled to today's demand.
-    time_of_day_load: Value
-    weekday_load: Value
-    month_load: Value
+    time_of_day_load: float
+    weekday_load: float
+    month_load: float
 
 
 # A row of a run's course. The last four fields are the run's own.

@@ -7,7 +7,7 @@ import numpy as np
 from state.arrays import Array
 from state.compiled_state import row_type
 from state.transit.headways import HEADWAY_BINS
-from state.vehicles.pool import floats
+from state.vehicles.row_pool import floats
 
 # The crowding paper's K: how many of the latest stops give the lasso its inputs, and how many each gives.
 LATEST_STOPS, INPUTS_A_STOP = 4, 4

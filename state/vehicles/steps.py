@@ -22,15 +22,14 @@ from state.vehicles.delta_rules import learn_stop_rule
 from state.vehicles.index import StopLinkIndex
 from state.vehicles.pace import set_paces
 from state.vehicles.passings import pass_stop
-from state.vehicles.pool import floats
 from state.vehicles.residuals import RESIDUAL_SUMS, sum_ahead
+from state.vehicles.row_pool import floats
 from state.vehicles.rows import VISIT_KNOWN
 from state.vehicles.settings import ArrivalSettings
 from state.vehicles.trend import learn_from_other_line, learn_headway, learn_link, learn_load
 
 # Of a batch. Each has a fixed cost of some dozens of visits, and each stop ahead takes 2 kB.
 MOST_VISITS, MOST_STOPS_AHEAD = 2_000, 12_000
-_MOST_STEPS = 256
 
 # A bus arrives at a stop, and proceeds once it has its plan from there. Another line's bus runs a link.
 ARRIVE, PROCEED, OTHER_LINE = range(3)
@@ -42,15 +41,14 @@ _OF_VISIT = (
     "vehicle_id most_seated most_uncrowded capacity"
 )
 _STEP = row_type(**floats(f"seconds now hour weekday {_OF_VISIT}"), **dict.fromkeys(_WHOLE.split(), np.int64))
-_STEP_BYTES = _STEP.itemsize
 
 
-def _packer(names: str) -> Callable[..., None]:
-    """It takes a buffer, an offset and the values of these fields, which must be in a step's order."""
-    fields = _STEP.fields or {}
-    assert names.split() == [name for name in fields if name in names.split()]
+def _packer(names: str) -> Callable[..., bytes]:
+    """It makes a step from the values of these fields, which must be in a step's order."""
+    fields = _STEP.names or ()
+    assert names.split() == [name for name in fields if name in names.split()], names
     codes = ("8x" if name not in names.split() else "q" if name in _WHOLE.split() else "d" for name in fields)
-    return struct.Struct("".join(codes)).pack_into
+    return struct.Struct("".join(codes)).pack
 
 
 pack_arrive = _packer(f"{_OF_VISIT} kind line run call before stop link left here")
@@ -65,26 +63,18 @@ class StepQueue:
         self._index = index
         rule = settings.gamma, settings.gamma_min, settings.gamma_max
         self._settings = tuple(map(float, (settings.silence_s, *rule)))
-        self.buffer = bytearray(_MOST_STEPS * _STEP_BYTES)
-        self._steps, self._waiting = np.frombuffer(self.buffer, _STEP), 0
+        self.waiting: list[bytes] = []
         self._known = np.empty(MOST_VISITS, VISIT_KNOWN)
         self._sums = np.empty(MOST_STOPS_AHEAD + MAX_STOPS, RESIDUAL_SUMS)
         self._residuals = self._sums.view(np.float32).reshape(len(self._sums), -1)
         # Visits, their stops ahead, absurd counts and halts.
         self._totals = np.zeros(4, np.int64)
 
-    def next_offset(self) -> int:
-        """Where in `buffer` a step is now to be packed."""
-        if self._waiting == _MOST_STEPS:
-            self.catch_up()
-        self._waiting += 1
-        return (self._waiting - 1) * _STEP_BYTES
-
     def catch_up(self) -> None:
-        if self._waiting:
-            index, count, self._waiting = self._index, self._waiting, 0
+        if self.waiting:
+            index, steps, self.waiting = self._index, np.frombuffer(b"".join(self.waiting), _STEP), []
             _take_steps(
-                self._steps[:count],
+                steps,
                 index.calls.table,
                 index.runs.table,
                 index.lines.table,

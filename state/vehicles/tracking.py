@@ -8,7 +8,7 @@ from state.context import Context
 from state.events import StopVisit
 from state.stored import stored
 from state.transit.patterns import Place
-from state.vehicles.calls import end_of_layover, place_of
+from state.vehicles.calls import end_of_layover, place_of, place_on_plan
 from state.vehicles.index import StopLinkIndex
 from state.vehicles.line import Line
 from state.vehicles.paths import clues_of, has_turn_changed, learn_step
@@ -55,42 +55,39 @@ class RunTracker:
 
     def advance(self, line: Line, run: Run, visit: StopVisit, came_from: str, now: float) -> Plan:
         """Add the visit to the run's calls, and give its plan from there on."""
-        place, plan, left, steps = place_of(visit, run), run.plan, run.position, self.steps
+        plan, left = run.plan, run.position
         if run.calls and plan:
-            try:
-                position = run.position = plan.places.index(place, left + 1)
-            except ValueError:
-                position = left
-            stop, link = plan.stops[position], plan.links[position]
+            place, position = place_on_plan(visit, run, plan)
+            stop, link, first, run.position = (
+                plan.stops[position],
+                plan.links[position],
+                run.course_first,
+                position,
+            )
             # A link that passes over a stop is not in the plan.
             if position != left + 1 or plan.skipped_stop_ids:
                 stop = self._stop_number(line, place)
                 link = self._index.link_number(line, run.calls[-1].place[0], place[0])
-            first = run.course_first
             call = self._arrive(line, run, visit, place, stop, link, first + left, first + position)
-            run.visited[place], run.contradiction = None, None
+            run.visited[place], run.contradiction, is_on_plan = None, None, position > left
             run.calls.append(call)
-            is_on_plan = position > left
-            learn_step(line, run, place, was_expected=is_on_plan)
+            learn_step(line, run, place, is_on_plan)
         else:
-            call = self._arrive(line, run, visit, place, self._stop_number(line, place))
-            run.visited[place], run.contradiction = None, None
-            run.calls.append(call)
-            if not call.calls_before:
-                run.clues = clues_of(run, came_from, self.planner.calendar)
-                self._index.paces.start(
-                    self._index.runs.table, run.row, call.vehicle_id, place[0], call.arrival
-                )
+            call = self._set_off(line, run, visit, came_from)
             is_on_plan = _starts_as_announced(run, call)
-        if plan is None or not is_on_plan or _is_outdated(plan, line, run):
-            plan = self.plan(line, run, place, call.start)
-        here, usual = run.course_first + run.position, line.usual_headway
-        if here + 1 == run.course_end and not call.vehicle_id:
-            self._index.paces.end_at(place[0], run.row)
-        pack_proceed(
-            steps.buffer, steps.next_offset(), now, usual.hour, usual.weekday,
-            PROCEED, line.row, run.row, call.row, here, run.course_end,
-        )  # fmt: skip
+        # A stop is newly skipped, or a bus in front may have shown where the line goes on, or which way.
+        if (
+            not (plan and is_on_plan)
+            or plan.skipped_stop_ids != run.skipped_stop_ids
+            or (line.turn_shown_at and has_turn_changed(line, run))
+            or not (plan.is_complete or plan.known_places == len(line.patterns))
+        ):
+            plan = self.plan(line, run, call.place, call.start)
+        here, end, usual = run.course_first + run.position, run.course_end, line.usual_headway
+        if here + 1 == end and not call.vehicle_id:
+            self._index.paces.end_at(call.place[0], run.row)
+        step = pack_proceed(now, usual.hour, usual.weekday, PROCEED, line.row, run.row, call.row, here, end)
+        self.steps.waiting.append(step)
         return plan
 
     def plan(self, line: Line, run: Run, place: Place, start: float) -> Plan:
@@ -107,7 +104,18 @@ class RunTracker:
 
     def learn_from_other_line(self, line: Line, stop_ids: tuple[str, str], seconds: float) -> None:
         if (link := self._index.known_link(line, *stop_ids)) is not None:
-            pack_other_line(self.steps.buffer, self.steps.next_offset(), seconds, OTHER_LINE, link)
+            self.steps.waiting.append(pack_other_line(seconds, OTHER_LINE, link))
+
+    def _set_off(self, line: Line, run: Run, visit: StopVisit, came_from: str) -> Call:
+        """Add a call to which no link of a plan leads."""
+        place = place_of(visit, run)
+        call = self._arrive(line, run, visit, place, self._stop_number(line, place))
+        run.visited[place], run.contradiction = None, None
+        run.calls.append(call)
+        if not call.calls_before:
+            run.clues = clues_of(run, came_from, self.planner.calendar)
+            self._index.paces.start(self._index.runs.table, run.row, call.vehicle_id, place[0], call.arrival)
+        return call
 
     def _stop_number(self, line: Line, place: Place) -> int:
         # A new stop or link may be given the rows of one that was forgotten.
@@ -145,9 +153,9 @@ class RunTracker:
         )
         vehicle = line.key[0], vehicle_id
         number, most_seated, most_uncrowded, capacity = self._vehicles.get(vehicle) or self._look_up(*vehicle)
-        steps, row, usual_s = self.steps, self._index.calls.take(), line.usual_headway.seconds
-        pack_arrive(
-            steps.buffer, steps.next_offset(), run.number, line.number, calls_before, is_first_stop,
+        row, usual_s = self._index.calls.take(), line.usual_headway.seconds
+        step = pack_arrive(
+            run.number, line.number, calls_before, is_first_stop,
             arrival, start, scheduled, is_observed, is_from_taps,
             _NAN if load is None else load,
             _NAN if boardings is None else boardings,
@@ -157,6 +165,7 @@ class RunTracker:
             usual_s, line.bunched_below_s, number, most_seated, most_uncrowded, capacity,
             ARRIVE, line.row, run.row, row, before, stop, link, left, here,
         )  # fmt: skip
+        self.steps.waiting.append(step)
         # This makes a named tuple in half the time of its own constructor.
         return tuple.__new__(Call, (
             row, calls_before, vehicle_id, visit.sequence, place, arrival, start, scheduled, departure,
@@ -181,10 +190,3 @@ def _starts_as_announced(run: Run, call: Call) -> bool:
     """Whether the plan made before the run started will still do."""
     is_on_time = abs(call.start - call.scheduled) < _SAME_PLAN_S
     return is_on_time and run.plan is not None and run.plan.places[0] == call.place
-
-
-def _is_outdated(plan: Plan, line: Line, run: Run) -> bool:
-    """A stop is newly skipped, or a bus in front may have shown where the line goes on, or which way."""
-    if plan.skipped_stop_ids != run.skipped_stop_ids or (line.turn_shown_at and has_turn_changed(line, run)):
-        return True
-    return not plan.is_complete and plan.known_places != len(line.patterns)

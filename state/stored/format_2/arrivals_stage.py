@@ -21,7 +21,7 @@ from state.vehicles.pace import Paces
 from state.vehicles.passings import Passings
 from state.vehicles.plan import PLANNED_STOP, HistoricalProfile, Plan
 from state.vehicles.planning import RunPlanner
-from state.vehicles.pool import RowPool
+from state.vehicles.row_pool import RowPool
 from state.vehicles.rows import CALL, LINE, NEW_LINE, RUN, start_figures
 from state.vehicles.run import Call, Run
 from state.vehicles.stage import ArrivalsStage
@@ -158,9 +158,9 @@ class _Upgrade:
     def run(self, line: Line, old: Any) -> Run:
         index, rule, figures = self._index, old.stop_rule, vars(old.trend).copy()
         calls = [self.call(line, call) for call in old.calls]
-        run = Run(
-            **_fields_of(Run, old) | {"row": self._run_row(getattr(old, "driver", None)), "calls": calls}
-        )
+        fields = _fields_of(Run, old)
+        fields.update(row=self._run_row(getattr(old, "driver", None)), calls=calls)
+        run = Run(**fields)
         run.arrivals = old.records.get("arrivals")
         if "crowding" in old.records:
             model, sent = old.records["crowding"]

@@ -23,7 +23,8 @@ def columns_of_rows(rows: Array, places: Array) -> Array:
 
 
 def places_of(row_type: np.dtype[Any], names: Iterable[str]) -> Array:
-    return np.array([(row_type.fields or {})[name][1] // 8 for name in names])
+    fields: Any = row_type.fields
+    return np.array([fields[name][1] // 8 for name in names])
 
 
 @stored("vehicles.row_pool")
