@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -205,7 +204,7 @@ class _Upgrade:
     def paces(self) -> Paces:
         paces = Paces()
         # Format 1 had none.
-        if isinstance(old := getattr(self._index, "paces", None), SimpleNamespace):
+        if old := getattr(self._index, "paces", None):
             paces.network[:] = old.network.lost_s, old.network.usual_s
             for key, driver in old._drivers.items():
                 is_driving = id(driver) in self._driver_rows
