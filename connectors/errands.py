@@ -19,6 +19,8 @@ class Errands:
         self._open = 0
         # By the monotonic clock. Readers are asked many times a second, unless the flow is busy or stuck.
         self.asked_at = math.inf
+        # An epoch has ended, and the engine has not called on the source since.
+        self.is_held_back = False
 
     @property
     def is_waiting(self) -> bool:

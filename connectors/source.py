@@ -108,6 +108,7 @@ class _Partition(StatefulSourcePartition[Batch | Errand, Positions]):
         batches = self._next_frames()
         if not self._errands:
             return [*batches]
+        self._errands.is_held_back = False
         if self._wait == _LIVE_WAIT and self._errands.is_waiting:
             self._wait = _ERRAND_WAIT
         return [*self._errands.take_unsent(), *batches]
@@ -156,11 +157,15 @@ class _Partition(StatefulSourcePartition[Batch | Errand, Positions]):
 
     def snapshot(self) -> Positions:
         self._checkpoints.note_epoch_end()
+        if self._errands:
+            self._errands.is_held_back = True
         return self._position() if self._kept is None else self._kept
 
     def _position(self) -> Positions:
         return self._positions | ({self._feed.name: self._feed.position()} if self._feed else {})
 
     def close(self) -> None:
+        if self._errands:
+            self._errands.is_held_back = False
         if self._feed:
             self._feed.close()

@@ -1,7 +1,9 @@
 """The operators that take reading, routing and writing off process 0."""
 
+import time
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from datetime import UTC, datetime, timedelta
 from functools import partial
 from typing import Any, Protocol
 
@@ -20,6 +22,7 @@ from state.stage import shard_of
 
 # Process 0 reads these records for its metrics and its health check.
 _WATCHED_TOPICS = frozenset(["scores", "rejected"])
+_LOOK_EVERY_S, _REST_S = 0.1, 0.01
 
 
 class SharedReading(Protocol):
@@ -28,6 +31,9 @@ class SharedReading(Protocol):
 
     def deliver(self, answer: Any) -> None:
         """Called in process 0."""
+
+    def is_held_back(self) -> bool:
+        """Whether process 0's source waits for the other processes to finish an epoch."""
 
 
 class SharedWriting(Protocol):
@@ -50,6 +56,34 @@ class _PassingLogic(StatefulBatchLogic[Any, Any, None]):
 
     def snapshot(self) -> None:
         return None
+
+
+class _DeliverLogic(StatefulBatchLogic[Any, Any, bytes]):
+    """While the engine holds a source back, it spins. A worker that hosts no stage can sleep instead."""
+
+    def __init__(self, reading: SharedReading, may_rest: bool, _stored: bytes | None) -> None:
+        self._reading, self._may_rest = reading, may_rest
+
+    def on_batch(self, values: list[Any]) -> tuple[list[Any], bool]:
+        for answer in values:
+            self._reading.deliver(answer)
+        return [], self.RETAIN
+
+    def on_notify(self) -> tuple[list[Any], bool]:
+        if self._reading.is_held_back():
+            time.sleep(_REST_S)
+        return [], self.RETAIN
+
+    def on_eof(self) -> tuple[list[Any], bool]:
+        return [], self.DISCARD
+
+    def notify_at(self) -> datetime | None:
+        if not self._may_rest:
+            return None
+        return datetime.now(UTC) + timedelta(seconds=0 if self._reading.is_held_back() else _LOOK_EVERY_S)
+
+    def snapshot(self) -> bytes:
+        return b""
 
 
 class _WriteLogic(StatefulBatchLogic[Bundle, Emitted, bytes]):
@@ -82,7 +116,9 @@ def share_reading(
     )
     answers = op.stateful_batch("run", errands, partial(_PassingLogic, reading.run_errand))
     returning = op.map("key", answers, lambda keyed: (FIRST_WORKER, keyed[1]))
-    nothing: Stream[Any] = op.stateful_batch("deliver", returning, partial(_PassingLogic, reading.deliver))
+    nothing: Stream[Any] = op.stateful_batch(
+        "deliver", returning, partial(_DeliverLogic, reading, 0 not in keys)
+    )
     # Merged, so that no epoch ends, and no run, with an errand under way.
     return op.merge("batches", op.filter("rows", read, lambda item: isinstance(item, Batch)), nothing)
 

@@ -59,7 +59,7 @@ class ShareReader:
         errands: Errands,
     ) -> None:
         self._settings, self._reading_with, self._card_key = settings, reading_with, card_key
-        self.deliver = errands.deliver
+        self._errands, self.deliver = errands, errands.deliver
         self._brokers = Progress()
         self._watch: BrokerWatch | None = None
         self._consumer: DecodingConsumer | None = None
@@ -86,6 +86,9 @@ class ShareReader:
             )
         except RidecastError as fault:
             return answer._replace(fault=str(fault))
+
+    def is_held_back(self) -> bool:
+        return self._errands.is_held_back
 
     def close(self) -> None:
         if self._watch:

@@ -97,7 +97,9 @@ def test_sixteen_readers_give_the_records_that_one_process_gives(broker):
     progress = Progress(errands=Errands(placement.working))
     readers = {n: ShareReader(broker, Reading, None, progress.errands) for n in placement.working}
     reading = SimpleNamespace(
-        run_errand=lambda order: readers[order.process].run_errand(order), deliver=progress.errands.deliver
+        run_errand=lambda order: readers[order.process].run_errand(order),
+        deliver=progress.errands.deliver,
+        is_held_back=readers[1].is_held_back,
     )
     feed = partial(
         KafkaFeed,
