@@ -22,7 +22,8 @@ from state.stage import shard_of
 
 # Process 0 reads these records for its metrics and its health check.
 _WATCHED_TOPICS = frozenset(["scores", "rejected"])
-_LOOK_EVERY_S, _REST_S = 0.1, 0.01
+_REST_S = 0.01
+_LOOK_EVERY, _LONG_AGO = timedelta(milliseconds=50), datetime(2000, 1, 1, tzinfo=UTC)
 
 
 class SharedReading(Protocol):
@@ -80,7 +81,8 @@ class _DeliverLogic(StatefulBatchLogic[Any, Any, bytes]):
     def notify_at(self) -> datetime | None:
         if not self._may_rest:
             return None
-        return datetime.now(UTC) + timedelta(seconds=0 if self._reading.is_held_back() else _LOOK_EVERY_S)
+        # The engine counts the wait from before the sleep, so only a time long past means at once.
+        return _LONG_AGO if self._reading.is_held_back() else datetime.now(UTC) + _LOOK_EVERY
 
     def snapshot(self) -> bytes:
         return b""

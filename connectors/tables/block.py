@@ -26,8 +26,7 @@ class Cut(NamedTuple):
     indexes: Sequence[int]
 
     def cells(self, index: int) -> list[Any]:
-        cells: list[Any] = self.slab.array(self.indexes[index])[self.rows].to_pylist()
-        return cells
+        return self.slab.cells(self.indexes[index], self.rows)
 
     def values(self, index: int, name: str, convert: ConvertAll) -> Sequence[Any] | None:
         values = self.slab.values(self.indexes[index], name, convert)

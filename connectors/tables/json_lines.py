@@ -3,20 +3,20 @@
 import json
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
-from itertools import chain, islice, repeat
+from itertools import chain, compress, islice, repeat
 from operator import itemgetter
-from types import NoneType
 from typing import Any
 
+import numpy as np
 import orjson
 
 from connectors.tables.block import BLOCK_ROWS, Block, Cut, name_key
 from connectors.tables.limits import MAX_COLUMNS, MAX_JSON_ARRAY_BYTES, MAX_NESTING, MIB
 from connectors.tables.masking import malformed
-from connectors.tables.slabs import Slab, first_key_slab, in_slabs, json_slab
+from connectors.tables.slabs import JsonSlab, in_slabs, json_slab
 from connectors.tables.text import LONG_LINE, LONG_LINE_REASON, LineRun, Text
 from state.errors import RidecastError
 from state.events import Rejection
@@ -24,14 +24,6 @@ from state.events import Rejection
 _NOT_AN_OBJECT = "the JSON value is not an object"
 _COMMENT_STARTS = ("//", "#", "```")
 _NOT_FINITE = re.compile(r"NaN|Infinity")
-_ARROW_TYPES: dict[frozenset[type], str] = {
-    frozenset(): "string",
-    frozenset([str]): "string",
-    frozenset([bool]): "bool",
-    frozenset([int]): "int64",
-    frozenset([float]): "double",
-    frozenset([int, float]): "double",
-}
 
 
 def _loads(text: str) -> Any:
@@ -106,11 +98,19 @@ def _one_key_block(
     return Block(names, run.numbers, column, is_keyed=True)
 
 
-def _arrow_types(seen: dict[str, set[type]]) -> dict[str, str] | None:
-    """None if a key has held lists, objects or mixed types, or if two keys are spellings of one."""
-    types = {name: _ARROW_TYPES.get(frozenset(seen[name] - {NoneType}), "") for name in sorted(seen)}
-    is_plain = all(types.values()) and len(set(map(name_key, types))) == len(types) <= MAX_COLUMNS
-    return types if is_plain and all(map(str.isprintable, types)) else None
+def _are_plain(keys: Collection[str]) -> bool:
+    """Not if two are spellings of one."""
+    return 0 < len(set(map(name_key, keys))) == len(keys) <= MAX_COLUMNS and all(map(str.isprintable, keys))
+
+
+def _cut_blocks(runs: list[LineRun], slab: JsonSlab, keys: dict[int, str]) -> Iterator[Block]:
+    """Like a parsed block, each has only the keys that are in its own lines."""
+    cuts, by_name = [run.rows_from(runs[0]) for run in runs], sorted(keys, key=keys.__getitem__)
+    starts = [rows.start for rows in cuts]
+    has_key = np.array([np.maximum.reduceat(slab.columns[index].codes, starts) for index in by_name])
+    for run, rows, has in zip(runs, cuts, has_key.T.tolist(), strict=True):
+        cut = Cut(slab, rows, list(compress(by_name, has)))
+        yield Block(tuple(map(keys.__getitem__, cut.indexes)), run.numbers, cut.cells, is_keyed=True, cut=cut)
 
 
 def _sorted_out(parsed: list[tuple[int, dict[str, Any] | Rejection]]) -> Block:
@@ -136,48 +136,39 @@ class JsonTable:
         return f"{'a JSON array' if self._is_array else 'JSON Lines'}, {self._text.describe()}"
 
     def blocks(self, skim: str = "", *, every_column: bool = False) -> Iterator[Block]:
-        return self._array_blocks() if self._is_array else self._line_blocks(skim)
+        if self._is_array:
+            return self._array_blocks()
+        return self._skimmed_blocks(skim) if skim else self._whole_blocks()
 
-    def _line_blocks(self, skim: str) -> Iterator[Block]:
-        # Each key's Python types in the lines that were parsed one by one, which Arrow is told to expect.
-        seen: dict[str, set[type]] = {}
+    def _whole_blocks(self) -> Iterator[Block]:
+        # The keys of the lines that were parsed one by one, in the order in which a scan should expect them.
+        seen: dict[str, None] = {}
         for runs in in_slabs(self._text.runs()):
-            if skim and (slab := first_key_slab(runs, skim, index := self.names.index(skim))):
-                for run in runs:
-                    cut = Cut(slab, run.rows_from(runs[0]), range(len(self.names)))
-                    block = _one_key_block(self.names, skim, partial(cut.cells, index), self._text, run)
-                    yield block._replace(cut=cut)
-                continue
-            types = None if skim else _arrow_types(seen)
-            if types and (slab := json_slab(runs, types)):
-                yield from (self._cut_block(run, slab, run.rows_from(runs[0]), types) for run in runs)
+            keys = dict(enumerate(seen))
+            if _are_plain(seen) and (slab := json_slab(runs, keys)):
+                yield from _cut_blocks(runs, slab, keys)
                 continue
             for run in runs:
-                yield (block := self._parsed_block(run, skim))
-                if types or not (skim or seen):
-                    for index, name in enumerate(block.names[:MAX_COLUMNS]):
-                        seen.setdefault(name, set()).update(map(type, block.column(index)))
+                yield (block := self._parsed_block(run))
+                if len(seen) <= MAX_COLUMNS and seen.keys() < {*seen, *block.names}:
+                    seen = dict.fromkeys([*self._fullest_keys(run), *seen, *block.names])
 
-    def _cut_block(self, run: LineRun, slab: Slab, rows: slice, types: dict[str, str]) -> Block:
-        """Like a parsed block, it has only the keys that are in its own lines."""
-        keys = {
-            index: name
-            for index, name in enumerate(types)
-            if slab.array(index).null_count < len(run.numbers)
-            or slab.array(index)[rows].null_count < len(run.numbers)
-            or re.search(b'"%b"[ \t]*:' % re.escape(name.encode()), run.data)
-        }
-        cut, names = Cut(slab, rows, list(keys)), tuple(keys.values())
-        parsed: list[Block] = []
+    def _fullest_keys(self, run: LineRun) -> Collection[str]:
+        fullest = parse_object(max(self._text.split(run), key=lambda line: line.count('":')))
+        return fullest if isinstance(fullest, dict) else ()
 
-        def column(index: int) -> Sequence[Any]:
-            if types[names[index]] != "double":
-                return cut.cells(index)
-            # Arrow cannot tell 12 from 12.0, and a rejection shows the cell as it was written.
-            parsed[:] = parsed or [self._parsed_block(run)]
-            return parsed[0].column(parsed[0].names.index(names[index]))
-
-        return Block(names, run.numbers, column, is_keyed=True, cut=cut)
+    def _skimmed_blocks(self, key: str) -> Iterator[Block]:
+        index = self.names.index(key)
+        for runs in in_slabs(self._text.runs()):
+            slab = json_slab(runs, {index: key}, skims=True)
+            # A line without the key may spell it in another way.
+            if not slab or not slab.columns[index].codes.all():
+                yield from (self._parsed_block(run, key) for run in runs)
+                continue
+            for run in runs:
+                cut = Cut(slab, run.rows_from(runs[0]), range(len(self.names)))
+                block = _one_key_block(self.names, key, partial(cut.cells, index), self._text, run)
+                yield block._replace(cut=cut)
 
     def _parsed_block(self, run: LineRun, skim: str = "") -> Block:
         if skim and (block := _skimmed(self.names, skim, self._text, run)):

@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 
 from connectors.rows.names import is_card_name
 from connectors.tables.block import BLOCK_ROWS, Block, Cut, header_names, name_key
-from connectors.tables.slabs import Slab
+from connectors.tables.slabs import ArrowSlab
 from connectors.tables.sources import Source
 from state.errors import RidecastError
 
@@ -77,7 +77,7 @@ class ParquetTable:
             for batch in file.iter_batches(_BLOCKS_A_SLAB * BLOCK_ROWS, columns=columns, use_threads=False):
                 names, slab = (
                     tuple(batch.schema.names),
-                    Slab(cache(partial(self._array, batch)), batch.num_rows),
+                    ArrowSlab(cache(partial(self._array, batch)), batch.num_rows),
                 )
                 positions = range(first, first + batch.num_rows)
                 for start in range(0, batch.num_rows, BLOCK_ROWS):

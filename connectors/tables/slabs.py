@@ -1,4 +1,4 @@
-"""Many clean rows at once, as Arrow columns in which each distinct value is converted once.
+"""Many clean rows at once, as columns in which each distinct value is converted once.
 
 Blocks are cut from a slab where they would have been without it, and give the same cells. Text that is at
 all odd makes no slab, so every rejection and remark comes from the readers that go line by line.
@@ -20,8 +20,8 @@ ConvertAll = Callable[[list[Any]], Sequence[Any] | None]
 
 # About two megabytes, but less at first, so that a look at the top of a file stays quick.
 _RUNS_A_SLAB, _FIRST_RUNS_A_SLAB = 32, (1, 1, 4)
-_LARGEST_EXACT = 2.0**53
-_PLAIN_TEXT = bytes(range(32, 127)).translate(None, b'"\\')
+# A small file is read sooner than the compiled scan is loaded.
+_FEWEST_RUNS_SCANNED = 4
 
 
 def in_slabs(runs: Iterator[LineRun]) -> Iterator[list[LineRun]]:
@@ -58,30 +58,61 @@ class CodedCells(list[Any]):
 
 
 class Slab:
-    """It serves one pass over a table, as it keeps what was converted. `array` may give None."""
+    """It serves one pass over a table, as it keeps what was converted."""
 
-    def __init__(self, array: Callable[[int], Any], size: int) -> None:
-        self.array, self.size = array, size
+    def __init__(self, size: int) -> None:
+        self.size = size
         self._values: dict[tuple[int, str], Coded | None] = {}
+
+    def cells(self, index: int, rows: slice) -> list[Any]:
+        raise NotImplementedError
+
+    def coded(self, index: int) -> Coded | None:
+        raise NotImplementedError
 
     def values(self, index: int, name: str, convert: ConvertAll) -> Coded | None:
         """The column read as Ridecast's column `name`, or None if it must be read cell by cell."""
         if (index, name) not in self._values:
-            self._values[index, name] = _converted(self.array(index), convert)
+            cells = self.coded(index)
+            values = cells and convert(cells.values.tolist())
+            self._values[index, name] = Coded(cells.codes, objects(values)) if cells and values else None
         return self._values[index, name]
 
 
-def _converted(array: Any, convert: ConvertAll) -> Coded | None:
-    if array is None or str(array.type) not in ("string", "large_string", "int64", "int32", "double"):
-        return None
-    coded = array.dictionary_encode(null_encoding="encode")
-    try:
-        distinct = coded.dictionary.to_pylist()
-    except UnicodeDecodeError:
-        return None
-    values = convert(distinct)
-    codes = np.frombuffer(coded.indices.buffers()[1], np.int32, len(array)).copy()
-    return None if values is None else Coded(codes, objects(values))
+class ArrowSlab(Slab):
+    def __init__(self, array: Callable[[int], Any], size: int) -> None:
+        super().__init__(size)
+        self._array = array
+
+    def cells(self, index: int, rows: slice) -> list[Any]:
+        cells: list[Any] = self._array(index)[rows].to_pylist()
+        return cells
+
+    def coded(self, index: int) -> Coded | None:
+        array = self._array(index)
+        if str(array.type) not in ("string", "large_string", "int64", "int32", "double"):
+            return None
+        coded = array.dictionary_encode(null_encoding="encode")
+        try:
+            distinct = objects(coded.dictionary.to_pylist())
+        except UnicodeDecodeError:
+            return None
+        return Coded(np.frombuffer(coded.indices.buffers()[1], np.int32, len(array)).copy(), distinct)
+
+
+class JsonSlab(Slab):
+    """A column's code is 0 where a line lacks its key."""
+
+    def __init__(self, columns: Mapping[int, Coded], size: int) -> None:
+        super().__init__(size)
+        self.columns = columns
+
+    def cells(self, index: int, rows: slice) -> list[Any]:
+        return self.columns[index][rows].tolist()
+
+    def coded(self, index: int) -> Coded | None:
+        column = self.columns.get(index)
+        return Coded(column.codes - 1, column.values[1:]) if column and column.codes.all() else column
 
 
 def delimited_slab(runs: list[LineRun], delimiter: str, width: int) -> Slab | None:
@@ -104,63 +135,21 @@ def delimited_slab(runs: list[LineRun], delimiter: str, width: int) -> Slab | No
         )
     except pa.ArrowException:
         return None
-    return _whole(table, runs)
-
-
-def json_slab(runs: list[LineRun], types: Mapping[str, str]) -> Slab | None:
-    """Gives None unless each line is one object, with no other keys than these and no other types."""
-    data = b"\n".join(run.data for run in runs)
-    if data[:1] + data[-1:] != b"{}" or b"\\" in data or not _is_plain(data):
+    if table.num_rows != _line_count(runs):
         return None
-    characters = np.frombuffer(data, np.uint8)
-    breaks = np.flatnonzero(characters == ord("\n"))
-    if (characters[breaks - 1] != ord("}")).any() or (characters[breaks + 1] != ord("{")).any():
-        return None
-    import pyarrow as pa
-    from pyarrow import json
-
-    schema = pa.schema([(name, pa.type_for_alias(alias)) for name, alias in types.items()])
-    try:
-        table = json.read_json(
-            pa.BufferReader(data),
-            json.ReadOptions(use_threads=False, block_size=len(data) + 1),
-            json.ParseOptions(explicit_schema=schema, unexpected_field_behavior="error"),
-        )
-    except pa.ArrowException:
-        return None
-    slab = _whole(table, runs)
-    floats = [slab.array(n) for n, alias in enumerate(types.values()) if alias == "double"] if slab else []
-    # A longer whole number has lost digits, and Arrow takes spellings of infinity that JSON lacks.
-    known = (array.drop_null() for array in floats if array.null_count < len(array))
-    numbers = (np.frombuffer(array.buffers()[1], np.float64, len(array)) for array in known)
-    return slab if all((abs(some) < _LARGEST_EXACT).all() for some in numbers) else None
+    return ArrowSlab([column.combine_chunks() for column in table.columns].__getitem__, table.num_rows)
 
 
-def first_key_slab(runs: list[LineRun], key: str, index: int) -> Slab | None:
-    """Only that column, without parsing. Each line must start with the key, and text of one length."""
-    data = b"\n".join(run.data for run in runs)
-    first = re.match(rb'(\{"%b": ?")([^"\n]+)"' % re.escape(key.encode()), data)
-    if not first:
+def json_slab(runs: list[LineRun], keys: Mapping[int, str], *, skims: bool = False) -> JsonSlab | None:
+    """`keys` has each column's by its index. See `scan_objects` for the lines that it takes."""
+    if len(runs) < _FEWEST_RUNS_SCANNED:
         return None
-    characters = np.frombuffer(data, np.uint8)
-    starts = np.concatenate(([0], np.flatnonzero(characters == ord("\n")) + 1))
-    if starts[-1] + first.end() > len(data):
-        return None
-    heads = np.lib.stride_tricks.sliding_window_view(characters, first.end())[starts]
-    texts = heads[:, first.end(1) : -1].tobytes()
-    is_alike = (
-        heads[:, : first.end(1)].tobytes() == first[1] * len(heads) and (heads[:, -1] == ord('"')).all()
-    )
-    if not is_alike or texts.translate(None, _PLAIN_TEXT):
-        return None
-    import pyarrow as pa
+    from connectors.tables.json_scan import scan_objects
 
-    edges = np.arange(len(heads) + 1) * len(first[2])
-    array = pa.LargeStringArray.from_buffers(len(heads), pa.py_buffer(edges), pa.py_buffer(texts))
-    return Slab({index: array}.get, len(heads))
+    data, lines = b"\n".join([*(run.data for run in runs), b""]), _line_count(runs)
+    columns = scan_objects(data, lines, list(keys.values()), skims=skims)
+    return JsonSlab(dict(zip(keys, columns, strict=True)), lines) if columns else None
 
 
-def _whole(table: Any, runs: list[LineRun]) -> Slab | None:
-    if table.num_rows != sum(len(run.numbers) for run in runs):
-        return None
-    return Slab([column.combine_chunks() for column in table.columns].__getitem__, table.num_rows)
+def _line_count(runs: list[LineRun]) -> int:
+    return runs[-1].numbers.stop - runs[0].numbers.start

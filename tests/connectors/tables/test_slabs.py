@@ -1,4 +1,4 @@
-"""Arrow's readers and the careful ones give the same events, rejections and remarks, in the same order."""
+"""The quick readers and the careful ones give the same events, rejections and remarks, in the same order."""
 
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
@@ -38,6 +38,12 @@ ODD_LINES = [
     "# note",
     '{"stop_id":',
     '{"latitude":Inf}',
+    '{"stop_id":"a\\',
+    '{"stop_id":"\\ud800"}',
+    '{"stop_id":"a",}',
+    '{"stop_id": 1, "stop_id": 2}',
+    '{"latitude":01}',
+    "{",
     "a,b",
     "\x00",
 ]
@@ -98,11 +104,11 @@ def everything_read(path, is_quick):
         patch.setattr(sources, "CHUNK_BYTES", 400)
         patch.setattr(iso_times, "_FEWEST_CELLS", 1 if is_quick else 10**9)
         patch.setattr(block.Cut, "values", lambda *args: used.append(values(*args)) or used[-1])
+        patch.setattr(slabs, "_FEWEST_RUNS_SCANNED", 1)
         patch.setattr(reader, "FEWEST_IN_A_TABLE", 2)
         if not is_quick:
             patch.setattr(table_input, "_BY_COLUMN", ())
-            patch.setattr(json_lines, "first_key_slab", lambda *_: None)
-            patch.setattr(json_lines, "json_slab", lambda *_: None)
+            patch.setattr(json_lines, "json_slab", lambda *_, **__: None)
             patch.setattr(delimited, "delimited_slab", lambda *_: None)
             patch.setattr(slabs.Slab, "values", lambda *_: None)
         try:
