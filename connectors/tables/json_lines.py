@@ -16,7 +16,7 @@ import orjson
 from connectors.tables.block import BLOCK_ROWS, Block, Cut, name_key
 from connectors.tables.limits import MAX_COLUMNS, MAX_JSON_ARRAY_BYTES, MAX_NESTING, MIB
 from connectors.tables.masking import malformed
-from connectors.tables.slabs import JsonSlab, in_slabs, json_slab
+from connectors.tables.slabs import JsonSlab, JsonSlabs, in_slabs
 from connectors.tables.text import LONG_LINE, LONG_LINE_REASON, LineRun, Text
 from state.errors import RidecastError
 from state.events import Rejection
@@ -143,9 +143,10 @@ class JsonTable:
     def _whole_blocks(self) -> Iterator[Block]:
         # The keys of the lines that were parsed one by one, in the order in which a scan should expect them.
         seen: dict[str, None] = {}
+        slabs = JsonSlabs()
         for runs in in_slabs(self._text.runs()):
             keys = dict(enumerate(seen))
-            if _are_plain(seen) and (slab := json_slab(runs, keys)):
+            if _are_plain(seen) and (slab := slabs.of(runs, keys)):
                 yield from _cut_blocks(runs, slab, keys)
                 continue
             for run in runs:
@@ -158,9 +159,9 @@ class JsonTable:
         return fullest if isinstance(fullest, dict) else ()
 
     def _skimmed_blocks(self, key: str) -> Iterator[Block]:
-        index = self.names.index(key)
+        index, slabs = self.names.index(key), JsonSlabs()
         for runs in in_slabs(self._text.runs()):
-            slab = json_slab(runs, {index: key}, skims=True)
+            slab = slabs.of(runs, {index: key}, skims=True)
             # A line without the key may spell it in another way.
             if not slab or not slab.columns[index].codes.all():
                 yield from (self._parsed_block(run, key) for run in runs)

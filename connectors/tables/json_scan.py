@@ -15,41 +15,65 @@ from state.compiling import compiled, compiled_part
 _LINE_END, _SPACE, _QUOTE, _COMMA, _COLON, _BACKSLASH, _OPEN, _CLOSE = b'\n ",:\\{}'
 _FAILED = -1
 _BYTE_ORDER_MARK = "\ufeff".encode()
+_WORD, _ONES, _BYTE_NUMBERS = 8, 0x0101010101010101, 0x0001020304050607
 _HASH_FACTOR = 0x5851F42D4C957F2D
 # The shortest member is "":0, with its comma.
 _FEWEST_BYTES_A_VALUE = 5
 
 
-def scan_objects(data: bytes, lines: int, keys: Sequence[str], *, skims: bool = False) -> list[Coded] | None:
-    """A column for each key, with code 0 where a line lacks it. Each line must end in a line feed.
+class ObjectScanner:
+    """It keeps its buffers, as fresh memory costs as much as the scan."""
 
-    Gives None unless each is one object, with no list or object inside and no other key. If it `skims`,
-    there is one key, and nothing after it in a line is looked at.
+    def __init__(self) -> None:
+        self._data, self._text = bytearray(), np.empty(0, np.uint8)
 
-    >>> [one.tolist() for one in scan_objects(b'{"a":1,"b":"x"}\\n{"b": "x"}\\n', 2, ["a", "b"])]
-    [[1, None], ['x', 'x']]
-    """
-    if lines * len(keys) > len(data):
-        return None
-    labels = [orjson.dumps(key) + b":" for key in keys]
-    edges = np.cumsum([0, *map(len, labels)])
-    most = min(lines * len(keys), len(data) // _FEWEST_BYTES_A_VALUE) + 1
-    codes, text = np.zeros((len(keys), lines), np.int32), np.empty(len(data) + 1, np.uint8)
-    slots = np.zeros(2 << most.bit_length(), np.int32)
-    found, counts = np.empty((most + 1, 3), np.int32), np.zeros(len(keys), np.int32)
-    characters, known = np.frombuffer(data, np.uint8), np.frombuffer(b"".join(labels), np.uint8)
-    size = _scan(characters, known, edges, skims, codes, text, slots, found, counts)
-    if size == _FAILED:
-        return None
-    listed = b"[%b]" % text[: max(found[size, 0] - 1, 0)].tobytes()
-    try:
-        values = objects(orjson.loads(listed))
-    except orjson.JSONDecodeError:
-        return None
-    if not listed.isascii() and _BYTE_ORDER_MARK in listed:
-        return None
-    owners, absent = found[1 : size + 1, 1], objects([None])
-    return [Coded(codes[key], np.concatenate((absent, values[owners == key]))) for key in range(len(keys))]
+    def scan(self, runs: Sequence[bytes], lines: int, keys: Sequence[str], skims: bool) -> list[Coded] | None:
+        """For runs of lines, a column for each key, with code 0 where a line lacks it.
+
+        Gives None unless each is one object, with no list or object inside and no other key. If it `skims`,
+        there is one key, other keys may come before it, and nothing after it is looked at.
+
+        >>> columns = ObjectScanner().scan([b'{"a":1,"b":"x"}', b'{"b": "x"}'], 2, ["a", "b"], False)
+        >>> [column.tolist() for column in columns]
+        [[1, None], ['x', 'x']]
+        """
+        length = self._fill(runs)
+        if lines * len(keys) > length:
+            return None
+        labels = [orjson.dumps(key) + b":" for key in keys]
+        known, edges = _words(b"".join([*labels, bytes(_WORD)])), np.cumsum([0, *map(len, labels)])
+        most = min(lines * len(keys), length // _FEWEST_BYTES_A_VALUE) + 1
+        codes, counts = np.zeros((len(keys), lines), np.int32), np.zeros(len(keys), np.int32)
+        slots, found = np.zeros(2 << most.bit_length(), np.int32), np.empty((most + 1, 3), np.int32)
+        size = _scan(_words(self._data), known, edges, skims, codes, _words(self._text), slots, found, counts)
+        if size == _FAILED:
+            return None
+        listed = b"[%b]" % self._text[: max(found[size, 0] - 1, 0)].data
+        try:
+            values = objects(orjson.loads(listed))
+        except orjson.JSONDecodeError:
+            return None
+        if not listed.isascii() and _BYTE_ORDER_MARK in listed:
+            return None
+        owners, absent = found[1 : size + 1, 1], objects([None])
+        return [Coded(own, np.concatenate((absent, values[owners == key]))) for key, own in enumerate(codes)]
+
+    def _fill(self, runs: Sequence[bytes]) -> int:
+        length, at = sum(map(len, runs)) + len(runs), 0
+        if len(self._data) < length + 2 * _WORD:
+            self._data = bytearray(length + length // 8 + 2 * _WORD)
+            self._text = np.empty(len(self._data), np.uint8)
+        room = memoryview(self._data)
+        for run in runs:
+            room[at : at + len(run)] = run
+            at += len(run) + 1
+            room[at - 1] = _LINE_END
+        return length
+
+
+def _words(data: bytes | bytearray | Array) -> Array:
+    """Item n is the eight bytes from byte n on, with the first as the lowest."""
+    return np.ndarray(len(data) - _WORD + 1, "<i8", data, 0, (1,))
 
 
 @compiled
@@ -64,30 +88,34 @@ def _scan(
     found: Array,
     counts: Array,
 ) -> int:
-    """Gives the number of distinct values. `text` gets each with a comma after it.
+    """Gives the number of distinct values. `text` gets each with a comma after it. Text comes as `_words`.
 
     Row n of `found` has where the nth ends in `text`, its key and its code. `slots` is a hash table of rows.
     """
     at = size = key = 0
     found[0, 0] = 0
     for line in range(codes.shape[1]):
-        if data[at] != _OPEN:
+        if _byte(data, at) != _OPEN:
             return _FAILED
-        while data[at] != _CLOSE:
-            at += 1 + (data[at + 1] == _SPACE)
+        after = _COMMA
+        while after == _COMMA:
+            at += 1 + (_byte(data, at + 1) == _SPACE)
             key, start = _key_at(data, at, labels, edges, key)
             is_known = start != _FAILED
             if not is_known:
                 start = _value_end(data, at) if skims else _FAILED
-                if start == _FAILED or data[start] != _COLON:
+                if start == _FAILED or _byte(data, start) != _COLON:
                     return _FAILED
                 start += 1
-            start += data[start] == _SPACE
+            start += _byte(data, start) == _SPACE
             at = _value_end(data, start)
-            if at == _FAILED or (data[at] != _COMMA and data[at] != _CLOSE) or size + 1 == len(found):
+            if at == _FAILED or size + 1 == len(found):
+                return _FAILED
+            after = _byte(data, at)
+            if after != _COMMA and after != _CLOSE:
                 return _FAILED
             if is_known:
-                number = _intern(data, start, at, key, text, slots, found, size)
+                number = _intern(data, start, at - start, key, text, slots, found, size)
                 if number > size:
                     size, counts[key] = number, counts[key] + 1
                     found[number, 2] = counts[key]
@@ -95,12 +123,47 @@ def _scan(
                 if skims:
                     break
         at += 1
-        while skims and data[at] != _LINE_END:
-            at += 1
-        if data[at] != _LINE_END:
+        while skims and not _below(data[at] ^ _LINE_END * _ONES, 1):
+            at += _WORD
+        if skims:
+            at += _first(_below(data[at] ^ _LINE_END * _ONES, 1))
+        if _byte(data, at) != _LINE_END:
             return _FAILED
         at += 1
     return size
+
+
+@compiled_part
+def _byte(words: Array, at: int) -> int:
+    return words[np.uint64(at)] & 0xFF
+
+
+@compiled_part
+def _start(words: Array, at: int, length: int) -> int:
+    """The word there, with no more than so many bytes."""
+    return words[np.uint64(at)] & (-1 if length >= _WORD else (1 << 8 * length) - 1)
+
+
+@compiled_part
+def _below(word: int, limit: int) -> int:
+    """Its lowest bit that is set is in the first byte below the limit. It is 0 if there is none."""
+    return ((word - limit * _ONES) & ~word) >> 7 & _ONES
+
+
+@compiled_part
+def _first(marks: int) -> int:
+    """Which byte that is."""
+    return (marks & -marks) * _BYTE_NUMBERS >> 56 & 7
+
+
+@compiled_part
+def _are_equal(one: Array, at: int, other: Array, other_at: int, length: int) -> bool:
+    step = 0
+    while step < length and _start(one, at + step, length - step) == _start(
+        other, other_at + step, length - step
+    ):
+        step += _WORD
+    return step >= length
 
 
 @compiled_part
@@ -108,55 +171,57 @@ def _key_at(data: Array, at: int, labels: Array, edges: Array, key: int) -> tupl
     """The key here, and where its label ends. The search starts after the last key, where it usually is."""
     for _ in range(len(edges) - 1):
         key = key + 1 if key + 2 < len(edges) else 0
-        own, end, last = np.uint64(edges[key]), np.uint64(at), np.uint64(edges[key + 1])
-        while own < last and labels[own] == data[end]:
-            own, end = own + np.uint64(1), end + np.uint64(1)
-        if own == last:
-            return key, np.int64(end)
+        length = edges[key + 1] - edges[key]
+        if _are_equal(data, at, labels, edges[key], length):
+            return key, at + length
     return key, _FAILED
 
 
 @compiled_part
 def _value_end(data: Array, start: int) -> int:
     """It never passes a line's end."""
-    at = start + 1
-    if data[start] != _QUOTE:
-        at = start
+    at, byte = start, _byte(data, start)
+    if byte != _QUOTE:
         # Digits, letters, signs and the point.
-        while _COMMA < data[at] < _COLON or data[at] == _COMMA - 1 or 0x61 <= data[at] | _SPACE <= 0x7A:
+        while _COMMA < byte < _COLON or byte == _COMMA - 1 or 0x61 <= byte | _SPACE <= 0x7A:
             at += 1
+            byte = _byte(data, at)
         return at if at > start else _FAILED
-    while data[np.uint64(at)] != _QUOTE:
-        if data[np.uint64(at)] == _BACKSLASH:
-            at += 1
-        if data[np.uint64(at)] < _SPACE:
+    at += 1
+    while True:
+        word = data[np.uint64(at)]
+        marks = _below(word ^ _QUOTE * _ONES, 1) | _below(word ^ _BACKSLASH * _ONES, 1) | _below(word, _SPACE)
+        if not marks:
+            at += _WORD
+            continue
+        at += _first(marks)
+        if _byte(data, at) == _QUOTE:
+            return at + 1
+        if _byte(data, at) < _SPACE or _byte(data, at + 1) < _SPACE:
             return _FAILED
-        at += 1
-    return at + 1
+        at += 2
 
 
 @compiled_part
 def _intern(
-    data: Array, start: int, end: int, key: int, text: Array, slots: Array, found: Array, size: int
+    data: Array, start: int, length: int, key: int, text: Array, slots: Array, found: Array, size: int
 ) -> int:
     """The value's row in `found`, which is the next one if it is new."""
-    mixed, length = key, end - start
-    for at in range(start, end):
-        mixed = mixed * 129 + np.int64(data[np.uint64(at)])
-    slot = mixed * _HASH_FACTOR >> 32
-    while slots[slot & (len(slots) - 1)]:
-        number = np.int64(slots[slot & (len(slots) - 1)])
-        first = found[number - 1, 0]
-        if found[number, 1] == key and found[number, 0] - first == length + 1:
-            differences = 0
-            for step in range(length):
-                differences |= text[np.uint64(first + step)] ^ data[np.uint64(start + step)]
-            if not differences:
-                return number
+    mixed = key
+    for step in range(0, length, _WORD):
+        mixed = (mixed ^ _start(data, start + step, length - step)) * _HASH_FACTOR
+        mixed ^= mixed >> 32
+    slot, last = mixed * _HASH_FACTOR >> 32, len(slots) - 1
+    while slots[slot & last]:
+        number = np.int64(slots[slot & last])
+        first = np.int64(found[number - 1, 0])
+        is_alike = found[number, 1] == key and found[number, 0] - first == length + 1
+        if is_alike and _are_equal(data, start, text, first, length):
+            return number
         slot += 1
     first = found[size, 0]
-    for step in range(length):
-        text[np.uint64(first + step)] = data[np.uint64(start + step)]
+    for step in range(0, length, _WORD):
+        text[first + step] = data[start + step]
     text[first + length] = _COMMA
-    found[size + 1, 0], found[size + 1, 1], slots[slot & (len(slots) - 1)] = first + length + 1, key, size + 1
+    found[size + 1, 0], found[size + 1, 1], slots[slot & last] = first + length + 1, key, size + 1
     return size + 1

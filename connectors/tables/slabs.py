@@ -6,14 +6,18 @@ all odd makes no slab, so every rejection and remark comes from the readers that
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property
 from itertools import chain, islice, repeat
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from connectors.tables.text import LineRun
 from state.columns.coded import Coded, objects
 from state.errors import RidecastError
+
+if TYPE_CHECKING:
+    from connectors.tables.json_scan import ObjectScanner
 
 # Gives the value of each of some cells, or None if any is faulty.
 ConvertAll = Callable[[list[Any]], Sequence[Any] | None]
@@ -140,15 +144,22 @@ def delimited_slab(runs: list[LineRun], delimiter: str, width: int) -> Slab | No
     return ArrowSlab([column.combine_chunks() for column in table.columns].__getitem__, table.num_rows)
 
 
-def json_slab(runs: list[LineRun], keys: Mapping[int, str], *, skims: bool = False) -> JsonSlab | None:
-    """`keys` has each column's by its index. See `scan_objects` for the lines that it takes."""
-    if len(runs) < _FEWEST_RUNS_SCANNED:
-        return None
-    from connectors.tables.json_scan import scan_objects
+class JsonSlabs:
+    """Makes them for one pass over a file."""
 
-    data, lines = b"\n".join([*(run.data for run in runs), b""]), _line_count(runs)
-    columns = scan_objects(data, lines, list(keys.values()), skims=skims)
-    return JsonSlab(dict(zip(keys, columns, strict=True)), lines) if columns else None
+    @cached_property
+    def _scanner(self) -> "ObjectScanner":
+        from connectors.tables.json_scan import ObjectScanner
+
+        return ObjectScanner()
+
+    def of(self, runs: list[LineRun], keys: Mapping[int, str], *, skims: bool = False) -> JsonSlab | None:
+        """`keys` has each column's by its index. `ObjectScanner` says which lines make a slab."""
+        if len(runs) < _FEWEST_RUNS_SCANNED:
+            return None
+        lines = _line_count(runs)
+        columns = self._scanner.scan([run.data for run in runs], lines, list(keys.values()), skims)
+        return JsonSlab(dict(zip(keys, columns, strict=True)), lines) if columns else None
 
 
 def _line_count(runs: list[LineRun]) -> int:

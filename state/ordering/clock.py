@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
 
+from state.arrays import Array
 from state.calendar import DAY_S
 from state.events import Event, Rejection, Row
 from state.stored import stored
@@ -44,7 +44,7 @@ class Clock:
         self,
         times: list[float],
         start: int,
-        device_at: Callable[[int], str],
+        devices: Callable[[], Array],
         window_s: float,
         released_until: float,
         wall_time: float | None,
@@ -63,7 +63,7 @@ class Clock:
                 break
             if is_led or at > time + step_s:
                 self.time = time
-                self._move(at, partial(device_at, index), wall_time)
+                self._move(at, devices()[index], wall_time)
                 time, is_led = self.time, bool(self.ahead)
             elif at > time:
                 time = at
@@ -78,7 +78,7 @@ class Clock:
         if self.suspects:
             self.suspects = [(old, n + (old[0].time - at > self._max_jump_s)) for old, n in self.suspects]
         self.suspects.append((row, 0))
-        self._move(at, event.device, wall_time)
+        self._move(at, event.device(), wall_time)
         return self._settle()
 
     def vouch(self, at: float) -> list[Row]:
@@ -103,22 +103,25 @@ class Clock:
         self.suspects, self.ahead = [], []
         return rows
 
-    def _move(self, at: float, device: Callable[[], str], wall_time: float | None) -> None:
+    def _move(self, at: float, device: str, wall_time: float | None) -> None:
         is_now = wall_time is not None and wall_time - self._max_jump_s <= at <= wall_time + self.step_s
         if is_now or at <= self.time + self.step_s:
             self.time = max(self.time, at)
             self.ahead.clear()
         else:
-            self.ahead.append((at, device()))
-            while self.ahead and self._is_agreed():
-                self.time = min(self.ahead)[0]
-                self.ahead = [entry for entry in self.ahead if entry[0] > self.time]
+            self.ahead.append((at, device))
+            while self.ahead and self._is_agreed(earliest := min(self.ahead)[0]):
+                self.time = earliest
+                self.ahead = [entry for entry in self.ahead if entry[0] > earliest]
             del self.ahead[:-_LONE_EVENTS]
 
-    def _is_agreed(self) -> bool:
-        earliest = min(self.ahead)[0]
+    def _is_agreed(self, earliest: float) -> bool:
         jump_s = earliest - self.time
-        if jump_s <= self.step_s or len({device for _, device in self.ahead}) >= _AGREEING_DEVICES:
+        if jump_s <= self.step_s:
+            return True
+        if len(self.ahead) == 1:
+            return False
+        if len({device for _, device in self.ahead}) >= _AGREEING_DEVICES:
             return True
         spans_s = (at - earliest for at, _ in self.ahead)
         if jump_s <= self._max_jump_s and any(_LONE_SPAN_S <= span <= self._max_jump_s for span in spans_s):

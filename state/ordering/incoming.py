@@ -13,26 +13,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from state.arrays import Array, rows_by
-from state.columns.coded import Coded
+from state.columns.coded import Coded, as_array, as_coded, objects
 from state.columns.table import ColumnTable
-from state.events import Position, Row, StopVisit, Tap
+from state.events import Position, Rejection, Row, StopVisit, Tap
 
-# The events that come in bulk, and that a `ColumnTable` gives back unchanged.
-TABLE_KINDS: frozenset[type] = frozenset([Tap, StopVisit, Position])
+# The events that come in bulk, and that a `ColumnTable` gives back unchanged. Each one's `device` is the
+# first of these fields that it fills.
+_DEVICE_FIELDS: dict[type, tuple[str, str]] = {
+    Tap: ("vehicle_id", "stop_id"),
+    StopVisit: ("vehicle_id", "trip_id"),
+    Position: ("vehicle_id", "trip_id"),
+}
+TABLE_KINDS = frozenset(_DEVICE_FIELDS)
 # Fewer do not repay the fixed cost of each column.
 FEWEST_IN_A_TABLE = 48
-
-
-class _Cells:
-    """Stands in for one event of a table, and reads only the fields that it is asked for."""
-
-    __slots__ = ("_index", "_table")
-
-    def __init__(self, table: ColumnTable, index: int) -> None:
-        self._table, self._index = table, index
-
-    def __getattr__(self, name: str) -> Any:
-        return _cell(self._table.columns[name], self._index)
 
 
 def _cell(column: Any, index: int) -> Any:
@@ -77,8 +71,8 @@ class MixedRows(Sequence[Row]):
 
     def __getitem__(self, index: Any) -> Any:
         if not isinstance(index, slice):
-            rows, own = self.find(index)
-            return rows[own]
+            numbers, indexes = self._index
+            return self.strands[numbers.item(index)].rows[indexes.item(index)]
         start, stop, _ = index.indices(self._size)
         cuts = ((strand, slice(*strand.places.searchsorted((start, stop)))) for strand in self.strands)
         return MixedRows([Strand(s.places[c] - start, s.rows[c]) for s, c in cuts if c.stop > c.start])
@@ -86,11 +80,6 @@ class MixedRows(Sequence[Row]):
     def __iter__(self) -> Iterator[Row]:
         strands = [iter(strand.rows) for strand in self.strands]
         return map(next, map(strands.__getitem__, self._index[0].tolist()))
-
-    def find(self, place: int) -> tuple[Sequence[Row], int]:
-        """The rows of the strand that has this place, and its index there."""
-        numbers, indexes = self._index
-        return self.strands[numbers.item(place)].rows, indexes.item(place)
 
     @cached_property
     def _index(self) -> tuple[Array, Array]:
@@ -116,14 +105,18 @@ def times_of(rows: Sequence[Row]) -> Array:
     return times
 
 
-def device_at(rows: Sequence[Row], place: int) -> str:
-    """Of an event."""
-    if isinstance(rows, MixedRows):
-        rows, place = rows.find(place)
-    if isinstance(rows, TableRows):
-        return str(rows.table.kind.device(_Cells(rows.table, place)))
-    event: Any = rows[place][0]
-    return str(event.device())
+def devices_of(rows: Sequence[Row]) -> Array:
+    """A rejection has none."""
+    devices = np.empty(len(rows), object)
+    for places, some in strands_of(rows):
+        if isinstance(some, TableRows):
+            first, second = (as_coded(some.table[name]) for name in _DEVICE_FIELDS[some.table.kind])
+            devices[places] = np.where(first.mapped(bool, bool), as_array(first), as_array(second))
+        else:
+            devices[places] = objects(
+                ["" if isinstance(one, Rejection) else one.device() for one, _, _ in some]
+            )
+    return devices
 
 
 def count_by_source(rows: Sequence[Row]) -> Counter[str]:

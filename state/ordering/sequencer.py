@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from state.events import Batch, Event, Heartbeat, Rejection, Remark, Row, StopVi
 from state.ordering.clock import Clock
 from state.ordering.frames import Emitted, Switch, Tick, Timing, Totals
 from state.ordering.held import SIGNALS, Held, Release
-from state.ordering.incoming import MixedRows, TableRows, device_at, strands_of, times_of
+from state.ordering.incoming import MixedRows, TableRows, devices_of, strands_of, times_of
 from state.ordering.numbering import VisitNumbering
 from state.ordering.repeats import Repeats
 from state.outbox import Outbox
@@ -108,14 +108,11 @@ class Sequencer:
         self._out.restore(snapshot["outbox"])
 
     def _judge(self, rows: Sequence[Row], wall_time: float | None) -> None:
-        clock, window_s, times, device = (
-            self._clock,
-            self._window_s,
-            _input_times(rows),
-            partial(device_at, rows),
-        )
+        clock, window_s, times = self._clock, self._window_s, _input_times(rows)
+        # Only a gap in time makes the clock ask for them.
+        devices = cache(partial(devices_of, rows))
         instead: dict[int, list[Event]] = {}
-        place = clock.pass_in_step(times, 0, device, window_s, self._released_until, wall_time)
+        place = clock.pass_in_step(times, 0, devices, window_s, self._released_until, wall_time)
         while place < len(times):
             row, watermark = rows[place], max(clock.time - window_s, self._released_until)
             if isinstance(item := row[0], Rejection):
@@ -124,7 +121,7 @@ class Sequencer:
                 instead[place] = self._take_signal(item, watermark, wall_time)
             else:
                 instead[place] = self._admit(clock.see(item, row, wall_time), watermark)
-            place = clock.pass_in_step(times, place + 1, device, window_s, self._released_until, wall_time)
+            place = clock.pass_in_step(times, place + 1, devices, window_s, self._released_until, wall_time)
         if rows:
             self._held.add(rows, instead)
 

@@ -1,5 +1,6 @@
 """The quick readers and the careful ones give the same events, rejections and remarks, in the same order."""
 
+import json
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
@@ -15,7 +16,8 @@ from connectors.inputs import open_inputs
 from connectors.rows import iso_times, reader
 from connectors.rows.cells import CellError
 from connectors.rows.times import Clock
-from connectors.tables import block, delimited, json_lines, slabs, sources, table_input
+from connectors.tables import block, delimited, slabs, sources, table_input
+from connectors.tables.json_scan import ObjectScanner
 from state.errors import RidecastError
 from tests.connectors.samples import ZURICH, reading, write
 
@@ -108,7 +110,7 @@ def everything_read(path, is_quick):
         patch.setattr(reader, "FEWEST_IN_A_TABLE", 2)
         if not is_quick:
             patch.setattr(table_input, "_BY_COLUMN", ())
-            patch.setattr(json_lines, "json_slab", lambda *_, **__: None)
+            patch.setattr(slabs.JsonSlabs, "of", lambda *_, **__: None)
             patch.setattr(delimited, "delimited_slab", lambda *_: None)
             patch.setattr(slabs.Slab, "values", lambda *_: None)
         try:
@@ -172,3 +174,38 @@ def test_a_column_of_times_is_read_as_its_cells_are(day, mark, time_of_day, offs
     except CellError:
         alone = None
     assert column is None or (column, float) == ([alone] * 100, type(alone))
+
+
+JSON_CELLS = (
+    st.none()
+    | st.booleans()
+    | st.integers(-(2**63), 2**63)
+    | st.floats(allow_nan=False, allow_infinity=False)
+)
+JSON_KEYS = ["a", "ab", "a longer key", "é"]
+
+
+@settings(max_examples=150, deadline=None, derandomize=True)
+@given(
+    st.lists(
+        st.dictionaries(
+            st.sampled_from(JSON_KEYS), JSON_CELLS | st.text('ab"\\,}\né\x00', max_size=20), min_size=1
+        ),
+        min_size=1,
+        max_size=6,
+    ),
+    st.sampled_from([(",", ":"), (", ", ": ")]),
+    st.lists(
+        st.tuples(st.integers(0, 200), st.sampled_from([b"", *(bytes([n]) for n in b'"\\{}[,: 1\xff')]))
+    ),
+)
+def test_the_scan_takes_flat_objects_and_never_a_line_that_is_not_json(objects, separators, damage):
+    lines = [json.dumps(one, separators=separators, ensure_ascii=False).encode() for one in objects]
+    for place, byte in damage[:2]:
+        line = lines[place % len(lines)]
+        lines[place % len(lines)] = line[: place % len(line)] + byte + line[place % len(line) + 1 :]
+    columns = ObjectScanner().scan(lines, len(lines), JSON_KEYS, skims=False)
+    assert columns or damage
+    if columns:
+        expected = [[orjson.loads(line).get(key) for line in lines] for key in JSON_KEYS]
+        assert repr([column.tolist() for column in columns]) == repr(expected)
