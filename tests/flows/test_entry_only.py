@@ -172,3 +172,11 @@ def test_a_metro_with_entry_gates_only_forecasts_its_true_exits():
     assert off < 0.4 * true.total() < as_entries
     assert any(record["kind"] == "segments" for record in records["metro"])
     assert counts(records, "data_quality")["metro_trip_inferred_from_first_entry"] > 300
+
+
+def test_taps_that_get_their_stops_at_one_moment_keep_their_order_under_any_card_key():
+    taps = [Tap(START + n, False, "", b"%d" % n, f"t{n}", "1", vehicle_id="v") for n in range(12)]
+    visit = StopVisit(START + 60, "2025-05-05", "T", 1, "a", START, START + 30, "1", vehicle_id="v")
+    for key in b"one", b"other":
+        records = run_flows([*taps, visit, *NEXT_MORNING], ["riders"], network=NETWORK, key=key)["alightings"]
+        assert [record["transaction_id"] for record in records[:12]] == [tap.transaction_id for tap in taps]
