@@ -115,6 +115,8 @@ def unlist(links: Array, slot: int) -> None:
         links[later].chain = links[slot].chain
     _unlink(links, slot)
     links[slot].older = links[slot].newer = slot
+    # It may be a card's, which must not outlast its profile.
+    links[slot].key = 0
 
 
 @compiled

@@ -109,6 +109,7 @@ def sweep(cards: Cards, now: float, today_start: float, most_cards: int) -> None
         is_recent = card.size and cards.trips.cells[card.start + card.size - 1].at >= now - cards.profile_s
         if is_recent and cards.card_count <= most_cards:
             break
+        profiles.erase(cards.trips.cells[card.start : card.start + card.size])
         card.size = card.room = 0
         cards.card_count -= 1
         _drop(cards.cards.links, slot)
@@ -123,7 +124,7 @@ def sweep(cards: Cards, now: float, today_start: float, most_cards: int) -> None
             break
         while find(links, holder):
             slot = find(links, holder)
-            _drop(links, slot)
+            _stop_waiting(cards, slot)
 
 
 @compiled
@@ -187,12 +188,12 @@ def _tap_off(cards: Cards, row: int, card: int, count: int) -> None:
             _tell(cards, row, DOUBLE_TAP, tap.route, boarding.ride)
             return
     _tell(cards, row, TAP_OFF, boarding.route if slot else tap.route, boarding.ride)
-    if slot:
-        _keep_open(cards, tap.now, count, OPEN_A_CARD, slot)
     if slot and facts.has_card:
         known, board, context = _used(cards, card, tap.holder), boarding.stop, boarding.context
         trips = cards.trips.cells[known.start :]
         known.size = profiles.with_ride(trips, known.size, board, context, tap.stop, now)
+    if slot:
+        _keep_open(cards, tap.now, count, OPEN_A_CARD, slot)
 
 
 @compiled_part
@@ -225,7 +226,7 @@ def _keep_open(cards: Cards, now: float, count: int, most: int, ended: int) -> N
         if most and slot != ended and cards.waiting.rows[slot].at >= now - cards.max_ride_s:
             most -= 1
         else:
-            _drop(cards.waiting.links, slot)
+            _stop_waiting(cards, slot)
 
 
 @compiled_part
@@ -240,8 +241,10 @@ def _used(cards: Cards, slot: int, holder: int) -> Any:
     if card.size == card.room < MAX_TRIPS:
         for place in range(card.size):
             trips.cells[trips.used + place] = trips.cells[card.start + place]
+        profiles.erase(trips.cells[card.start : card.start + card.size])
         card.start, card.room = trips.used, min(card.room + 2 + card.room // 4, MAX_TRIPS)
         trips.used += card.room
+        profiles.erase(trips.cells[card.start + card.size : trips.used])
     return card
 
 
@@ -256,6 +259,12 @@ def _tell(cards: Cards, row: int, kind: int, route: int, ride: int) -> None:
     told = next_cell(cards.told)
     told.kind, told.route_code, told.ride = kind, route, ride
     cards.told_rows.used = cards.told_sizes.used = place + 1
+
+
+@compiled_part
+def _stop_waiting(cards: Cards, slot: int) -> None:
+    cards.waiting.rows[slot] = cards.waiting.rows[0]
+    _drop(cards.waiting.links, slot)
 
 
 @compiled_part

@@ -82,6 +82,13 @@ def with_ride(trips: Array, size: int, board: int, context: int, alight: int, at
 
 
 @compiled_part
+def erase(trips: Array) -> None:
+    """What has been forgotten must not linger in a snapshot."""
+    for trip in trips:
+        trip.board = trip.context = trip.alight = trip.rides = trip.at = 0
+
+
+@compiled_part
 def _place_of(trips: Array, size: int, board: int, context: int, alight: int) -> int:
     """Or `size`, if there is no such trip."""
     for place in range(size):
@@ -94,7 +101,10 @@ def _place_of(trips: Array, size: int, board: int, context: int, alight: int) ->
 def _without(trips: Array, size: int, place: int) -> int:
     for later in range(place + 1, size):
         trips[later - 1] = trips[later]
-    return size - (place < size)
+    if place == size:
+        return size
+    erase(trips[size - 1 : size])
+    return size - 1
 
 
 @compiled_part

@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from state.calendar import DAY_S, HOUR_S, Calendar
+from state.columns.hashing import hashes
 from state.context import Context
 from state.events import Tap
 from state.riders import profiles
@@ -15,6 +16,7 @@ from state.riders.paired_taps import DOUBLE_TAP, NEXT_BOARDING
 from state.riders.places import id_code
 from state.riders.settings import RiderSettings
 from state.settings import Settings
+from state.stored.snapshots import freeze
 from tests.state.riders.chain import Chain
 
 MONDAY = 4 * DAY_S
@@ -95,6 +97,16 @@ def test_idle_profiles_expire_whenever_the_sweep_comes(swept):
         assert kept(stage) == (1, 0)
     idle, busy = take(stage, *(Tap(MONDAY + 14 * DAY_S, False, "a", card) for card in (b"idle", b"busy")))
     assert (idle.is_regular, busy.is_regular) == (False, True)
+
+
+def test_nothing_of_an_expired_profile_is_left_in_a_snapshot():
+    chain, stops = commuters(profile_days=10), [f"stop {n}" for n in range(9)]
+    take(chain, *(Tap(MONDAY + n * HOUR_S, n % 2 == 1, stop, b"card") for n, stop in enumerate(stops)))
+    chain.step([Tap(MONDAY + 9 * DAY_S, False, "a", b"other")])
+    traces = [hashes([b"card"]).tobytes(), *(np.uint32(id_code(stop)).tobytes() for stop in stops)]
+    assert all(trace in freeze(chain[Commuters], chain.context) for trace in traces)
+    chain.step(tick=MONDAY + 14 * DAY_S)
+    assert not any(trace in freeze(chain[Commuters], chain.context) for trace in traces)
 
 
 def test_endless_new_cards_stay_within_the_cap():
