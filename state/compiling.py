@@ -19,7 +19,7 @@ _ROOT = Path(__file__).parent.parent
 _IMPORTS = re.compile(rb"^from (state[\w.]*) import (\w*)", re.MULTILINE)
 # The loops allocate nothing, so reference counting is left out. That makes each call much cheaper.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
-_PART_OPTIONS = _OPTIONS | {"pipeline_class": PartCompiler}
+_PART_OPTIONS: dict[str, Any] = _OPTIONS | {"pipeline_class": PartCompiler}
 
 
 def compiled(function: Function) -> Function:

@@ -23,9 +23,9 @@ def hashes(cells: Sequence[bytes]) -> Array:
 @compiled_part
 def mixed(key: int, value: int) -> int:
     """A key for both. It is never 0."""
-    key = (key ^ value) * 0x2545F4914F6CDD1D
-    key = (key ^ (key >> 32 & 0xFFFFFFFF)) * 0x5851F42D4C957F2D
-    return (key ^ (key >> 29 & 0x7FFFFFFFF)) or 1
+    bits = (np.int64(key) ^ value) * 0x2545F4914F6CDD1D
+    bits = (bits ^ (bits >> 32 & 0xFFFFFFFF)) * 0x5851F42D4C957F2D
+    return int(bits ^ (bits >> 29 & 0x7FFFFFFFF)) or 1
 
 
 @compiled
@@ -33,10 +33,11 @@ def _hash_each(text: Array, sizes: Array) -> None:
     """Replace each size by its cell's key."""
     start = 0
     for cell in range(len(sizes)):
-        key = size = sizes[cell]
+        size = sizes[cell]
+        key = mixed(size, 0) if size else 0
         for first in range(start, start + size, 7):
             word = 0
             for place in range(first, min(first + 7, start + size)):
-                word = word << 8 | text[place]
-            key = mixed(key, word << 8)
+                word = word * 256 + int(np.int64(text[place]))
+            key = mixed(key, word)
         sizes[cell], start = key, start + size
