@@ -25,6 +25,7 @@ _DOUBTFUL = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
 _ODD_SPACES = dict.fromkeys([0xA0, 0x1680, *range(0x2000, 0x200B), 0x202F, 0x205F, 0x3000], " ")
 _UNSEEN = dict.fromkeys([0xAD, 0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF])
 _PLAIN_IDS = re.compile(r"[A-Za-z0-9_:/=|#@*+-]*")
+_PLAIN_ID_BYTES = bytes(code for code in range(128) if _PLAIN_IDS.fullmatch(chr(code)))
 _EXACT_FLOAT_LIMIT = 2**53
 _MEMO_SIZE = 50_000
 # Finer than any counter, and coarser than the noise that 32-bit floats and balancing leave.
@@ -127,10 +128,12 @@ def are_clean_ids(cells: Sequence[Any]) -> bool:
         joined = "".join(cells)
     except TypeError:
         return False
+    lengths = set(map(len, cells)) - {0}
     return (
-        _PLAIN_IDS.fullmatch(joined) is not None
-        and MISSING.intersection(cells) <= {""}
-        and max(map(len, cells), default=0) <= MAX_ID_CHARS
+        joined.isascii()
+        and not joined.encode().translate(None, _PLAIN_ID_BYTES)
+        and (lengths.isdisjoint(map(len, MISSING)) or MISSING.intersection(cells) <= {""})
+        and max(lengths, default=0) <= MAX_ID_CHARS
     )
 
 

@@ -143,7 +143,7 @@ class Columns(dict[str, Sequence[Any]]):
         cut, indexes = self.block.cut, self.layout[name].all_indexes
         if cut is None or len(indexes) > 1:
             return None
-        return cut.values(indexes[0], name, partial(self.converters.faultless_column, name))
+        return cut.values(indexes[0], name, partial(self.converters.distinct_values, name))
 
     def _remark_on_ids(self, name: str, values: Sequence[Any]) -> None:
         remark = f"{name} is kept as written, though its digits are grouped like 1,234"
@@ -194,7 +194,8 @@ class Columns(dict[str, Sequence[Any]]):
     def times(self, name: str, near: Times | None = None, is_after: bool = False) -> Times:
         """POSIX times. `near` has a settled time of each row, which decides what the cell leaves open."""
         values = self[name]
-        types = set(map(type, values))
+        are_settled = isinstance(values, CodedCells) and values.coded.values.dtype == float
+        types = () if are_settled else set(map(type, values))
         if WholeDay in types:
             values = self._whole_days(name, values)
         if TimeOfDay in types:

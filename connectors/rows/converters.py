@@ -13,6 +13,8 @@ from connectors.rows.kinds import COLUMNS
 from connectors.rows.times import EARLIEST_S, LATEST_S, Clock
 from connectors.rows.zoning import Zoning, open_zoning
 from connectors.tables.limits import MAX_STOPS_PER_TRIP
+from state.arrays import Array
+from state.columns.coded import objects
 from state.errors import RidecastError
 
 Convert = Callable[[Any], Any]
@@ -118,6 +120,14 @@ class Converters(dict[str, Convert]):
                 hash_card = self._reading.hash_card
                 return column if cell_type == "serial" else [hash_card(c) if c else b"" for c in column]
         return None
+
+    def distinct_values(self, name: str, column: Sequence[Any]) -> Array | None:
+        """As `faultless_column`. Times that leave nothing open come as an array of numbers."""
+        is_time = COLUMNS[name].type == "time" and name not in self._customised
+        if is_time and (seconds := self.clock.iso_array(column)) is not None:
+            return seconds
+        values = self.faultless_column(name, column)
+        return objects(values) if values else None
 
     def faultless_column(self, name: str, column: Sequence[Any]) -> Sequence[Any] | None:
         """The values of distinct cells, or None if any is faulty."""

@@ -12,6 +12,7 @@ from connectors.input_settings import TableSettings
 from connectors.rows import dates
 from connectors.rows.cells import CellError, Memo, is_missing, number
 from connectors.rows.iso_times import iso_seconds
+from state.arrays import Array
 from state.calendar import DAY_S, HOUR_S, Calendar
 from state.errors import RidecastError
 
@@ -127,6 +128,10 @@ class Clock:
         raise CellError(_NOT_A_TIME)
 
     def iso_column(self, cells: Sequence[Any]) -> list[float] | None:
+        seconds = self.iso_array(cells)
+        return None if seconds is None else seconds.tolist()
+
+    def iso_array(self, cells: Sequence[Any]) -> Array | None:
         """What `time` gives for each cell, if all are in ISO 8601 and none leaves anything open."""
         found = None if self._format or self._dummy_date else iso_seconds(cells)
         if found is None or not EARLIEST_S <= found.seconds.min() <= found.seconds.max() < LATEST_S:
@@ -140,8 +145,7 @@ class Clock:
             if (before > after).any():
                 return None
             seconds = seconds - before[places]
-        times: list[float] = seconds.tolist()
-        return times
+        return seconds
 
     def day(self, cell: object) -> str | None:
         """YYYY-MM-DD."""

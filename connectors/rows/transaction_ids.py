@@ -109,7 +109,7 @@ def _bare_column(cells: Sequence[Any]) -> bytes:
     try:
         joined = "\0" + "\0".join(cells)
     except TypeError:
-        joined = "\0" + "\0".join([str(cell or "") for cell in cells])
+        joined = "\0" + "\0".join([cell if type(cell) is str else str(cell or "") for cell in cells])
     if joined.isascii():
         return joined.encode().translate(None, _ASCII_PUNCTUATION).lower()
     return _PUNCTUATION.sub("", joined).lower().encode(errors="replace")

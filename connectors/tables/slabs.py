@@ -5,7 +5,7 @@ all odd makes no slab, so every rejection and remark comes from the readers that
 """
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from itertools import chain, islice, repeat
 from typing import TYPE_CHECKING, Any
@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from connectors.tables.text import LineRun
+from state.arrays import Array
 from state.columns.coded import Coded, objects
 from state.errors import RidecastError
 
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     from connectors.tables.json_scan import ObjectScanner
 
 # Gives the value of each of some cells, or None if any is faulty.
-ConvertAll = Callable[[list[Any]], Sequence[Any] | None]
+ConvertAll = Callable[[list[Any]], Array | None]
 
 # About two megabytes, but less at first, so that a look at the top of a file stays quick.
 _RUNS_A_SLAB, _FIRST_RUNS_A_SLAB = 32, (1, 1, 4)
@@ -78,8 +79,8 @@ class Slab:
         """The column read as Ridecast's column `name`, or None if it must be read cell by cell."""
         if (index, name) not in self._values:
             cells = self.coded(index)
-            values = cells and convert(cells.values.tolist())
-            self._values[index, name] = Coded(cells.codes, objects(values)) if cells and values else None
+            values = convert(cells.values.tolist()) if cells else None
+            self._values[index, name] = Coded(cells.codes, values) if cells and values is not None else None
         return self._values[index, name]
 
 

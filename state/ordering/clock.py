@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from operator import itemgetter
 
 from state.arrays import Array
 from state.calendar import DAY_S
@@ -18,6 +19,7 @@ _LONGEST_LONE_JUMP_S = 180 * DAY_S
 # A far-off row is rejected when this many later arrivals are still at the old time.
 _DISSENTS = 3
 _SMALLEST_STEP_S = 1.0
+_device = itemgetter(1)
 
 
 @stored("ordering.clock")
@@ -119,13 +121,11 @@ class Clock:
         jump_s = earliest - self.time
         if jump_s <= self.step_s:
             return True
-        if len(self.ahead) == 1:
-            return False
-        if len({device for _, device in self.ahead}) >= _AGREEING_DEVICES:
+        if len(self.ahead) >= _AGREEING_DEVICES and len(set(map(_device, self.ahead))) >= _AGREEING_DEVICES:
             return True
-        spans_s = (at - earliest for at, _ in self.ahead)
-        if jump_s <= self._max_jump_s and any(_LONE_SPAN_S <= span <= self._max_jump_s for span in spans_s):
-            return True
+        for at, _ in self.ahead if jump_s <= self._max_jump_s else ():
+            if _LONE_SPAN_S <= at - earliest <= self._max_jump_s:
+                return True
         return len(self.ahead) >= _LONE_EVENTS and (jump_s <= _LONGEST_LONE_JUMP_S or math.isinf(jump_s))
 
     def _settle(self) -> list[Row]:

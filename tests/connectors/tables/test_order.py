@@ -1,7 +1,7 @@
 import heapq
 import random
-import tempfile
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -33,7 +33,7 @@ def spills(monkeypatch, tmp_path):
 
     monkeypatch.setattr(sorting, "ROWS_IN_MEMORY", 200)
     monkeypatch.setattr(sources, "CHUNK_BYTES", 1000)
-    monkeypatch.setattr(tempfile, "TemporaryFile", kept_file)
+    monkeypatch.setattr(sorting, "tempfile", SimpleNamespace(TemporaryFile=kept_file))
     return paths
 
 
