@@ -111,7 +111,12 @@ class _Partition(StatefulSourcePartition[Batch | Errand, Positions]):
         self._errands.is_held_back = False
         if self._wait == _LIVE_WAIT and self._errands.is_waiting:
             self._wait = _ERRAND_WAIT
-        return [*self._errands.take_unsent(), *batches]
+        unsent, is_reserved = self._errands.take_unsent(), 0 not in self._errands.processes
+        if is_reserved and not (unsent or batches) and self._wait in (_CLUSTER_WAIT, _ERRAND_WAIT):
+            # A waiting engine wakes a thousand times a second, and this worker has no stage to run.
+            time.sleep((self._wait - _BUSY_WAIT).total_seconds())
+            self._wait = _BUSY_WAIT
+        return [*unsent, *batches]
 
     def _next_frames(self) -> list[Batch]:
         progress, checkpoints = self._progress, self._checkpoints

@@ -1,5 +1,6 @@
 """Runs a dataflow to its end, in one process or as one of several."""
 
+import atexit
 import gc
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
@@ -113,3 +114,6 @@ def tuned_for_streaming() -> Iterator[None]:
             yield
     finally:
         gc.unfreeze()
+        # Python's last collections would scan all that was imported and learned, for most of a second.
+        atexit.unregister(gc.freeze)
+        atexit.register(gc.freeze)

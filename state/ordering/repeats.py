@@ -9,7 +9,10 @@ from collections import OrderedDict, defaultdict, deque
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from state.arrays import Array
+from state.columns.coded import Coded
 from state.columns.table import ColumnTable
 from state.events import Event
 from state.stored.snapshots import RecordSet
@@ -84,14 +87,16 @@ class Repeats:
                     tables.popleft()
 
     def snapshot(self) -> dict[str, Any]:
-        serials, oldest = dict(self._serials), self._oldest
-        for table, _, numbers, _ in (one for tables in self._tables.values() for one in tables):
-            kept = slice(numbers.searchsorted(oldest), None)
-            serials.update(zip(table.take(kept).rows(), numbers[kept].tolist(), strict=True))
+        oldest, serials = self._oldest, self._serials
         newer = oldest + REMEMBERED_EVENTS
         recent = RecordSet(event for event, serial in serials.items() if serial >= newer)
         older = RecordSet(event for event, serial in serials.items() if oldest <= serial < newer)
-        return {"remembered": [recent, older], "passed": self.passed, "late": list(self._late)}
+        return {
+            "remembered": [recent, older],
+            "remembered_tables": [_stored(tables, oldest) for tables in self._tables.values() if tables],
+            "passed": self.passed,
+            "late": list(self._late),
+        }
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         recent, older = snapshot["remembered"]
@@ -100,6 +105,8 @@ class Repeats:
         self._serials = dict.fromkeys(older, oldest) | dict.fromkeys(recent, oldest + REMEMBERED_EVENTS)
         self.latest = max((event.time for event in self._serials), default=-math.inf)
         self._late = OrderedDict.fromkeys(snapshot.get("late", ()))
+        for sample, serials, columns in snapshot.get("remembered_tables", ()):
+            self.add_table(_restored(sample, len(serials), columns), serials - self.passed)
 
     @property
     def _oldest(self) -> int:
@@ -118,3 +125,21 @@ class Repeats:
                     opened.add(at)
                     self._serials.update(zip(table.take(rows).rows(), serials[rows].tolist(), strict=True))
         return self._serials.get(event, -math.inf) >= self._oldest
+
+
+def _stored(tables: deque[_Remembered], oldest: int) -> tuple[Event, Array, dict[str, Any]]:
+    """One event, which names the type, then the serial numbers and the columns as plain arrays."""
+    serials = np.concatenate([one.serials for one in tables])
+    kept = slice(min(int(serials.searchsorted(oldest)), len(serials) - 1), None)
+    table = ColumnTable.joined([one.table for one in tables]).take(kept)
+    columns = {
+        name: ((used := column.trimmed()).codes, used.values) if isinstance(column, Coded) else column
+        for name, column in table.columns.items()
+    }
+    return table.take(slice(1)).rows()[0], serials[kept], columns
+
+
+def _restored(sample: Event, size: int, columns: dict[str, Any]) -> ColumnTable:
+    """A field that was added since has its default in the sample."""
+    fields = {name: columns.get(name, Coded.repeated(cell, size)) for name, cell in sample._asdict().items()}
+    return ColumnTable(type(sample), {n: Coded(*c) if isinstance(c, tuple) else c for n, c in fields.items()})
