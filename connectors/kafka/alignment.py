@@ -85,7 +85,8 @@ class Aligner:
 
     def _popped(self, shares: list[tuple[Lane, Array]], turns: Array) -> Sequence[Row]:
         """The messages that fill these places, with the deferred rows whose time has come."""
-        strands, further = [], {}
+        strands = []
+        further: dict[int, list[Row]] = {}
         for lane, places in shares:
             if len(places):
                 rows, others = lane.pop(len(places))

@@ -48,7 +48,7 @@ class ObjectScanner:
         size = _scan(_words(self._data), known, edges, skims, codes, _words(self._text), slots, found, counts)
         if size == _FAILED:
             return None
-        listed = b"[%b]" % self._text[: max(found[size, 0] - 1, 0)].data
+        listed = b"".join((b"[", self._text[: max(found[size, 0] - 1, 0)].data, b"]"))
         try:
             values = objects(orjson.loads(listed))
         except orjson.JSONDecodeError:
@@ -135,13 +135,15 @@ def _scan(
 
 @compiled_part
 def _byte(words: Array, at: int) -> int:
-    return words[np.uint64(at)] & 0xFF
+    word: int = words[np.uint64(at)]
+    return word & 0xFF
 
 
 @compiled_part
 def _start(words: Array, at: int, length: int) -> int:
     """The word there, with no more than so many bytes."""
-    return words[np.uint64(at)] & (-1 if length >= _WORD else (1 << 8 * length) - 1)
+    word: int = words[np.uint64(at)]
+    return word & (-1 if length >= _WORD else (1 << 8 * length) - 1)
 
 
 @compiled_part
@@ -213,8 +215,8 @@ def _intern(
         mixed ^= mixed >> 32
     slot, last = mixed * _HASH_FACTOR >> 32, len(slots) - 1
     while slots[slot & last]:
-        number = np.int64(slots[slot & last])
-        first = np.int64(found[number - 1, 0])
+        number = int(slots[slot & last])
+        first = int(found[number - 1, 0])
         is_alike = found[number, 1] == key and found[number, 0] - first == length + 1
         if is_alike and _are_equal(data, start, text, first, length):
             return number

@@ -3,6 +3,7 @@
 Whatever takes a `Sequence[Row]` takes these too, and then gets a tuple for each.
 """
 
+import math
 from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from functools import cached_property
@@ -15,7 +16,7 @@ import numpy as np
 from state.arrays import Array, rows_by
 from state.columns.coded import Coded, as_array, as_coded, objects
 from state.columns.table import ColumnTable
-from state.events import Position, Rejection, Row, StopVisit, Tap
+from state.events import Heartbeat, Position, Rejection, Remark, Row, StopVisit, Tap, TimetableChange
 
 # The events that come in bulk, and that a `ColumnTable` gives back unchanged. Each one's `device` is the
 # first of these fields that it fills.
@@ -25,6 +26,7 @@ _DEVICE_FIELDS: dict[type, tuple[str, str]] = {
     Position: ("vehicle_id", "trip_id"),
 }
 TABLE_KINDS = frozenset(_DEVICE_FIELDS)
+_NOT_INPUTS = frozenset([Heartbeat, TimetableChange, Rejection, Remark])
 # Fewer do not repay the fixed cost of each column.
 FEWEST_IN_A_TABLE = 48
 
@@ -103,6 +105,17 @@ def times_of(rows: Sequence[Row]) -> Array:
     for places, some in rows.strands:
         times[places] = times_of(some)
     return times
+
+
+def input_times(rows: Sequence[Row]) -> list[float]:
+    """NaN for a rejection or a signal."""
+    if not isinstance(rows, MixedRows | TableRows):
+        return [math.nan if type(row[0]) in _NOT_INPUTS else row[0].time for row in rows]
+    times = np.empty(len(rows))
+    for places, some in strands_of(rows):
+        times[places] = times_of(some) if isinstance(some, TableRows) else input_times(some)
+    listed: list[float] = times.tolist()
+    return listed
 
 
 def devices_of(rows: Sequence[Row]) -> Array:

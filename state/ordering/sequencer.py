@@ -15,7 +15,7 @@ from state.events import Batch, Event, Heartbeat, Rejection, Remark, Row, StopVi
 from state.ordering.clock import Clock
 from state.ordering.frames import Emitted, Switch, Tick, Timing, Totals
 from state.ordering.held import SIGNALS, Held, Release
-from state.ordering.incoming import MixedRows, TableRows, devices_of, strands_of, times_of
+from state.ordering.incoming import devices_of, input_times
 from state.ordering.numbering import VisitNumbering
 from state.ordering.repeats import Repeats
 from state.outbox import Outbox
@@ -28,7 +28,6 @@ TICKING_SILENCE_S = 6 * HOUR_S
 # Bounds memory if a feed's clock sticks: past this, what is held is released.
 MAX_HELD_EVENTS = 1_000_000
 _MOST_REMARKS = 200
-_UNTIMED = frozenset([*SIGNALS, Rejection, Remark])
 
 
 class Sequencer:
@@ -108,7 +107,7 @@ class Sequencer:
         self._out.restore(snapshot["outbox"])
 
     def _judge(self, rows: Sequence[Row], wall_time: float | None) -> None:
-        clock, window_s, times = self._clock, self._window_s, _input_times(rows)
+        clock, window_s, times = self._clock, self._window_s, input_times(rows)
         # Only a gap in time makes the clock ask for them.
         devices = cache(partial(devices_of, rows))
         instead: dict[int, list[Event]] = {}
@@ -312,14 +311,3 @@ class Sequencer:
         if amount:
             self._totals[name] += amount
             self._out.count(name, amount)
-
-
-def _input_times(rows: Sequence[Row]) -> list[float]:
-    """NaN for a rejection or a signal."""
-    if not isinstance(rows, MixedRows | TableRows):
-        return [math.nan if type(row[0]) in _UNTIMED else row[0].time for row in rows]
-    times = np.empty(len(rows))
-    for places, some in strands_of(rows):
-        times[places] = times_of(some) if isinstance(some, TableRows) else _input_times(some)
-    listed: list[float] = times.tolist()
-    return listed

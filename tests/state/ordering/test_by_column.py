@@ -149,3 +149,12 @@ def test_a_late_event_in_a_long_silence_does_not_set_the_clock_back():
     clock = [entry[1] for entry in sorted([*ticks, *frame.sent])]
     assert frame.totals.late == 1
     assert clock == sorted(clock)
+
+
+def test_a_state_of_an_earlier_format_still_knows_its_repeats():
+    first, second = Sequencer(CONTEXT, Outbox()), Sequencer(CONTEXT, Outbox())
+    first.take(Batch(0, list(taps(range(100)))))
+    added_since = ("passed", "late", "remembered_tables")
+    stored = {name: part for name, part in first.snapshot().items() if name not in added_since}
+    second.restore(thaw(freeze(stored, CONTEXT), CONTEXT))
+    assert second.take(Batch(0, taps([7, *range(99, 200)]), is_last=True)).totals[:3] == (108, 0, 2)
