@@ -82,8 +82,9 @@ def by_quarter_hour(function: Callable[[float], float], times: Array) -> Array:
     """
     quarters = times // _QUARTER_S
     is_first = np.concatenate(([True], quarters[1:] != quarters[:-1]))
-    values: Array = np.array([*map(function, (quarters[is_first] * _QUARTER_S).tolist())])
-    return values[is_first.cumsum() - 1]
+    values = np.array([*map(function, (quarters[is_first] * _QUARTER_S).tolist())])
+    spread: Array = values[is_first.cumsum() - 1]
+    return spread
 
 
 @lru_cache(maxsize=64)

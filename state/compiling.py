@@ -12,8 +12,6 @@ import numba
 from state.compiled_parts import PartCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-# The fields of a named tuple, as a plain one. Python hands that to a compiled loop three times as fast.
-Fields = tuple[Any, ...]
 
 _ROOT = Path(__file__).parent.parent
 _IMPORTS = re.compile(rb"^from (state[\w.]*) import (\w*)", re.MULTILINE)
@@ -23,10 +21,7 @@ _PART_OPTIONS: dict[str, Any] = _OPTIONS | {"pipeline_class": PartCompiler}
 
 
 def compiled(function: Function) -> Function:
-    """Indexes go unchecked. With NUMBA_DISABLE_JIT=1 in the environment it runs as plain Python.
-
-    It cannot return an array that it was not given, or have `:=` in a condition.
-    """
+    """Indexes go unchecked. It cannot return an array that it was not given, or have `:=` in a condition."""
     function.__qualname__ += f"_{_version(function.__module__):08x}"
     try:
         return cast(Function, _widening(numba.njit(function, cache=True, **_OPTIONS)))
