@@ -15,6 +15,8 @@ from state.columns.records import Published, RecordBlock
 
 # About the length of an `arrivals` record as JSON.
 _UNENCODED_BYTES = 800
+# So many are converted without waiting for more, which would push them out of the processor's cache.
+_ENOUGH_UNENCODED = 2_000
 
 
 class RecordBuffer:
@@ -25,6 +27,7 @@ class RecordBuffer:
         self.size_bytes = self._count = 0
         # By type, or for blocks by their fields: how to convert them, the records, and their rows.
         self._forms: dict[object, tuple[Callable[..., pa.Table], list[Any], list[Array]]] = {}
+        self._converted: list[tuple[pa.Table, Array]] = []
 
     def add(self, sources: Sequence[Sequence[Published] | RecordBlock]) -> None:
         """Take one frame's records. An earlier source wins a tie."""
@@ -45,15 +48,23 @@ class RecordBuffer:
             else:
                 self._file(tuple(some.fields), table_of_blocks, [some], rows)
                 self.size_bytes += _UNENCODED_BYTES * len(rows)
+        if tuple in self._forms and len(self._forms[tuple][1]) >= _ENOUGH_UNENCODED:
+            self._convert(tuple)
 
     def table(self) -> pa.Table | None:
         """Empties the buffer."""
-        forms, self._forms, self.size_bytes, self._count = self._forms.values(), {}, 0, 0
-        if not forms:
+        for form in [*self._forms]:
+            self._convert(form)
+        if not self._converted:
             return None
-        table = pa.concat_tables([convert(records, self._schema) for convert, records, _ in forms])
-        places = np.concatenate([rows for _, _, its_rows in forms for rows in its_rows])
+        tables, rows = zip(*self._converted, strict=True)
+        self._converted, self.size_bytes, self._count = [], 0, 0
+        table, places = pa.concat_tables(tables), np.concatenate(rows)
         return table.take(places.argsort(kind="stable")) if (places[1:] < places[:-1]).any() else table
+
+    def _convert(self, form: object) -> None:
+        convert, records, rows = self._forms.pop(form)
+        self._converted.append((convert(records, self._schema), np.concatenate(rows)))
 
     def _add_records(self, records: list[Any], rows: Array) -> None:
         is_line = np.array([type(record) is bytes for record in records], bool)

@@ -16,6 +16,7 @@ from state.calendar import Calendar
 from state.columns.records import Published, RecordBlock
 
 _BUFFERED_BYTES = 8 * 2**20
+_CELLS_AT_ONCE = 16_384
 # Each snapshot ends a file. This many small ones in a row are made one.
 _SMALL_BYTES, _MERGED_AT = 2**18, 16
 # Readers of a folder pass over a name that starts with a dot.
@@ -31,7 +32,14 @@ def _open(path: Path, schema: pa.Schema) -> pq.ParquetWriter:
     repeating = [name for name in leaves if name not in times and name != "id"]
     encodings = dict.fromkeys(times, "BYTE_STREAM_SPLIT")
     return pq.ParquetWriter(
-        path, schema, compression="zstd", use_dictionary=repeating, column_encoding=encodings
+        path,
+        schema,
+        compression="zstd",
+        use_dictionary=repeating,
+        column_encoding=encodings,
+        # No reader passes over rows by the least and greatest in their lists.
+        write_statistics=[field.name for field in schema if not pa.types.is_list(field.type)],
+        write_batch_size=_CELLS_AT_ONCE,
     )
 
 

@@ -4,6 +4,7 @@ Whatever Arrow cannot take as it is goes the long way, through JSON.
 """
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import chain, repeat
 from typing import Any
 
@@ -21,17 +22,15 @@ from state.records import FORMAT_VERSION
 
 _MISFITS = (pa.ArrowException, TypeError, ValueError, OverflowError)
 _NUMBERS = pa.list_(pa.float64())
+_LISTS_WITHOUT_NAN = pa.list_(pa.string()), pa.list_(pa.int64())
 # So many records stay in the processor's cache while one field after another is read from them.
 _CACHED_RECORDS = 512
 
 
 def table_of_records(records: list[Unencoded], schema: pa.Schema) -> pa.Table:
     ids, nows, models, fields = zip(*records, strict=True)
-    envelope = {"v": [FORMAT_VERSION] * len(ids), "id": ids, "issued_at": nows, "model": models}
-    kinds = {
-        f.name: _json_texts if is_json(f) else _lists_of_numbers if f.type == _NUMBERS else _as_read(f.type)
-        for f in schema
-    }
+    envelope = {"v": np.full(len(ids), FORMAT_VERSION, float), "id": ids, "issued_at": nows, "model": models}
+    kinds = {field.name: _reading(field) for field in schema}
     try:
         starts = range(0, len(fields), _CACHED_RECORDS)
         parts = [_columns_of(fields[first : first + _CACHED_RECORDS], kinds) for first in starts]
@@ -41,6 +40,8 @@ def table_of_records(records: list[Unencoded], schema: pa.Schema) -> pa.Table:
             sizes = (min(len(fields) - first, _CACHED_RECORDS) for first in starts)
             pieces = zip(parts, sizes, strict=True)
             columns[name] = pa.concat_arrays([p[name] if name in p else pa.nulls(n, kind) for p, n in pieces])
+            if kind == pa.float64():
+                columns[name] = _numbers(columns[name].to_numpy(zero_copy_only=False))
         for name, cells in envelope.items():
             given = _arrow(cells, _as_read(schema.field(name).type))
             columns[name] = pc.coalesce(columns[name], given) if name in columns else given
@@ -49,14 +50,25 @@ def table_of_records(records: list[Unencoded], schema: pa.Schema) -> pa.Table:
         return to_table([*map(line_of, records)], schema)
 
 
+def _reading(field: pa.Field) -> Any:
+    """The type for Arrow to read a field as, or else the function that converts its cells."""
+    if is_json(field):
+        return _json_texts
+    if field.type == _NUMBERS:
+        return _lists_of_numbers
+    is_nested = field.type.num_fields and field.type not in _LISTS_WITHOUT_NAN
+    return partial(_arrow, kind=field.type) if is_nested else _as_read(field.type)
+
+
 def _columns_of(records: Sequence[Any], kinds: dict[str, Any]) -> dict[str, pa.Array]:
-    """`kinds` has each field's type for Arrow to read it as, or else the function that converts it."""
+    """`kinds` has each field's `_reading`."""
     names = set().union(*records)
     if not names <= kinds.keys():
         raise ValueError("a field has no column of its own")
     # In the order of the schema, which is near that of the records' memory.
     plain = {name: kind for name, kind in kinds.items() if name in names and not callable(kind)}
-    columns = dict(zip(plain, _arrow(records, pa.struct(plain)).flatten(), strict=True))
+    # Arrow would take half as long again if it looked for NaN in each cell.
+    columns = dict(zip(plain, pa.array(records, pa.struct(plain)).flatten(), strict=True))
     return columns | {name: kinds[name]([*map(dict.get, records, repeat(name))]) for name in names - {*plain}}
 
 
