@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from functools import cached_property
+from operator import itemgetter
 from typing import Any
 
 from state.advice.bunching import review_bunching
@@ -62,7 +63,7 @@ class LineAdvice(Stage):
             is_stalled = report.still_s >= stalled_s and report.phase in ("at_stop", "moving")
             return shard_of(report.route_id) if is_stalled else None
 
-        return {StandingPrediction: lambda news: shard_of(news.fields["route_id"]), Progress: if_stalled}
+        return {StandingPrediction: itemgetter(0), Progress: if_stalled}
 
     def on_message(self, message: StandingPrediction | Progress, out: Outbox) -> None:
         self.on_messages([(out.order, out.now, message)], out)

@@ -11,7 +11,6 @@ GRACE_S = 60
 
 
 class AnnouncedTrip(NamedTuple):
-    shard: int
     key: RunKey
     schedule: ScheduledRun
     # For each of the schedule's stops: the usual seconds from the first, and riders aboard if counted.

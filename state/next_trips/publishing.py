@@ -14,6 +14,7 @@ from state.next_trips.messages import GRACE_S
 from state.next_trips.models import RULE
 from state.next_trips.trips import AwaitedTrip
 from state.outbox import Outbox
+from state.stage import shard_of
 from state.standing.messages import StandingPrediction
 from state.standing.served import only_rows
 from state.transit.headways import LONGEST_HEADWAY_S
@@ -30,7 +31,6 @@ def publish(
     departure: Departure,
     said: TripTimes,
     change: TripUpdate | None,
-    shard: int,
     context: Context,
     out: Outbox,
 ) -> None:
@@ -70,23 +70,23 @@ def publish(
         fields["cause"] = "position" if bus.waiting and not departure.trips_before else "earlier_trip"
         fields["seen_at"] = bus.last_seen_at
         fields["delay"] = round(trip.leaves_at - schedule.arrivals[0]) if schedule else None
-    _send(model, fields, loads, shard, out)
+    _send(model, fields, loads, out)
 
 
-def withdraw(trip: AwaitedTrip, shard: int, context: Context, out: Outbox) -> None:
+def withdraw(trip: AwaitedTrip, context: Context, out: Outbox) -> None:
     """End a trip's record, if one still stands."""
     was_standing, trip.leaves_at, trip.is_live = trip.expires_at > out.now, -math.inf, False
     if was_standing:
         trip.expires_at = math.ceil(out.now)
         lists: dict[str, Any] = {name: [] for name in (*_LISTS, "bunching_probabilities")}
         ending = {"status": "finished", "cause": "clock", "usual_headway": None, "stop_sequences": None}
-        _send(RULE, _fields(trip, None, context) | ending | lists, None, shard, out)
+        _send(RULE, _fields(trip, None, context) | ending | lists, None, out)
         trip.expires_at = math.floor(out.now)
 
 
-def _send(model: str, fields: dict[str, Any], loads: Array | None, shard: int, out: Outbox) -> None:
+def _send(model: str, fields: dict[str, Any], loads: Array | None, out: Outbox) -> None:
     out.publish("arrivals", model, fields["route_id"], fields, is_final=True)
-    out.send(StandingPrediction(shard, model, fields, loads))
+    out.send(StandingPrediction(shard_of(fields["route_id"]), model, fields, loads))
 
 
 def _fields(trip: AwaitedTrip, change: TripUpdate | None, context: Context) -> dict[str, Any]:

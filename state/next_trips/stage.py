@@ -48,7 +48,6 @@ class NextTrips(Stage):
         self._forecaster = UpcomingForecaster(habits, context)
         # The trips whose records name a bus.
         self._live: dict[RunKey, AwaitedTrip] = {}
-        self._line_shards: dict[tuple[str, str], int] = {}
         self._forget_at = 0.0
         # Route -> until when its agency decides.
         self._agency_routes: dict[str, float] = {}
@@ -91,13 +90,11 @@ class NextTrips(Stage):
             duties.hear_progress(message)
         elif kind is VisitForecast:
             if message.hourly_s is not None:
-                self._line_shards[message.fields["route_id"], message.fields["direction_id"]] = message.shard
                 for trip in duties.hear_visit(message, out.now):
-                    self._withdraw(trip, out)
+                    withdraw(trip, self.context, out)
             elif not message.fields["stop_ids"]:
                 duties.hear_record(message.fields, out.now)
         elif kind is AnnouncedTrip:
-            self._line_shards[message.schedule.route_id, message.schedule.direction_id] = message.shard
             duties.announce(message)
         else:
             duties.hear_update(message.news)
@@ -110,7 +107,6 @@ class NextTrips(Stage):
         if now >= self._forget_at:
             self._forget_at = now + _FORGET_EVERY_S
             duties.forget(now)
-            self._line_shards = {line: n for line, n in self._line_shards.items() if line[0] in duties.routes}
         for bus in duties.buses.values():
             bus.due_out_at = math.inf
         dealt = self._assigner.departures(duties.buses.values(), now)
@@ -126,12 +122,12 @@ class NextTrips(Stage):
         self._publish([*dealt.values(), *timetabled], out)
         for key, trip in self._live.items():
             if trip.is_live and key not in dealt and duties.is_open(key):
-                self._withdraw(trip, out)
+                withdraw(trip, self.context, out)
         self._live = {key: departure.trip for key, departure in dealt.items()}
 
     def on_timetable(self, out: Outbox) -> None:
         for trip in self._duties.drop_withdrawn():
-            self._withdraw(trip, out)
+            withdraw(trip, self.context, out)
 
     def on_end(self, out: Outbox) -> None:
         self._forecaster.flush(out)
@@ -150,12 +146,6 @@ class NextTrips(Stage):
             return
         for departure, said in zip(departures, self._forecaster.predict(departures, out.now), strict=True):
             trip = departure.trip
-            publish(departure, said, self._duties.changes.get(trip.key), self._shard(trip), self.context, out)
+            publish(departure, said, self._duties.changes.get(trip.key), self.context, out)
             if departure.bus:
                 departure.bus.due_out_at = min(departure.bus.due_out_at, trip.leaves_at)
-
-    def _withdraw(self, trip: AwaitedTrip, out: Outbox) -> None:
-        withdraw(trip, self._shard(trip), self.context, out)
-
-    def _shard(self, trip: AwaitedTrip) -> int:
-        return self._line_shards.get(trip.itinerary.origin.line, HOME_SHARD)

@@ -31,6 +31,8 @@ class Router:
     def split(self, items: list[Item], tables: Sequence[Messages]) -> dict[int, Share]:
         """Of what one step has sent in a frame. A shard that gets nothing is left out."""
         tables = [messages for messages in tables if messages.table.kind in self._routes]
+        if not (tables or self._takes_columns):
+            return self._split_items(items)
         kinds = dict.fromkeys(map(type, map(itemgetter(2), items)))
         wanted = [kind for kind in kinds if kind in self._routes]
         if not self._takes_columns:
@@ -56,10 +58,9 @@ class Router:
 
     def _split_items(self, items: list[Item]) -> dict[int, Share]:
         parcels: dict[int, Parcel] = defaultdict(Parcel)
-        route_of, shards = self._routes.get, self._shards
+        routes, shards = self._routes, self._shards
         for item in items:
-            route = route_of(type(item[2]))
-            if route is None or (number := route(item[2])) is None:
+            if (kind := type(item[2])) not in routes or (number := routes[kind](item[2])) is None:
                 continue
             if number == EVERY_SHARD:
                 for shard in range(shards):

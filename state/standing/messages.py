@@ -37,6 +37,7 @@ class VisitForecast(NamedTuple):
 class StandingPrediction(NamedTuple):
     """A record just published on `arrivals`. It stands until the run's next, or its `expires_at`."""
 
+    # The `shard_of` its route, so that routing need not read the fields.
     shard: int
     model: str
     fields: dict[str, Any]

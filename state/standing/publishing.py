@@ -8,6 +8,7 @@ import numpy as np
 from state.arrays import Array
 from state.compiling import compiled
 from state.outbox import Outbox
+from state.stage import shard_of
 from state.standing import course as rows
 from state.standing.course import Course, departure, held_back_s
 from state.standing.features import ReportBatch, Step
@@ -70,7 +71,8 @@ def as_forecast(visit: VisitForecast, course: Course | None = None, now: float =
     hourly_times = visit.hourly_times
     if hourly_times is None and visit.hourly_s is not None:
         hourly_times = visit.start + visit.hourly_s
-    return tuple.__new__(StandingPrediction, (visit.shard, visit.model, fields, visit.loads, hourly_times))
+    said = shard_of(fields["route_id"]), visit.model, fields, visit.loads, hourly_times
+    return tuple.__new__(StandingPrediction, said)
 
 
 @compiled
@@ -105,7 +107,7 @@ def as_ended(visit: VisitForecast, cause: str, now: float) -> StandingPrediction
     fields: dict[str, Any] = visit.fields | {name: [] for name in _LISTS}
     fields |= {"status": "finished", "cause": cause, "expires_at": math.ceil(now), "delay": None}
     fields["stop_sequences"] = None if fields["stop_sequences"] is None else []
-    return StandingPrediction(visit.shard, visit.model, fields)
+    return StandingPrediction(shard_of(fields["route_id"]), visit.model, fields)
 
 
 class Restatements:
@@ -144,7 +146,7 @@ class Restatements:
         if course.has_agency:
             out.count("agency_predictions_used")
         loads = None if visit.loads is None else self._loads[ahead]
-        said = visit.shard, self._fresh.models[number], fields, loads, self._hourly[ahead]
+        said = shard_of(fields["route_id"]), self._fresh.models[number], fields, loads, self._hourly[ahead]
         publish(tuple.__new__(StandingPrediction, said), run, out)
 
     def _is_news(self, step: Step, stop_ids: list[str], times: Array) -> bool:

@@ -41,7 +41,7 @@ class Announcement:
         # The plan leaves out the stops to be skipped, which may yet be served after all.
         sequences = [number for number in schedule.sequences if number <= planned[-1]]
         usual_s, loads = (np.interp(sequences, planned, column) for column in (self._usual_s, self._loads))
-        told = self._line.shard, self._run.key, schedule, usual_s, loads if standing.has_loads else None
+        told = self._run.key, schedule, usual_s, loads if standing.has_loads else None
         out.send(AnnouncedTrip(*told, standing.usual_headway_s))
         if standing.has_loads:
             columns = PublishedColumns(rounded_loads(self._loads))

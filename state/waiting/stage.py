@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from functools import lru_cache
+from operator import itemgetter
 
 import numpy as np
 
@@ -66,7 +67,7 @@ class WaitingScorer(Stage):
     @classmethod
     def routes(cls, context: Context) -> Mapping[type, Route]:
         return {
-            StandingPrediction: lambda message: shard_of(message.fields["route_id"]),
+            StandingPrediction: itemgetter(0),
             RoutedVisit: lambda message: shard_of(message.line[0]),
             RoutedNotice: lambda message: (
                 shard_of(message.line[0]) if type(message.news) is TripUpdate else None
