@@ -3,7 +3,7 @@
 import math
 import zlib
 from bisect import bisect
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -104,7 +104,9 @@ class Fork:
     def predict_one(self, advice: Mapping[str, Place], usual: Place, runs_ahead: int = 0) -> Place:
         """`runs_ahead` have yet to show their way here, and will before this one."""
         best, way = 0.0, usual
-        for clue, said in (*advice.items(), *self._whose_turn(self._turns, runs_ahead)):
+        if self.is_taken_by_turns:
+            advice = self._with_turn(advice, self._turns, runs_ahead)
+        for clue, said in advice.items():
             if (accuracy := self._accuracy(clue, said == TERMINUS)) > best:
                 best, way = accuracy, said
         return way
@@ -114,11 +116,11 @@ class Fork:
     ) -> None:
         """Take a run that was here `at` some time, and the advice that it had been given."""
         earlier = self._turns[: bisect(self._turns, (at,))]
+        records, fade, was_usual = self._records, _RECORD_FADE, usual == taken
         # A turn is mostly told with the bus in front still to pass.
-        for clue, said in (*advice.items(), *self._whose_turn(earlier[:-1], 1)):
-            key = clue, said == TERMINUS
-            cases, hits, usual_hits = (_RECORD_FADE * part for part in self._records.get(key, (0, 0, 0)))
-            self._records[key] = cases + 1, hits + (said == taken), usual_hits + (usual == taken)
+        for clue, said in self._with_turn(advice, earlier[:-1], 1).items():
+            cases, hits, usual_hits = records.get(key := (clue, said == TERMINUS), (0, 0, 0))
+            records[key] = fade * cases + 1, fade * hits + (said == taken), fade * usual_hits + was_usual
         self.is_taken_by_turns = bool(self._accuracy("turn", False) or self._accuracy("turn", True))
         self.passed_at = max(self.passed_at, at)
         if taken not in self._ways and not self._make_room(taken):
@@ -129,9 +131,10 @@ class Fork:
         self._turns.insert(len(earlier), (at, way))
         del self._turns[:-_TURNS_KEPT]
         if len(earlier) > 1:
-            pair = earlier[-2][1], earlier[-1][1]
-            votes = {other: count * _TURN_FADE for other, count in self._followers.get(pair, {}).items()}
-            self._followers[pair] = votes | {way: votes.get(way, 0.0) + 1}
+            votes = self._followers.setdefault((earlier[-2][1], earlier[-1][1]), {})
+            for other in votes:
+                votes[other] *= _TURN_FADE
+            votes[way] = votes.get(way, 0.0) + 1
 
     def _make_room(self, way: Place) -> bool:
         if len(self._ways) < _MAX_WAYS:
@@ -150,15 +153,17 @@ class Fork:
             return accuracy if accuracy >= _ENDING_ACCURACY else 0.0
         return accuracy if hits - usual_hits >= _LEAST_LEAD else 0.0
 
-    def _whose_turn(self, turns: list[tuple[float, int]], runs_ahead: int) -> Iterator[tuple[str, Place]]:
-        """What has usually followed the last two ways, once the runs ahead have taken theirs."""
+    def _with_turn(
+        self, advice: Mapping[str, Place], turns: list[tuple[float, int]], runs_ahead: int
+    ) -> Mapping[str, Place]:
+        """Add what has usually followed the last two ways, once the runs ahead have taken theirs."""
         if len(turns) < 2:
-            return
+            return advice
         (_, earlier), (_, last) = turns[-2:]
         for _ in range(runs_ahead + 1):
             votes = self._followers.get((earlier, last))
             earlier, last = last, max(votes, key=votes.__getitem__) if votes else earlier
-        yield "turn", self._ways[last]
+        return {**advice, "turn": self._ways[last]}
 
 
 @compiled
