@@ -70,7 +70,7 @@ def as_forecast(visit: VisitForecast, course: Course | None = None, now: float =
             fields = fields | {"delay": delay_s}
     hourly_times = visit.hourly_times
     if hourly_times is None and visit.hourly_s is not None:
-        hourly_times = visit.start + visit.hourly_s
+        hourly_times = visit.start + visit.hourly_s.astype(float)
     said = shard_of(fields["route_id"]), visit.model, fields, visit.loads, hourly_times
     return tuple.__new__(StandingPrediction, said)
 

@@ -24,7 +24,7 @@ def publish_visits(
 ) -> None:
     bus, out, (lows, times, highs) = batch.bus, publisher.out, forecast.times.astype(np.int64)
     risks, hourly_s = forecast.risks.astype(float).round(4), batch.ahead.base_s + batch.ahead.hourly_s
-    hourly = hourly_s, batch.spread(bus.start).astype(hourly_s.dtype) + hourly_s
+    hourly = hourly_s, batch.spread(bus.start) + hourly_s
     columns = PublishedColumns(
         rounded_loads(forecast.loads), lows, times, highs, forecast.headways_s, risks, hourly
     )

@@ -122,3 +122,11 @@ def test_a_trip_that_is_slow_every_day_is_expected_to_be():
         [seconds_ahead(r)[-1] for r in last_day if r["trip_id_performed"][:3] == s] for s in ("100", "140")
     )
     assert max(fast) + 20 < min(slow)
+
+
+def test_the_hourly_mean_as_shown_is_exact_for_buses_that_keep_to_it():
+    eight = SIX + 7_200
+    skip = TripUpdate(eight + 730, DATE, "t13", skipped_stop_ids=("E",))
+    visits = [visit for visit in steady(18) if (visit.trip_id, visit.stop_id) != ("t13", "E")]
+    cases, error_s = total(run([*visits, skip]), "standing_arrivals", "hourly_mean", since=eight)
+    assert cases > 100 and error_s < 0.1
