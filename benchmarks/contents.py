@@ -92,7 +92,7 @@ PAGES = [
             Section("fleet_live", "6,000 buses live", "A large fleet runs live on half a core"),
             Section("processes", "Two processes", "A second process speeds it up and changes nothing"),
             Section("serial_share", "A cluster", "Under a tenth of a cluster's work is tied to process 0"),
-            Section("growth", "Ten times the input"),
+            Section("growth", "Ten times the input", "Time and memory grow no faster than the input"),
             Section("learners", "Our learners beside River's"),
         ],
     ),

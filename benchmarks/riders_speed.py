@@ -19,8 +19,9 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import psutil
 
+from benchmarks.profiling import profile
 from benchmarks.released import released
-from benchmarks.support import Bench, Figure
+from benchmarks.support import Bench, Figure, Table
 from connectors.reading import keyed_hasher
 from replay.city import SMALL, TINY, write_city
 from state.columns.coded import Coded, objects
@@ -41,11 +42,14 @@ _STOPS = objects([f"S{number}" for number in range(4_900)])
 _TRIPS = 5
 
 
-def figures(bench: Bench) -> Iterator[Figure]:
+def figures(bench: Bench) -> Iterator[Figure | Table]:
     yield from _speed(bench)
     size, snapshot_s, resume_s = map(float, bench.python("-m", "benchmarks.riders_speed").stdout.split())
     yield Figure("Bytes a commuter, at a million with five trips each", size, "simulated", "at most 300")
     yield Figure("CPU seconds to snapshot / restore them", f"{snapshot_s:.1f} / {resume_s:.1f}", "simulated")
+    city = bench.scratch / "city"
+    options = ("--network", city / "gtfs", "--out", bench.scratch / "profiled", "--flows", "riders")
+    yield profile(bench, "simulated", "run", city / "taps.jsonl", *options)
 
 
 def _speed(bench: Bench) -> Iterator[Figure]:

@@ -7,11 +7,12 @@ release did.
 from collections.abc import Iterator
 from pathlib import Path
 
+from benchmarks.profiling import profile
 from benchmarks.released import released
-from benchmarks.support import Bench, Figure
+from benchmarks.support import Bench, Figure, Table
 
 
-def figures(bench: Bench) -> Iterator[Figure]:
+def figures(bench: Bench) -> Iterator[Figure | Table]:
     run = ("run", bench.data("geneva/stop_visits.parquet"), "--timezone", "Europe/Zurich")
     run += ("--flows", "arrivals,crowding")
     old, new = bench.scratch / "old", bench.scratch / "new"
@@ -21,6 +22,7 @@ def figures(bench: Bench) -> Iterator[Figure]:
     yield Figure("Today, s / MB", f"{now_s:.0f} / {_megabytes(new):.0f}", "real")
     yield Figure("Times as fast", before_s / now_s, "real", "at least 1.5")
     yield Figure("Times as small", _megabytes(old) / _megabytes(new), "real", "at least 6")
+    yield profile(bench, "real", *run, "--out", new, "--format", "parquet")
 
 
 def _megabytes(folder: Path) -> float:

@@ -1,5 +1,7 @@
 """Riders who change buses: their journeys go on beyond the end of their own route."""
 
+from typing import Any
+
 import numpy as np
 
 from replay.city.arrays import Flags, Ints
@@ -65,4 +67,5 @@ class Transfers:
 
 
 def _either(which: Flags, one: Plans, other: Plans) -> Plans:
-    return Plans._make(np.where(which, *columns) for columns in zip(one, other, strict=True))
+    pairs: list[Any] = [*zip(one, other, strict=True)]
+    return Plans._make(np.where(which, *columns) for columns in pairs)
