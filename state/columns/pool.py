@@ -59,7 +59,11 @@ class Pool(CompiledState):
             self._grow(len(self.links) * 3 // 2 + lacking)
 
     def recycle(self) -> None:
-        _recycle(self.links)
+        slots = np.empty(len(self.links), np.int64)
+        if count := _walk(self.links, _RETIRED, slots):
+            # So that a snapshot holds nothing of them, and can leave their zeros out.
+            self.rows.view(np.uint8).reshape(len(self.rows), -1)[slots[:count]] = 0
+            _recycle(self.links)
 
     def _grow(self, size: int) -> None:
         known = len(self.links)
@@ -94,7 +98,7 @@ def has_free(links: Array) -> bool:
 
 @compiled
 def add(links: Array, key: int) -> int:
-    """List a free slot, as the newest. Its row holds whatever it last held."""
+    """List a free slot, as the newest."""
     slot: int = links[_FREE].newer
     move_before(links, slot, LISTED)
     links[slot].key = key

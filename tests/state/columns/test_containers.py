@@ -40,6 +40,8 @@ def test_a_pool_is_a_dictionary_in_order_of_age(steps):
             pool.reserve(1)
             pool.rows[add(pool.links, step)] = expected[step] = number
     assert pool.rows[pool.listed()].tolist() == [*expected.values()]
+    pool.recycle()
+    assert pool.rows.sum() == sum(expected.values())
 
 
 def test_an_arena_keeps_its_blocks_through_growth_compaction_and_a_snapshot():
