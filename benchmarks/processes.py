@@ -1,7 +1,7 @@
 """`ridecast run` on Geneva's stop visits, in one process and in two, by the wall clock and with start-up.
 
-Then a simulated day of 36 routes runs in one process and in 17, with `riders.line_groups: 16` and
-`arrivals.lines_a_shard: 1`. The shards that worked are counted from the records' ids.
+Then a simulated day of 60 routes runs in one process and in 17, with `riders.line_groups: 16` and
+`arrivals.lines_a_shard: 6`. The shards that worked are counted from the records' ids.
 """
 
 from collections.abc import Iterator
@@ -27,8 +27,8 @@ def figures(bench: Bench) -> Iterator[Figure]:
 
 def _many(bench: Bench) -> Iterator[Figure]:
     city, config = bench.scratch / "city", bench.scratch / "spread.yaml"
-    write_city(replace(DEMO.scaled(12), days=1), city)
-    config.write_text("riders: {line_groups: 16}\narrivals: {lines_a_shard: 1}")
+    write_city(replace(DEMO.scaled(20), days=1), city)
+    config.write_text("riders: {line_groups: 16}\narrivals: {lines_a_shard: 6}")
     run = (
         "run",
         city / "taps.jsonl",
