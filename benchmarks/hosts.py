@@ -97,6 +97,9 @@ class Deployment:
             re.findall(r"process (\d) at", log.splitlines()[-1]) == [str(lost)] and "Traceback" not in log
             for log in logs
         ]
+        for log, is_its_clear in zip(logs, is_clear, strict=True):
+            if not is_its_clear:
+                print(f"{name}, and a host's log ends:", *log.splitlines()[-12:], sep="\n", file=sys.stderr)
         yield (
             f"{name}: hosts whose last line names just that one, with no traceback",
             sum(is_clear),
