@@ -1,4 +1,5 @@
 """`ridecast run` on Geneva's stop visits, in one process and in two, by the wall clock and with start-up.
+Its 16 lines learn together on one shard, so a second process can take only reading, writing and later stages.
 
 Then a simulated day of 60 routes runs in one process and in 17, with `riders.line_groups: 16` and
 `arrivals.lines_a_shard: 6`. The shards that worked are counted from the records' ids.
