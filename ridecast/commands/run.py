@@ -12,8 +12,9 @@ from ridecast.config import Config
 from ridecast.garbage import collecting_seldom
 from ridecast.logs import start_logging
 from ridecast.running.assembly import prepare_ends
-from ridecast.running.console import print_summary, showing_progress, stopping_on_signals
+from ridecast.running.console import exit_with_fault, print_summary, showing_progress, stopping_on_signals
 from ridecast.running.engine import run_dataflow
+from ridecast.running.links import LostPeerError
 from ridecast.running.timetables import following_timetable, with_archived_timetables
 from state.context import FLOW_NAMES
 from state.errors import RidecastError
@@ -71,7 +72,11 @@ def main(args: argparse.Namespace) -> int:
     config = replace(config, topics=args.topics).checked() if args.topics else config
     _check_cluster(args.addresses, args.process_id, run.processes)
     start_logging(config.monitor.logs)
-    run_and_summarise(config, args.addresses, args.process_id)
+    try:
+        run_and_summarise(config, args.addresses, args.process_id)
+    except LostPeerError as fault:
+        # The engine's threads live on, and Python's own exit can abort on them.
+        exit_with_fault(fault)
     return 0
 
 
