@@ -5,8 +5,8 @@ from graphlib import TopologicalSorter
 from typing import Any
 
 from flows.wiring import EVENTS, Upstream, Wiring
+from state.columns.table import in_order
 from state.events import Batch, Event, Heartbeat, Row
-from state.ordering.barrier import in_order
 from state.ordering.routing import Router
 from state.ordering.sequencer import NAME, Sequencer
 from state.ordering.shard import Shard

@@ -8,7 +8,8 @@ from bytewax.dataflow import operator
 from bytewax.operators import KeyedStream, StatefulBatchLogic
 
 from operators.hosting import Host, encode_record
-from state.ordering.barrier import Barrier, by_frame, in_order
+from state.columns.table import in_order
+from state.ordering.barrier import Barrier, by_frame
 from state.ordering.frames import Bundle, Emitted
 from state.ordering.routing import Router
 from state.ordering.shard import Shard

@@ -119,9 +119,6 @@ class Columns(dict[str, Sequence[Any]]):
         """Each column that may hold card ids."""
         return list(map(self.block.column, card_indexes(self.block.names, self.layout)))
 
-    def is_given(self, name: str) -> bool:
-        return name in self.layout or name in self.converters.settings.defaults
-
     def __missing__(self, name: str) -> Sequence[Any]:
         values: Sequence[Any] | None
         if name not in self.layout or not self.size:

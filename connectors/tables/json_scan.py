@@ -10,6 +10,7 @@ import orjson
 
 from state.arrays import Array
 from state.columns.coded import Coded, objects
+from state.columns.json_lines import words_of
 from state.compiling import compiled, compiled_part
 
 _LINE_END, _SPACE, _QUOTE, _COMMA, _COLON, _BACKSLASH, _OPEN, _CLOSE = b'\n ",:\\{}'
@@ -41,11 +42,13 @@ class ObjectScanner:
         if lines * len(keys) > length:
             return None
         labels = [orjson.dumps(key) + b":" for key in keys]
-        known, edges = _words(b"".join([*labels, bytes(_WORD)])), np.cumsum([0, *map(len, labels)])
+        known, edges = words_of(b"".join([*labels, bytes(_WORD)])), np.cumsum([0, *map(len, labels)])
         most = min(lines * len(keys), length // _FEWEST_BYTES_A_VALUE) + 1
         codes, counts = np.zeros((len(keys), lines), np.int32), np.zeros(len(keys), np.int32)
         slots, found = np.zeros(2 << most.bit_length(), np.int32), np.empty((most + 1, 3), np.int32)
-        size = _scan(_words(self._data), known, edges, skims, codes, _words(self._text), slots, found, counts)
+        size = _scan(
+            words_of(self._data), known, edges, skims, codes, words_of(self._text), slots, found, counts
+        )
         if size == _FAILED:
             return None
         listed = b"".join((b"[", self._text[: max(found[size, 0] - 1, 0)].data, b"]"))
@@ -71,11 +74,6 @@ class ObjectScanner:
         return length
 
 
-def _words(data: bytes | bytearray | Array) -> Array:
-    """Item n is the eight bytes from byte n on, with the first as the lowest."""
-    return np.ndarray(len(data) - _WORD + 1, "<i8", data, 0, (1,))
-
-
 @compiled
 def _scan(
     data: Array,
@@ -88,7 +86,7 @@ def _scan(
     found: Array,
     counts: Array,
 ) -> int:
-    """Gives the number of distinct values. `text` gets each with a comma after it. Text comes as `_words`.
+    """Gives the number of distinct values. `text` gets each with a comma after it. Text comes as `words_of`.
 
     Row n of `found` has where the nth ends in `text`, its key and its code. `slots` is a hash table of rows.
     """

@@ -65,7 +65,7 @@ def json_lines(fields: Mapping[str, Field], size: int) -> JsonLines:
     starts, indexes = np.empty(cells + 1, np.int64), np.concatenate(numbers, dtype=np.int64)
     length = _measure(source, table, starts, indexes, size)
     lines, ends = np.empty(length + _WORD, np.uint8), np.empty(size, np.int64)
-    _write(_words(source), table, starts, indexes, _words(lines), ends)
+    _write(words_of(source), table, starts, indexes, words_of(lines), ends)
     return JsonLines(lines[:length], ends)
 
 
@@ -79,9 +79,9 @@ def _as_list(value: Any) -> Any:
     return value.tolist()
 
 
-def _words(text: Array) -> Array:
-    """The word that starts at each byte."""
-    return np.ndarray((len(text) - _WORD + 1,), "<u8", text, strides=(1,))
+def words_of(text: bytes | bytearray | Array) -> Array:
+    """Item n is the eight bytes from byte n on, with the first as the lowest."""
+    return np.ndarray(len(text) - _WORD + 1, "<i8", text, 0, (1,))
 
 
 @compiled

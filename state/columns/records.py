@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from itertools import chain, repeat
+from itertools import repeat
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -11,6 +11,7 @@ from state.arrays import Array
 from state.columns.coded import Column
 from state.columns.json_lines import JsonLines, as_json, json_lines
 from state.columns.lists import Field
+from state.columns.table import in_order
 from state.records import FORMAT_VERSION
 
 # The place in the frame, the topic, the Kafka key and the encoded record.
@@ -62,7 +63,7 @@ class Records(Sequence[Published]):
 
     @cached_property
     def _all(self) -> list[Published]:
-        return _merged([some for rows, blocks in self._parts for some in (rows, *map(_published, blocks))])
+        return in_order(some for rows, blocks in self._parts for some in ([*rows], *map(_published, blocks)))
 
     @cached_property
     def sources(self) -> dict[str, list[Any]]:
@@ -80,13 +81,13 @@ class Records(Sequence[Published]):
     @cached_property
     def by_topic(self) -> dict[str, list[Published] | list[RecordBlock]]:
         """Blocks stay whole unless their records must be dealt among others."""
-        return {topic: _in_order(some) for topic, some in self.sources.items()}
+        return {topic: _as_one(some) for topic, some in self.sources.items()}
 
     def counts(self) -> Counter[str]:
         return Counter({topic: sum(map(_count, some)) for topic, some in self.sources.items()})
 
     def lines(self, topic: str) -> list[bytes]:
-        return [*map(line_of, lines_of(_in_order(self.sources.get(topic, []))))]
+        return [*map(line_of, lines_of(_as_one(self.sources.get(topic, []))))]
 
 
 def as_records(records: Sequence[Published]) -> Records:
@@ -109,24 +110,19 @@ def texts_of(some: Sequence[Any]) -> list[Any]:
     )
 
 
-def _in_order(sources: list[Any]) -> list[Any]:
-    return sources if _follow_on(sources) else _merged([*map(_published, sources)])
+def _as_one(sources: list[Any]) -> list[Any]:
+    return sources if _follow_on(sources) else in_order([*map(_published, sources)])
 
 
 def _count(some: Sequence[Published] | RecordBlock) -> int:
     return len(some.orders if isinstance(some, RecordBlock) else some)
 
 
-def _published(some: Sequence[Published] | RecordBlock) -> Sequence[Published]:
-    return some.published() if isinstance(some, RecordBlock) else some
+def _published(some: Sequence[Published] | RecordBlock) -> list[Published]:
+    return some.published() if isinstance(some, RecordBlock) else list(some)
 
 
 def _follow_on(sources: list[Any]) -> bool:
     if not all(isinstance(source, RecordBlock) for source in sources):
         return False
     return all(sources[n - 1].orders[-1] <= sources[n].orders[0] for n in range(1, len(sources)))
-
-
-def _merged(lists: list[Sequence[Published]]) -> list[Published]:
-    filled = [rows for rows in lists if rows]
-    return list(filled[0]) if len(filled) == 1 else sorted(chain(*filled), key=itemgetter(0))

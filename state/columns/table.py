@@ -3,8 +3,9 @@
 import pickle
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache, cached_property
-from itertools import repeat
-from typing import Any, get_type_hints
+from itertools import chain, repeat
+from operator import itemgetter
+from typing import Any, TypeVar, get_type_hints
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from state.columns.lists import Field, Lists
 
 # The place in the frame of the event or tick that caused it, the clock then, and the message.
 Item = tuple[int, float, Any]
+Ordered = TypeVar("Ordered", bound=tuple[Any, ...])
 _DTYPES: dict[Any, Any] = {float: np.float64, int: np.int64, bool: np.bool_}
 # Text that seldom repeats gains nothing from a `Coded`.
 _UNIQUE_FIELDS = frozenset(["transaction_id"])
@@ -109,6 +111,12 @@ class Messages:
     def _pickled(self) -> bytes:
         """The engine pickles all that it sends twice, first to learn its size."""
         return pickle.dumps((self.orders, self.nows, self.table), pickle.HIGHEST_PROTOCOL)
+
+
+def in_order(lists: Iterable[list[Ordered]]) -> list[Ordered]:
+    """Merge lists that are each sorted by their first field. An earlier list wins a tie."""
+    filled = [entries for entries in lists if entries]
+    return filled[0] if len(filled) == 1 else sorted(chain(*filled), key=itemgetter(0))
 
 
 def _joined(columns: list[Any]) -> Field:

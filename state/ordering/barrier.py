@@ -1,13 +1,9 @@
 """Restores one order behind a step that ran on many shards."""
 
 from collections.abc import Iterable, Iterator
-from itertools import chain
-from operator import attrgetter, itemgetter
-from typing import Any, TypeVar
+from operator import attrgetter
 
 from state.ordering.frames import Bundle, Emitted
-
-Ordered = TypeVar("Ordered", bound=tuple[Any, ...])
 
 
 class Barrier:
@@ -39,9 +35,3 @@ def by_frame(parts: Iterable[Emitted]) -> dict[int, list[Emitted]]:
     for part in parts:
         frames.setdefault(part.frame, []).append(part)
     return frames
-
-
-def in_order(lists: Iterable[list[Ordered]]) -> list[Ordered]:
-    """Merge lists that are each sorted by their first field. An earlier list wins a tie."""
-    filled = [entries for entries in lists if entries]
-    return filled[0] if len(filled) == 1 else sorted(chain(*filled), key=itemgetter(0))

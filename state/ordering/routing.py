@@ -8,9 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from state.arrays import rows_by
-from state.columns.table import ColumnTable, Item, Messages
+from state.columns.table import ColumnTable, Item, Messages, in_order
 from state.context import Context
-from state.ordering.barrier import in_order
 from state.ordering.parcel import Parcel
 from state.stage import EVERY_SHARD, NO_SHARD, TURN, ColumnStage, Stage, every_shard, first_shard
 
